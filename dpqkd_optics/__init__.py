@@ -1,0 +1,134 @@
+"""Fock-space simulation and certified key rates for QKD with discrete phase randomization.
+
+The public names are those of `__all__` and of `dpqkd_optics.plot`. Each is imported on first
+use, so that the command line starts without qutip.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from . import plot
+    from .analytic.fidelity import (
+        component_probability,
+        infidelity_exact,
+        infidelity_first_order,
+        infidelity_intensities,
+        infidelity_series,
+    )
+    from .devices.link import Link
+    from .devices.measurements import Measurements
+    from .devices.source import Source
+    from .errors import (
+        CheckError,
+        CrossCheckError,
+        CutoffWarning,
+        DataWarning,
+        InconsistentDataError,
+        InputError,
+    )
+    from .files.calibration import read_calibration
+    from .files.link import read_link
+    from .files.measurements import read_measurements
+    from .files.output import write_certificate, write_results
+    from .optics.transmitter import Interferometer
+    from .parallel import Interrupted
+    from .results import Table
+    from .studies.analysis import Analysis, analyze
+    from .studies.claims import Claim
+    from .studies.keyrate import KeyRate, key_rate, sweep
+    from .studies.paper import Paper, reproduce_paper
+    from .studies.reach import Reach, reach
+    from .studies.tolerance import Tolerance, ToleranceStudy, tolerance
+    from .studies.verification import Verdict, verify
+    from .validation.crosscheck import FidelityCheck, cross_check
+    from .validation.link import LinkSimulation, simulate
+
+__all__ = [
+    "Analysis",
+    "CheckError",
+    "Claim",
+    "CrossCheckError",
+    "CutoffWarning",
+    "DataWarning",
+    "FidelityCheck",
+    "InconsistentDataError",
+    "InputError",
+    "Interferometer",
+    "Interrupted",
+    "KeyRate",
+    "Link",
+    "LinkSimulation",
+    "Measurements",
+    "Paper",
+    "Reach",
+    "Source",
+    "Table",
+    "Tolerance",
+    "ToleranceStudy",
+    "Verdict",
+    "analyze",
+    "component_probability",
+    "cross_check",
+    "infidelity_exact",
+    "infidelity_first_order",
+    "infidelity_intensities",
+    "infidelity_series",
+    "key_rate",
+    "plot",
+    "reach",
+    "read_calibration",
+    "read_link",
+    "read_measurements",
+    "reproduce_paper",
+    "simulate",
+    "sweep",
+    "tolerance",
+    "verify",
+    "write_certificate",
+    "write_results",
+]
+
+_HOMES = {
+    "analytic.fidelity": "component_probability infidelity_exact infidelity_first_order "
+    "infidelity_intensities infidelity_series",
+    "devices.link": "Link",
+    "devices.measurements": "Measurements",
+    "devices.source": "Source",
+    "errors": "CheckError CrossCheckError CutoffWarning DataWarning "
+    "InconsistentDataError InputError",
+    "files.calibration": "read_calibration",
+    "files.link": "read_link",
+    "files.measurements": "read_measurements",
+    "files.output": "write_certificate write_results",
+    "optics.transmitter": "Interferometer",
+    "parallel": "Interrupted",
+    "results": "Table",
+    "studies.analysis": "Analysis analyze",
+    "studies.claims": "Claim",
+    "studies.keyrate": "KeyRate key_rate sweep",
+    "studies.paper": "Paper reproduce_paper",
+    "studies.reach": "Reach reach",
+    "studies.tolerance": "Tolerance ToleranceStudy tolerance",
+    "studies.verification": "Verdict verify",
+    "validation.crosscheck": "FidelityCheck cross_check",
+    "validation.link": "LinkSimulation simulate",
+}
+
+
+if not TYPE_CHECKING:  # or type checkers would accept any misspelt name
+
+    def __getattr__(name: str) -> Any:
+        if name == "plot":
+            return importlib.import_module(".plot", __name__)
+        for home, names in _HOMES.items():
+            if name in names.split():
+                globals()[name] = getattr(importlib.import_module(f".{home}", __name__), name)
+                return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

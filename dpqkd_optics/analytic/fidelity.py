@@ -1,0 +1,163 @@
+"""P_j and the infidelities of Cao, Zhang, Lo and Ma (2015), to full relative precision.
+
+Names such as Discrete:Probj are the paper's equation labels. F is the root fidelity.
+"""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..devices.source import Source
+from ..errors import InputError
+from . import overlaps, photons, precise
+
+_ACCURACY = 1e-10  # a floating-point result that may be worse than this is redone in mpmath
+_TAIL = 1e-45
+
+
+class ClosedForm(NamedTuple):
+    """The closed-form values of one component, and the infidelities' absolute error."""
+
+    probability: float
+    exact: float
+    series: float
+    error: float
+
+
+def closed_form(source: Source, mu: float, j: int, highest: float = math.inf) -> ClosedForm:
+    """P_j and both infidelities, from the photon numbers up to `highest`."""
+    found = rough(source, mu, j, highest)
+    if found.error <= _ACCURACY * found.exact or found.error < 1e-310:
+        return found
+    return ClosedForm(*precise.infidelities(source, mu, j, highest), 0.0)
+
+
+def rough(source: Source, mu: float, j: int, highest: float = math.inf) -> ClosedForm:
+    """The same in floating point alone, however large its error comes out."""
+    if source._even:
+        n, q, probability = photons.ladder(source, mu, j)
+        noise = 0.0
+    else:
+        n = np.arange(photons.size_for(mu, _TAIL))
+        q = photons.poisson(mu, len(n)) * photons.shares(source, (j,), len(n))[0]
+        probability = float(q.sum())
+        # The Fourier sums leave this much spurious weight, which shows when they nearly cancel.
+        noise = _TAIL + (overlaps.ROUNDING * np.abs(source._deltas).max()) ** 2 * (mu + mu**2) / 16
+        noise /= max(probability, _TAIL)
+    kept = (n <= highest) & (q > 0)
+    if not kept.any():
+        return ClosedForm(probability, 1.0, 1.0, 1.0)
+    n, q = n[kept], q[kept] / q[kept].sum()
+    mixed = source.jitter > 0 and len(n) > 1
+    found = (overlaps.with_jitter if mixed else overlaps.from_distribution)(source, n, q)
+    error = found.error + 2 * math.sqrt(noise * found.exact) + noise
+    return ClosedForm(probability, found.exact, found.series, error)
+
+
+def filtered(source: Source, mu: float, weights: Array) -> ClosedForm:
+    """The same for the component A T x / sqrt(x^dag T x) that the vector x = `weights` picks.
+
+    This is not to full relative precision: rounding leaves up to 1e-14 |x| in sqrt(1 - F).
+    """
+    size = max(photons.size_for(mu, _TAIL), len(weights))
+    image = photons.toeplitz(source, size, len(weights)) @ weights
+    q = photons.poisson(mu, size) * np.abs(image) ** 2
+    probability = q.sum() / np.vdot(weights, image[: len(weights)]).real
+    found = overlaps.from_distribution(source, np.arange(size), q / q.sum())
+    noise = 1e-14 * float(np.abs(weights).sum())
+    error = found.error + 2 * noise * math.sqrt(found.exact) + noise**2
+    return ClosedForm(float(probability), found.exact, found.series, error)
+
+
+def _checked(source: Source, mu: float, j: int) -> tuple[Source, float, int]:
+    return checks.instance("source", source, Source), checks.signal(mu), source._component(j)
+
+
+def without_jitter(source: Source) -> Source:
+    """The source with its jitter left out."""
+    return dataclasses.replace(source, jitter=0.0) if source.jitter else source
+
+
+def component_probability(source: Source, mu: float, j: int) -> float:
+    """P_j of Discrete:Probj: on an even grid, the Poisson weight of all n = j (mod N).
+
+    >>> round(component_probability(Source(phases=2), 0.5, 1), 6)  # exp(-mu) sinh(mu)
+    0.31606
+    """
+    source, mu, j = _checked(source, mu, j)
+    if source._even:
+        return photons.ladder(source, mu, j)[2]
+    return closed_form(without_jitter(source), mu, j).probability
+
+
+def infidelity_exact(source: Source, mu: float, j: int) -> float:
+    """1 - F_j(rho_x, rho_y), with F half the trace norm of the matrix of x-y overlaps.
+
+    With an ideal PM2, F_j = |Re a| + |Im a| for a = sum_n q_n (1 - s + i s)^n.
+
+    >>> f"{infidelity_exact(Source(phases=16), 0.001, 1):.6e}"
+    '2.800475e-63'
+    """
+    return closed_form(*_checked(source, mu, j)).exact
+
+
+def infidelity_series(source: Source, mu: float, j: int, order: int | None = None) -> float:
+    """1 - F_j by the paper's series Discrete:FidelityXY, which bounds F_j from below.
+
+    `order` t keeps the photon numbers up to j + t N, the paper's F_j^(t). For a flawed source
+    the series is the paper's choice of purification, the fourth line of App:Fidelity.
+
+    >>> [infidelity_series(Source(phases=10), 0.5, j, order=0) for j in range(5)]
+    [0.0, 0.0, 0.5, 1.0, 0.75]
+    """
+    source, mu, j = _checked(source, mu, j)
+    highest = math.inf
+    if order is not None:
+        order = checks.whole("order", order, 0, 10**6)
+        highest = j + order * source.phases if order else j
+    return closed_form(without_jitter(source), mu, j, highest).series
+
+
+def infidelity_first_order(source: Source, mu: float, j: int) -> float:
+    """The term in mu^N of 1 - F_j (Discrete:F1st01), for j = 0 or 1 of an ideal source.
+
+    >>> f"{infidelity_first_order(Source(phases=10), 0.5, 1):.4e}"
+    '2.4465e-11'
+    """
+    source, mu, j = _checked(source, mu, j)
+    checks.whole("j of the first-order formula", j, 0, 1)
+    if not source._even or any(source._epsilons) or source.split != 0.5:
+        raise InputError(
+            "the first-order formula is for a source without flaws; "
+            "use infidelity_series(..., order=1)"
+        )
+    if source.continuous:
+        return 0.0
+    count = int(source.phases)
+    overlap = ((0.5 + 0.5j) ** (count + j - 1)).real  # 2^(-m/2) cos(m pi / 4)
+    return float((1 - overlap) * math.exp(count * math.log(mu) - math.lgamma(count + j + 1)))
+
+
+def infidelity_intensities(source: Source, mu: float, nu: float, j: int = 0) -> float:
+    """1 - F between component j at the intensities mu and nu, jitter aside (App:SDFidelity).
+
+    j = 0 gives the paper's F_munu.
+
+    >>> f"{infidelity_intensities(Source(phases=10), 0.5, 0):.4e}"  # about mu^N / (2 N!)
+    '1.3456e-10'
+    """
+    source, mu, j = _checked(source, mu, j)
+    nu, mu = sorted((checks.intensity("nu", nu), mu))
+    if nu == 0 and j > 0:
+        raise InputError(f"the vacuum (nu=0) has only the component j=0; got j={j}")
+    if nu == mu:
+        return 0.0
+    if not source._even or nu > 0.999 * mu:
+        return precise.intensity_infidelity(source, mu, nu, j)
+    n, q, _ = photons.ladder(source, mu, j)
+    squared = float(overlaps.intensity_distance(q[None], n, nu / mu)[0]) ** 2
+    return squared / (1 + math.sqrt(1 - squared))

@@ -1,0 +1,99 @@
+"""Photon statistics of the phase-randomized laser and of its components."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array
+from ..devices.source import Source
+
+
+def poisson(mu: float | Array, size: int) -> Array:
+    """p_n for n < size, along the last axis. A running product keeps the error to n roundings."""
+    mean = np.asarray(mu, dtype=float)[..., None]
+    steps = mean / np.maximum(np.arange(size), 1)
+    steps[..., :1] = np.exp(-mean)
+    return np.cumprod(steps, axis=-1)
+
+
+def poisson_tail(mu: float | Array, size: int | Array) -> Array:
+    """The weight of n >= size."""
+    return np.asarray(special.gammainc(size, mu))
+
+
+def size_for(mu: float, tail: float) -> int:
+    """The fewest photon numbers (2 or more) that leave out a weight of at most `tail`."""
+    size, weight = 2, mu * mu / 2 * math.exp(-mu)
+    while size < mu or weight > tail * (1 - mu / (size + 1)):  # a geometric series bounds the rest
+        size += 1
+        weight *= mu / size
+    return size
+
+
+def _rounded_up(size: int) -> int:
+    """Sizes in steps, so that a search over mu reuses one cached table."""
+    return -(-size // 32) * 32
+
+
+def moments(source: Source, size: int) -> Array:
+    """m_r = E[exp(i r (theta - theta_0))] for r < size, without jitter."""
+    return _moments(source, _rounded_up(size))[:size]
+
+
+@lru_cache(maxsize=32)
+def _moments(source: Source, size: int) -> Array:
+    r = np.arange(size)
+    ideal = (r % source.phases == 0).astype(float)
+    return np.asarray(ideal if source._even else ideal + _deviations(source, size).mean(axis=1))
+
+
+@lru_cache(maxsize=4)
+def _deviations(source: Source, size: int) -> Array:
+    """exp(i n theta_k) less its value on the even grid, for n < size (rows) and every k."""
+    n = np.arange(size)[:, None]
+    return np.asarray(_roots(source, n) * np.expm1(1j * n * source._deltas))
+
+
+def _roots(source: Source, powers: Array) -> Array:
+    """exp(2 pi i k power / N), reduced in integers so that large arguments lose nothing."""
+    count = int(source.phases)
+    k = np.arange(count)
+    return np.asarray(np.exp(2j * np.pi * k / count)[powers * k % count])
+
+
+def toeplitz(source: Source, rows: int, columns: int) -> Array:
+    """T_nm = m_(n-m), so that the state after PM1 is sqrt(p_n) T_nm sqrt(p_m)."""
+    lag = np.arange(rows)[:, None] - np.arange(columns)
+    entries = moments(source, max(rows, columns))[np.abs(lag)]
+    return np.asarray(np.where(lag < 0, entries.conj(), entries))
+
+
+def shares(source: Source, components: tuple[int, ...], size: int) -> Array:
+    """The share of p_n (columns) that falls to each component j (rows) of Discrete:modNrho."""
+    return _shares(source, components, _rounded_up(size))[:, :size]
+
+
+@lru_cache(maxsize=32)
+def _shares(source: Source, components: tuple[int, ...], size: int) -> Array:
+    j = np.array(components)[:, None]
+    amplitude = (np.arange(size) % source.phases == j).astype(float)
+    if not source._even:
+        amplitude = amplitude + _roots(source, -j) @ _deviations(source, size).T / source.phases
+    return np.asarray(np.abs(amplitude) ** 2)
+
+
+def ladder(source: Source, mu: float, j: int) -> tuple[Array, Array, float]:
+    """Component j of an even grid: its photon numbers, their distribution, and P_j.
+
+    Weights are taken relative to the largest, so the distribution survives when P_j underflows.
+    """
+    # Past n = 200 even mu = 20 leaves less than 1e-120; three rungs cover any larger N.
+    rungs = np.arange(1 if source.continuous else 3 + 200 // int(source.phases))
+    n = j + (0 if source.continuous else int(source.phases)) * rungs
+    logs = n * math.log(mu) - special.gammaln(n + 1)
+    top = logs.max()
+    weights = np.exp(logs - top)
+    total = weights.sum()
+    return n, weights / total, float(total * math.exp(top - mu))

@@ -1,0 +1,140 @@
+"""Alice's transmitter, as numbers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..errors import InputError
+
+MAX_ANGLE = 8 * math.pi  # room for wrapped phases, while r * delta keeps its digits
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Source:
+    """A laser whose phase PM1 picks from `phases` values, then a splitter and the encoder PM2.
+
+    PM1 applies theta_k = (1 + gain_error) D(2 pi k / N) + phase_errors[k], where D rounds to the
+    nearest of the DAC's 2**dac_bits levels on [0, 2 pi). Angles are in radians.
+
+    Args:
+        phases: N, from 1 to 4096, or `math.inf` for continuous phase. By default the number of
+            phase errors given, or else 10.
+        phase_errors: N fixed, known errors delta_k of PM1.
+        encoding_errors: The errors of PM2 at 0, pi/2, pi and 3 pi/2 (0_x, 0_y, 1_x, 1_y).
+        split: The fraction of the light that enters the signal arm.
+        jitter: The standard deviation of PM1's Gaussian pulse-to-pulse noise.
+        gain_error: PM1's relative gain error, V_pi(assumed) / V_pi(true) - 1.
+        dac_bits: The resolution of the DAC that drives PM1.
+
+    >>> Source(phases=3, gain_error=0.01).total_phase_errors.round(4).tolist()
+    [0.0, 0.0209, 0.0419]
+    """
+
+    phases: float = field(default=10)
+    phase_errors: tuple[float, ...] | None = None
+    encoding_errors: tuple[float, ...] | None = None
+    split: float = 0.5
+    jitter: float = 0.0
+    gain_error: float = 0.0
+    dac_bits: int | None = None
+
+    def __init__(
+        self,
+        phases: float | None = None,
+        phase_errors: Sequence[float] | Array | None = None,
+        encoding_errors: Sequence[float] | Array | None = None,
+        split: float = 0.5,
+        jitter: float = 0.0,
+        gain_error: float = 0.0,
+        dac_bits: int | None = None,
+    ) -> None:
+        deltas = _angles("phase_errors", phase_errors)
+        if phases is None:
+            phases = len(deltas) if deltas else 10
+        if not (isinstance(phases, float) and phases == math.inf):
+            phases = checks.whole("phases", phases, 1, checks.MAX_PHASES, ", or inf")
+        self.__dict__.update(
+            phases=phases,
+            phase_errors=deltas,
+            encoding_errors=_angles("encoding_errors", encoding_errors),
+            split=checks.real("split", split, 0, 1, above=True, below=True),
+            jitter=checks.real("jitter", jitter, 0, MAX_ANGLE),
+            gain_error=checks.real("gain_error", gain_error, -1, 1, above=True),
+            dac_bits=None if dac_bits is None else checks.whole("dac_bits", dac_bits, 1, 32),
+        )
+        if self.continuous and (deltas is not None or gain_error or dac_bits):
+            raise InputError(
+                "phase_errors, gain_error and dac_bits need a finite number of phases; got inf"
+            )
+        if deltas is not None and len(deltas) != phases:
+            raise InputError(
+                f"phase_errors needs {phases} values, one for each phase; got {len(deltas)}"
+            )
+        if self.encoding_errors is not None and len(self.encoding_errors) != 4:
+            raise InputError(
+                "encoding_errors needs 4 values, for 0, pi/2, pi and 3pi/2; "
+                f"got {len(self.encoding_errors)}"
+            )
+
+    @property
+    def continuous(self) -> bool:
+        """Whether the phase is continuously random."""
+        return self.phases == math.inf
+
+    @cached_property
+    def total_phase_errors(self) -> Array:
+        """theta_k - 2 pi k / N, with the DAC and the gain error. Empty for continuous phase."""
+        count = 0 if self.continuous else int(self.phases)
+        turns = np.arange(count) / self.phases
+        driven = turns
+        if self.dac_bits is not None:
+            levels = 2.0**self.dac_bits
+            driven = np.floor(turns * levels + 0.5) % levels / levels
+        rounding = (driven - turns + 0.5) // 1  # -1 where the DAC wraps to its level 0
+        errors: Array = 2 * np.pi * (driven - turns - rounding + self.gain_error * driven)
+        if self.phase_errors is not None:
+            errors = errors + self.phase_errors
+        errors.flags.writeable = False
+        return errors
+
+    @cached_property
+    def _deltas(self) -> Array:
+        """The errors less that of the first phase. A common offset is a change of frame."""
+        errors = self.total_phase_errors
+        return errors - errors[:1]
+
+    @cached_property
+    def _even(self) -> bool:
+        """Whether the phases are evenly spaced, so that only n = j (mod N) enters component j."""
+        return not self._deltas.any()
+
+    @property
+    def _epsilons(self) -> tuple[float, ...]:
+        return self.encoding_errors or (0.0, 0.0, 0.0, 0.0)
+
+    def _component(self, j: object) -> int:
+        """`j`, if this source has such a component."""
+        return checks.whole("j", j, 0, int(min(self.phases, checks.MAX_PHASES)) - 1)
+
+    def __repr__(self) -> str:
+        given: dict[str, Any] = {
+            name: getattr(self, name)
+            for name, spec in self.__dataclass_fields__.items()
+            if name == "phases" or getattr(self, name) != spec.default
+        }
+        return f"Source({', '.join(f'{name}={value!r}' for name, value in given.items())})"
+
+
+def _angles(name: str, values: object) -> tuple[float, ...] | None:
+    if values is None:
+        return None
+    return tuple(
+        checks.real(f"{name}[{k}] (radians)", value, -MAX_ANGLE, MAX_ANGLE)
+        for k, value in enumerate(checks.items(name, values, checks.MAX_PHASES))
+    )

@@ -1,0 +1,125 @@
+"""Runs independent points in order: here, on local processes, or on the caller's executor."""
+
+import contextlib
+import itertools
+import multiprocessing
+import os
+import signal
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from typing import Any, TypeAlias, TypeVar
+
+from . import checks
+from .errors import CheckError, InputError
+from .results import Table
+
+T = TypeVar("T")
+R = TypeVar("R")
+U = TypeVar("U", bound=Table[Any])
+Progress: TypeAlias = Callable[[int, int], None]
+
+_IN_FLIGHT = 2048  # chunks; this bounds the memory and still keeps a large cluster busy
+_THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a study. `finished` is the table of the rows that were done."""
+
+    def __init__(self, finished: Table[Any]) -> None:
+        super().__init__(f"interrupted after {len(finished)} rows")
+        self.finished = finished
+
+
+def cores() -> int:
+    """The number of cores that this process may use."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+class Runner:
+    """Where the points of a study run. Each is computed alone, so the place changes no result."""
+
+    def __init__(self, jobs: int, executor: Executor | None, progress: Progress | None) -> None:
+        self.jobs = checks.whole("jobs", jobs, 1, 1024)
+        self.executor, self.progress = executor, progress
+        if executor is not None and not callable(getattr(executor, "submit", None)):
+            raise InputError(f"executor must be an Executor; got {checks.shown(executor)}")
+        if executor is not None and self.jobs != 1:
+            raise InputError(f"give jobs or an executor, not both; got jobs={jobs}")
+
+    def collect(
+        self,
+        function: Callable[[T], R],
+        points: Iterable[T],
+        total: int,
+        finish: Callable[[list[R]], U],
+    ) -> U:
+        """`finish` of all the results. Ctrl-C raises `Interrupted` with that of those so far."""
+        done: list[R] = []
+        try:
+            with contextlib.closing(self._results(function, points, total)) as results:
+                for result in results:
+                    done.append(result)
+                    if self.progress:
+                        self.progress(len(done), total)
+        except KeyboardInterrupt:
+            raise Interrupted(finish(done)) from None
+        return finish(done)
+
+    def _results(
+        self, function: Callable[[T], R], points: Iterable[T], total: int
+    ) -> Generator[R, None, None]:
+        workers = min(self.jobs, total)
+        if self.executor is not None:
+            yield from _ordered(self.executor, function, points, total)
+        elif workers <= 1:
+            yield from map(function, points)
+        else:
+            with local_pool(workers) as pool:
+                yield from _ordered(pool, function, points, total)
+
+
+@contextlib.contextmanager
+def local_pool(workers: int) -> Iterator[Executor]:
+    """Fresh processes with one BLAS thread each: on small matrices more only get in the way."""
+    unset = [name for name in _THREAD_LIMITS if name not in os.environ]
+    os.environ.update(dict.fromkeys(unset, "1"))
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _ignore_ctrl_c)
+    try:
+        yield pool
+    except BrokenExecutor as error:
+        raise CheckError(
+            "a worker process died; a script that sets jobs must keep its work under "
+            "`if __name__ == '__main__':`"
+        ) from error
+    finally:
+        pool.shutdown(cancel_futures=True)
+        for name in unset:
+            os.environ.pop(name, None)
+
+
+def _ignore_ctrl_c() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _chunk(function: Callable[[T], R], points: list[T]) -> list[R]:
+    return [function(point) for point in points]
+
+
+def _ordered(
+    executor: Executor, function: Callable[[T], R], points: Iterable[T], total: int
+) -> Iterator[R]:
+    size, remaining = min(max(total // 256, 1), 8), iter(points)
+    chunks = iter(lambda: list(itertools.islice(remaining, size)), [])
+    waiting: deque[Future[list[R]]] = deque()
+    try:
+        for chunk in chunks:
+            waiting.append(executor.submit(_chunk, function, chunk))
+            while waiting and (len(waiting) >= _IN_FLIGHT or waiting[0].done()):
+                yield from waiting.popleft().result()
+        while waiting:
+            yield from waiting.popleft().result()
+    finally:
+        for future in waiting:
+            future.cancel()
