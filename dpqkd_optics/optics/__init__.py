@@ -1,0 +1,1 @@
+"""The optics in truncated Fock space. Only this subpackage builds qutip operators."""

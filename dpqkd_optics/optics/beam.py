@@ -1,0 +1,73 @@
+"""One component of the light, followed from the laser through PM1, the splitter and PM2."""
+
+import math
+
+import numpy as np
+from qutip import Qobj
+
+from ..arrays import Array
+from ..devices.source import Source
+from . import components, randomizer, truncation
+
+BASES = ("x", "y")
+
+
+def encode(source: Source, light: Qobj, settings: list[tuple[str, int]]) -> list[Qobj]:
+    """Sends the columns of `light` through the splitter, and PM2 at each (basis, bit)."""
+    cutoff = light.shape[0]
+    with components.keeping_small_entries():
+        ports = components.vacuum_port(cutoff) @ light
+        arms = components.beam_splitter(cutoff, source.split) @ ports
+        quarters = [BASES.index(basis) + 2 * bit for basis, bit in settings]
+        angles = [quarter * math.pi / 2 + source._epsilons[quarter] for quarter in quarters]
+        return [components.signal_modulator(cutoff, angle) @ arms for angle in angles]
+
+
+def jittered(source: Source, light: Qobj) -> Qobj:
+    """A factor B of the state B B^dag that PM1's jitter makes of the factor `light`."""
+    if not source.jitter:
+        return light
+    with components.keeping_small_entries():
+        kraus = components.jitter_channel(light.shape[0], source.jitter)
+        return Qobj(np.hstack([(operator @ light).full() for operator in kraus]))
+
+
+def selected(source: Source, mu: float, entries: Array) -> Qobj:
+    """The unnormalised ket that the sum of PM1's settings with this diagonal makes of the laser."""
+    with components.keeping_small_entries():
+        return randomizer.selector(source, entries) @ components.laser(len(entries), mu)
+
+
+class Beam:
+    """The component j of the paper, or the component tau that a vector of weights picks."""
+
+    def __init__(
+        self, source: Source, mu: float, component: int | Array, cutoff: int | None
+    ) -> None:
+        self.source = source
+        if isinstance(component, int):
+            photons = truncation.photon_weights(mu, component)
+            size = max(len(photons), cutoff or 0)
+            entries = randomizer.fourier_entries(source, component, size)
+            what, length = f"component j={component} at mu={mu:g}", 0.0
+        else:
+            photons = truncation.photon_weights(mu)
+            entries = randomizer.weighted_entries(source, component, max(len(photons), cutoff or 0))
+            what, length = "the key-carrying component", float(np.abs(component).sum())
+        weights = photons * np.abs(entries[: len(photons)]) ** 2
+        self.truncation = truncation.choose(weights, cutoff, what)
+        amplitudes = selected(source, mu, entries[: self.truncation.cutoff]).full()
+        norm = float(np.linalg.norm(amplitudes))
+        self.ket = Qobj(amplitudes / norm)
+        self.probability = norm**2
+        # The stray weight, relative to the component's, that rounding leaves in PM1's sums.
+        spread = float(np.abs(source._deltas).max(initial=0))
+        self.noise = (1e-15 * (spread + length * (1 + spread))) ** 2 * (mu + mu**2) / norm**2
+
+    def factors(self) -> tuple[Array, Array]:
+        """X and Y with rho_x = X X^dag and rho_y = Y Y^dag, without the rows that are empty."""
+        light = jittered(self.source, self.ket)
+        kets = encode(self.source, light, [(basis, bit) for basis in BASES for bit in (0, 1)])
+        both = np.hstack([ket.full() for ket in kets]) / math.sqrt(2)
+        x, y = np.hsplit(both[both.any(axis=1)], 2)
+        return x, y

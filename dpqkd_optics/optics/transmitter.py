@@ -1,0 +1,195 @@
+"""Alice's interferometer, for users to look inside."""
+
+import math
+import warnings
+from functools import cached_property
+
+import numpy as np
+import qutip
+from qutip import Qobj
+from scipy import sparse
+
+from .. import checks
+from ..arrays import Array
+from ..devices.source import Source
+from ..errors import CutoffWarning
+from . import beam, components, randomizer, truncation
+from .fidelity import precise_infidelity
+
+_SHARED_COMPONENTS = 16
+_LARGEST_DENSE = 2500  # 100 MB as a dense matrix
+
+
+class Interferometer:
+    """The laser, PM1, the beam splitter and PM2, in a truncated Fock space.
+
+    Every state is an ordinary, normalised `qutip.Qobj`. Two-mode states are ordered (reference,
+    signal). The component j is lambda_j of Discrete:modNrho, with the real phases theta_k.
+
+    Args:
+        source: The hardware.
+        mu: The mean photon number of both pulses together.
+        cutoff: The dimension of each mode; total photon numbers below it are kept. The automatic
+            one drops under 1e-30 of the whole source and of each component below j = 16, and a
+            higher component that needs more comes in a larger space. A cutoff that is given is
+            always kept, with a `CutoffWarning` wherever it is too low.
+
+    >>> optics = Interferometer(Source(phases=4), mu=0.5)
+    >>> rho_x, rho_y = optics.density("x", j=1), optics.density("y", j=1)
+    >>> round(qutip.expect(qutip.num(optics.cutoff), rho_x.ptrace(1)), 3)
+    0.501
+    >>> f"{optics.infidelity(j=1):.5e}"
+    '6.50713e-04'
+    """
+
+    def __init__(self, source: Source, mu: float = 0.5, cutoff: int | None = None) -> None:
+        self._source = checks.instance("source", source, Source)
+        self._mu = checks.signal(mu)
+        self._given = checks.cutoff(cutoff)
+        whole = truncation.choose(truncation.photon_weights(self._mu), self._given, "the source")
+        _flag(whole)
+        self._cutoff = whole.cutoff
+        if self._given is None:
+            shared = range(int(min(source.phases, _SHARED_COMPONENTS)))
+            photons = truncation.photon_weights(self._mu, shared[-1])
+            for j in shared:
+                weights = photons * np.abs(randomizer.fourier_entries(source, j, len(photons))) ** 2
+                if weights.sum() > 1e-250:
+                    needed = truncation.choose(weights, None, f"component j={j}").cutoff
+                    self._cutoff = max(self._cutoff, needed)
+
+    @property
+    def source(self) -> Source:
+        """The hardware."""
+        return self._source
+
+    @property
+    def mu(self) -> float:
+        """The mean photon number."""
+        return self._mu
+
+    @property
+    def cutoff(self) -> int:
+        """The dimension of each mode."""
+        return self._cutoff
+
+    def __repr__(self) -> str:
+        return f"Interferometer({self.source!r}, mu={self.mu!r}, cutoff={self.cutoff})"
+
+    def _beam(self, j: int) -> beam.Beam:
+        j = self.source._component(j)
+        found = beam.Beam(self.source, self.mu, j, self._given)
+        if found.truncation.cutoff < self.cutoff:
+            found = beam.Beam(self.source, self.mu, j, self.cutoff)
+        _flag(found.truncation)
+        return found
+
+    @cached_property
+    def _pulses(self) -> Array:
+        """The laser after each setting of PM1 (columns), weighted to a total norm of 1."""
+        light = components.laser(self.cutoff, self.mu)
+        with components.keeping_small_entries():
+            pulses = np.hstack(
+                [
+                    (components.phase_modulator(self.cutoff, angle) @ light).full()
+                    for angle in randomizer.angles(self.source, self.cutoff)
+                ]
+            )
+        return np.asarray(pulses / np.linalg.norm(pulses))
+
+    def _light(self, j: int | None) -> Qobj:
+        """A factor B of the single-mode state B B^dag that leaves PM1."""
+        if j is not None:
+            return beam.jittered(self.source, self._beam(j).ket)
+        light = beam.jittered(self.source, Qobj(_narrowed(self._pulses)))
+        return Qobj(_narrowed(light.full()))
+
+    def probability(self, j: int) -> float:
+        """P_j, the weight of component j."""
+        j = self.source._component(j)
+        size = self._given or len(truncation.photon_weights(self.mu, j))
+        ket = beam.selected(self.source, self.mu, randomizer.fourier_entries(self.source, j, size))
+        return float(np.linalg.norm(ket.full())) ** 2
+
+    def component(self, j: int) -> Qobj:
+        """The single-mode ket lambda_j, before any jitter."""
+        return self._beam(j).ket
+
+    def mixture(self, j: int | None = None) -> Qobj:
+        """The single-mode density matrix after PM1, of the whole source or of component j."""
+        return _outer([self._light(j)])
+
+    def coin_state(self) -> Qobj:
+        """sum_k |k> |alpha exp(i theta_k)> / sqrt(N), on (coin, light), before any jitter.
+
+        For continuous phase the coin has `cutoff` sides, which below the cutoff is exact.
+        """
+        return Qobj(self._pulses.T.reshape(-1, 1), dims=[[*self._pulses.T.shape], [1, 1]])
+
+    def schmidt(self) -> list[tuple[float, Qobj, Qobj]]:
+        """The coin state as a sum of sqrt(weight) |coin> |light>: (weight, coin, light) each.
+
+        On an even grid these are P_j and lambda_j, in the order of j. With phase errors the
+        lambda_j are not orthogonal; the terms are then the mixture's eigenstates, largest first.
+        """
+        sides = self._pulses.shape[1]
+        if self.source._even:
+            count = min(sides, self.cutoff)
+            coins = np.exp(2j * np.pi * np.outer(range(count), range(sides)) / sides)
+            coins /= math.sqrt(sides)
+            residues = np.arange(self.cutoff)[:, None] % sides == np.arange(count)
+            lights = (self._pulses @ coins.conj().T) * residues
+            roots = np.linalg.norm(lights, axis=0)
+            lights /= np.where(roots > 0, roots, 1)
+        else:
+            lights, roots, coins = np.linalg.svd(self._pulses, full_matrices=False)
+        return [
+            (float(root) ** 2, Qobj(coin), Qobj(light))
+            for root, coin, light in zip(roots, coins, lights.T, strict=True)
+            if root > 0
+        ]
+
+    def state(self, basis: str, bit: int, j: int | None = None) -> Qobj:
+        """The two-mode BB84 state for `bit` (0 or 1) in `basis` ("x" or "y").
+
+        It is a ket for a component j. It is mixed, and so a density matrix, for the whole source
+        (j = None) and with jitter.
+        """
+        setting = checks.choice("basis", basis, beam.BASES), checks.whole("bit", bit, 0, 1)
+        (encoded,) = beam.encode(self.source, self._light(j), [setting])
+        return _outer([encoded]) if j is None or self.source.jitter else encoded
+
+    def density(self, basis: str, j: int | None = None) -> Qobj:
+        """rho_x or rho_y of Discrete:rhoxy, for component j or the whole source (j = None)."""
+        return _outer(self._encoded(checks.choice("basis", basis, beam.BASES), self._light(j)))
+
+    def infidelity(self, j: int | None = None) -> float:
+        """1 - F(rho_x, rho_y) from the kets. It resolves 1e-28, where `qutip.fidelity` has 1e-7."""
+        light = self._light(j)
+        x, y = (
+            np.hstack([ket.full() for ket in self._encoded(basis, light)]) / math.sqrt(2)
+            for basis in beam.BASES
+        )
+        return precise_infidelity(x, y)
+
+    def _encoded(self, basis: str, light: Qobj) -> list[Qobj]:
+        return beam.encode(self.source, light, [(basis, 0), (basis, 1)])
+
+
+def _flag(chosen: truncation.Truncation) -> None:
+    if chosen.too_low:
+        warnings.warn(chosen.complaint(), CutoffWarning, stacklevel=3)
+
+
+def _narrowed(factor: Array) -> Array:
+    """A factor of the same state with no more columns than rows."""
+    return np.asarray(np.linalg.qr(factor.conj().T, mode="r")).conj().T
+
+
+def _outer(factors: list[Qobj]) -> Qobj:
+    """The even mixture of the states B B^dag. Large ones are stored sparse."""
+    columns = np.hstack([factor.full() for factor in factors]) / math.sqrt(len(factors))
+    if len(columns) > _LARGEST_DENSE:
+        columns = sparse.csr_matrix(columns)
+    with components.keeping_small_entries():
+        return qutip.Qobj(columns @ columns.conj().T, dims=[factors[0].dims[0]] * 2, isherm=True)

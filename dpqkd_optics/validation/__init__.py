@@ -1,0 +1,1 @@
+"""Holds the simulation against the closed forms."""

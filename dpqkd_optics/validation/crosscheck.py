@@ -1,0 +1,184 @@
+"""The simulated fidelity beside the closed forms."""
+
+import functools
+import math
+import warnings
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from .. import checks
+from ..analytic import fidelity as analytic
+from ..arrays import Array
+from ..devices.source import Source
+from ..errors import CutoffWarning
+from ..optics import fidelity
+from ..optics.beam import Beam
+from ..parallel import Progress, Runner
+from ..results import CARRIED, Result, Table
+
+RESOLUTION = 1e-28  # of the simulated 1 - F: the square of a distance good to 1e-14
+_RELATIVE = 1e-7
+_QUTIP_ACCURACY = 1e-5  # qutip.fidelity takes square roots of eigenvalues that are rounding noise
+
+
+@dataclass(frozen=True, repr=False)
+class FidelityCheck(Result):
+    """One component's 1 - F(rho_x, rho_y), simulated and in closed form.
+
+    Attributes:
+        j: The component; None for the one that the tight estimator chooses.
+        probability: P_j in closed form.
+        infidelity_simulated: From the simulated kets.
+        infidelity_exact: The exact closed form.
+        infidelity_series: The paper's series, which must not be below the exact value.
+        fidelity_qutip: `qutip.fidelity` of the simulated density matrices: F, not 1 - F.
+        cutoff: The dimension of each mode.
+        dropped_weight: The share of the component's weight that the cutoff leaves out.
+        resolution: The least 1 - F that the simulation can tell from zero.
+        resolved: Whether the exact value lies above the resolution.
+        series_loose: Whether the series exceeds the exact value.
+        agrees: Whether every comparison held, with a cutoff that was high enough.
+        note: What failed, or what else to know.
+    """
+
+    phases: float
+    mu: float
+    j: int | None
+    probability: float
+    infidelity_simulated: float
+    infidelity_exact: float
+    infidelity_series: float
+    fidelity_qutip: float
+    cutoff: int
+    dropped_weight: float
+    resolution: float
+    resolved: bool
+    series_loose: bool
+    agrees: bool
+    note: str
+    source: Source = field(metadata=CARRIED)
+
+    _columns: ClassVar = (
+        *("phases", "mu", "j", "probability", "infidelity_simulated", "infidelity_exact"),
+        *("infidelity_series", "fidelity_qutip", "cutoff", "agrees", "note"),
+    )
+
+
+def check(
+    source: Source, mu: float, component: int | Array, cutoff: int | None
+) -> tuple[FidelityCheck, analytic.ClosedForm]:
+    """Simulates the component j, or the one that a vector of weights picks, and compares."""
+    beam = Beam(source, mu, component, cutoff)
+    x, y = beam.factors()
+    simulated, by_qutip = fidelity.precise_infidelity(x, y), fidelity.qutip_fidelity(x, y)
+    if isinstance(component, int):
+        closed = analytic.closed_form(source, mu, component)
+    else:
+        closed = analytic.filtered(source, mu, component)
+
+    resolution = RESOLUTION + beam.noise
+    truncation = beam.truncation
+    allowed = closed.error + _RELATIVE * closed.exact + 2 * truncation.dropped
+    allowed += 2 * math.sqrt(closed.exact * resolution) + resolution
+    share = _RELATIVE + truncation.dropped + 2 * math.sqrt(beam.noise) + beam.noise
+    comparisons = {
+        truncation.complaint(): not truncation.too_low,
+        f"simulated 1-F = {simulated:.6e} but the closed form gives {closed.exact:.6e}": (
+            abs(simulated - closed.exact) <= allowed
+        ),
+        f"simulated P = {beam.probability:.9e} but the closed form has {closed.probability:.9e}": (
+            abs(beam.probability - closed.probability) <= share * beam.probability
+        ),
+        f"qutip.fidelity = {by_qutip:.9f} but the kets give {1 - simulated:.9f}": (
+            abs(1 - by_qutip - simulated) <= _QUTIP_ACCURACY
+        ),
+        f"the series 1-F = {closed.series:.6e} is no bound on {closed.exact:.6e}": (
+            closed.series >= closed.exact * (1 - 1e-9) - closed.error
+        ),
+    }
+    failures = [text for text, held in comparisons.items() if not held]
+    resolved = bool(closed.exact > resolution)
+    loose = bool(closed.series > closed.exact * (1 + 1e-8) + closed.error)
+    remarks = ["series is loose"] * loose + ["below the simulation's resolution"] * (not resolved)
+    row = FidelityCheck(
+        phases=source.phases,
+        mu=mu,
+        j=component if isinstance(component, int) else None,
+        probability=closed.probability,
+        infidelity_simulated=simulated,
+        infidelity_exact=closed.exact,
+        infidelity_series=closed.series,
+        fidelity_qutip=by_qutip,
+        cutoff=truncation.cutoff,
+        dropped_weight=truncation.dropped,
+        resolution=resolution,
+        resolved=resolved,
+        series_loose=loose,
+        agrees=not failures,
+        note=failures[0] if failures else "; ".join(remarks),
+        source=source,
+    )
+    return row, closed
+
+
+def sources_of(source: Source | Iterable[Source]) -> tuple[Source, ...]:
+    """One source or several, as a tuple."""
+    return tuple(
+        checks.instance("source", one, Source) for one in checks.one_or_more("source", source)
+    )
+
+
+def components_of(sources: tuple[Source, ...], j: int | Iterable[int] | None) -> tuple[int, ...]:
+    """The components asked for. Each must exist in at least one of the sources."""
+    if j is None:
+        return (0, 1)
+    largest = max(sources, key=lambda one: one.phases)
+    return tuple(map(largest._component, checks.one_or_more("j", j, checks.MAX_PHASES)))
+
+
+def cross_check(
+    source: Source | Iterable[Source],
+    mu: float | Iterable[float] = 0.5,
+    j: int | Iterable[int] | None = None,
+    *,
+    cutoff: int | None = None,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Table[FidelityCheck]:
+    """Simulates F(rho_x, rho_y) and holds it against the closed forms, a row for each component.
+
+    A disagreement does not raise; it shows as `agrees` being False.
+
+    Args:
+        source: One source or several.
+        mu: One mean photon number or several.
+        j: The components, by default 0 and 1. A source of N phases has those below N.
+        cutoff: The dimension of each mode; automatic by default.
+        jobs, executor, progress: As for `sweep`.
+
+    >>> [(row.j, f"{row.infidelity_simulated:.4e}", row.agrees) for row in cross_check(Source(10))]
+    [(0, '2.6070e-10', True), (1, '2.4465e-11', True)]
+    """
+    sources = sources_of(source)
+    mus = tuple(map(checks.signal, checks.one_or_more("mu", mu)))
+    components, cutoff = components_of(sources, j), checks.cutoff(cutoff)
+    pairs = sum(k < one.phases for one in sources for k in components)
+    points = ((one, x, k) for one in sources for x in mus for k in components if k < one.phases)
+    inputs = {"sources": sources, "mu": mus, "j": components, "cutoff": cutoff}
+    table = Runner(jobs, executor, progress).collect(
+        functools.partial(_row, cutoff),
+        points,
+        checks.sweep_size(pairs, len(mus)),
+        lambda rows: Table(tuple(rows), inputs),
+    )
+    low = next((row for row in table if row.note.startswith("cutoff")), None)
+    if low is not None:
+        warnings.warn(low.note, CutoffWarning, stacklevel=2)
+    return table
+
+
+def _row(cutoff: int | None, point: tuple[Source, float, int]) -> FidelityCheck:
+    return check(*point, cutoff)[0]
