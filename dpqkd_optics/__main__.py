@@ -1,0 +1,6 @@
+"""`python -m dpqkd_optics` is `dpqkd`."""
+
+from .cli.app import main
+
+if __name__ == "__main__":
+    main()

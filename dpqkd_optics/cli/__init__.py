@@ -1,0 +1,1 @@
+"""The `dpqkd` program: it parses, calls and prints, and holds no physics."""

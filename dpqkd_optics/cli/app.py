@@ -1,0 +1,87 @@
+"""The program: its commands, and how their endings become an exit status."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..errors import CheckError, CutoffWarning, DataWarning, InputError
+from . import data, optics, rates
+from .options import with_groups
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
+
+for _command in (
+    optics.fidelity,
+    rates.keyrate,
+    rates.reach,
+    optics.simulate,
+    rates.paper,
+    rates.tolerance,
+    data.analyze,
+    data.verify,
+):
+    app.command()(with_groups(_command))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Simulation and certified key rates for QKD with discrete phase randomization.
+
+    Exit status: 0 for an answer, no key included; 1 for a failed check; 2 for bad input.
+    """
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Runs one command line, and returns its exit status."""
+    said: set[str] = set()
+
+    def warn(message: object, *_: object) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = warn  # type: ignore[assignment]
+            for category in (CutoffWarning, DataWarning):
+                warnings.simplefilter("always", category)
+            return int(app(list(arguments) or ["--help"], "dpqkd", standalone_mode=False) or 0)
+    except (InputError, CheckError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1 if isinstance(error, CheckError) else 2
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except Exception as error:
+        # A usage error. Its class is click's or typer's own, depending on typer's version.
+        if not hasattr(error, "format_message"):
+            raise
+        print(f"error: {error.format_message().rstrip('.')}. See --help.", file=sys.stderr)
+        return 2
+
+
+def main() -> None:
+    """The entry point of `dpqkd` and of `python -m dpqkd_optics`."""
+    # The matrices are small, and BLAS threads would only wait for each other.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    if hasattr(sys.stdout, "reconfigure"):  # a file's name may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,110 @@
+"""The commands on users' files: analyze and verify."""
+
+from typing import Annotated
+
+import typer
+
+import dpqkd_optics as api
+
+from .. import checks
+from ..errors import CheckError
+from .options import (
+    CertificateFile,
+    ErrorCorrection,
+    Json,
+    LinkFlags,
+    LinkName,
+    Method,
+    Out,
+    OutputFlags,
+    SourceFlags,
+    flag,
+)
+
+_SPEED = "Bits per second"
+
+
+def analyze(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Gains or counts, as text or .xlsx.")],
+    source: SourceFlags,
+    output: OutputFlags,
+    mu: Annotated[
+        float | None, flag("X", "The signal's intensity. By default the strongest.", "Protocol")
+    ] = None,
+    method: Method = "tight",
+    failure_probability: Annotated[
+        float | None, flag("P", "Widen counts to Clopper-Pearson intervals.", "Protocol")
+    ] = None,
+    link: LinkName = "cao2015",
+    error_correction: ErrorCorrection = None,
+    clock_rate_hz: Annotated[float | None, flag("HZ", "Pulses per second.", _SPEED)] = None,
+    signal_share: Annotated[float, flag("X", "The share of pulses that are signals.", _SPEED)] = 1,
+    sifting_factor: Annotated[float, flag("X", "The share whose bases match.", _SPEED)] = 1,
+    certificate: CertificateFile = None,
+) -> None:
+    """How much key do my measurements allow?
+
+    The columns are intensity, then gain or sent and detected, then qber or errors. Of the link,
+    only the cost of error correction is used. The rate is asymptotic, not a finite-size key.
+    """
+    from ..results import ASYMPTOTIC, Table
+    from . import report
+
+    sources, data = source.sources(), api.read_measurements(file)
+    cost = LinkFlags(link, error_correction=error_correction).build().error_correction
+    if certificate is not None:
+        checks.items("with --certificate, --phases", sources, checks.MAX_CERTIFICATES)
+    report.check_paths(output, [file, *source.files(), link], certificate)
+    rows, failures = [], []
+    for one in sources:
+        try:
+            row = api.analyze(
+                one,
+                data,
+                mu=mu,
+                method=method,
+                error_correction=cost,
+                failure_probability=failure_probability,
+                clock_rate_hz=clock_rate_hz,
+                signal_share=signal_share,
+                sifting_factor=sifting_factor,
+                cutoff=source.cutoff,
+            )
+        except CheckError as error:
+            failures.append(str(error))
+        else:
+            rows.append(row)
+    if rows:
+        notes = [f"key_rate is in bits per signal pulse whose bases matched. {ASYMPTOTIC}"]
+        if clock_rate_hz is not None:
+            notes.append(
+                f"bits_per_second takes a signal share of {signal_share:g} and a sifting factor "
+                f"of {sifting_factor:g}."
+            )
+        if rows[0].key_rate_continuous is None:
+            notes.append("These data do not fit continuous phase, so no rate is given for it.")
+        table = Table(tuple(rows), {"sources": sources, **rows[0].inputs}, tuple(notes))
+        report.deliver(table, output, "analysis", upright=len(sources) == 1)
+        if certificate is not None:
+            api.write_certificate(rows, certificate)
+    report.exit_on([*failures, *[None] * len(rows)])
+
+
+def verify(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A file from --certificate.")],
+    json: Json = False,
+    out: Out = None,
+) -> None:
+    """Is this certificate sound?
+
+    Recomputes the bound at 50 digits, and exits with status 1 if the claim is higher.
+    """
+    from . import report
+
+    output = OutputFlags(json, out)
+    report.check_paths(output, [file])
+    table = api.verify(file)
+    report.deliver(table, output)
+    report.exit_on(
+        [row.problem and f"the certificate is not valid: {row.problem}" for row in table]
+    )

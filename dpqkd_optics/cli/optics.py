@@ -1,0 +1,78 @@
+"""The commands that simulate: fidelity and simulate."""
+
+from typing import Annotated, Any
+
+import dpqkd_optics as api
+
+from .. import checks
+from . import parsing
+from .options import LinkFlags, OutputFlags, SourceFlags, WorkFlags, flag
+
+Components = Annotated[str | None, flag("LIST", "The components. By default 0,1.")]
+Distances = Annotated[str, flag("KM", "50, 0,50 or 0:150:10, with the end included.")]
+_PICTURES = ("infidelity", "photons", "density", "wigner")
+
+
+def _components(text: str | None) -> Any:
+    return None if text is None else parsing.numbers("--j", text, checks.MAX_PHASES)
+
+
+def fidelity(
+    source: SourceFlags,
+    output: OutputFlags,
+    work: WorkFlags,
+    mu: Annotated[str, flag("LIST", "Mean photon numbers.")] = "0.5",
+    j: Components = None,
+    plot_kind: Annotated[
+        str,
+        flag("NAME", "infidelity; or photons, density or wigner, for the first row.", "Output"),
+    ] = "infidelity",
+) -> None:
+    """How basis-dependent is the source, and does the series hold?"""
+    from . import report
+
+    sources, js = source.sources(), _components(j)
+    mus = [checks.signal(value) for value in parsing.numbers("--mu", mu)]
+    checks.sweep_size(len(sources), len(mus))
+    checks.choice("--plot-kind", plot_kind, _PICTURES)
+    report.check_paths(output, source.files())
+    with report.keeping_finished_rows(output), work.arguments() as where:
+        table = api.cross_check(sources, mus, js, cutoff=source.cutoff, **where)
+
+    def draw(_: object, ax: Any) -> object:
+        if plot_kind == "infidelity":
+            return api.plot.infidelity(table, ax)
+        first = table[0]
+        optics = api.Interferometer(first.source, first.mu, source.cutoff)
+        if plot_kind == "photons":
+            own = dict.fromkeys(row.j for row in table if row.source == first.source)
+            return api.plot.photon_numbers(optics, [None, *own][:16], ax)
+        picture = api.plot.wigner if plot_kind == "wigner" else api.plot.density_matrix
+        return picture(optics, first.j, ax)
+
+    report.deliver(table, output, draw)
+    report.exit_on([None if row.agrees else row.note for row in table])
+
+
+def simulate(
+    source: SourceFlags,
+    link: LinkFlags,
+    output: OutputFlags,
+    work: WorkFlags,
+    distance: Distances = "0:150:10",
+    mu: Annotated[float, flag("X", "The mean photon number.")] = 0.5,
+    j: Components = None,
+) -> None:
+    """What do Bob's detectors see?"""
+    from . import report
+
+    sources, distances = source.sources(), parsing.numbers("--distance", distance)
+    checks.sweep_size(len(sources), len(distances))
+    arguments = sources, link.build(), distances, checks.signal(mu), _components(j)
+    report.check_paths(output, [*source.files(), link.link])
+    with report.keeping_finished_rows(output), work.arguments() as where:
+        table = api.simulate(*arguments, cutoff=source.cutoff, **where)
+    report.deliver(table, output, "simulation")
+    problem = "the simulation misses the exact closed form at {:g} km"
+    problem += "; raise --cutoff" * (source.cutoff is not None)
+    report.exit_on([None if row.agrees else problem.format(row.distance_km) for row in table])

@@ -1,0 +1,224 @@
+"""The flags that commands share, in groups.
+
+Nothing heavy is imported until a command runs, so that --help and bad input answer at once.
+"""
+
+import contextlib
+import dataclasses
+import functools
+import inspect
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, get_args
+
+import typer
+
+from .. import checks
+from ..errors import InputError
+from . import parsing
+
+if TYPE_CHECKING:
+    from ..devices.link import Link
+    from ..devices.source import Source
+
+
+def flag(metavar: str, text: str, panel: str | None = None) -> Any:
+    """An option with its help."""
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows typer each field of a dataclass parameter as an option of its own.
+
+    Numbers reach typer as text and are parsed here, as its own message omits the bad value.
+    """
+    groups: dict[str, Any] = {}
+    flat: list[inspect.Parameter] = []
+    for name, whole in inspect.signature(command).parameters.items():
+        if hasattr(whole.annotation, "__dataclass_fields__"):
+            groups[name] = whole.annotation
+        flat += inspect.signature(groups[name]).parameters.values() if name in groups else [whole]
+    numeric = []
+    for index, part in enumerate(flat):
+        kind, option = get_args(part.annotation)
+        flat[index] = part = part.replace(kind=part.KEYWORD_ONLY)
+        if {int, float} & {kind, *get_args(kind)}:
+            numeric.append(part.name)
+            default = None if part.default is None else f"{part.default:g}"
+            flat[index] = part.replace(annotation=Annotated[str | None, option], default=default)
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        for name in numeric:
+            if values[name] is not None:
+                values[name] = parsing.number("--" + name.replace("_", "-"), values[name])
+        for name, group in groups.items():
+            values[name] = group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
+        command(**values)
+
+    run.__dict__["__signature__"] = inspect.Signature(flat)
+    run.__annotations__ = {part.name: part.annotation for part in flat}
+    return run
+
+
+_SOURCE = "Source (angles are radians unless they end in deg)"
+
+
+@dataclass
+class SourceFlags:
+    phases: Annotated[
+        str | None,
+        flag(
+            "LIST", "N: 10, inf, 4,8,inf or 3:10. By default 10, or one per phase error.", _SOURCE
+        ),
+    ] = None
+    phase_errors: Annotated[
+        str | None, flag("LIST|FILE", "PM1's N errors, or a calibration file.", _SOURCE)
+    ] = None
+    gain_error: Annotated[
+        float, flag("X", "PM1's relative gain error, from a wrong V_pi.", _SOURCE)
+    ] = 0.0
+    dac_bits: Annotated[int | None, flag("B", "The bits of PM1's DAC.", _SOURCE)] = None
+    jitter: Annotated[str, flag("ANGLE", "PM1's Gaussian noise, as a width.", _SOURCE)] = "0"
+    encoding_errors: Annotated[
+        str | None, flag("LIST", "PM2's 4 errors, at 0, pi/2, pi and 3pi/2.", _SOURCE)
+    ] = None
+    split: Annotated[float, flag("X", "The share of light in the signal arm.", _SOURCE)] = 0.5
+    cutoff: Annotated[
+        int | None, flag("D", "The Fock dimension of each mode. Automatic by default.", _SOURCE)
+    ] = None
+
+    def files(self) -> list[str | None]:
+        return [self.phase_errors]
+
+    def sources(self, default: str = "10") -> list["Source"]:
+        from ..devices.source import Source
+
+        errors = self._phase_errors()
+        text = (
+            (default if errors is None else str(len(errors)))
+            if self.phases is None
+            else self.phases
+        )
+        encoding = None
+        if self.encoding_errors is not None:
+            encoding = parsing.angles("--encoding-errors", self.encoding_errors)
+        jitter = parsing.angle("--jitter", self.jitter)
+        checks.cutoff(self.cutoff)
+        return [
+            Source(n, errors, encoding, self.split, jitter, self.gain_error, self.dac_bits)
+            for n in parsing.numbers("--phases", text, checks.MAX_PHASES + 1)
+        ]
+
+    def _phase_errors(self) -> list[float] | None:
+        if self.phase_errors is None:
+            return None
+        try:
+            return parsing.angles("--phase-errors", self.phase_errors)
+        except InputError as error:
+            if not os.path.exists(os.path.expanduser(self.phase_errors)):
+                raise InputError(f"{error}, and there is no such calibration file") from None
+        from ..files.calibration import read_calibration
+
+        return list(read_calibration(self.phase_errors))
+
+
+_LINK = "Link (each flag overrides --link)"
+LinkName = Annotated[str, flag("NAME|FILE", "cao2015, gys or a TOML file.", _LINK)]
+ErrorCorrection = Annotated[float | None, flag("F", "Its cost over the Shannon limit.", _LINK)]
+
+
+@dataclass
+class LinkFlags:
+    link: LinkName = "cao2015"
+    loss_db_per_km: Annotated[float | None, flag("X", "The fibre's attenuation.", _LINK)] = None
+    detector_efficiency: Annotated[float | None, flag("X", "eta_Bob, from 0 to 1.", _LINK)] = None
+    background_yield: Annotated[float | None, flag("X", "Y_0, dark clicks a pulse.", _LINK)] = None
+    misalignment: Annotated[float | None, flag("X", "e_d, from 0 to 0.5.", _LINK)] = None
+    error_correction: ErrorCorrection = None
+
+    def build(self) -> "Link":
+        from ..devices.link import PRESETS
+        from ..files.link import read_link
+
+        base = PRESETS.get(self.link.lower())
+        if base is None and not os.path.exists(os.path.expanduser(self.link)):
+            raise InputError(f"--link takes cao2015, gys or a TOML file; found no {self.link!r}")
+        given = {k: value for k, value in vars(self).items() if k != "link" and value is not None}
+        return dataclasses.replace(base or read_link(self.link), **given)
+
+
+Method = Annotated[str, flag("NAME", "The estimator: tight or cao2015.", "Protocol")]
+
+
+@dataclass
+class ProtocolFlags:
+    mu: Annotated[
+        float | None, flag("X", "The signal intensity. Optimised by default.", "Protocol")
+    ] = None
+    decoys: Annotated[
+        str, flag("LIST", "Up to 8 intensities, none, or auto (vacuum and best weak).", "Protocol")
+    ] = "0.001,0"
+    method: Method = "tight"
+
+    def arguments(self) -> dict[str, Any]:
+        decoys: str | list[float] = self.decoys.strip().lower()
+        if decoys not in ("none", "auto"):
+            decoys = parsing.numbers("--decoys", self.decoys, checks.MAX_DECOYS)
+        mu = None if self.mu is None else checks.signal(self.mu)
+        return {"mu": mu, "decoys": decoys, "method": self.method}
+
+
+@dataclass
+class WorkFlags:
+    jobs: Annotated[int | None, flag("N", "Local processes to use.", "Parallel work")] = None
+    scheduler: Annotated[
+        str | None, flag("ADDRESS", "A Dask scheduler to use instead.", "Parallel work")
+    ] = None
+
+    @contextlib.contextmanager
+    def arguments(self, default_jobs: int = 1) -> Iterator[dict[str, Any]]:
+        """`jobs` or `executor`, and a progress bar, for as long as the work runs."""
+        from .report import progress_bar
+
+        if self.scheduler is not None and self.jobs is not None:
+            raise InputError("give --jobs or --scheduler, not both")
+        with contextlib.ExitStack() as stack:
+            where: dict[str, Any] = {"jobs": default_jobs if self.jobs is None else self.jobs}
+            if self.scheduler is not None:
+                where = {
+                    "executor": stack.enter_context(_client(self.scheduler)).get_executor(
+                        pure=False
+                    )
+                }
+            yield where | {"progress": stack.enter_context(progress_bar())}
+
+
+def _client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask: run pip install ".[dask]" in the clone') from None
+    try:
+        if address.strip():
+            return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address!r}: {error}") from None
+    raise InputError("--scheduler takes an address such as tcp://localhost:8786; got nothing")
+
+
+Json = Annotated[
+    bool, typer.Option("--json", help="Print JSON, not a table.", rich_help_panel="Output")
+]
+Out = Annotated[str | None, flag("FILE", "Write the rows as .csv or .json.", "Output")]
+CertificateFile = Annotated[str | None, flag("FILE", "Write a proof for dpqkd verify.", "Output")]
+
+
+@dataclass
+class OutputFlags:
+    json: Json = False
+    out: Out = None
+    plot: Annotated[str | None, flag("FILE", "Draw a figure as .png, .svg or .pdf.", "Output")] = (
+        None
+    )

@@ -1,0 +1,148 @@
+"""The commands on the link model: keyrate, reach, tolerance and paper."""
+
+import functools
+import os
+from typing import Annotated
+
+import dpqkd_optics as api
+
+from .. import checks
+from ..errors import InputError
+from . import parsing
+from .optics import Distances
+from .options import (
+    CertificateFile,
+    Json,
+    LinkFlags,
+    OutputFlags,
+    ProtocolFlags,
+    SourceFlags,
+    WorkFlags,
+    flag,
+)
+
+
+def keyrate(
+    source: SourceFlags,
+    link: LinkFlags,
+    protocol: ProtocolFlags,
+    output: OutputFlags,
+    work: WorkFlags,
+    distance: Distances = "0:150:10",
+    certificate: CertificateFile = None,
+    statistics: Annotated[
+        str | None, flag("FILE", "Write one point's gains as a .csv for dpqkd analyze.", "Output")
+    ] = None,
+) -> None:
+    """How much key at this distance?"""
+    from ..files.output import suffix_of
+    from . import report
+
+    sources, distances = source.sources(), parsing.numbers("--distance", distance)
+    points = checks.sweep_size(len(sources), len(distances))
+    for name, path, most in (
+        ("--certificate", certificate, checks.MAX_CERTIFICATES),
+        ("--statistics", statistics, 1),
+    ):
+        if path is not None and points > most:
+            raise InputError(
+                f"{name} holds at most {most} of the {points} points; narrow --distance"
+            )
+    if statistics is not None:
+        suffix_of(statistics, (".csv",))
+    fibre, shared = link.build(), protocol.arguments()
+    report.check_paths(output, [*source.files(), link.link], certificate, statistics)
+    with report.keeping_finished_rows(output), work.arguments() as where:
+        table = api.sweep(sources, fibre, distances, cutoff=source.cutoff, **shared, **where)
+    report.deliver(table, output, "key_rate", upright=points == 1)
+    proven = [row for row in table if row.cross_checked]
+    if certificate is not None and proven:
+        api.write_certificate(proven, certificate)
+    if statistics is not None and proven:
+        api.write_results(proven[0].statistics, statistics)
+    report.exit_on([row.error for row in table])
+
+
+def reach(
+    source: SourceFlags,
+    link: LinkFlags,
+    protocol: ProtocolFlags,
+    output: OutputFlags,
+    work: WorkFlags,
+) -> None:
+    """How far is there any key?"""
+    from . import report
+
+    sources, fibre, shared = source.sources(), link.build(), protocol.arguments()
+    report.check_paths(output, [*source.files(), link.link])
+    with report.keeping_finished_rows(output), work.arguments() as where:
+        table = api.reach(sources, fibre, cutoff=source.cutoff, **shared, **where)
+    report.deliver(table, output, "reach")
+    report.exit_on([row.error for row in table])
+
+
+def tolerance(
+    source: SourceFlags,
+    link: LinkFlags,
+    protocol: ProtocolFlags,
+    output: OutputFlags,
+    work: WorkFlags,
+    distance: Annotated[float, flag("KM", "One distance.")] = 50,
+    max_error: Annotated[
+        str, flag("LIST", "Error sizes; each delta_k is uniform within plus or minus the size.")
+    ] = "0,0.01,0.03,0.1,0.3",
+    samples: Annotated[int, flag("N", "Random modulators for each N.")] = 10,
+    seed: Annotated[int, flag("N", "Fixes the modulators.")] = 0,
+    target_share: Annotated[
+        float, flag("X", "The share of the continuous-phase rate that the worst must reach.")
+    ] = 0.9,
+) -> None:
+    """How many phases, and how good a modulator?
+
+    This samples random modulators; it does not prove. Here --phases is 4,6,8,10,12 by default.
+    """
+    from . import report
+
+    sources, fibre, shared = source.sources("4,6,8,10,12"), link.build(), protocol.arguments()
+    sizes = (parsing.numbers if ":" in max_error else parsing.angles)("--max-error", max_error)
+    checks.sweep_size(len(sources), len(sizes), samples)
+    shared |= {"samples": samples, "seed": seed, "target_share": target_share}
+    report.check_paths(output, [*source.files(), link.link])
+    with report.keeping_finished_rows(output), work.arguments() as where:
+        study = api.tolerance(
+            sources, fibre, distance, sizes, cutoff=source.cutoff, **shared, **where
+        )
+    report.deliver(study, output, "tolerance")
+    report.exit_on([row.error for row in study])
+
+
+def paper(
+    work: WorkFlags,
+    out: Annotated[str, flag("DIR", "The folder for the figures and tables.", "Output")] = "paper",
+    json: Json = False,
+) -> None:
+    """Do the paper's figures and claims hold?
+
+    Redraws the three data figures of Cao, Zhang, Lo and Ma (2015), on all cores by default.
+    """
+    from ..files.output import check_writable
+    from ..parallel import cores
+    from . import report
+
+    place = functools.partial(os.path.join, os.path.expanduser(out))
+    try:
+        os.makedirs(place(), exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {out!r}: {error.strerror}") from None
+    names = ("fidelity", "key_rate_no_decoy", "key_rate_decoy")
+    for name in ("claims.csv", *(name + suffix for name in names for suffix in (".csv", ".png"))):
+        check_writable(place(name))
+    with work.arguments(default_jobs=min(cores(), 16)) as where:
+        found = api.reproduce_paper(**where)
+
+    report.deliver(found, OutputFlags(json, place("claims.csv")))
+    for name, table in zip(names, (found.fidelity, found.no_decoy, found.decoy), strict=True):
+        api.write_results(table, place(f"{name}.csv"))
+        picture = "infidelity" if table is found.fidelity else "key_rate"
+        report.draw_to(place(f"{name}.png"), table, picture)
+    report.say(f"figures and tables are in {out}")

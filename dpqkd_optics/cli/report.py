@@ -1,0 +1,130 @@
+"""What the program shows and writes. Data go to stdout; progress and messages go to stderr."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeAlias
+
+import typer
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table as Grid
+from rich.text import Text
+
+from ..errors import InputError
+from ..files import output
+from ..files.text import name_of
+from ..parallel import Interrupted, Progress
+from ..results import Table
+from .options import OutputFlags
+
+_MOST_BOXED_ROWS = 300
+# A function that draws a table on axes, or the name of one in `plot`, which is slow to import.
+Picture: TypeAlias = str | Callable[[Table[Any], Any], object]
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+@contextlib.contextmanager
+def progress_bar() -> Iterator[Progress | None]:
+    """A bar on a terminal, and nothing in a pipe or a log."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def check_paths(flags: OutputFlags, inputs: Iterable[str | None], *others: str | None) -> None:
+    """Refuses, before the work, a path that cannot be written or would destroy another file."""
+    for path, suffixes in ((flags.out, output.RESULT_SUFFIXES), (flags.plot, output.PLOT_SUFFIXES)):
+        if path is not None:
+            output.suffix_of(path, suffixes)
+
+    def place(path: str) -> str:
+        return os.path.realpath(os.path.expanduser(path))
+
+    taken = {place(path) for path in inputs if path and os.path.exists(place(path))}
+    for path in (flags.out, flags.plot, *others):
+        if path is not None:
+            output.check_writable(path)
+            if place(path) in taken:
+                raise InputError(
+                    f"{name_of(path)} is already an input or an output; use another name"
+                )
+            taken.add(place(path))
+
+
+def show(table: Table[Any], upright: bool = False) -> None:
+    """Prints a table. `upright` prints its one row as a list of names and values."""
+    header, *rows = [["", ""], *table[0]._pairs()] if upright else table._grid()
+    rows = [row for row in rows if row[0] != "note"]
+    if len(rows) > _MOST_BOXED_ROWS:
+        print("\n".join("\t".join(row) for row in (header, *rows)))
+    else:
+        grid = Grid(box=box.SIMPLE_HEAD, show_header=not upright, show_edge=False, pad_edge=False)
+        console, least = Console(highlight=False), 0
+        for title, *cells in zip(header, *rows, strict=True):
+            widest = max(map(len, cells), default=0)
+            prose = widest > 24 and not upright
+            grid.add_column(title.replace("_", "\n"), no_wrap=not prose, overflow="fold")
+            least += 3 + (20 if prose else max(widest, *map(len, title.split("_"))))
+        for row in rows:
+            grid.add_row(*map(Text, row))  # as Text, so that nothing in a cell is read as markup
+        # A number is never cut short to fit the screen.
+        console.width = max(console.width if console.is_terminal else 200, least)
+        console.print(grid)
+    for note in table.notes:
+        print(note)
+
+
+def draw_to(path: str, table: Table[Any], picture: Picture) -> None:
+    """Saves a figure of the table."""
+    from .. import plot
+    from ..plot._style import save
+
+    draw = getattr(plot, picture) if isinstance(picture, str) else picture
+    save(lambda ax: draw(table, ax), path)
+
+
+def deliver(
+    table: Table[Any], flags: OutputFlags, picture: Picture | None = None, upright: bool = False
+) -> None:
+    """Writes the files and prints the rows. A file that fails does not cost the printout."""
+    try:
+        if flags.out is not None:
+            output.write_results(table, flags.out)
+        if flags.plot is not None and picture is not None:
+            draw_to(flags.plot, table, picture)
+    finally:
+        if flags.json:
+            sys.stdout.write(output.json_text(table))
+        else:
+            show(table, upright)
+
+
+@contextlib.contextmanager
+def keeping_finished_rows(flags: OutputFlags) -> Iterator[None]:
+    """On Ctrl-C, delivers the rows that were finished."""
+    try:
+        yield
+    except Interrupted as stop:
+        if stop.finished:
+            notes = (*stop.finished.notes[-1:], "Interrupted: these are the finished rows only.")
+            deliver(Table(stop.finished.rows, stop.finished.inputs, notes), flags)
+        say(f"interrupted; {len(stop.finished)} finished rows were kept")
+        raise typer.Exit(130) from None
+
+
+def exit_on(failures: Sequence[str | None]) -> None:
+    """Exits with status 1 if any row failed, naming the first."""
+    failed = [failure for failure in failures if failure]
+    if failed:
+        count = f"{len(failed)} of {len(failures)} rows failed; the first: " * (len(failures) > 1)
+        say(f"error: {count}{failed[0]}")
+        raise typer.Exit(1)

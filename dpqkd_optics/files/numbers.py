@@ -1,0 +1,96 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import NamedTuple
+
+from ..errors import InputError
+
+_SUPERSCRIPTS = re.compile("[\u2070\u00b9\u00b2\u00b3\u2074-\u2079\u207a\u207b]+")
+_LOOKALIKES = str.maketrans("\u2212\u2013\u2010\u2019\u00ba\u02da", "---'\u00b0\u00b0", "\u200b")
+_MISSING = {"", "-", "--", "\u2014", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"}
+_NUMBER = re.compile(
+    r"(?P<sign>[-+]?) ?(?P<digits>[.,]?[0-9](?:[0-9.,'_]| (?=[0-9]))*)"
+    r"(?:(?:[ed]| ?[x\u00d7*\u00b7] ?10(?:\^|\*\*))(?P<exponent>[-+]?[0-9]{1,3}))?"
+    r" ?(?P<unit>%|\u00b0|deg|degrees?|rad|radians?)?"
+)
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,'_ ])(?:[0-9]{2,3}\1)*[0-9]{3}")
+_UNITS = {"": "", "%": "%", "\u00b0": "deg", "d": "deg", "r": "rad"}
+
+
+class Number(NamedTuple):
+    """A value, and the unit written after it: "", "%", "deg" or "rad"."""
+
+    value: Decimal
+    unit: str
+
+
+def tidy(text: str) -> str:
+    """Lower case, with typographic signs and spaces made plain and a spreadsheet's quoting off."""
+    text = _SUPERSCRIPTS.sub(lambda match: "^" + match[0], text.translate(_LOOKALIKES))
+    text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
+    return " ".join(text.casefold().split()).removeprefix("=").strip("\"' ")
+
+
+def is_missing(text: str) -> bool:
+    """Whether a cell says that it has no value."""
+    return tidy(text) in _MISSING
+
+
+def _match(text: str) -> re.Match[str] | None:
+    return _NUMBER.fullmatch(tidy(text)) if len(text) < 200 else None
+
+
+def is_number(text: str) -> bool:
+    """Whether a cell has the look of a number."""
+    return _match(text) is not None
+
+
+def _two_ways(digits: str) -> bool:
+    """Whether one mark could be decimal or a thousands separator, as in 1,234."""
+    return re.fullmatch(r"[1-9][0-9]{0,2}[.,][0-9]{3}", digits) is not None
+
+
+def _mark(digits: str) -> str:
+    """The decimal mark of a number that does not read two ways; "" if it has none."""
+    last = re.search(r"[.,](?=[0-9]*$)", digits)
+    return last[0] if last and digits.count(last[0]) == 1 else ""
+
+
+def decimal_mark(cells: Iterable[str]) -> str:
+    """The decimal mark that a file's unambiguous numbers show; "" if none, or both."""
+    marks = set()
+    for match in filter(None, map(_match, cells)):
+        digits = match["digits"]
+        if match["exponent"] or match["unit"] or not _two_ways(digits):
+            grouped = _GROUPED.fullmatch(digits)
+            marks.add(_mark(digits) or {".": ",", ",": "."}.get(grouped[1] if grouped else "", ""))
+    marks.discard("")
+    return marks.pop() if len(marks) == 1 else ""
+
+
+def parse(text: str, file_mark: str = "", count: bool = False) -> Number:
+    """Reads a cell. `file_mark` and whether it is a `count` settle forms such as 1,234."""
+    match = _match(text)
+    shown = repr(text.strip()[:40])
+    if match is None:
+        raise InputError("the cell is empty" if not text.strip() else f"{shown} is not a number")
+    digits = match["digits"]
+    mark = _mark(digits)
+    if _two_ways(digits) and not match["exponent"]:
+        # A count is whole, and nothing else that is read here reaches 1000.
+        if count and (file_mark or not digits.endswith("000")):
+            mark = mark if mark == file_mark else ""
+        elif count or file_mark not in ("", mark):
+            raise InputError(
+                f"{shown} is ambiguous: '{mark}' may be a decimal mark or a thousands separator; "
+                "write the number without separators, with one kind of decimal mark in the file"
+            )
+    whole, _, fraction = digits.rpartition(mark) if mark else (digits, "", "")
+    if not (whole.isdigit() or not whole or _GROUPED.fullmatch(whole)):
+        raise InputError(f"{shown} is not a number")
+    whole = re.sub("[^0-9]", "", whole)
+    value = Decimal(f"{match['sign']}0{whole}.{fraction}0e{match['exponent'] or 0}")
+    return Number(value, _UNITS[(match["unit"] or "")[:1]])

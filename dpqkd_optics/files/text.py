@@ -1,0 +1,65 @@
+"""A user's file as bytes and as text. Every reader starts here."""
+
+import codecs
+import contextlib
+import os
+from collections.abc import Iterator
+from typing import TypeAlias
+
+from .. import checks
+from ..errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# These agree on digits and on English words. They differ on signs such as mu and the degree, and
+# a reader takes the first under which its header makes sense, so no value rests on a guess.
+_CODE_PAGES = ("cp1252", "cp1253", "cp850", "mac_roman", "cp932", "gbk", "cp949", "latin-1")
+
+
+def name_of(path: PathLike) -> str:
+    """The path as a message shows it."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file; got {checks.shown(path)}")
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in os.fsdecode(path))
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The content of a file that is neither empty nor too large."""
+    name = name_of(path)
+    try:
+        with open(os.path.expanduser(path), "rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > checks.MAX_FILE_BYTES
+            data = b"" if too_large else file.read(checks.MAX_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {name}: {getattr(error, 'strerror', error)}") from None
+    if too_large or len(data) > checks.MAX_FILE_BYTES:
+        raise InputError(f"{name} is larger than the limit of 10 MB")
+    if not data.strip():
+        raise InputError(f"{name} is empty")
+    return data
+
+
+def decodings(data: bytes, name: str) -> Iterator[str]:
+    """The text under each encoding that it may have, the likeliest first, with \\n line ends."""
+    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
+    head = data[:400]
+    if not encodings and head.count(0) > len(head) / 4:  # UTF-16 without its mark
+        encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    found = False
+    for encoding in encodings or ("utf-8", *_CODE_PAGES):
+        with contextlib.suppress(UnicodeError):
+            text = data.decode(encoding).replace("\ufeff", "").rstrip("\x00\x1a")
+            if "\x00" in text:
+                break
+            found = True
+            yield text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+            if encoding == "utf-8":
+                break
+    if not found:
+        raise InputError(f"{name} is not text in an encoding known here; save it as UTF-8")

@@ -1,0 +1,17 @@
+"""Figures. Each function draws on `ax`, or on a new figure, and returns the axes."""
+
+from ._curves import analysis, infidelity, key_rate, reach, simulation
+from ._states import density_matrix, photon_numbers, wigner
+from ._tolerance import tolerance
+
+__all__ = [
+    "analysis",
+    "density_matrix",
+    "infidelity",
+    "key_rate",
+    "photon_numbers",
+    "reach",
+    "simulation",
+    "tolerance",
+    "wigner",
+]

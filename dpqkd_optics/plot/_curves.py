@@ -1,0 +1,160 @@
+"""Figures of result tables."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from .. import checks
+from ..results import ASYMPTOTIC
+from ..studies.analysis import Analysis
+from ..studies.keyrate import KeyRate
+from ..studies.reach import Reach
+from ..validation.crosscheck import FidelityCheck
+from ..validation.link import LinkSimulation
+from . import _style as style
+
+
+def _key(label: str, **look: Any) -> Line2D:
+    """A legend entry that explains a line style."""
+    return Line2D([], [], color="0.3", label=label, **look)
+
+
+def _positive(values: Iterable[float]) -> list[float]:
+    """For a logarithmic axis, on which zero is a gap."""
+    return [value if value > 0 else math.nan for value in values]
+
+
+def infidelity(
+    results: Iterable[FidelityCheck], ax: Axes | None = None, *, against: str | None = None
+) -> Axes:
+    """1 - F from `cross_check`: the simulation as markers over the series as lines.
+
+    `against` is "phases" or "mu"; by default whichever takes more values. Simulated values below
+    the simulation's resolution are left out, as is continuous phase on an axis of N.
+    """
+    rows, ax = style.rows_of(results, FidelityCheck), style.axes(ax)
+    if against is None:
+        by_mu = len({row.mu for row in rows}) >= len({row.phases for row in rows})
+        against = "mu" if by_mu else "phases"
+    by_mu = checks.choice("against", against, ("phases", "mu")) == "mu"
+    rows = [row for row in rows if by_mu or row.phases < math.inf]
+    js = list(dict.fromkeys(row.j for row in rows))
+    curves = style.grouped(rows, lambda row: row.phases if by_mu else row.mu)
+    lines = ("-", "--", ":", "-.")
+    handles = []
+    for colour, (value, members) in zip(style.colours(len(curves)), curves.items(), strict=True):
+        label = style.phases_label(value) if by_mu else f"$\\mu$ = {value:g}"
+        handles.append(Line2D([], [], color=colour, linewidth=3, label=label))
+        for j, points in style.grouped(members, lambda row: row.j).items():
+            points.sort(key=lambda row: getattr(row, against))
+            x, k = [getattr(row, against) for row in points], js.index(j)
+            series = _positive(row.infidelity_series for row in points)
+            ax.plot(x, series, lines[k % 4], color=colour, marker="_" if len(x) == 1 else "", ms=18)
+            simulated = _positive(row.infidelity_simulated * row.resolved for row in points)
+            ax.plot(x, simulated, style.MARKERS[k % 9], color=colour, markerfacecolor="none")
+    for k, j in enumerate(js):
+        handles.append(_key(f"series, $j$ = {j}", linestyle=lines[k % 4]))
+        marker = {"marker": style.MARKERS[k % 9], "markerfacecolor": "none", "linestyle": ""}
+        handles.append(_key(f"simulated, $j$ = {j}", **marker))
+    if any(row.infidelity_series > 0 for row in rows):
+        ax.set_yscale("log")
+    else:
+        style.say(ax, "The infidelity is 0 at every point")
+    if unresolved := [row.resolution for row in rows if row.infidelity_exact and not row.resolved]:
+        ax.axhline(min(unresolved), color="0.6", linewidth=0.8, label="simulation's resolution")
+    if by_mu:
+        ax.set_xscale("log")
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    xlabel = "Mean photon number $\\mu$ (photons per pulse)" if by_mu else "Number of phases $N$"
+    return style.finish(ax, xlabel, "Infidelity $1 - F_j(\\rho_x, \\rho_y)$", handles)
+
+
+def key_rate(results: KeyRate | Iterable[KeyRate], ax: Axes | None = None) -> Axes:
+    """Key rate against distance, a curve for each source and method. Zero is a gap."""
+    rows, ax = style.rows_of(results, KeyRate), style.axes(ax)
+    curves = style.grouped(rows, lambda row: (row.source, row.method, row.link))
+    sources = list(dict.fromkeys(row.source for row in rows if not row.source.continuous))
+    palette = dict(zip(sources, style.colours(len(sources)), strict=True))
+    methods = list(dict.fromkeys(row.method for row in rows))
+    for index, ((source, method, _), points) in enumerate(curves.items()):
+        points.sort(key=lambda row: row.distance_km)
+        label = style.phases_label(source.phases)
+        if not source._even:
+            label += f", $|\\delta_k| \\leq$ {abs(source.total_phase_errors).max():.1g} rad"
+        ax.plot(
+            [row.distance_km for row in points],
+            _positive(row.key_rate for row in points),
+            linestyle="--" if source.continuous else ("-", ":")[methods.index(method)],
+            color=palette.get(source, "black"),
+            # Markers of their own, at places of their own, keep coinciding curves apart.
+            marker="" if source.continuous and len(points) > 1 else style.MARKERS[index % 9],
+            markevery=(index % 3, 3 + len(points) // 12) if len(points) > 9 else 1,
+            markersize=5,
+            markerfacecolor="none",
+            label=label + (f", {method}" if len(methods) > 1 else ""),
+        )
+    if any(row.key_rate > 0 for row in rows):
+        ax.set_yscale("log")
+    else:
+        style.say(ax, "No key at any point")
+    return style.finish(ax, "Distance (km)", style.RATE_LABEL)
+
+
+def _bars(ax: Axes, phases: list[float], heights: list[float], form: str) -> None:
+    bars = ax.bar(range(len(phases)), heights, width=0.6, color=style.COLOURS[0])
+    step = -(-len(phases) // 16)
+    ax.set_xticks(range(0, len(phases), step), map(style.phases_tick, phases[::step]))
+    ax.set_xlim(-1, len(phases))
+    ax.margins(y=0.12)
+    if len(phases) <= 12:
+        ax.bar_label(bars, fmt=form, fontsize=8, label_type="edge", padding=3)
+
+
+def reach(results: Iterable[Reach], ax: Axes | None = None) -> Axes:
+    """The reach for each number of phases."""
+    rows, ax = style.rows_of(results, Reach), style.axes(ax)
+    _bars(ax, [row.phases for row in rows], [row.reach_km for row in rows], "%.1f")
+    return style.finish(ax, "Number of phases $N$", "Reach with asymptotic key (km)")
+
+
+def analysis(results: Analysis | Iterable[Analysis], ax: Axes | None = None) -> Axes:
+    """The rate that the measurements allow for each N, beside that of continuous phase."""
+    rows, ax = style.rows_of(results, Analysis), style.axes(ax)
+    _bars(ax, [row.phases for row in rows], [row.key_rate for row in rows], "%.2e")
+    if (ideal := rows[0].key_rate_continuous) is not None:
+        ax.axhline(ideal, color="black", linestyle="--", label=f"continuous phase\n{ideal:.2e}")
+        for label in ax.texts:
+            label.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 0.5})
+    ax.set_ylim(0, 1.15 * max(ideal or 0, *(row.key_rate for row in rows)) or 1)
+    ax.ticklabel_format(axis="y", scilimits=(0, 0), useMathText=True)
+    # The name is the user's, so no dollar sign in it may start a formula.
+    name = rows[0].data if len(rows[0].data) < 60 else "..." + rows[0].data[-57:]
+    ax.set_title(f"{name}\n{ASYMPTOTIC}".strip(), parse_math=False, usetex=False, size=9, pad=16)
+    return style.finish(ax, "Number of phases $N$", style.RATE_LABEL)
+
+
+def simulation(results: Iterable[LinkSimulation], ax: Axes | None = None) -> Axes:
+    """The simulated gain and QBER as markers, over the link model's as lines."""
+    rows, ax = style.rows_of(results, LinkSimulation), style.axes(ax)
+    quantities = {"gain": "gain (clicks per pulse)", "qber": "QBER (errors per click)"}
+    handles = []
+    for (name, label), colour in zip(quantities.items(), style.COLOURS, strict=False):
+        handles.append(Line2D([], [], color=colour, linewidth=3, label=label))
+        for points in style.grouped(rows, lambda row: (row.source, row.mu, row.link)).values():
+            points.sort(key=lambda row: row.distance_km)
+            x = [row.distance_km for row in points]
+            model, simulated = (
+                _positive(getattr(row, f"{name}_{kind}") for row in points)
+                for kind in ("model", "simulated")
+            )
+            ax.plot(x, model, color=colour)
+            ax.plot(x, simulated, "o", color=colour, markerfacecolor="none")
+    handles += [_key("model"), _key("simulated", marker="o", markerfacecolor="none", linestyle="")]
+    if any(row.gain_model > 0 for row in rows):
+        ax.set_yscale("log")
+    return style.finish(ax, "Distance (km)", "Probability", handles)

@@ -1,0 +1,89 @@
+"""What the figures share. No global setting of matplotlib is changed."""
+
+import io
+import math
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, TypeVar
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .. import checks
+from ..files import output
+from ..files.text import PathLike
+from ..results import Result
+
+R = TypeVar("R", bound=Result)
+K = TypeVar("K", bound=Hashable)
+
+
+RATE_LABEL = "Asymptotic key rate (bits per signal pulse)"
+_SIZE = (7.0, 4.6)
+# Okabe and Ito's colour-blind-safe palette, less its yellow and black.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+MARKERS = "os^Dv<>PX"
+
+
+def axes(ax: Axes | None) -> Axes:
+    """`ax`, or the axes of a new pyplot figure."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=_SIZE, layout="constrained")[1]
+
+
+def save(draw: Callable[[Axes], object], path: PathLike) -> None:
+    """Draws a figure without pyplot, and so without a screen, and writes it atomically."""
+    figure, buffer = Figure(figsize=_SIZE, layout="constrained"), io.BytesIO()
+    draw(figure.add_subplot())
+    figure.savefig(buffer, format=output.suffix_of(path, output.PLOT_SUFFIXES)[1:], dpi=160)
+    output.write_bytes(path, buffer.getvalue())
+
+
+def rows_of(results: Any, kind: type[R]) -> list[R]:
+    """One result or many, as a list."""
+    return [
+        checks.instance("each row", row, kind) for row in checks.one_or_more("results", results)
+    ]
+
+
+def grouped(rows: Iterable[R], key: Callable[[R], K]) -> dict[K, list[R]]:
+    groups: dict[K, list[R]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
+
+
+def colours(count: int) -> list[Any]:
+    """Distinct colours, or steps of viridis for more curves than can be told apart."""
+    if count <= len(COLOURS):
+        return list(COLOURS[:count])
+    return [matplotlib.colormaps["viridis"](0.88 * i / (count - 1)) for i in range(count)]
+
+
+def phases_label(phases: float) -> str:
+    return "continuous" if phases == math.inf else f"$N$ = {phases:g}"
+
+
+def phases_tick(phases: float) -> str:
+    return "\u221e" if phases == math.inf else f"{phases:g}"
+
+
+def finish(ax: Axes, xlabel: str, ylabel: str, handles: list[Any] | None = None) -> Axes:
+    """Labels, a light grid, and a legend beside the axes, where it hides nothing."""
+    ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
+    ax.grid(alpha=0.25)
+    handles = ax.get_legend_handles_labels()[0] + (handles or [])
+    if len(handles) > 18:
+        step = -(-len(handles) // 14)
+        handles = handles[:-3:step] + handles[-3:]
+    if handles:
+        ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+    return ax
+
+
+def say(ax: Axes, message: str) -> None:
+    """A line in the middle of axes that have nothing to show."""
+    ax.text(0.5, 0.5, message, transform=ax.transAxes, ha="center", va="center")

@@ -1,0 +1,150 @@
+"""The search for the signal and decoy intensities that give the most key on the link model."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from scipy import special
+
+from ..analytic.channel import LinkModel
+from ..arrays import Array
+from ..security.observed import Observed
+from ..security.phase_error import entropy
+from .estimate import Estimate, Estimator
+from .line_search import Line, merit
+
+LEAST_MU, MOST_MU = 1e-4, 1.0
+LEAST_DECOY = 1e-5
+USUAL_DECOYS = (0.001, 0.0)  # the paper's typical choice
+_ABOVE = 1.01  # the least ratio of the signal to a decoy that a search tries
+
+Setting: TypeAlias = tuple[float, ...]  # the signal, then the decoys
+Bound: TypeAlias = Callable[[Sequence[Setting]], Sequence[Estimate | None]]
+
+
+def statistics(model: LinkModel, setting: Sequence[float]) -> tuple[Array, Array, Array]:
+    """The intensities, with their gains and error rates."""
+    intensities = np.array(setting, dtype=float)
+    gain, wrong = model.gains(intensities)
+    return intensities, gain, np.minimum(wrong / np.where(gain > 0, gain, 1), 1)
+
+
+def ideal_terms(model: LinkModel, mu: Array, error_correction: float) -> tuple[Array, Array]:
+    """The secret and the leaked bits with continuous phase and unlimited decoys."""
+    _, gain, qber = statistics(model, mu.tolist())
+    qber = np.minimum(qber, 0.5)
+    leak = error_correction * gain * (special.entr(qber) + special.entr(1 - qber)) / math.log(2)
+    clicks, wrong = map(float, model.yields(np.array(1)))
+    return mu * np.exp(-mu) * clicks * (1 - entropy(wrong / clicks if clicks else 0)), leak
+
+
+class Search:
+    """Finds the best estimate for one source on one link."""
+
+    def __init__(self, estimator: Estimator, model: LinkModel) -> None:
+        self.estimator, self.model = estimator, model
+
+    def observe(self, setting: Setting) -> Observed:
+        return Observed.exact(*statistics(self.model, setting)).widened()
+
+    def _by_components(self, settings: Sequence[Setting]) -> list[Estimate]:
+        return [self.estimator.by_components(self.observe(setting)) for setting in settings]
+
+    def _by_operators(self, settings: Sequence[Setting]) -> list[Estimate | None]:
+        return self.estimator.by_operators(list(map(self.observe, settings)), thorough=False)
+
+    def run(self, mu: float | None, decoys: Setting | None) -> Estimate:
+        """The best estimate. None stands for whatever is to be optimised."""
+        if mu is not None and decoys is not None:
+            return self.estimator.best(self.observe((mu, *decoys)))
+        # The tight rate is the greater of two bounds, so its optimum is the greater optimum.
+        bounds: list[Bound] = [self._by_components]
+        if self.estimator.has_operator_bound(3 if decoys is None else len(decoys) + 1):
+            bounds.insert(0, self._by_operators)
+        found: list[Estimate] = []
+        for bound in bounds:
+            rival = max(map(merit, found), default=0.0)
+            if decoys is None:
+                best = self._over_both(bound, mu, rival)
+            else:
+                best = self._over_signal(bound, lambda _: decoys, max(decoys, default=0), rival)
+            found += [best] if best else []
+        best = max(found, key=merit)
+        if best.bound.name == "operator" and not self.estimator.source._even:
+            return self.estimator.by_operators([best.observed], thorough=True)[0] or best
+        return best
+
+    def _over_signal(
+        self,
+        bound: Bound,
+        decoys: Callable[[float], Setting],
+        strongest: float,
+        rival: float,
+        near: float | None = None,
+    ) -> Estimate | None:
+        """The best mu, searched everywhere or only `near` a good one."""
+        least = max(LEAST_MU, strongest * _ABOVE)
+        low, high = math.log(min(least, MOST_MU)), math.log(MOST_MU)
+        line = Line(
+            lambda xs: bound([(mu, *decoys(mu)) for mu in map(math.exp, xs)]), low, high, rival
+        )
+        if near is not None:
+            line.start(math.log(near))
+            return line.refine()
+        # No bound passes the ideal rate, which therefore tells where not to look.
+        xs = np.linspace(low, high, 400)
+        secret, leak = ideal_terms(self.model, np.exp(xs), self.estimator.error_correction)
+        ceiling = secret * 1.001 - leak
+        if ceiling.max() <= 0:
+            line.visit(float(xs[np.argmax(secret / np.maximum(leak, 1e-300))]))
+            return line.best()
+        peak = float(xs[np.argmax(ceiling)])
+        line.start(peak)
+        line.scan(peak, 0.8, lambda x: float(np.interp(x, xs, ceiling)))
+        return line.refine()
+
+    def _over_decoy(
+        self, bound: Bound, mu: float, start: float, rival: float, everywhere: bool
+    ) -> Estimate | None:
+        """The best weak decoy for this signal."""
+        low, high = math.log(min(LEAST_DECOY, mu / 10)), math.log(mu / _ABOVE)
+        line = Line(lambda xs: bound([(mu, math.exp(x), 0.0) for x in xs]), low, high, rival)
+        x = min(max(math.log(start), low), high)
+        line.visit(x, x - 0.3, x + 0.3)
+        if everywhere:
+            line.visit(*np.linspace(low, high, 7)[:-1].tolist())
+        return line.refine()
+
+    def _over_both(self, bound: Bound, mu: float | None, rival: float) -> Estimate | None:
+        usual = USUAL_DECOYS[0]
+        if mu is not None:
+            return self._over_decoy(bound, mu, usual, rival, everywhere=True)
+        # Phase errors and few phases want a decoy that grows with the signal, so try both ways.
+        starts = [
+            self._over_signal(bound, lambda _: USUAL_DECOYS, usual, rival),
+            self._over_signal(bound, lambda signal: (signal / 10, 0.0), 0, rival),
+        ]
+        best = max(starts, key=merit)
+        for sweep in range(8):
+            before = merit(best)
+            if best is None or before <= -1:
+                break
+            signal, weak, _ = best.observed.intensities.tolist()
+            best = max(best, self._over_decoy(bound, signal, weak, rival, sweep == 0), key=merit)
+            best = max(best, self._near(bound, best, rival), key=merit)
+            now = merit(best)
+            if now - before <= max(1e-4 * now, 0.2 * (rival - now if now > 0 else -now)):
+                break
+        return best
+
+    def _near(self, bound: Bound, point: Estimate | None, rival: float) -> Estimate | None:
+        """The best mu near that of `point`, with the decoy kept in proportion."""
+        if point is None:
+            return None
+        signal, weak, _ = point.observed.intensities.tolist()
+
+        def decoys(mu: float) -> Setting:
+            return max(weak * mu / signal, LEAST_DECOY), 0.0
+
+        return self._over_signal(bound, decoys, 0, rival, signal)

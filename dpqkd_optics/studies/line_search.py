@@ -1,0 +1,128 @@
+"""The maximum of a key rate along one line, in few evaluations.
+
+Near the end of the range the rate is positive only in a narrow window, and outside it the rate
+rises towards mu = 0, away from the window. The ratio of secret to leaked bits has its peak in
+the window instead, so the search climbs that ratio until it finds key, and the rate from then on.
+scipy's scalar optimisers take one point at a time from a cold start; this takes a batch, and a
+good first guess.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Generic, Protocol, TypeVar
+
+_FIRST_STEP = 0.04
+_RELATIVE = 2e-6  # of the rate: what a further evaluation must be able to win
+_MAX_ROUNDS = 30
+
+
+class Scored(Protocol):
+    @property
+    def secret(self) -> float: ...
+    @property
+    def leak(self) -> float: ...
+
+
+S = TypeVar("S", bound=Scored)
+
+
+def ratio(point: Scored | None) -> float:
+    """Secret bits over leaked bits, less 1: positive exactly where there is key."""
+    if point is None or point.secret <= 0:
+        return -1.0
+    return point.secret / max(point.leak, 1e-3 * point.secret) - 1
+
+
+def merit(point: Scored | None) -> float:
+    """The rate where there is key, and otherwise the ratio, which is then not positive."""
+    return point.secret - point.leak if point and point.secret > point.leak else ratio(point)
+
+
+class Line(Generic[S]):
+    """A search over x in [low, high]. `rival` is a rate already in hand from elsewhere."""
+
+    def __init__(
+        self,
+        evaluate: Callable[[Sequence[float]], Sequence[S | None]],
+        low: float,
+        high: float,
+        rival: float = 0.0,
+    ) -> None:
+        self.evaluate, self.low, self.high, self.rival = evaluate, low, high, max(rival, 0.0)
+        self.points: dict[float, S | None] = {}
+
+    def visit(self, *xs: float) -> None:
+        inside = dict.fromkeys(min(max(x, self.low), self.high) for x in xs)
+        new = [x for x in inside if x not in self.points]
+        self.points.update(zip(new, self.evaluate(new), strict=True))
+
+    def best(self) -> S | None:
+        return max(self.points.values(), key=lambda point: (merit(point), point is not None))
+
+    def start(self, x: float) -> None:
+        self.visit(x, x - _FIRST_STEP, x + _FIRST_STEP)
+
+    def scan(self, x: float, stride: float, ceiling: Callable[[float], float]) -> None:
+        """Strides out both ways from x, the ceiling's peak, while the ceiling leaves any hope."""
+        for step, end in ((-stride, self.low), (stride, self.high)):
+            here = x
+            while (end - here) * step > 0:
+                if ceiling(here + step / 2) <= max(merit(self.best()), self.rival):
+                    break
+                here += step
+                self.visit(here)
+
+    def refine(self) -> S | None:
+        """Climbs the two highest local maxima, and returns the best point."""
+        xs, heights = self._profile()
+        padded = [-math.inf, *heights, -math.inf]
+        peaks = [i for i, height in enumerate(heights) if padded[i] < height >= padded[i + 2]]
+        peaks.sort(key=lambda i: -heights[i])
+        for rank, i in enumerate(peaks[:2]):
+            point = self.points[xs[i]]
+            if ratio(point) > -1 and (rank == 0 or merit(point) > 0.3 * merit(self.best()) > 0):
+                left = xs[i - 1] if i else self.low
+                self._climb(left, xs[i + 1] if i + 1 < len(xs) else self.high)
+        return self.best()
+
+    def _profile(
+        self, left: float = -math.inf, right: float = math.inf
+    ) -> tuple[list[float], list[float]]:
+        xs = sorted(x for x in self.points if left <= x <= right)
+        points = [self.points[x] for x in xs]
+        if max(map(merit, points)) <= 0:
+            return xs, [ratio(point) for point in points]
+        return xs, [point.secret - point.leak if point else -1.0 for point in points]
+
+    def _climb(self, left: float, right: float) -> None:
+        trusted = False  # whether the last parabola foretold the point that it proposed
+        for _ in range(_MAX_ROUNDS):
+            xs, heights = self._profile(left, right)
+            top = max(heights)
+            i = heights.index(top)
+            # Far below the rival, or from any key, there is no use in finding the top exactly.
+            enough = max(_RELATIVE * top, 0.1 * (self.rival - top)) if top > 0 else 1e-5 - 0.1 * top
+            at_end = i in (0, len(xs) - 1)
+            if at_end:
+                inner = xs[1] if i == 0 else xs[-2] if len(xs) > 1 else xs[0]
+                if len(xs) == 1 or (xs[i] in (left, right) and abs(inner - xs[i]) < 2e-3):
+                    return
+                outward = min(max(xs[i] + 2.5 * (xs[i] - inner), left), right)
+                self.visit(outward if outward != xs[i] else xs[i] + 0.1 * (inner - xs[i]))
+                continue
+            (a, b, c), (fa, _, fc) = xs[i - 1 : i + 2], heights[i - 1 : i + 2]
+            rise, fall = (top - fa) / (b - a), (top - fc) / (c - b)
+            if max(rise * (c - b), fall * (b - a)) <= enough or c - a < 1e-5:
+                return  # all that a concave function could still gain
+            bend = (rise + fall) / (c - a)
+            move = (rise - bend * (b - a)) / (2 * bend)
+            promised = bend * move**2
+            if trusted and promised <= enough:
+                return
+            wider = c - b if c - b > b - a else a - b
+            if abs(move) < 0.02 * abs(wider):  # a parabola would creep; shrink the bracket
+                move = (0.1 if abs(wider) < 0.1 else 0.3) * wider
+            self.visit(b + move)
+            foretold = top + (rise - bend * (b - a)) * move - bend * move**2
+            xs, heights = self._profile(left, right)
+            trusted = abs(heights[xs.index(b + move)] - foretold) <= enough

@@ -1,0 +1,121 @@
+"""The greatest distance with any key."""
+
+import functools
+import math
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from scipy import optimize
+
+from .. import checks
+from ..devices.link import Link
+from ..devices.source import Source
+from ..parallel import Progress, Runner
+from ..results import ASYMPTOTIC, CARRIED, Result, Table
+from ..validation.crosscheck import sources_of
+from .intensities import USUAL_DECOYS
+from .keyrate import Decoys, Protocol, describe, protocol
+from .line_search import ratio
+
+_STEPS_PER_KM = 100
+# Without dark counts nothing but rounding ends the key, so the search stops at this fibre loss.
+_MOST_LOSS_DB = 100.0
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Reach(Result):
+    """How far one source gives key.
+
+    Attributes:
+        reach_km: A distance with a cross-checked, positive key rate, within about 0.01 km of
+            the last; 0 if there is no key at all, and NaN if the search failed (see `error`).
+        mu, decoys: The intensities there.
+        at_limit: Whether there was still key where the search stops: at 100 dB of fibre loss,
+            or 100,000 km.
+    """
+
+    phases: float
+    method: str
+    reach_km: float = math.nan
+    mu: float = math.nan
+    decoys: tuple[float, ...] = ()
+    at_limit: bool = False
+    cross_checked: bool = False
+    error: str | None = None
+    source: Source = field(metadata=CARRIED)
+    link: Link = field(metadata=CARRIED)
+
+    _columns: ClassVar = ("phases", "method", "reach_km", "mu", "decoys", "cross_checked", "error")
+
+
+def find_reach(shared: Protocol, source: Source) -> Reach:
+    """The reach of one source, or a marked row."""
+    try:
+        fields = _search(shared, source)
+    except Exception as error:
+        fields = {"error": describe(error)}
+    return Reach(
+        phases=source.phases,
+        method=shared.method,
+        source=source,
+        link=shared.link,
+        **fields,
+    )
+
+
+def _search(shared: Protocol, source: Source) -> dict[str, Any]:
+    @functools.cache
+    def margin(distance_km: float) -> float:
+        return ratio(shared.search(source, distance_km)[1])
+
+    limit = min(_MOST_LOSS_DB / max(shared.link.loss_db_per_km, 1e-9), checks.MAX_DISTANCE_KM)
+    near, far = 0.0, limit / 8
+    while near < limit and margin(far) > 0:
+        near, far = far, min(far + limit / 8, limit)
+    if near < limit and margin(near) > 0:
+        near = optimize.brentq(margin, near, far, xtol=0.2 / _STEPS_PER_KM)
+    steps, back = math.floor(near * _STEPS_PER_KM), 1
+    while (point := shared.rate(source, steps / _STEPS_PER_KM)).key_rate == 0 and steps > 0:
+        steps, back = max(steps - back, 0), 2 * back
+    return {
+        "reach_km": point.distance_km,
+        "mu": point.mu,
+        "decoys": point.decoys,
+        "at_limit": near == limit,
+        "cross_checked": point.cross_checked,
+    }
+
+
+def reach(
+    source: Source | Iterable[Source],
+    link: Link,
+    *,
+    mu: float | None = None,
+    decoys: Decoys = USUAL_DECOYS,
+    method: str = "tight",
+    cutoff: int | None = None,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Table[Reach]:
+    """The greatest distance with a positive key rate, a row for each source.
+
+    The arguments are those of `sweep`.
+
+    >>> round(reach(Source(phases=10), Link(), method="cao2015")[0].reach_km)
+    146
+    """
+    sources, shared = sources_of(source), protocol(link, mu, decoys, method, cutoff)
+
+    def table(rows: list[Reach]) -> Table[Reach]:
+        notes = [ASYMPTOTIC]
+        if any(row.at_limit for row in rows):
+            notes.append(
+                "There is still key where the search stops, so the reach is at least this."
+            )
+        return Table(tuple(rows), {"sources": sources} | shared.inputs(), tuple(notes))
+
+    work = functools.partial(find_reach, shared)
+    return Runner(jobs, executor, progress).collect(work, sources, len(sources), table)
