@@ -24,10 +24,16 @@ _OPTIONS_LOCK = threading.RLock()
 def keeping_small_entries() -> Iterator[None]:
     """Stops qutip from dropping entries below 1e-14, which here are often the whole answer.
 
-    qutip's options are shared by all threads, so they take turns and each puts them back.
+    qutip's options are shared by all threads, so they take turns and each puts it back.
+    `qutip.CoreOptions` would do as well, but rebuilds every dispatch table on the way in and out.
     """
-    with _OPTIONS_LOCK, qutip.CoreOptions(auto_tidyup=False):
-        yield
+    with _OPTIONS_LOCK:
+        before = qutip.settings.core["auto_tidyup"]
+        qutip.settings.core["auto_tidyup"] = False
+        try:
+            yield
+        finally:
+            qutip.settings.core["auto_tidyup"] = before
 
 
 def diagonal(entries: Array, dims: list[int] | None = None) -> Qobj:

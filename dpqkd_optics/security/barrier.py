@@ -140,7 +140,7 @@ class _Walk:
         self.goal = accuracy * self.beta / (blocks * size + count)
         diagonal = batch.target[place].diagonal(axis1=1, axis2=2)
         self.ceiling = float(np.abs(diagonal).sum()) + 1e-6 * self.beta
-        self.y = self.trial = -2 * self.beta / batch.high[place]
+        self.y = self.trial = -self.beta / batch.high[place]
         self.charged = np.abs(self.y)
         self.step = np.zeros(count)
         self.value = -math.inf

@@ -22,6 +22,8 @@ class Conflict(NamedTuple):
 
 def _fits(source: Source, observed: Observed, kind: str) -> bool | None:
     """True with an operator that fits, False with multipliers that prove 0 > 0, else None."""
+    if not getattr(observed, kind)[0].any():
+        return True  # J = 0
     states = States(source, observed)
     nothing = np.zeros(states.size, dtype=states.toeplitz.dtype)
     programme = states.programme(getattr(observed, kind), nothing, nothing.real, 1, 1.0)

@@ -96,7 +96,9 @@ class OperatorBound:
 
     def single_photon(self, infidelities: Sequence[float]) -> tuple[float, float, float]:
         """The least yield, the greatest error rate and the greatest phase error of tau."""
-        solve([self], with_total=True)
+        if "total" not in self.gains:  # any multipliers will do, and these are nearly the best
+            borrowed = barrier.Solution(self.gains["right"].multipliers, None)
+            self._accept("total", self._programme("total"), borrowed)
         right, wrong = self._clicks()[0], self.gains["wrong"].value
         return (
             self.gains["total"].value / self._most_weight,

@@ -44,12 +44,16 @@ class Search:
 
     def __init__(self, estimator: Estimator, model: LinkModel) -> None:
         self.estimator, self.model = estimator, model
+        self._known: dict[Setting, Estimate] = {}
 
     def observe(self, setting: Setting) -> Observed:
         return Observed.exact(*statistics(self.model, setting)).widened()
 
     def _by_components(self, settings: Sequence[Setting]) -> list[Estimate]:
-        return [self.estimator.by_components(self.observe(setting)) for setting in settings]
+        for setting in settings:
+            if setting not in self._known:
+                self._known[setting] = self.estimator.by_components(self.observe(setting))
+        return [self._known[setting] for setting in settings]
 
     def _by_operators(self, settings: Sequence[Setting]) -> list[Estimate | None]:
         return self.estimator.by_operators(list(map(self.observe, settings)), thorough=False)
@@ -65,15 +69,22 @@ class Search:
         found: list[Estimate] = []
         for bound in bounds:
             rival = max(map(merit, found), default=0.0)
-            if decoys is None:
-                best = self._over_both(bound, mu, rival)
-            else:
-                best = self._over_signal(bound, lambda _: decoys, max(decoys, default=0), rival)
+            best = self._optimum(bound, mu, decoys, rival)
+            if rival > 0 and merit(best) > 0.999 * rival:
+                # Too close to call: search exactly as cao2015 does, so as never to fall below it.
+                best = max(best, self._optimum(bound, mu, decoys, 0), key=merit)
             found += [best] if best else []
         best = max(found, key=merit)
         if best.bound.name == "operator" and not self.estimator.source._even:
             return self.estimator.by_operators([best.observed], thorough=True)[0] or best
         return best
+
+    def _optimum(
+        self, bound: Bound, mu: float | None, decoys: Setting | None, rival: float
+    ) -> Estimate | None:
+        if decoys is None:
+            return self._over_both(bound, mu, rival)
+        return self._over_signal(bound, lambda _: decoys, max(decoys, default=0), rival)
 
     def _over_signal(
         self,
@@ -86,9 +97,11 @@ class Search:
         """The best mu, searched everywhere or only `near` a good one."""
         least = max(LEAST_MU, strongest * _ABOVE)
         low, high = math.log(min(least, MOST_MU)), math.log(MOST_MU)
-        line = Line(
-            lambda xs: bound([(mu, *decoys(mu)) for mu in map(math.exp, xs)]), low, high, rival
-        )
+
+        def evaluate(xs: Sequence[float]) -> Sequence[Estimate | None]:
+            return bound([(mu, *decoys(mu)) for mu in map(math.exp, xs)])
+
+        line = Line(evaluate, low, high, rival)
         if near is not None:
             line.start(math.log(near))
             return line.refine()
@@ -100,6 +113,10 @@ class Search:
             line.visit(float(xs[np.argmax(secret / np.maximum(leak, 1e-300))]))
             return line.best()
         peak = float(xs[np.argmax(ceiling)])
+        if line.rival:
+            hopeful = xs[ceiling >= min(line.rival, ceiling.max())]
+            step = xs[1] - xs[0]
+            line.low, line.high = max(hopeful[0] - step, low), min(hopeful[-1] + step, high)
         line.start(peak)
         line.scan(peak, 0.8, lambda x: float(np.interp(x, xs, ceiling)))
         return line.refine()
@@ -111,27 +128,32 @@ class Search:
         low, high = math.log(min(LEAST_DECOY, mu / 10)), math.log(mu / _ABOVE)
         line = Line(lambda xs: bound([(mu, math.exp(x), 0.0) for x in xs]), low, high, rival)
         x = min(max(math.log(start), low), high)
-        line.visit(x, x - 0.3, x + 0.3)
         if everywhere:
-            line.visit(*np.linspace(low, high, 7)[:-1].tolist())
+            line.visit(x, *np.linspace(low, high, 7)[:-1].tolist())
+        else:
+            line.visit(x, x - 0.3, x + 0.3)
         return line.refine()
 
     def _over_both(self, bound: Bound, mu: float | None, rival: float) -> Estimate | None:
         usual = USUAL_DECOYS[0]
         if mu is not None:
             return self._over_decoy(bound, mu, usual, rival, everywhere=True)
-        # Phase errors and few phases want a decoy that grows with the signal, so try both ways.
-        starts = [
-            self._over_signal(bound, lambda _: USUAL_DECOYS, usual, rival),
-            self._over_signal(bound, lambda signal: (signal / 10, 0.0), 0, rival),
-        ]
-        best = max(starts, key=merit)
+        best = self._over_signal(bound, lambda _: USUAL_DECOYS, usual, rival)
+        secret, leak = ideal_terms(
+            self.model, np.linspace(0.1, 1, 10), self.estimator.error_correction
+        )
+        if merit(best) < 0.9 * max((secret - leak).max(), 0):
+            # Far from ideal there are other optima: phase errors want a decoy that grows with
+            # the signal, and few phases want the weakest there is.
+            growing = self._over_signal(bound, lambda signal: (signal / 10, 0.0), 0, rival)
+            weakest = self._over_signal(bound, lambda _: (LEAST_DECOY, 0.0), 0, rival)
+            best = max(best, growing, weakest, key=merit)
         for sweep in range(8):
-            before = merit(best)
-            if best is None or before <= -1:
+            if best is None or merit(best) <= -1:
                 break
             signal, weak, _ = best.observed.intensities.tolist()
             best = max(best, self._over_decoy(bound, signal, weak, rival, sweep == 0), key=merit)
+            before = merit(best)  # if mu now stays, the decoy is still the best for it
             best = max(best, self._near(bound, best, rival), key=merit)
             now = merit(best)
             if now - before <= max(1e-4 * now, 0.2 * (rival - now if now > 0 else -now)):
@@ -139,12 +161,13 @@ class Search:
         return best
 
     def _near(self, bound: Bound, point: Estimate | None, rival: float) -> Estimate | None:
-        """The best mu near that of `point`, with the decoy kept in proportion."""
+        """The best mu near that of `point`, with the decoy in proportion unless it is the least."""
         if point is None:
             return None
         signal, weak, _ = point.observed.intensities.tolist()
 
         def decoys(mu: float) -> Setting:
-            return max(weak * mu / signal, LEAST_DECOY), 0.0
+            scaled = weak * mu / signal if weak > _ABOVE * LEAST_DECOY else weak
+            return max(scaled, LEAST_DECOY), 0.0
 
         return self._over_signal(bound, decoys, 0, rival, signal)

@@ -12,7 +12,8 @@ from collections.abc import Callable, Sequence
 from typing import Generic, Protocol, TypeVar
 
 _FIRST_STEP = 0.04
-_RELATIVE = 2e-6  # of the rate: what a further evaluation must be able to win
+_RELATIVE = 1e-5  # of the rate: what a further evaluation must be able to win
+_NARROW = 0.35  # the widest bracket over which the shape of the curve is taken on trust
 _MAX_ROUNDS = 30
 
 
@@ -95,17 +96,19 @@ class Line(Generic[S]):
         return xs, [point.secret - point.leak if point else -1.0 for point in points]
 
     def _climb(self, left: float, right: float) -> None:
-        trusted = False  # whether the last parabola foretold the point that it proposed
+        trusted = None  # whether the last parabola foretold the point that it proposed
         for _ in range(_MAX_ROUNDS):
             xs, heights = self._profile(left, right)
             top = max(heights)
             i = heights.index(top)
             # Far below the rival, or from any key, there is no use in finding the top exactly.
-            enough = max(_RELATIVE * top, 0.1 * (self.rival - top)) if top > 0 else 1e-5 - 0.1 * top
+            enough = max(_RELATIVE * top, 0.5 * (self.rival - top)) if top > 0 else 1e-5 - 0.1 * top
             at_end = i in (0, len(xs) - 1)
             if at_end:
                 inner = xs[1] if i == 0 else xs[-2] if len(xs) > 1 else xs[0]
-                if len(xs) == 1 or (xs[i] in (left, right) and abs(inner - xs[i]) < 2e-3):
+                flat = top - heights[xs.index(inner)] <= _RELATIVE * top
+                settled = flat or abs(inner - xs[i]) < (_NARROW if 0 < top < self.rival else 2e-3)
+                if len(xs) == 1 or (xs[i] in (left, right) and settled):
                     return
                 outward = min(max(xs[i] + 2.5 * (xs[i] - inner), left), right)
                 self.visit(outward if outward != xs[i] else xs[i] + 0.1 * (inner - xs[i]))
@@ -117,10 +120,12 @@ class Line(Generic[S]):
             bend = (rise + fall) / (c - a)
             move = (rise - bend * (b - a)) / (2 * bend)
             promised = bend * move**2
-            if trusted and promised <= enough:
+            if trusted and promised <= enough and c - a < _NARROW:
                 return
             wider = c - b if c - b > b - a else a - b
-            if abs(move) < 0.02 * abs(wider):  # a parabola would creep; shrink the bracket
+            if abs(move) < 0.03 * abs(wider) and (
+                trusted is False or not move
+            ):  # a parabola would creep; shrink the bracket
                 move = (0.1 if abs(wider) < 0.1 else 0.3) * wider
             self.visit(b + move)
             foretold = top + (rise - bend * (b - a)) * move - bend * move**2

@@ -1,0 +1,169 @@
+"""The comparisons. Each repeat has a new mu or distance, and the two sides take turns."""
+
+import math
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from dpqkd_optics import Link, Source, cross_check, key_rate
+from dpqkd_optics.analytic.channel import LinkModel
+from dpqkd_optics.studies.estimate import Estimator
+from dpqkd_optics.studies.intensities import Search
+
+from . import peers
+
+LINK = Link()
+DISTANCES = np.linspace(5, 125, 16).tolist()
+
+
+def _flawed(phases: int) -> Source:
+    return Source(phases, np.random.default_rng(1).uniform(-0.01, 0.01, phases))
+
+
+def race(
+    ours: Callable[[float], Any], theirs: Callable[[float], Any], inputs: Iterable[float]
+) -> tuple[float, float]:
+    """The median seconds of each side. The first input is an untimed warm-up."""
+    times: tuple[list[float], list[float]] = [], []
+    for value in inputs:
+        for side, work in zip(times, (ours, theirs), strict=True):
+            start = time.perf_counter()
+            work(value)
+            side.append(time.perf_counter() - start)
+    return statistics.median(times[0][1:]), statistics.median(times[1][1:])
+
+
+def _faster(work: str, times: tuple[float, float], target: int, remark: str = "") -> list[str]:
+    ratio = times[1] / times[0]
+    cells = [f"{1e3 * seconds:.1f} ms" for seconds in times]
+    return [work + remark, *cells, f"{ratio:.1f} times faster", f"{target}", _met(ratio >= target)]
+
+
+def _at_most(work: str, times: tuple[float, float], target: float, holds: bool = True) -> list[str]:
+    ratio = times[0] / times[1]
+    cells = [f"{1e3 * x:.1f} ms" if x < 10 else f"{x:.1f} s" for x in times]
+    return [
+        work,
+        *cells,
+        f"{ratio:.2f} times the time",
+        f"{target:.2g}",
+        _met(holds and ratio <= target),
+    ]
+
+
+def _met(holds: bool) -> str:
+    return "yes" if holds else "no"
+
+
+def fidelity() -> Iterator[list[str]]:
+    times = race(
+        lambda mu: cross_check(Source(10), mu),
+        lambda mu: peers.textbook_fidelities(10, mu),
+        np.linspace(0.48, 0.52, 12),
+    )
+    yield _faster("Cross-check, N = 10 / textbook qutip", times, 50)
+
+
+def _bound(name: str, source: Source, is_real: bool = False) -> list[str]:
+    estimator = Estimator(source, "tight", LINK.error_correction)
+    angles = 2 * np.pi * np.arange(source.phases) / source.phases + source._deltas
+    solved, failures, differences = {}, [0, 0], [0.0]
+
+    def ours(distance: float) -> None:
+        observed = Search(estimator, LinkModel(source, LINK, distance)).observe((0.45, 0.01, 0))
+        (estimate,) = estimator.by_operators([observed], thorough=False)
+        solved[distance] = bound = estimate.bound
+        for gain in bound.gains.values():
+            failures[0] += not abs(gain.attained - gain.value) <= 1e-5 * gain.value
+
+    def theirs(distance: float) -> None:
+        bound = solved[distance]
+        intensities, _, right, wrong = bound.observed
+        gains = right.mean(0), wrong.mean(0)
+        values = peers.primal_gains(angles, intensities, bound.tau, *gains, is_real)
+        for value, gain in zip(values, bound.gains.values(), strict=True):
+            failures[1] += math.isnan(value)
+            differences.extend([] if math.isnan(value) else [abs(value / gain.value - 1)])
+
+    times = race(ours, theirs, DISTANCES[::2])
+    remark = (
+        f" (failures in {len(solved) * 2} programmes: {failures[0]} / {failures[1]}; "
+        f"the rest differ by up to {max(differences):.0e})"
+    )
+    row = _faster(f"One tight bound, {name} / Clarabel", times, 30, remark)
+    return [*row[:-1], "no"] if failures[0] else row
+
+
+def bound() -> Iterator[list[str]]:
+    yield _bound("ideal", Source(10))
+    yield _bound("errors of 0.01 rad", _flawed(10))
+    yield _bound("ideal, the peer's programme made real", Source(10), is_real=True)
+
+
+def optimised() -> Iterator[list[str]]:
+    for name, decoys in (("mu optimised", (0.001, 0)), ("mu and decoy optimised", "auto")):
+        times = race(
+            lambda km, decoys=decoys: key_rate(Source(10), LINK, km, decoys=decoys),
+            lambda km: peers.tno_optimised(LINK, km),
+            DISTANCES,
+        )
+        yield _faster(f"`key_rate`, N = 10, {name} / TNO", times, 20)
+
+
+def phases() -> Iterator[list[str]]:
+    for name, make in (("ideal", Source), ("errors of 0.01 rad", _flawed)):
+        many, few = (lambda km, n=n, make=make: key_rate(make(n), LINK, km) for n in (1000, 10))
+        yield _at_most(f"`key_rate`, {name}, N = 1000 / N = 10", race(many, few, DISTANCES), 3)
+
+
+_SWEEP = """
+import resource, sys, time, numpy, dpqkd_optics as dp
+dp.key_rate(dp.Source(10), dp.Link(), 1)
+start = time.perf_counter()
+rows = dp.sweep(dp.Source(10), dp.Link(), numpy.linspace(0, 150, int(sys.argv[1])))
+assert all(row.cross_checked for row in rows)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+print(time.perf_counter() - start, peak / 1e6)
+"""
+
+
+def _python(*arguments: str) -> str:
+    return subprocess.run(
+        [sys.executable, *arguments], capture_output=True, text=True, check=True
+    ).stdout
+
+
+def sweep() -> Iterator[list[str]]:
+    (before, _), (long, peak), (after, _) = (
+        map(float, _python("-c", _SWEEP, points).split()) for points in ("1000", "10000", "1000")
+    )
+    work = f"Sweep, mu optimised, 10,000 points (peak {peak:.0f} MB) / 1,000 points"
+    yield _at_most(work, (long, (before + after) / 2), 11, peak < 500)
+
+
+def start() -> Iterator[list[str]]:
+    times = race(
+        lambda _: _python("-m", "dpqkd_optics", "--help"),
+        lambda _: _python("-c", "import qutip"),
+        range(8),
+    )
+    yield _at_most("`dpqkd --help` / `import qutip`", times, 1 / 3)
+
+
+def agreement() -> Iterator[list[str]]:
+    link, worst = Link(error_correction=1), 0.0
+    for km in range(0, 141, 20):
+        ours = key_rate(Source(math.inf), link, km, mu=0.5, decoys=(1e-5, 0)).key_rate
+        worst = max(worst, abs(ours / peers.tno_unlimited_decoys(link, km, 0.5) - 1))
+    work = "Continuous phase, 0 to 140 km / TNO's infinite-decoy rate"
+    yield [work, "", "", f"differ by {worst:.1e} at most", "1e-3", _met(worst <= 1e-3)]
+
+
+ALL = {
+    case.__name__: case for case in (fidelity, bound, optimised, phases, start, agreement, sweep)
+}
