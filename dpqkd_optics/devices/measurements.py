@@ -58,7 +58,7 @@ class Measurements:
             for key, x in (given | {"labels": labels}).items()
             if x is not None or key == "intensity"
         }
-        count = _check_shape(columns)
+        count = _check_shape(columns, name or "the data")
         names = tuple(map(str, columns.pop("labels", (f"row {i + 1}" for i in range(count)))))
         rows = []
         for i, label in enumerate(names):
@@ -79,18 +79,18 @@ class Measurements:
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _check_shape(columns: dict[str, tuple[Any, ...]]) -> int:
+def _check_shape(columns: dict[str, tuple[Any, ...]], name: str) -> int:
     count = len(columns["intensity"])
     if not count:
-        raise InputError("the measurements have no rows")
+        raise InputError(f"{name} must have at least one row")
     for key, column in columns.items():
         if len(column) != count:
             raise InputError(f"{key} needs {count} values, one an intensity; got {len(column)}")
     counted = "sent" in columns and "detected" in columns
     if not counted and ("gain" not in columns or {"sent", "detected", "errors"} & set(columns)):
-        raise InputError("the measurements need gain and qber, or else both sent and detected")
+        raise InputError(f"{name} must have gain and qber, or else both sent and detected")
     if "qber" not in columns and "errors" not in columns:
-        raise InputError("the measurements need qber or errors")
+        raise InputError(f"{name} must have a column qber or errors")
     return count
 
 

@@ -22,7 +22,9 @@ _HEADER_LINES = 300
 _LONGEST_HEADER = 4000
 _SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", "  ", _SPACES)
-_COMMENT = re.compile(r"\s*(?:#(?!N/A)|//|%|!)+", re.IGNORECASE)
+_COMMENT = re.compile(r"\s*(?:#|//|%|!|```)")
+# What a spreadsheet shows for a value that it lacks: #DIV/0!, #NAME?, #N/A, ###, in any language.
+_FAILED_CELL = re.compile(r"\s*#(?:[^\s,;a-z]{2,12}[!?]|N/[ABD]\b|NV\b|##+(?=[,;\t|]\s*[0-9]))")
 # A cell between spaces: quoted or not, with any bracket or unit that follows it.
 _WORD = re.compile(r'(?:"[^"]*"|[^ \t]+)(?: (?:\([^)]*\)|\[[^]]*\]|%(?!\S)|deg\b|rad\b|\u00b0))*')
 
@@ -36,9 +38,9 @@ class Grid(NamedTuple):
     blur: bool
 
 
-def is_comment(cell: str) -> bool:
-    """Whether a line, or the first cell of a row, starts a comment."""
-    return _COMMENT.match(cell) is not None
+def is_comment(line: str) -> bool:
+    """Whether a line is a comment, and not a row whose first cell failed."""
+    return _COMMENT.match(line) is not None and _FAILED_CELL.match(line) is None
 
 
 def readings(data: bytes, name: str) -> Iterator[Iterator[Grid]]:

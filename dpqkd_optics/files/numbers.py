@@ -76,7 +76,7 @@ def parse(text: str, file_mark: str = "", count: bool = False) -> Number:
     match = _match(text)
     shown = repr(text.strip()[:40])
     if match is None:
-        raise InputError("the cell is empty" if not text.strip() else f"{shown} is not a number")
+        raise InputError("the value is missing" if not text.strip() else f"{shown} is not a number")
     digits = match["digits"]
     mark = _mark(digits)
     if _two_ways(digits) and not match["exponent"]:

@@ -2,10 +2,11 @@
 
 import itertools
 import re
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from ..errors import InputError
+from ..errors import DataWarning, InputError
 from . import grids, numbers, text
 from .grids import Grid, Row
 
@@ -181,21 +182,26 @@ def _failing(error: InputError) -> Iterator[Row]:
     raise error
 
 
-def _is_remark(cells: list[str], columns: list[Column], grid: Grid) -> bool:
-    """Whether a row is a comment, a rule, a sentence, a total or the header again."""
-    filled = [cell.strip() for cell in cells if cell.strip()]
-    if not filled or grids.is_comment(cells[0]) or cells == grid.header[1]:
+def _is_filler(cells: list[str], grid: Grid) -> bool:
+    """Whether a row is blank, a comment, a rule or the header again."""
+    line = "\t".join(cells)
+    if not line.strip() or grids.is_comment(line.lstrip(" ")) or cells == grid.header[1]:
         return True
+    return "---" in line.replace("=", "-").replace("_", "-") and not line.strip("-=_+: \t")
+
+
+def _is_remark(cells: list[str], columns: list[Column], grid: Grid) -> bool:
+    """Whether a row is filler, a sentence or a total."""
+    if _is_filler(cells, grid):
+        return True
+    filled = [cell.strip() for cell in cells if cell.strip()]
     if numbers.tidy(filled[0]).rstrip(":") in _SUMMARIES:
         return True
-    line = " ".join(filled)
     if any(numbers.is_number(cells[c.place]) for c in columns if c.place < len(cells)):
         return False
-    sentence = re.match(r"[^\W\d]+:? +[^\W\d]{2}|[^\W\d]+:", line) and (
-        grid.blur or len(filled) < 3
-    )
+    sentence = re.match(r"[^\W\d]+(?::| +[^\W\d]{2})", " ".join(filled))
     is_units = all(_unit(numbers.tidy(cell), {}) in ("", *_UNITS) for cell in filled)
-    return bool((sentence and not is_units) or re.fullmatch(r"[-=_+: ]*[-=_]{3}[-=_+: ]*", line))
+    return bool(sentence) and not is_units and (grid.blur or len(filled) < 3)
 
 
 def _data_rows(name: str, grid: Grid, columns: list[Column]) -> Iterator[Row]:
@@ -203,6 +209,9 @@ def _data_rows(name: str, grid: Grid, columns: list[Column]) -> Iterator[Row]:
     width = max(place for place, title in enumerate(titles) if title.strip()) + 1
     for line, cells in grid.body:
         if _is_remark(cells, columns, grid):
+            if not _is_filler(cells, grid):
+                remark = " ".join(cells).strip()[:40]
+                warnings.warn(f"{name}, line {line}: skipped {remark!r}", DataWarning, stacklevel=1)
             continue
         for place, cell in enumerate(cells):  # a comment at the end of the row
             if comment := re.search(r"(?:^|\s)#(?:\s|$)", cell):

@@ -1,6 +1,7 @@
 """Figures of result tables."""
 
 import math
+import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -112,7 +113,7 @@ def _bars(ax: Axes, phases: list[float], heights: list[float], form: str) -> Non
     ax.set_xlim(-1, len(phases))
     ax.margins(y=0.12)
     if len(phases) <= 12:
-        ax.bar_label(bars, fmt=form, fontsize=8, label_type="edge", padding=3)
+        ax.bar_label(bars, [form % x if x else "no key" for x in heights], fontsize=8, padding=3)
 
 
 def reach(results: Iterable[Reach], ax: Axes | None = None) -> Axes:
@@ -133,7 +134,7 @@ def analysis(results: Analysis | Iterable[Analysis], ax: Axes | None = None) -> 
     ax.set_ylim(0, 1.15 * max(ideal or 0, *(row.key_rate for row in rows)) or 1)
     ax.ticklabel_format(axis="y", scilimits=(0, 0), useMathText=True)
     # The name is the user's, so no dollar sign in it may start a formula.
-    name = rows[0].data if len(rows[0].data) < 60 else "..." + rows[0].data[-57:]
+    name = os.path.basename(rows[0].data)[-70:]
     ax.set_title(f"{name}\n{ASYMPTOTIC}".strip(), parse_math=False, usetex=False, size=9, pad=16)
     return style.finish(ax, "Number of phases $N$", style.RATE_LABEL)
 

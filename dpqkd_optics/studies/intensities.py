@@ -39,6 +39,11 @@ def ideal_terms(model: LinkModel, mu: Array, error_correction: float) -> tuple[A
     return mu * np.exp(-mu) * clicks * (1 - entropy(wrong / clicks if clicks else 0)), leak
 
 
+def _intensity(logarithm: float) -> float:
+    """Rounded, so that the ends of a range come out as they were written."""
+    return float(f"{math.exp(logarithm):.10g}")
+
+
 class Search:
     """Finds the best estimate for one source on one link."""
 
@@ -99,7 +104,7 @@ class Search:
         low, high = math.log(min(least, MOST_MU)), math.log(MOST_MU)
 
         def evaluate(xs: Sequence[float]) -> Sequence[Estimate | None]:
-            return bound([(mu, *decoys(mu)) for mu in map(math.exp, xs)])
+            return bound([(mu, *decoys(mu)) for mu in map(_intensity, xs)])
 
         line = Line(evaluate, low, high, rival)
         if near is not None:
@@ -126,7 +131,7 @@ class Search:
     ) -> Estimate | None:
         """The best weak decoy for this signal."""
         low, high = math.log(min(LEAST_DECOY, mu / 10)), math.log(mu / _ABOVE)
-        line = Line(lambda xs: bound([(mu, math.exp(x), 0.0) for x in xs]), low, high, rival)
+        line = Line(lambda xs: bound([(mu, _intensity(x), 0.0) for x in xs]), low, high, rival)
         x = min(max(math.log(start), low), high)
         if everywhere:
             line.visit(x, *np.linspace(low, high, 7)[:-1].tolist())
