@@ -127,8 +127,8 @@ dp.key_rate(dp.Source(10), dp.Link(), 1)
 start = time.perf_counter()
 rows = dp.sweep(dp.Source(10), dp.Link(), numpy.linspace(0, 150, int(sys.argv[1])))
 assert all(row.cross_checked for row in rows)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(time.perf_counter() - start, peak / 1e6)
+unit = 1 if sys.platform == "darwin" else 1024
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6)
 """
 
 

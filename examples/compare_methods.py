@@ -1,4 +1,4 @@
-"""Both estimators, for a modulator with errors of up to 0.01 rad. This draws the README's figure."""
+"""Both estimators, for a modulator with errors of up to 0.01 rad: the README's figure."""
 
 import math
 from pathlib import Path

@@ -86,7 +86,7 @@ def key_rate(results: KeyRate | Iterable[KeyRate], ax: Axes | None = None) -> Ax
         points.sort(key=lambda row: row.distance_km)
         label = style.phases_label(source.phases)
         if not source._even:
-            label += f", $|\\delta_k| \\leq$ {abs(source.total_phase_errors).max():.1g} rad"
+            label += f", max $|\\delta_k|$ = {abs(source.total_phase_errors).max():.2g} rad"
         ax.plot(
             [row.distance_km for row in points],
             _positive(row.key_rate for row in points),
@@ -103,7 +103,10 @@ def key_rate(results: KeyRate | Iterable[KeyRate], ax: Axes | None = None) -> Ax
         ax.set_yscale("log")
     else:
         style.say(ax, "No key at any point")
-    return style.finish(ax, "Distance (km)", style.RATE_LABEL)
+    style.finish(ax, "Distance (km)", style.RATE_LABEL)
+    if len(curves) <= 5:  # falling curves leave a corner free for a short legend
+        ax.legend(loc="best", framealpha=0.9)
+    return ax
 
 
 def _bars(ax: Axes, phases: list[float], heights: list[float], form: str) -> None:
