@@ -47,12 +47,6 @@ class States:
         padded = np.concatenate((vectors, np.zeros_like(vectors[..., :1])), axis=-1)
         return padded[..., self._places]
 
-    def join(self, operator: Array) -> Array:
-        """A block operator as one matrix over photon number."""
-        matrix = np.zeros((self.size + 1,) * 2, dtype=operator.dtype)
-        matrix[self._places[:, :, None], self._places[:, None, :]] = operator
-        return matrix[:-1, :-1]
-
     def programme(
         self, ends: Array, tau: Array, tau_error: Array, sign: int, scale: float
     ) -> dual.Programme:

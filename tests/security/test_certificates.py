@@ -1,0 +1,131 @@
+import contextlib
+import copy
+import json
+import math
+
+import mpmath
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import dpqkd_optics as dp
+from dpqkd_optics import Link, Source
+from dpqkd_optics.security.intervals import clopper_pearson
+from tests import oracles
+
+STORED = [
+    oracles.reference(f"format1/{name}.json") for name in ("operator", "components", "counts")
+]
+
+
+@pytest.mark.parametrize(
+    ("source", "link", "options"),
+    [
+        (Source(10), Link(), {}),
+        (Source(math.inf), Link(), {"method": "cao2015"}),
+        (Source(1), Link(), {"decoys": "none"}),
+        (Source(1000, dac_bits=12), Link(), {}),
+        (Source(8, gain_error=0.02, jitter=0.1), Link(background_yield=0), {"decoys": [1e-5, 0]}),
+        (Source(8, encoding_errors=[0, 0.01, 0.02, 0], split=0.45), Link(), {}),
+        (Source(6, gain_error=1e-4), Link(), {"method": "cao2015", "decoys": [0.02, 0.002, 0]}),
+    ],
+)
+def test_a_genuine_claim_holds_and_a_raised_one_does_not(tmp_path, source, link, options):
+    result = dp.key_rate(source, link, 10, **options)
+    dp.write_certificate(result, tmp_path / "proof.json")
+    (verdict,) = dp.verify(tmp_path / "proof.json")
+    assert verdict.valid
+    assert 0 < verdict.key_rate == result.key_rate
+    raised = math.nextafter(verdict.key_rate_supported, 1)
+    assert not dp.verify(result.certificate | {"key_rate": raised})[0].valid
+    if "method" not in options:  # the verifier's exact fidelity can exceed the series
+        assert verdict.key_rate_supported == pytest.approx(result.key_rate, rel=1e-5)
+
+
+def test_stored_files_still_open():
+    assert [dp.verify(document)[0].valid for document in STORED] == [True] * 3
+    assert [row.valid for row in dp.verify(oracles.DATA / "format1/sweep.json")] == [True] * 2
+    assert dp.read_link(oracles.DATA / "format1/link.toml") == Link(0.18, 0.6, 2e-7, 0.01, 1.16)
+
+
+@pytest.mark.parametrize("document", STORED[:2])
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda c: c["statistics"][0].update(qber=0.05),
+        lambda c: c["statistics"][1].update(gain=0.9 * c["statistics"][1]["gain"]),
+        lambda c: c["source"].update(phases=3, phase_errors=None),
+        lambda c: c["source"].update(encoding_errors=[0, 0.1, 0.2, 0]),
+        lambda c: c.update(error_correction=1.3),
+        lambda c: c["multipliers"].update(wrong=[0, 0, 0]),
+        lambda c: c["statistics"][1].update(gain=0.5),  # impossible, and would inflate the dual
+    ],
+)
+def test_an_edit_that_costs_key_is_caught(document, edit):
+    edited = copy.deepcopy(document)
+    edit(edited)
+    assert not dp.verify(edited)[0].valid
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('{"format": 2}', "format 2"),
+        ('{"format": 1}', "no entry 'source'"),
+        ('{"format": 1, "key_rate": NaN}', "NaN"),
+        ('{"key_rate": 0, "key_rate": 1}', "twice"),
+        ('{"format": 1, "certificates": []}', "empty"),
+        ("[" * 100_000, "not valid JSON"),
+    ],
+    ids=range(6),
+)
+def test_what_is_no_certificate(saved, text, cause):
+    with pytest.raises(dp.InputError, match=cause):
+        dp.verify(saved(text))
+
+
+VALUES = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=4),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=2)
+    ),
+    max_leaves=4,
+)
+
+
+@settings(max_examples=150)
+@given(st.sampled_from(STORED), st.randoms(use_true_random=True), VALUES)
+def test_any_value_anywhere_gives_a_verdict_or_a_clear_error(document, rng, value):
+    edited = copy.deepcopy(document)
+    parent, key = edited, rng.choice(sorted(edited))
+    while isinstance(parent[key], dict | list) and parent[key] and rng.random() < 0.85:
+        parent = parent[key]
+        key = rng.choice(sorted(parent) if isinstance(parent, dict) else range(len(parent)))
+    parent[key] = value
+    with contextlib.suppress(dp.InputError):
+        (verdict,) = dp.verify(edited)
+        assert 0 <= verdict.key_rate_supported <= 1
+
+
+@given(st.binary() | st.text() | VALUES.map(json.dumps))
+def test_arbitrary_text_is_refused(saved, content):
+    with pytest.raises(dp.InputError):
+        dp.verify(saved(content))
+
+
+@pytest.mark.parametrize(("count", "trials"), [(0, 50), (7, 50), (50, 50), (30, 10**12)])
+def test_clopper_pearson_against_the_binomial_sum(count, trials):
+    def at_most(k, p):
+        p = mpmath.mpf(p)
+        return sum(
+            mpmath.binomial(trials, i) * p**i * (1 - p) ** (trials - i) for i in range(k + 1)
+        )
+
+    low, high = clopper_pearson(count, trials, 1e-6)
+    with mpmath.workdps(50):
+        tails = [
+            1 - at_most(count - 1, low) if count else low,
+            at_most(count, high) if high < 1 else 0,
+        ]
+    expected = [1e-6 * (count > 0), 1e-6 * (count < trials)]
+    assert list(map(float, tails)) == pytest.approx(expected, rel=1e-3)

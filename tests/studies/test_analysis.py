@@ -1,0 +1,87 @@
+import math
+
+import numpy as np
+import pandas
+import pytest
+
+import dpqkd_optics as dp
+from dpqkd_optics import Link, Source
+from dpqkd_optics.security import intervals
+from dpqkd_optics.studies.estimate import Estimator
+from tests import oracles
+
+COUNTS = oracles.SAMPLES / "lucamarini2013_50km.csv"
+
+
+def test_published_counts():
+    result = dp.analyze(Source(10), COUNTS, clock_rate_hz=1e9, signal_share=0.9, sifting_factor=0.5)
+    assert 4.42e-4 <= result.key_rate < result.key_rate_continuous
+    assert result.y1_lower == pytest.approx(0.010558, abs=1e-6)
+    assert result.bits_per_second == pytest.approx(0.45e9 * result.key_rate)
+    assert "asymptotic" in str(result)
+    assert dp.verify(result.certificate)[0].valid
+    assert dp.analyze(Source(10), pandas.read_csv(COUNTS, comment="#")).key_rate == result.key_rate
+
+
+def test_the_operator_bound_alone_gives_the_reference_rate():
+    observed = intervals.observe(dp.read_measurements(COUNTS), [0, 1, 2], None).widened()
+    (estimate,) = Estimator(Source(10), "tight", 1.16).by_operators([observed], thorough=True)
+    assert estimate.rate == pytest.approx(4.430e-4, rel=1e-3)
+
+
+@pytest.mark.parametrize("method", ["tight", "cao2015"])
+def test_inconsistent_rows_are_named(method):
+    with pytest.raises(dp.InconsistentDataError, match=r"(?s)0\.5.*0\.1.*--failure-probability"):
+        dp.analyze(Source(10), oracles.SAMPLES / "inconsistent_made_up.csv", method=method)
+    # The decoy saw fewer clicks than its vacuum part gives; the signal has no part in that.
+    data = dp.Measurements([0.5, 0.001, 0], [2e-3, 1e-6, 2e-6], [0.03, 0.5, 0.5])
+    with pytest.raises(dp.InconsistentDataError, match=r"of row 2 \S+ \S+ and row 3"):
+        dp.analyze(Source(10), data, method=method)
+
+
+def test_intervals_absorb_counting_noise():
+    truth = dp.key_rate(Source(10), Link(), 50, mu=0.5, decoys=[0.1, 0.01, 0.001, 0])
+    model, rng = truth.statistics, np.random.default_rng(0)
+    detected = rng.binomial(10**10, model.gain)
+    counts = {
+        "sent": [10**10] * 5,
+        "detected": detected,
+        "errors": rng.binomial(detected, model.qber),
+    }
+    data = dp.Measurements(model.intensity, **counts)
+    with pytest.raises(dp.InconsistentDataError):
+        dp.analyze(Source(10), data)
+    loose, looser = (dp.analyze(Source(10), data, failure_probability=p) for p in (1e-3, 1e-12))
+    assert 0.8 * truth.key_rate < looser.key_rate < loose.key_rate < truth.key_rate
+    assert dp.verify(looser.certificate)[0].valid
+
+
+@pytest.mark.parametrize(
+    ("source", "link", "options"),
+    [
+        (Source(8), Link(), {"mu": 0.3}),
+        (Source(10, gain_error=0.01), Link.preset("gys"), {"mu": 0.4, "decoys": [0.1, 0.02, 2e-4]}),
+        (Source(math.inf), Link(0, 1, 1e-3, 0.01), {"mu": 0.5}),
+        (Source(2), Link(0.02, 1, 0, 0), {"mu": 0.1, "decoys": "none"}),
+    ],
+)
+def test_exported_statistics_give_the_same_rate(tmp_path, source, link, options):
+    modelled = dp.key_rate(source, link, 40, **options)
+    dp.write_results(modelled.statistics, tmp_path / "gains.csv")
+    read = dp.analyze(source, tmp_path / "gains.csv", error_correction=link.error_correction)
+    assert read.key_rate == modelled.key_rate > 0
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        ({"mu": 0.3}, "one of the intensities"),
+        ({"mu": 0.1}, "row 2: the signal's qber"),
+        ({"failure_probability": 1e-9}, "needs counts"),
+        ({"sifting_factor": 0.5}, "clock rate"),
+    ],
+)
+def test_bad_arguments(options, named):
+    data = {"intensity": [0.5, 0.1], "gain": [2e-3, 4.1e-4], "qber": [0.03, None]}
+    with pytest.raises(dp.InputError, match=named):
+        dp.analyze(Source(10), data, **options)

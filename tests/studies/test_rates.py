@@ -1,0 +1,166 @@
+import csv
+import dataclasses
+import itertools
+import math
+import pickle
+
+import numpy as np
+import pandas
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import dpqkd_optics as dp
+from dpqkd_optics import Link, Source
+from dpqkd_optics.validation import crosscheck
+from tests import oracles
+
+
+@pytest.mark.parametrize("row", oracles.reference("key_rates.json"))
+def test_reference_rates(row):
+    link, options = Link.preset(row["link"]), {key: row[key] for key in ("mu", "decoys", "method")}
+    result = dp.key_rate(oracles.source_of(row), link, row["distance_km"], **options)
+    assert result.cross_checked
+    assert 0.999 * row["key_rate"] <= result.key_rate
+    assert result.key_rate <= oracles.ideal_rate(link, row["distance_km"], row["mu"])
+    if row["method"] == "cao2015" or "phase_errors" not in row:  # else a better tau may exist
+        assert result.key_rate == pytest.approx(row["key_rate"], rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize(
+    "row", list(csv.DictReader((oracles.DATA / "reach.csv").read_text().splitlines()))
+)
+def test_reference_reach(row):
+    source = Source(float(row["phases"]), [float(x) for x in row["phase_errors"].split()] or None)
+    decoys = [float(x) for x in row["decoys"].split() if x != "none"]
+    (found,) = dp.reach(source, Link.preset(row["link"]), decoys=decoys, method=row["method"])
+    assert found.reach_km == pytest.approx(float(row["reach_km"]), abs=0.3)
+
+
+@settings(max_examples=80)
+@given(
+    st.integers(1, 64),
+    st.sampled_from([0, 0, 1e-3, 0.3]),
+    st.booleans(),
+    st.sampled_from([0, 20, 60, 140, 300]),
+    st.sampled_from([Link(), Link(background_yield=0), Link(misalignment=0), Link(0.2, 1, 0, 0)]),
+    st.sampled_from([(0.001, 0), (1e-5, 0), (0.005,), ()]),
+)
+def test_methods_are_ordered_and_never_fail(phases, size, coincide, distance, link, decoys):
+    errors = np.random.default_rng(phases).uniform(-size, size, phases)
+    if coincide and phases > 1:
+        errors[1] = errors[0] - 2 * np.pi / phases
+    paper, tight = (
+        dp.key_rate(Source(phases, errors), link, distance, decoys=decoys, method=method)
+        for method in ("cao2015", "tight")
+    )
+    assert 0 <= paper.key_rate <= tight.key_rate <= oracles.ideal_rate(link, distance, tight.mu)
+
+
+def test_tight_is_not_below_the_paper_where_their_optima_nearly_meet():
+    point = Source(6), Link(0.2, 0.5, 0), 19.25
+    paper, tight = (dp.key_rate(*point, decoys=[0.005], method=m) for m in ("cao2015", "tight"))
+    assert tight.key_rate >= paper.key_rate
+
+
+@pytest.mark.parametrize(
+    ("phases", "distance", "decoys", "method"),
+    [
+        (1, 15.05, "none", "cao2015"),
+        (4, 78.6, (0.001, 0), "cao2015"),
+        (10, 151.3, (0.001, 0), "tight"),
+        (3, 40, (0.001, 0), "tight"),
+    ],
+)
+def test_the_search_beats_a_grid_and_finds_narrow_windows(phases, distance, decoys, method):
+    def rate(mu):
+        return dp.key_rate(Source(phases), Link(), distance, mu=mu, decoys=decoys, method=method)
+
+    best = rate(None)
+    grid = [*np.geomspace(0.0011, 1, 20), 0.98 * best.mu, 1.02 * best.mu]
+    assert best.key_rate > 0
+    assert best.key_rate >= max(rate(mu).key_rate for mu in grid)
+
+
+@pytest.mark.parametrize(
+    ("source", "distance"), [(Source(3), 48), (Source(10, gain_error=2e-4), 25), (Source(10), 100)]
+)
+def test_auto_decoys_beat_a_grid(source, distance):
+    def rate(**options):
+        return dp.key_rate(source, Link(), distance, method="cao2015", **options).key_rate
+
+    best = rate(decoys="auto")
+    assert best >= 0.9999 * max(rate(decoys=(nu, 0)) for nu in (1e-5, 1e-4, 1e-3, 1e-2, 0.1)) > 0
+
+
+def test_more_decoys_never_cost_key():
+    # Without background the multipliers reach 1e10, which once drowned the bound in rounding.
+    link, many = Link(background_yield=0), [0.008, 0.004, 0.002, 0.001, 5e-4, 1e-4, 1e-5, 0]
+    few, all_ = (dp.key_rate(Source(10), link, 200, mu=0.5, decoys=d) for d in ([0.001, 0], many))
+    assert all_.key_rate >= few.key_rate > 0
+
+
+def test_a_lossless_noiseless_link():
+    result = dp.key_rate(Source(math.inf), Link(0, 1, 0, 0), 0)
+    assert result.key_rate == pytest.approx(1 / math.e, rel=1e-3)
+    assert dp.reach(Source(8), Link(0, 1, 0, 0), mu=0.3)[0].at_limit
+
+
+def test_no_key_is_zero():
+    assert dp.reach(Source(10), Link(misalignment=0.2))[0].reach_km == 0
+    assert dp.key_rate(Source(10), Link(background_yield=0), 1e5).key_rate == 0
+    assert dp.key_rate(Source(2, [0, -math.pi]), Link(), 50).key_rate == 0
+
+
+def test_jitter_and_an_offset_leave_the_rate_alone():
+    plain, *others = (
+        dp.key_rate(Source(8, **flaw), Link(), 50).key_rate
+        for flaw in ({}, {"jitter": 0.3}, {"phase_errors": [1.0] * 8})
+    )
+    assert others == [plain, plain]
+
+
+def test_the_worse_fidelity_is_used(monkeypatch):
+    honest, check = dp.key_rate(Source(4), Link(), 50, mu=0.05), crosscheck.check
+
+    def scaled(factor):
+        def patched(*arguments):
+            row, closed = check(*arguments)
+            return dataclasses.replace(row, infidelity_simulated=factor * closed.exact), closed
+
+        monkeypatch.setattr(crosscheck, "check", patched)
+        return dp.key_rate(Source(4), Link(), 50, mu=0.05).key_rate
+
+    assert scaled(2) < scaled(0.5) == pytest.approx(honest.key_rate, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        ({"mu": 0.1, "decoys": [0.1]}, "below mu=0.1; got 0.1"),
+        ({"decoys": [1.5]}, "got 1.5"),
+        ({"decoys": [0.01, 0.01]}, "0.01 twice"),
+        ({"decoys": np.arange(9) / 100}, "at most 8"),
+        ({"decoys": "best"}, "'best'"),
+        ({"mu": 21}, "got 21"),
+        ({"method": "Tight"}, "'Tight'"),
+    ],
+)
+def test_bad_arguments(options, named):
+    with pytest.raises(ValueError, match=named):
+        dp.key_rate(Source(), Link(), 50, **options)
+
+
+def test_results_are_frozen_readable_and_convertible():
+    table = dp.sweep([Source(4), Source(math.inf)], Link(), [0, 50], mu=0.1)
+    frame = pandas.DataFrame(table.to_records())
+    assert list(zip(frame.phases, frame.distance_km, strict=True)) == list(
+        itertools.product((4, math.inf), (0, 50))
+    )
+    assert pickle.loads(pickle.dumps(table[0])) == table[0]
+    assert (table[0].source, table[0].link, table.inputs["mu"]) == (Source(4), Link(), 0.1)
+    for shown in (table, table[0], table[:1]):
+        assert "key_rate" in str(shown)
+        assert shown._repr_html_().startswith("<table>")
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        table[0].key_rate = 1

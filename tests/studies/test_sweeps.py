@@ -1,0 +1,81 @@
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import qutip
+from distributed import LocalCluster
+
+import dpqkd_optics as dp
+from dpqkd_optics import Link, Source
+from dpqkd_optics.studies.keyrate import Protocol
+
+SOURCES = [Source(4), Source(6, gain_error=0.01)]
+
+
+def both_studies(**where):
+    return (
+        dp.sweep(SOURCES, Link(), [0, 60, 200], **where).to_records(),
+        dp.tolerance(SOURCES, Link(), 30, [0, 0.1], samples=2, mu=0.1, **where).to_records(),
+    )
+
+
+def test_results_do_not_depend_on_the_workers():
+    alone = both_studies()
+    assert both_studies(jobs=2) == alone
+    with ThreadPoolExecutor(3) as threads:
+        assert both_studies(executor=threads) == alone
+    assert qutip.settings.core["auto_tidyup"] is True
+
+
+def test_a_real_dask_cluster(dpqkd):
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(host="127.0.0.1", **options) as cluster:
+        for line in (
+            "keyrate --phases 4,8 --distance 0:100:50 --json",
+            "tolerance --phases 6 --max-error 0.1 --samples 3 --json",
+        ):
+            remote = dpqkd(line, "--scheduler", cluster.scheduler_address)
+            assert remote[:2] == (0, dpqkd(line)[1])
+
+
+def test_one_failed_point_spoils_no_other(monkeypatch, dpqkd):
+    rate = Protocol.rate
+
+    def failing(self, source, distance):
+        return 1 / 0 if distance == 50 else rate(self, source, distance)
+
+    monkeypatch.setattr(Protocol, "rate", failing)
+    first, failed, last = dp.sweep(Source(), Link(), [0, 50, 100])
+    assert first.key_rate > last.key_rate > 0
+    assert math.isnan(failed.key_rate)
+    assert not failed.cross_checked
+    status, out, err = dpqkd("keyrate --distance 0,50,100 --json")
+    assert status == 1
+    assert '"key_rate": null' in out
+    assert "1 of 3 rows failed" in err
+
+
+def test_ctrl_c_keeps_the_finished_rows():
+    def interrupt(done, total):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(dp.Interrupted) as stop:
+        dp.sweep(Source(), Link(), range(10), progress=interrupt)
+    assert [row.distance_km for row in stop.value.finished] == [0, 1]
+
+
+def test_tolerance_is_what_its_modulators_give():
+    study = dp.tolerance([Source(4), Source(10)], Link(), 50, [0.01, 0.3], samples=3, seed=5)
+    draws = [np.random.default_rng([5, 10, k]).uniform(-1, 1, 10) for k in range(3)]
+    rates = sorted(dp.key_rate(Source(10, 0.3 * x), Link(), 50).key_rate for x in draws)
+    assert [study[3].key_rate_worst, study[3].key_rate_median] == rates[:2]
+    assert study[3].share_worst == rates[0] / dp.key_rate(Source(math.inf), Link(), 50).key_rate
+    assert (study.least_phases, study.largest_error) == (10, {4: None, 10: 0.01})
+    assert "does not prove" in str(study)
+
+
+def test_tolerance_beyond_all_reach():
+    study = dp.tolerance(Source(8), Link(), 300, 0.1, samples=1)
+    assert (study[0].key_rate_worst, study.least_phases) == (0, None)
