@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from .studies.paper import Paper, reproduce_paper
     from .studies.reach import Reach, reach
     from .studies.tolerance import Tolerance, ToleranceStudy, tolerance
-    from .studies.verification import Verdict, verify
+    from .studies.verification import Verdict, Verification, verify
     from .validation.crosscheck import FidelityCheck, cross_check
     from .validation.link import LinkSimulation, simulate
 
@@ -69,6 +69,7 @@ __all__ = [
     "Tolerance",
     "ToleranceStudy",
     "Verdict",
+    "Verification",
     "analyze",
     "component_probability",
     "cross_check",
@@ -112,7 +113,7 @@ _HOMES = {
     "studies.paper": "Paper reproduce_paper",
     "studies.reach": "Reach reach",
     "studies.tolerance": "Tolerance ToleranceStudy tolerance",
-    "studies.verification": "Verdict verify",
+    "studies.verification": "Verdict Verification verify",
     "validation.crosscheck": "FidelityCheck cross_check",
     "validation.link": "LinkSimulation simulate",
 }

@@ -82,7 +82,7 @@ def one_or_more(name: str, values: Any, most: int = MAX_POINTS) -> tuple[Any, ..
 def instance(name: str, value: object, kind: type[T]) -> T:
     """`value`, if it is a `kind`."""
     if not isinstance(value, kind):
-        raise InputError(f"{name} must be a {kind.__name__}; got {shown(value)}")
+        raise InputError(f"{name} must be of type {kind.__name__}; got {shown(value)}")
     return value
 
 

@@ -5,6 +5,8 @@ import itertools
 import multiprocessing
 import os
 import signal
+import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
@@ -45,6 +47,8 @@ class Runner:
         self.executor, self.progress = executor, progress
         if executor is not None and not callable(getattr(executor, "submit", None)):
             raise InputError(f"executor must be an Executor; got {checks.shown(executor)}")
+        if progress is not None and not callable(progress):
+            raise InputError(f"progress must be a function of (done, total); got {progress!r}")
         if executor is not None and self.jobs != 1:
             raise InputError(f"give jobs or an executor, not both; got jobs={jobs}")
 
@@ -81,11 +85,38 @@ class Runner:
 
 
 @contextlib.contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Ignores Ctrl-C for a moment."""
+    before = signal.getsignal(signal.SIGINT)
+    if before is None or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    _ignore_ctrl_c()
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+class _Pool(ProcessPoolExecutor):
+    """Workers start inside `submit`. They inherit its mask, so Ctrl-C cannot hit their imports."""
+
+    def submit(self, *arguments: Any, **options: Any) -> Future[Any]:
+        if sys.platform == "win32":
+            return super().submit(*arguments, **options)
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            return super().submit(*arguments, **options)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextlib.contextmanager
 def local_pool(workers: int) -> Iterator[Executor]:
     """Fresh processes with one BLAS thread each: on small matrices more only get in the way."""
     unset = [name for name in _THREAD_LIMITS if name not in os.environ]
     os.environ.update(dict.fromkeys(unset, "1"))
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _ignore_ctrl_c)
+    pool = _Pool(workers, multiprocessing.get_context("spawn"), _ignore_ctrl_c)
     try:
         yield pool
     except BrokenExecutor as error:
@@ -94,7 +125,8 @@ def local_pool(workers: int) -> Iterator[Executor]:
             "`if __name__ == '__main__':`"
         ) from error
     finally:
-        pool.shutdown(cancel_futures=True)
+        with uninterrupted():  # a shutdown that is cut short leaves the workers waiting for good
+            pool.shutdown(cancel_futures=True)
         for name in unset:
             os.environ.pop(name, None)
 

@@ -73,7 +73,7 @@ def run(arguments: Sequence[str]) -> int:
         # A usage error. Its class is click's or typer's own, depending on typer's version.
         if not hasattr(error, "format_message"):
             raise
-        print(f"error: {error.format_message().rstrip('.')}. See --help.", file=sys.stderr)
+        print(f"error: {error.format_message().rstrip('.')} (see --help)", file=sys.stderr)
         return 2
 
 

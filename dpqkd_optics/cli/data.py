@@ -44,8 +44,9 @@ def analyze(
 ) -> None:
     """How much key do my measurements allow?
 
-    The columns are intensity, then gain or sent and detected, then qber or errors. Of the link,
-    only the cost of error correction is used. The rate is asymptotic, not a finite-size key.
+    The columns are intensity, then gain or sent and detected, then qber or errors. Count only
+    pulses whose bases matched. Of the link, only the cost of error correction is used. The rate
+    is asymptotic, not a finite-size key.
     """
     from ..results import ASYMPTOTIC, Table
     from . import report

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import dpqkd_optics as api
 
 from .. import checks
+from ..errors import InputError
 from . import parsing
 from .options import LinkFlags, OutputFlags, SourceFlags, WorkFlags, flag
 
@@ -35,6 +36,8 @@ def fidelity(
     mus = [checks.signal(value) for value in parsing.numbers("--mu", mu)]
     checks.sweep_size(len(sources), len(mus))
     checks.choice("--plot-kind", plot_kind, _PICTURES)
+    if plot_kind != _PICTURES[0] and output.plot is None:
+        raise InputError(f"--plot-kind {plot_kind} needs --plot FILE")
     report.check_paths(output, source.files())
     with report.keeping_finished_rows(output), work.arguments() as where:
         table = api.cross_check(sources, mus, js, cutoff=source.cutoff, **where)

@@ -118,7 +118,9 @@ class SourceFlags:
             return parsing.angles("--phase-errors", self.phase_errors)
         except InputError as error:
             if not os.path.exists(os.path.expanduser(self.phase_errors)):
-                raise InputError(f"{error}, and there is no such calibration file") from None
+                raise InputError(
+                    f"no calibration file {self.phase_errors!r}; as a list, {error}"
+                ) from None
         from ..files.calibration import read_calibration
 
         return list(read_calibration(self.phase_errors))

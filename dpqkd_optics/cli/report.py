@@ -15,7 +15,7 @@ from rich.text import Text
 from ..errors import InputError
 from ..files import output
 from ..files.text import name_of
-from ..parallel import Interrupted, Progress
+from ..parallel import Interrupted, Progress, uninterrupted
 from ..results import Table
 from .options import OutputFlags
 
@@ -60,27 +60,34 @@ def check_paths(flags: OutputFlags, inputs: Iterable[str | None], *others: str |
             taken.add(place(path))
 
 
-def show(table: Table[Any], upright: bool = False) -> None:
-    """Prints a table. `upright` prints its one row as a list of names and values."""
+def rendered(table: Table[Any], upright: bool) -> str:
+    """A table for the screen. `upright` gives its one row as a list of names and values."""
     header, *rows = [["", ""], *table[0]._pairs()] if upright else table._grid()
     rows = [row for row in rows if row[0] != "note"]
     if len(rows) > _MOST_BOXED_ROWS:
-        print("\n".join("\t".join(row) for row in (header, *rows)))
+        lines = ["\t".join(row) for row in (header, *rows)]
     else:
-        grid = Grid(box=box.SIMPLE_HEAD, show_header=not upright, show_edge=False, pad_edge=False)
+        grid = Grid(
+            box=box.SIMPLE_HEAD,
+            show_header=not upright,
+            collapse_padding=True,
+            show_edge=False,
+            pad_edge=False,
+        )
         console, least = Console(highlight=False), 0
         for title, *cells in zip(header, *rows, strict=True):
             widest = max(map(len, cells), default=0)
             prose = widest > 24 and not upright
             grid.add_column(title.replace("_", "\n"), no_wrap=not prose, overflow="fold")
-            least += 3 + (20 if prose else max(widest, *map(len, title.split("_"))))
+            least += 2 + (20 if prose else max(widest, *map(len, title.split("_"))))
         for row in rows:
             grid.add_row(*map(Text, row))  # as Text, so that nothing in a cell is read as markup
         # A number is never cut short to fit the screen.
         console.width = max(console.width if console.is_terminal else 200, least)
-        console.print(grid)
-    for note in table.notes:
-        print(note)
+        with console.capture() as captured:
+            console.print(grid)
+        lines = [line.rstrip() for line in captured.get().splitlines()]
+    return "\n".join([*lines, *table.notes, ""])
 
 
 def draw_to(path: str, table: Table[Any], picture: Picture) -> None:
@@ -102,10 +109,17 @@ def deliver(
         if flags.plot is not None and picture is not None:
             draw_to(flags.plot, table, picture)
     finally:
-        if flags.json:
-            sys.stdout.write(output.json_text(table))
-        else:
-            show(table, upright)
+        _print(output.json_text(table) if flags.json else rendered(table, upright))
+
+
+def _print(text: str) -> None:
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit fails again
+        if not isinstance(error, BrokenPipeError):  # a reader such as head has seen enough
+            raise InputError(f"cannot write to stdout: {error.strerror}") from None
 
 
 @contextlib.contextmanager
@@ -116,8 +130,9 @@ def keeping_finished_rows(flags: OutputFlags) -> Iterator[None]:
     except Interrupted as stop:
         if stop.finished:
             notes = (*stop.finished.notes[-1:], "Interrupted: these are the finished rows only.")
-            deliver(Table(stop.finished.rows, stop.finished.inputs, notes), flags)
-        say(f"interrupted; {len(stop.finished)} finished rows were kept")
+            with uninterrupted():
+                deliver(Table(stop.finished.rows, stop.finished.inputs, notes), flags)
+        say(f"interrupted; finished rows kept: {len(stop.finished)}")
         raise typer.Exit(130) from None
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from .. import checks
+from ..errors import InputError
 
 MAX_ERROR_CORRECTION = 10.0
 
@@ -30,7 +31,9 @@ class Link:
     error_correction: float = 1.16
 
     def __post_init__(self) -> None:
-        real = checks.real
+        real, first = checks.real, self.__dict__["loss_db_per_km"]
+        if isinstance(first, str) and first in PRESETS:
+            raise InputError(f"Link takes numbers; for a preset write Link.preset({first!r})")
         self.__dict__.update(
             loss_db_per_km=real("loss_db_per_km", self.loss_db_per_km, 0, 1000),
             detector_efficiency=real(

@@ -76,6 +76,9 @@ class Source:
             raise InputError(
                 f"phase_errors needs {phases} values, one for each phase; got {len(deltas)}"
             )
+        if deltas and (gain_error or dac_bits):
+            largest = float(np.abs(self.total_phase_errors).max())
+            checks.real("the largest combined phase error", largest, 0, MAX_ANGLE)
         if self.encoding_errors is not None and len(self.encoding_errors) != 4:
             raise InputError(
                 "encoding_errors needs 4 values, for 0, pi/2, pi and 3pi/2; "

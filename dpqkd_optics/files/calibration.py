@@ -1,15 +1,18 @@
 """Calibration files: a row for each setting of PM1."""
 
+import itertools
 import math
 
 from .. import checks
-from .table import Column, Layout, Sheet, read_table
+from .table import Layout, Sheet, read_table
 from .text import PathLike
+from .titles import Column
 
 _LAYOUT = Layout(
     spellings={
         "k": "index setting",
-        "phase": "phases theta thetak \u03b8 \u03b8k phi \u03c6 angle measuredphase phasemeasured",
+        "phase": "phases theta thetak \u03b8 \u03b8k phi \u03c6 angle "
+        "measured measuredphase phasemeasured",
         "error": "errors delta deltak \u03b4 \u03b4k phaseerror phaseerrors deviation",
     },
     is_header=lambda keys: bool(keys & {"phase", "error"}),
@@ -17,6 +20,7 @@ _LAYOUT = Layout(
     most_rows=checks.MAX_PHASES,
 )
 _AGREEMENT = 1e-3  # radians, between two columns that state the same phases
+_SUSPECT = 1.0  # radians: no working modulator has errors that differ by more
 _LARGEST = 1e6  # beyond this, wrapping an angle would lose its digits
 
 
@@ -31,8 +35,9 @@ def read_calibration(path: PathLike) -> tuple[float, ...]:
     sheet = read_table(path, _LAYOUT)
     settings = _settings(sheet)
     columns = [column for column in sheet.columns if column.key != "k"]
-    # A column without a unit, beside one with, is taken for some other quantity.
-    first, *others = [column for column in columns if column.unit] or columns
+    first, *others = sorted(columns, key=lambda column: not column.unit)
+    advice = "keep one column of measured phases or errors"
+    sheet.refuse_rivals(first, "meas|actual|observed|real|err|delta|deviation", advice)
     errors = _errors(sheet, first, settings)
     for column in others:
         alternative = _errors(sheet, column, settings)
@@ -43,7 +48,27 @@ def read_calibration(path: PathLike) -> tuple[float, ...]:
                 raise sheet.error(line, column, problem)
     ordered = [error for _, error in sorted(zip(settings, errors, strict=True))]
     # Keep an offset near half a turn from splitting the errors into +pi and -pi.
-    return tuple(x - math.tau * round((x - ordered[0]) / math.tau) for x in ordered)
+    deltas = tuple(x - math.tau * round((x - ordered[0]) / math.tau) for x in ordered)
+    _doubt(sheet, first, deltas)
+    return deltas
+
+
+def _doubt(sheet: Sheet, column: Column, deltas: tuple[float, ...]) -> None:
+    """Warns of the slips that change N or the order, and still leave a readable table."""
+    step, spread = math.tau / len(deltas), max(deltas) - min(deltas)
+    lines = [line for line, _ in sheet.rows]
+    if len(deltas) > 2 and abs(deltas[-1] - deltas[0] - step) < 0.1 * step:
+        sheet.warn(lines[-1], column, "the last phase repeats the first, and counts as a setting")
+    if spread > _SUSPECT:
+        sheet.warn(lines[0], column, f"the errors span {spread:.2g} rad; check the unit and order")
+    if sheet.find("k") is None:
+        index = [
+            row[0] for _, row in sheet.rows if not sheet.titles[0].strip() and row[0].isdecimal()
+        ]
+        shuffled = index != sorted(index, key=lambda k: (len(k), k))
+        if shuffled or len({b - a for a, b in itertools.pairwise(lines)}) > 1:
+            doubt = f"read as {len(lines)} settings in the order of the rows; add a column k if not"
+            sheet.warn(sheet.header_line, column, doubt)
 
 
 def _settings(sheet: Sheet) -> list[int]:

@@ -22,7 +22,7 @@ _HEADER_LINES = 300
 _LONGEST_HEADER = 4000
 _SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", "  ", _SPACES)
-_COMMENT = re.compile(r"\s*(?:#|//|%|!|```)")
+_COMMENT = re.compile(r"\s*(?:#|//|!|```|%+ *[^\s,;|%-]|%%)")
 # What a spreadsheet shows for a value that it lacks: #DIV/0!, #NAME?, #N/A, ###, in any language.
 _FAILED_CELL = re.compile(r"\s*#(?:[^\s,;a-z]{2,12}[!?]|N/[ABD]\b|NV\b|##+(?=[,;\t|]\s*[0-9]))")
 # A cell between spaces: quoted or not, with any bracket or unit that follows it.
@@ -36,11 +36,17 @@ class Grid(NamedTuple):
     header: Row
     body: Iterator[Row]
     blur: bool
+    commented: bool = False
 
 
 def is_comment(line: str) -> bool:
     """Whether a line is a comment, and not a row whose first cell failed."""
     return _COMMENT.match(line) is not None and _FAILED_CELL.match(line) is None
+
+
+def uncommented(line: str) -> str:
+    """The line without the marks that make it a comment."""
+    return line.lstrip().lstrip("#/!%") if is_comment(line) else line
 
 
 def readings(data: bytes, name: str) -> Iterator[Iterator[Grid]]:
@@ -65,21 +71,22 @@ def _text_grids(content: str, name: str) -> Iterator[Grid]:
     for index, (number, line) in enumerate(lines[:_HEADER_LINES]):
         for delimiter in _DELIMITERS if len(line) <= _LONGEST_HEADER else ():
             # A script may write its header as a comment, and a quoted title may hold a line break.
-            first = re.sub(r"^\s*(?:#|//|%|!)+", "", line)
+            first = uncommented(line)
             rest = itertools.islice(lines, index + 1, None)
             rows = _split(itertools.chain([(number, first)], rest), delimiter, name)
             try:
                 header = next(rows)
             except (InputError, StopIteration):
                 continue
-            yield Grid("", header, rows, delimiter.isspace() and delimiter != "\t")
+            yield Grid("", header, rows, delimiter.isspace() and delimiter != "\t", first != line)
 
 
 def _split(lines: Iterator[tuple[int, str]], delimiter: str, name: str) -> Iterator[Row]:
-    lines = ((number, line) for number, line in lines if not is_comment(line))
     width = 0
     for number, line in lines:
-        if delimiter == "  ":
+        if is_comment(line):  # it may hold any quotation marks, and the units
+            cells = line.split(None if delimiter in ("  ", _SPACES) else delimiter)
+        elif delimiter == "  ":
             cells = re.split(r"[ \t]{2,}|\t", line.strip())
         elif delimiter == _SPACES:
             cells = _WORD.findall(line)

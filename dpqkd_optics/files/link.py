@@ -24,6 +24,10 @@ _SYMBOLS = {
     "e_d": "misalignment",
     "f": "error_correction",
 }
+_MEANINGS = {
+    "loss_db_per_km": "the loss of one kilometre",
+    "background_yield": "the chance of a dark click in one pulse, for both detectors together",
+}
 
 
 def read_link(path: text.PathLike) -> Link:
@@ -59,6 +63,8 @@ def _link(document: dict[str, Any]) -> Link:
             known = {name: name for name in (*_FIELDS, "preset", "link")} | _SYMBOLS
             close = difflib.get_close_matches(key[:100], known, n=1, cutoff=0.5)
             hint = f"did you mean '{known[close[0]]}'?" if close else f"use {', '.join(_FIELDS)}"
+            if close and known[close[0]] in _MEANINGS:
+                hint += f" That is {_MEANINGS[known[close[0]]]}."
             raise InputError(f"unknown key {checks.shown(written)}; {hint}")
         if key in values:
             raise InputError(f"{key} is given twice")

@@ -1,13 +1,13 @@
 """Measurement files: a row for each intensity."""
 
-import warnings
 from typing import Any
 
 from .. import checks
 from ..devices.measurements import COLUMNS, Measurements
-from ..errors import DataWarning
-from .table import Column, Layout, Sheet, read_table
+from ..errors import InputError
+from .table import Layout, Sheet, read_table
 from .text import PathLike
+from .titles import Column
 
 _LAYOUT = Layout(
     spellings={
@@ -43,6 +43,15 @@ def read_measurements(path: PathLike) -> Measurements:
         columns = {
             key: column for key, column in columns.items() if key not in ("sent", "detected")
         }
+    if "detected" in columns:
+        sifted = r"^(n[ _]?)?sifted([ _]?(counts?|bits|clicks|detections))?$"
+        advice = "sent, detected and errors must all count pulses whose bases matched"
+        sheet.refuse_rivals(columns["detected"], sifted, advice)
+    if "qber" in columns and "qber" not in columns["qber"].title.lower():
+        sheet.refuse_rivals(columns["qber"], "qber", "call the error rate to use qber")
+    if "qber" not in columns and "errors" not in columns:
+        problem = f"no column is called qber or errors; the titles are {checks.shown(sheet.titles)}"
+        raise InputError(f"{sheet.name}, line {sheet.header_line}: {problem}")
     values: dict[str, Any] = {
         key: _values(sheet, column, "sent" in columns) for key, column in columns.items()
     }
@@ -86,6 +95,9 @@ def _doubt_scale(sheet: Sheet, column: Column, data: Measurements) -> None:
                 f"the title says %, but dark counts err about half the time, not {100 * rate:g}%; "
                 "write the column in percent, or remove the % from its title",
             )
-        if rate and intensity == max(data.intensity) and rate > 0.5 and not column.unit:
-            problem = f"{rate:g} is read as a fraction; write {rate:g}% if that was meant"
-            warnings.warn(str(sheet.error(line, column, problem)), DataWarning, stacklevel=3)
+        if not rate or intensity != max(data.intensity):
+            continue
+        if rate > 0.5 and not column.unit:
+            sheet.warn(line, column, f"{rate:g} is read as a fraction; write {rate:g}% if meant")
+        if rate < 0.0015 and column.unit:
+            sheet.warn(line, column, f"read as {100 * rate:g}%; remove the % if it is a fraction")

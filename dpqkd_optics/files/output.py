@@ -108,8 +108,10 @@ def _csv_text(records: list[dict[str, Any]]) -> str:
     return buffer.getvalue()
 
 
-def write_results(results: Table[Any] | Result | Measurements, path: PathLike) -> None:
+def write_results(results: Sequence[Result] | Result | Measurements, path: PathLike) -> None:
     """Writes results as .csv or .json, or measurements as a .csv that `analyze` reads."""
+    if isinstance(results, list | tuple) and all(isinstance(row, Result) for row in results):
+        results = Table(tuple(results))
     if isinstance(results, Result):
         carried = {
             key: getattr(results, key) for key in ("source", "link") if hasattr(results, key)

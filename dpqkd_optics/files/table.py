@@ -7,23 +7,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from ..errors import DataWarning, InputError
-from . import grids, numbers, text
+from . import grids, numbers, rows, text, titles
 from .grids import Grid, Row
+from .titles import Column
 
-_UNITS = {
-    "%": "% percent pct percentage",
-    "deg": "deg degree degrees \u00b0",
-    "rad": "rad radian radians",
-}
-_UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
-_ANY_UNIT = "|".join(_UNIT_OF)
-_SUFFIX = re.compile(rf"(?:[ _/,-]+(?:in[ _])?|(?=[%\u00b0])|(?=deg$|rad$))({_ANY_UNIT})$")
-# What may stand in brackets after a name without changing its scale.
-_PLAIN = re.compile(
-    "1|n|au|number|counts?|fraction|ratio|probability|dimensionless"
-    "|(1|ph|photons?|clicks)?((per)?pulse)?"
-)
-_SUMMARIES = {"total", "totals", "sum", "mean", "average", "end"}
+# Titles of numbers that stand beside a measured value without being one.
+_BESIDE = r"std|sigma|\bsd\b|uncert|\u00b1|bar|nominal|target|ideal|time|date|temp|volt|_v\b|\(v\)"
 
 
 class Layout(NamedTuple):
@@ -35,22 +24,33 @@ class Layout(NamedTuple):
     most_rows: int
 
 
-class Column(NamedTuple):
-    """A recognised column. `unit` is "", "%", "deg", "rad", or unknown text from its title."""
-
-    key: str
-    unit: str
-    title: str
-    place: int
-    by_own_name: bool
-
-
 class Sheet:
     """The recognised columns and the data rows of a file."""
 
-    def __init__(self, name: str, header_line: int, columns: list[Column], rows: list[Row]) -> None:
-        self.name, self.header_line, self.columns, self.rows = name, header_line, columns, rows
-        self._mark = numbers.decimal_mark(row[c.place] for _, row in rows for c in columns)
+    def __init__(self, name: str, header: Row, columns: list[Column], data: list[Row]) -> None:
+        self.name, self.columns, self.rows = name, columns, data
+        self.header_line, self.titles = header
+        self._mark = numbers.decimal_mark(row[c.place] for _, row in data for c in columns)
+        first, order = columns[0], [row[0].strip() for _, row in data]
+        counting = [[str(k + start) for k in range(len(data))] for start in (0, 1)]
+        beside = len(data) > 2 and any(row[1:] for _, row in data)
+        if first.place == 0 and first.key != "k" and beside and order in counting:
+            problem = "it holds the row numbers. Give the index a title, or add decimals if meant"
+            raise self.error(self.header_line, first, problem)
+
+    def refuse_rivals(self, column: Column, pattern: str, advice: str) -> None:
+        """Refuses another column of numbers whose title suggests that it is the one meant."""
+        used = {other.place for other in self.columns}
+        for place, title in enumerate(self.titles):
+            rival, name = Column("", "", title.strip(), place, False), numbers.tidy(title)
+            suspect = re.search(pattern, name) and not re.search(_BESIDE, name)
+            if suspect and place not in used and self._has_numbers(rival):
+                problem = f"it may be meant in place of {column.title!r}; {advice}"
+                raise self.error(self.header_line, rival, problem)
+
+    def warn(self, line: int, column: Column, doubt: str) -> None:
+        """Says that a value was read as written, but looks wrong."""
+        warnings.warn(str(self.error(line, column, doubt)), DataWarning, stacklevel=4)
 
     def error(self, line: int, column: Column, problem: object) -> InputError:
         """An error that names the file, the line and the column."""
@@ -97,11 +97,15 @@ def read_table(path: text.PathLike, layout: Layout) -> Sheet:
     name, data = text.name_of(path), text.read_bytes(path)
     keys = {word: key for key, words in layout.spellings.items() for word in (key, *words.split())}
     best: dict[str, tuple[tuple[int, ...], Grid, list[Column]]] = {}
+
+    def is_header(cells: list[str]) -> bool:
+        return layout.is_header({column.key for column in titles.recognise(cells, keys)})
+
     for reading in grids.readings(data, name):
         for grid in reading:
-            columns = _columns(grid.header[1], keys)
-            if layout.is_header({column.key for column in columns}):
-                score, grid, columns = _weigh(grid, columns, keys)
+            if is_header(grid.header[1]):
+                columns = titles.recognise(grid.header[1], keys)
+                score, grid, columns = _weigh(grid, columns, is_header)
                 if grid.sheet not in best or score > best[grid.sheet][0]:
                     best[grid.sheet] = score, grid, columns
         if best and (len(data) > 500_000 or _all_ascii(best.values())):
@@ -113,12 +117,7 @@ def read_table(path: text.PathLike, layout: Layout) -> Sheet:
         sheets = " and ".join(repr(grid.sheet) for _, grid, _ in filled[:2])
         raise InputError(f"{name} has such a table on the sheets {sheets}; keep only one")
     _, grid, columns = filled[0]
-    rows = list(itertools.islice(_data_rows(name, grid, columns), layout.most_rows + 1))
-    if not rows:
-        raise InputError(f"{name} has no rows under its header on line {grid.header[0]}")
-    if len(rows) > layout.most_rows:
-        raise InputError(f"{name} has more than the limit of {layout.most_rows} rows")
-    return Sheet(name, grid.header[0], columns, rows)
+    return Sheet(name, grid.header, columns, rows.data_rows(name, grid, columns, layout.most_rows))
 
 
 def _all_ascii(found: Iterable[tuple[tuple[int, ...], Grid, list[Column]]]) -> bool:
@@ -126,104 +125,39 @@ def _all_ascii(found: Iterable[tuple[tuple[int, ...], Grid, list[Column]]]) -> b
     return all(title.isascii() for _, grid, _ in found for title in grid.header[1])
 
 
-def _letters(title: str) -> str:
-    return "".join(filter(str.isalnum, title))
-
-
-def _unit(remark: str, keys: Mapping[str, str]) -> str:
-    """The unit that a bracket, or a cell under the header, states."""
-    remark = remark.strip("()[] ").removeprefix("in ")
-    word = _letters(remark)
-    if remark in _UNIT_OF or word in _UNIT_OF:
-        return _UNIT_OF.get(remark) or _UNIT_OF[word]
-    return (
-        "" if remark in ("", "-") or (word and _PLAIN.fullmatch(word)) or word in keys else remark
-    )
-
-
-def _columns(titles: list[str], keys: Mapping[str, str]) -> list[Column]:
-    columns = []
-    for place, title in enumerate(titles):
-        name, unit = numbers.tidy(title[:100]), ""
-        if bracket := re.search(r"[(\[](.*)[)\]]$", name):
-            name, unit = name[: bracket.start()].strip(), _unit(bracket[1], keys)
-        if suffix := _SUFFIX.search(name):
-            own = _UNIT_OF[suffix[1]]
-            name, unit = name[: suffix.start()], own if unit in ("", own) else f"{own} {unit}"
-        # Other signs, as in "Q*E" or "+-QBER", would make it another quantity.
-        if (word := _letters(name)) in keys and re.fullmatch(r"[\w .:#${}\\-]*", name):
-            columns.append(Column(keys[word], unit, title.strip(), place, keys[word] == word))
-    return columns
-
-
 def _weigh(
-    grid: Grid, columns: list[Column], keys: Mapping[str, str]
+    grid: Grid, columns: list[Column], is_header: Callable[[list[str]], bool]
 ) -> tuple[tuple[int, ...], Grid, list[Column]]:
     """How much a line looks like the header. A row of units under it joins the columns."""
+    passed: list[Row] = []
+    first: list[str] = []
     try:
-        first = next((row for row in grid.body if not _is_remark(row[1], columns, grid)), None)
-        if first is not None and not any(map(numbers.is_number, first[1])):
-            units = [_unit(numbers.tidy(cell), keys) for cell in first[1]]
-            if set(units) <= {"", *_UNITS} and not (grid.blur and len(units) < len(grid.header[1])):
-                units += [""] * len(grid.header[1])
+        for line, cells in grid.body:
+            is_text = not (rows.is_comment(cells) or any(map(numbers.is_number, cells)))
+            if is_text and cells != grid.header[1] and is_header(cells):
+                break  # a later line is the header
+            if units := rows.stated_units(cells, grid):
                 columns = [c._replace(unit=c.unit or units[c.place]) for c in columns]
-                first = next(grid.body, None)
+                continue
+            passed.append((line, cells))
+            if not rows.is_remark(cells, columns, grid):
+                first = cells
+                break
     except InputError as error:
-        return (1, len(columns), 0, 0), grid._replace(body=_failing(error)), columns
-    has_data = first is not None and any(map(numbers.is_number, first[1]))
-    with_units = sum(column.unit in _UNITS for column in columns)
-    fits = first is not None and len(first[1]) == len(grid.header[1]) > 1
-    body = itertools.chain([first] if first else [], grid.body)
-    return (has_data, len(columns), with_units, fits), grid._replace(body=body), columns
+        return (1, len(columns)), grid._replace(body=_failing(error)), columns
+    fits = len(first) == len(grid.header[1])
+    score = (
+        any(map(numbers.is_number, first)),
+        len(columns),
+        fits,
+        not grid.commented,
+        grid.header[0],
+        sum(column.unit in titles.UNITS for column in columns),
+        fits * len(first),
+    )
+    return score, grid._replace(body=itertools.chain(passed, grid.body)), columns
 
 
 def _failing(error: InputError) -> Iterator[Row]:
     yield from ()
     raise error
-
-
-def _is_filler(cells: list[str], grid: Grid) -> bool:
-    """Whether a row is blank, a comment, a rule or the header again."""
-    line = "\t".join(cells)
-    if not line.strip() or grids.is_comment(line.lstrip(" ")) or cells == grid.header[1]:
-        return True
-    return "---" in line.replace("=", "-").replace("_", "-") and not line.strip("-=_+: \t")
-
-
-def _is_remark(cells: list[str], columns: list[Column], grid: Grid) -> bool:
-    """Whether a row is filler, a sentence or a total."""
-    if _is_filler(cells, grid):
-        return True
-    filled = [cell.strip() for cell in cells if cell.strip()]
-    if numbers.tidy(filled[0]).rstrip(":") in _SUMMARIES:
-        return True
-    if any(numbers.is_number(cells[c.place]) for c in columns if c.place < len(cells)):
-        return False
-    sentence = re.match(r"[^\W\d]+(?::| +[^\W\d]{2})", " ".join(filled))
-    is_units = all(_unit(numbers.tidy(cell), {}) in ("", *_UNITS) for cell in filled)
-    return bool(sentence) and not is_units and (grid.blur or len(filled) < 3)
-
-
-def _data_rows(name: str, grid: Grid, columns: list[Column]) -> Iterator[Row]:
-    titles = grid.header[1]
-    width = max(place for place, title in enumerate(titles) if title.strip()) + 1
-    for line, cells in grid.body:
-        if _is_remark(cells, columns, grid):
-            if not _is_filler(cells, grid):
-                remark = " ".join(cells).strip()[:40]
-                warnings.warn(f"{name}, line {line}: skipped {remark!r}", DataWarning, stacklevel=1)
-            continue
-        for place, cell in enumerate(cells):  # a comment at the end of the row
-            if comment := re.search(r"(?:^|\s)#(?:\s|$)", cell):
-                cells = [*cells[:place], cell[: comment.start()], *[""] * (width - place - 1)]
-                break
-        surplus = any(map(numbers.is_number, cells[len(titles) :]))
-        needed = max(column.place for column in columns) + 1
-        if grid.blur:  # an empty or a split cell would shift the rest, unless it is the last
-            surplus = any(cell.strip() for cell in cells[width:]) and (surplus or needed == width)
-        if surplus or (grid.blur and len(cells) < width - 1):
-            raise InputError(
-                f"{name}, line {line}: {len(cells)} cells stand under {width} titles. Quote "
-                "numbers that hold the delimiter, and write - in an empty cell between spaces"
-            )
-        yield line, cells + [""] * (len(titles) - len(cells))

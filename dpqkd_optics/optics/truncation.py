@@ -29,8 +29,8 @@ class Truncation(NamedTuple):
     def complaint(self) -> str:
         """Why the cutoff is too low."""
         return (
-            f"cutoff {self.cutoff} is too low: it drops {self.dropped:.1e} of the weight. "
-            f"Use {self.automatic}, or leave it automatic"
+            f"cutoff {self.cutoff} is too low: it drops {self.dropped:.1e} of the weight, "
+            f"enough to hide part of the infidelity. Use {self.automatic}, or leave it automatic"
         )
 
 

@@ -119,7 +119,7 @@ def _bars(ax: Axes, phases: list[float], heights: list[float], form: str) -> Non
         ax.bar_label(bars, [form % x if x else "no key" for x in heights], fontsize=8, padding=3)
 
 
-def reach(results: Iterable[Reach], ax: Axes | None = None) -> Axes:
+def reach(results: Reach | Iterable[Reach], ax: Axes | None = None) -> Axes:
     """The reach for each number of phases."""
     rows, ax = style.rows_of(results, Reach), style.axes(ax)
     _bars(ax, [row.phases for row in rows], [row.reach_km for row in rows], "%.1f")

@@ -28,7 +28,7 @@ MARKERS = "os^Dv<>PX"
 def axes(ax: Axes | None) -> Axes:
     """`ax`, or the axes of a new pyplot figure."""
     if ax is not None:
-        return ax
+        return checks.instance("ax", ax, Axes)
     from matplotlib import pyplot
 
     return pyplot.subplots(figsize=_SIZE, layout="constrained")[1]

@@ -18,8 +18,6 @@ from .dual import Programme
 _MAX_STEPS = 400
 _CENTRED = 0.9  # below a squared Newton decrement of 1, the step gives an operator that fits
 _STRIDE = 0.02  # the most by which one step lowers beta
-# The search pretends that a gain of zero may be this large, or its multiplier would be infinite.
-_NEAR_ZERO = 1e-17
 
 
 class Solution(NamedTuple):
@@ -57,12 +55,11 @@ class _Batch:
     """Programmes of one shape, stacked."""
 
     def __init__(self, programmes: list[Programme]) -> None:
-        self.states, self.target, self.low, high, state_error, target_error, self.scale = (
+        self.states, self.target, self.low, self.high, state_error, target_error, self.scale = (
             np.array(part) for part in zip(*programmes, strict=True)
         )
         number, count, _, size, _ = self.states.shape
-        self.high = np.where(high < 1e-3 * _NEAR_ZERO, _NEAR_ZERO, high)
-        self.width = np.maximum(self.high - self.low, 1e-12 * self.high)
+        self.width = self.high - self.low
         self.flat = self.states.reshape(number, count, -1)
         self.slack_slopes = -self.width[:, :, None] * np.eye(count)
         # The search sees the charge for rounding, with a margin, so that it steers clear of it.

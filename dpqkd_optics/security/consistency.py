@@ -24,7 +24,7 @@ def _fits(source: Source, observed: Observed, kind: str) -> bool | None:
     """True with an operator that fits, False with multipliers that prove 0 > 0, else None."""
     if not getattr(observed, kind)[0].any():
         return True  # J = 0
-    states = States(source, observed)
+    states = States(source, observed, cut=3e-15)  # far inside the allowance for rounding
     nothing = np.zeros(states.size, dtype=states.toeplitz.dtype)
     programme = states.programme(getattr(observed, kind), nothing, nothing.real, 1, 1.0)
     ((multipliers, operator),) = barrier.solve([programme], np.inf)
@@ -34,8 +34,11 @@ def _fits(source: Source, observed: Observed, kind: str) -> bool | None:
 
 
 def find_conflict(source: Source, observed: Observed) -> Conflict | None:
-    """None if all fits; otherwise a set of rows in conflict, of which none can be left out."""
-    doubt = None
+    """None if all fits; otherwise a set of rows in conflict, of which none can be left out.
+
+    `observed` is as stated, not yet widened. Each kind of click is checked by itself.
+    """
+    doubt, observed = None, observed.widened(0.4)
     for kind in _KINDS:
         rows = list(range(len(observed.intensities)))
         fits = _fits(source, observed, kind)

@@ -1,6 +1,7 @@
 """From measurements to the intervals that the estimators take."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
@@ -8,18 +9,35 @@ from scipy import special
 from ..devices.measurements import Measurements
 from .observed import Observed
 
+_MOST_EXACT = 1e11  # beyond this count scipy's incomplete beta function loses its accuracy
+
 
 def clopper_pearson(count: float, trials: int, tail: float) -> tuple[float, float]:
     """The exact binomial interval, which misses on either side with a chance of at most `tail`.
 
-    A count that is not whole, as from a rounded error rate, is rounded outwards.
+    A count that is not whole, as from a rounded error rate, is rounded outwards. Each end starts
+    at its Chernoff bound and moves in only as far as the binomial tail confirms. scipy's inverse
+    of that tail is not used: in 1.17 it is wrong for a count of 999 or 1000.
     """
     few, many = math.floor(count + 1e-9), min(math.ceil(count - 1e-9), trials)
-    low = special.betaincinv(float(few), float(trials - few + 1), tail) if few > 0 else 0.0
-    high = 1.0
-    if many < trials:
-        high = special.betainccinv(float(many + 1), float(trials - many), tail)
-    return float(low), float(high)
+    log = -math.log(tail)
+    low = max(few - math.sqrt(2 * few * log), 0) / trials
+    high = min((many + log + math.sqrt(log**2 + 2 * many * log)) / trials, 1.0)
+    if 0 < few <= _MOST_EXACT:
+        a, b = float(few), float(trials - few + 1)
+        low = _tightened(low, few / trials, lambda p: special.betainc(a, b, p) <= tail)
+    if many < trials and many <= _MOST_EXACT:
+        a, b = float(many + 1), float(trials - many)
+        high = _tightened(high, many / trials, lambda p: special.betaincc(a, b, p) <= tail)
+    return low, high
+
+
+def _tightened(safe: float, unsafe: float, is_safe: Callable[[float], bool]) -> float:
+    """Bisection that, unlike a root finder, always ends on the safe side."""
+    for _ in range(50):
+        middle = (safe + unsafe) / 2
+        safe, unsafe = (middle, unsafe) if is_safe(middle) else (safe, middle)
+    return safe
 
 
 def observe(data: Measurements, order: list[int], failure_probability: float | None) -> Observed:

@@ -13,11 +13,11 @@ from .observed import Observed
 class States:
     """rho_i = A_i T A_i for each intensity, on the photon numbers below `size`."""
 
-    def __init__(self, source: Source, observed: Observed) -> None:
+    def __init__(self, source: Source, observed: Observed, cut: float = 1e-8) -> None:
         intensities = observed.intensities
-        # Cutting off a weight eps moves the root of a gain by sqrt(eps); keep that to 1e-8 of it.
+        # Cutting off a weight eps moves the root of a gain by sqrt(eps); keep that to `cut` of it.
         gains = np.maximum(observed.total[1], 1e-16)
-        self.size = max(map(photons.size_for, intensities.tolist(), (1e-16 * gains).tolist()))
+        self.size = max(map(photons.size_for, intensities.tolist(), (cut**2 * gains).tolist()))
         self.size = max(self.size, 4)
         self.tails = np.sqrt(photons.poisson_tail(intensities, self.size)) * (1 + 1e-9)
         self.amplitudes = np.sqrt(photons.poisson(intensities, self.size))

@@ -33,7 +33,9 @@ class _Verifier:
             exact = {"total": (q, q), "right": (q * (1 - high), q * (1 - low))}
             exact["wrong"] = (q * low, q * high)
             for kind, ends in self.ends.items():
-                ends.append([mp.mpf(end) for end in (intervals or exact)[kind]])
+                low, high = map(mp.mpf, (intervals or exact)[kind])
+                # Wider than the consistency check's intervals, or the dual could be unbounded.
+                ends.append([max(low - low * 8e-11 - 8e-18, 0), high + high * 8e-11 + 8e-18])
         # Sums over photon number stop where they leave out less than 1e-55.
         self.size = max(claim.component.get("cutoff", 0), claim.component.get("count", 0)) + 1
         while self.tail(max(self.mus), self.size) > mp.mpf("1e-55"):

@@ -1,5 +1,6 @@
 """The key rate that measured statistics allow."""
 
+import itertools
 import math
 import os
 from collections.abc import Mapping
@@ -19,6 +20,7 @@ from ..security.observed import Observed
 from .estimate import METHODS, Estimator
 from .keyrate import Certified
 
+_SYMBOLS = {"mu": "intensity", "q": "gain", "e": "qber"}
 _CLICKS = {"total": "gains", "wrong": "error rates", "right": "gains and error rates"}
 
 
@@ -50,7 +52,7 @@ class Analysis(Certified):
 
 def analyze(
     source: Source,
-    data: PathLike | Measurements | Mapping[str, Any],
+    data: PathLike | Measurements | Mapping[str, Any] | list[dict[str, Any]],
     *,
     mu: float | None = None,
     method: str = "tight",
@@ -65,7 +67,7 @@ def analyze(
 
     Args:
         source: The transmitter with which they were taken.
-        data: A file, `Measurements`, or a dictionary or DataFrame of its columns.
+        data: A file, `Measurements`, a dictionary or DataFrame of its columns, or records.
         mu: The intensity that is the signal; by default the strongest.
         method: "tight" or "cao2015".
         error_correction: f, the cost of error correction as a multiple of the Shannon limit.
@@ -101,14 +103,14 @@ def analyze(
     order = _signal_first(data, mu)
     stated = intervals.observe(data, order, failure_probability)
     observed = stated.widened()
-    conflict = consistency.find_conflict(source, observed)
+    conflict = consistency.find_conflict(source, stated)
     if conflict is not None:
         raise InconsistentDataError(_explain(conflict, source, data, order, failure_probability))
 
     fields, entries = _bound(source, observed, method, f, cutoff)
     continuous = Source(math.inf, encoding_errors=source.encoding_errors, split=source.split)
     ideal = None
-    if consistency.find_conflict(continuous, observed) is None:
+    if consistency.find_conflict(continuous, stated) is None:
         ideal = _bound(continuous, observed, method, f, None)[0]["key_rate"]
     widened = None if failure_probability is None else stated
     rate, signal = fields["key_rate"], order[0]
@@ -152,12 +154,18 @@ def _measurements(data: Any) -> Measurements:
         return read_measurements(data)
     if isinstance(data, Measurements):
         return data
-    if not hasattr(data, "keys") or "intensity" not in data:
+    if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
+        data = {
+            key: [row.get(key) for row in data] for key in dict.fromkeys(itertools.chain(*data))
+        }
+    titles = list(data.keys()) if hasattr(data, "keys") else []
+    keys = [_SYMBOLS.get(name, name) for name in (str(title).lower() for title in titles)]
+    if "intensity" not in keys or any(keys.count(key) > 1 for key in COLUMNS):
         raise InputError(
-            "data must be a file, Measurements, or columns named intensity, gain and so on; "
-            f"got {checks.shown(data)}"
+            "data must be a file, Measurements, or columns named intensity, gain and so on, each "
+            f"once; got {checks.shown(titles or data)}"
         )
-    return Measurements(**{key: data[key] for key in COLUMNS if key in data})
+    return Measurements(**{k: data[t] for k, t in zip(keys, titles, strict=True) if k in COLUMNS})
 
 
 def _pulses_per_second(clock_rate_hz: float | None, share: float, sifting: float) -> float | None:

@@ -21,7 +21,7 @@ from ..validation.crosscheck import sources_of
 from .estimate import METHODS, Estimate, Estimator
 from .intensities import MOST_MU, USUAL_DECOYS, Search, Setting, statistics
 
-Decoys: TypeAlias = Sequence[float] | Array | Literal["auto", "none"]
+Decoys: TypeAlias = float | Sequence[float] | Array | Literal["auto", "none"]
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -86,7 +86,7 @@ class KeyRate(Certified):
     link: Link = field(metadata=CARRIED)
 
     _columns: ClassVar = (
-        *("phases", "distance_km", "method", "mu", "decoys", "key_rate", "gap", "gain", "qber"),
+        *("phases", "distance_km", "method", "mu", "decoys", "key_rate", "gain", "qber"),
         *("cross_checked", "error"),
     )
 
@@ -171,7 +171,8 @@ def protocol(
         if chosen is None and mu is not None:
             checks.real("mu, with automatic decoys,", mu, 100 * checks.MIN_MU, checks.MAX_MU)
     else:
-        given = checks.items("decoys", decoys, checks.MAX_DECOYS)
+        listed = [decoys] if isinstance(decoys, float | int) else decoys
+        given = checks.items("decoys (or 'none' or 'auto')", listed, checks.MAX_DECOYS)
         chosen = tuple(sorted((checks.intensity("a decoy", nu) for nu in given), reverse=True))
         for nu, following in itertools.pairwise(chosen):
             if nu == following:

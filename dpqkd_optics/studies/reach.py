@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypedDict, Unpack, overload
 
 from scipy import optimize
 
@@ -53,9 +53,12 @@ class Reach(Result):
 def find_reach(shared: Protocol, source: Source) -> Reach:
     """The reach of one source, or a marked row."""
     try:
-        fields = _search(shared, source)
+        return _row(shared, source, _search(shared, source))
     except Exception as error:
-        fields = {"error": describe(error)}
+        return _row(shared, source, {"error": describe(error)})
+
+
+def _row(shared: Protocol, source: Source, fields: dict[str, Any]) -> Reach:
     return Reach(
         phases=source.phases,
         method=shared.method,
@@ -88,6 +91,20 @@ def _search(shared: Protocol, source: Source) -> dict[str, Any]:
     }
 
 
+class _Options(TypedDict, total=False):
+    mu: float | None
+    decoys: Decoys
+    method: str
+    cutoff: int | None
+    jobs: int
+    executor: Executor | None
+    progress: Progress | None
+
+
+@overload
+def reach(source: Source, link: Link, **options: Unpack[_Options]) -> Reach: ...
+@overload
+def reach(source: Iterable[Source], link: Link, **options: Unpack[_Options]) -> Table[Reach]: ...
 def reach(
     source: Source | Iterable[Source],
     link: Link,
@@ -99,15 +116,18 @@ def reach(
     jobs: int = 1,
     executor: Executor | None = None,
     progress: Progress | None = None,
-) -> Table[Reach]:
-    """The greatest distance with a positive key rate, a row for each source.
+) -> Reach | Table[Reach]:
+    """The greatest distance with a positive key rate; for a list of sources, a table of them.
 
-    The arguments are those of `sweep`.
+    The arguments are those of `sweep`. In a table a search that fails is marked, not raised.
 
-    >>> round(reach(Source(phases=10), Link(), method="cao2015")[0].reach_km)
+    >>> round(reach(Source(phases=10), Link(), method="cao2015").reach_km)
     146
     """
     sources, shared = sources_of(source), protocol(link, mu, decoys, method, cutoff)
+    runner = Runner(jobs, executor, progress)
+    if isinstance(source, Source):
+        return _row(shared, source, _search(shared, source))
 
     def table(rows: list[Reach]) -> Table[Reach]:
         notes = [ASYMPTOTIC]
@@ -117,5 +137,4 @@ def reach(
             )
         return Table(tuple(rows), {"sources": sources} | shared.inputs(), tuple(notes))
 
-    work = functools.partial(find_reach, shared)
-    return Runner(jobs, executor, progress).collect(work, sources, len(sources), table)
+    return runner.collect(functools.partial(find_reach, shared), sources, len(sources), table)

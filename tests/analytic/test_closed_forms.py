@@ -82,7 +82,7 @@ def test_orders_of_the_series(phases, j):
 
 
 def test_what_does_not_exist_is_refused():
-    with pytest.raises(dp.InputError, match="j must.*0 to 3"):
+    with pytest.raises(dp.InputError, match=r"j must.*0 to 3"):
         dp.infidelity_exact(Source(4), 0.5, 4)
     with pytest.raises(dp.InputError, match="vacuum"):
         dp.infidelity_intensities(Source(4), 0.5, 0, j=1)

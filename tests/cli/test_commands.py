@@ -74,9 +74,9 @@ def test_pictures_of_states(dpqkd, kind):
 
 def test_flags_reach_the_library(dpqkd):
     _, out, _ = dpqkd(
-        "keyrate --json --phase-errors -0.01,0,0.02,0,0 --encoding-errors 0,0.9deg,0,0 --split 0.49 "
-        "--dac-bits 9 --gain-error 0.001 --jitter 0.1 --link gys --misalignment 0.01 --distance 7 "
-        "--mu 0.1 --decoys 0,0.01"
+        "keyrate --json --phase-errors -0.01,0,0.02,0,0 --encoding-errors 0,0.9deg,0,0 "
+        "--split 0.49 --dac-bits 9 --gain-error 0.001 --jitter 0.1 --link gys "
+        "--misalignment 0.01 --distance 7 --mu 0.1 --decoys 0,0.01"
     )
     source = dp.Source(
         5, [-0.01, 0, 0.02, 0, 0], [0, 0.015707963267948967, 0, 0], 0.49, 0.1, 0.001, 9
@@ -178,10 +178,17 @@ def test_ctrl_c_keeps_the_finished_rows(dpqkd, monkeypatch):
     assert [row["distance_km"] for row in rows(Path("rates.json").read_text())] == [0, 10, 20]
 
 
-def test_a_progress_bar_shows_on_a_terminal(dpqkd, monkeypatch):
-    monkeypatch.setattr(type(sys.stderr), "isatty", lambda self: self is sys.stderr)
-    monkeypatch.setenv("TERM", "xterm")
-    assert "2/2" in dpqkd("keyrate --distance 0,10")[2]
+@pytest.mark.skipif(os.name != "posix", reason="it needs a pseudo-terminal")
+def test_a_progress_bar_shows_on_a_terminal():
+    screen, terminal = os.openpty()
+    command = [sys.executable, "-m", "dpqkd_optics", "keyrate", "--distance", "0,10", "--json"]
+    options = {"stdout": subprocess.PIPE, "env": os.environ | {"TERM": "xterm"}, "timeout": 120}
+    done = subprocess.run(command, stderr=terminal, cwd=oracles.ROOT, **options)
+    assert len(rows(done.stdout)) == 2
+    os.set_blocking(screen, False)
+    assert b"2/2" in os.read(screen, 65536)
+    os.close(screen)
+    os.close(terminal)
 
 
 @pytest.mark.parametrize(
@@ -192,3 +199,23 @@ def test_help_and_limits_do_not_wait_for_qutip(line):
     done = subprocess.run(command, capture_output=True, text=True, cwd=oracles.ROOT)
     assert done.returncode == (0 if line == "--help" else 2)
     assert "qutip" not in done.stderr
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it signals a process group")
+def test_ctrl_c_twice_with_workers():
+    script = """
+import os, signal, threading
+from dpqkd_optics import Interrupted, Link, Source, sweep
+def press(done, total):
+    threading.Timer(0.02, os.killpg, (0, signal.SIGINT)).start()
+    os.killpg(0, signal.SIGINT)
+    signal.pause()
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    sweep(Source(6), Link(), [50] * 3000, jobs=2, progress=press)
+except Interrupted as stop:
+    print(len(stop.finished))
+"""
+    options = {"capture_output": True, "text": True, "start_new_session": True, "timeout": 120}
+    done = subprocess.run([sys.executable, "-c", script], cwd=oracles.ROOT, **options)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "1\n", "")

@@ -48,17 +48,29 @@ FORMS = {
     },
     **{name: RATES.replace("intensity", "\u00b5").encode(name) for name in ("cp1252", "cp850")},
     "old mac": RATES.replace("\n", "\r"),
-    "european": "sep=;\r\nMU;Q;QBER (%)\r\n0,5;0,00225;3,3\r\n0,1;0,00045;\r\n0;1,7E-06;50\r\n;;\r\n",
+    "european": "sep=;\r\nMU;Q;QBER (%)\r\n0,5;0,00225;3,3\r\n0,1;0,00045;\r\n0;"
+    "1,7E-06;50\r\n;;\r\n",
     "quoted commas": 'mu,Q,E\n"0,5","0,00225","3,3 %"\n"0,1","0,00045",n/a\n0,"1,7e-6",50%\n',
     "tabs": RATES.replace(",", "\t"),
     "spaces": "mu Q QBER (%)\n0.5 0.00225 3.3\n0.1 0.00045\n0 1.7e-6 50\n",
-    "aligned": "mean photon number   gain      error rate\n0.5   0.00225  0.033\n0.1   0.00045  -\n0   1.7e-6  0.5\n",
+    "aligned": "mean photon number   gain      error rate\n"
+    "0.5   0.00225  0.033\n0.1   0.00045  -\n0   1.7e-6  0.5\n",
     "savetxt": "# intensity gain qber\n5.0e-01 2.25e-03 3.3e-02\n1e-1 4.5e-4 nan\n0 1.7e-06 .5\n",
     "titles": 'Run "7, 50 km\n\n# gain, by intensity\n' + RATES + "\n# the end\n",
-    "extra columns": ',note,E,Q*E,mu,Q\n0,"a, b",0.033,1,0.5,0.00225\n1,,,1,0.1,0.00045\n2,,0.5,1,0,1.7e-6\n',
+    "extra columns": ',note,E,Q*E,mu,Q\n0,"a, b",0.033,1,0.5,0.00225\n'
+    "1,,,1,0.1,0.00045\n2,,0.5,1,0,1.7e-6\n",
     "units row": "mu,gain,qber\n,,%\n0.5,0.00225,3.3\n0.1,0.00045,\n0,1.7e-6,50\n",
+    "units first": "gain,qber,mu\n%,-,-\n0.225,0.033,0.5\n0.045,,0.1\n1.7e-4,0.5,0\n",
+    "units as a comment": "mu,Q,E\n# photons/pulse,%,\n0.5,0.225,0.033\n0.1,0.045,\n0,1.7e-4,0.5\n",
+    "unit before the name": "mu,% gain,E\n0.5,0.225,0.033\n0.1,0.045,\n0,1.7e-4,0.5\n",
+    "old header": "# intensity,qber (%),gain\n" + RATES,
+    "hash in a note": "mu,note,Q,E\n0.5,det # 2,0.00225,0.033\n"
+    "0.1,,0.00045,\n0,,1.7e-6,0.5 # dark\n",
+    "notes between spaces": "mu Q E note\n0.5 0.00225 0.033 the signal\n"
+    "0.1 0.00045 - a\n0 1.7e-6 0.5\n",
     "typeset": RATES.replace("1.7e-6", "1.7\u00d710\u207b\u2076"),
-    "markdown": "```\n| mu | Q | E |\n|---|---|---|\n| 0.5 | 0.00225 | 0.033 |\n| 0.1 | 0.00045 | |\n| 0 | 1.7e-6 | 0.5 |\n```",
+    "markdown": "```\n| mu | Q | E |\n|---|---|---|\n| 0.5 | 0.00225 | 0.033 |\n"
+    "| 0.1 | 0.00045 | |\n| 0 | 1.7e-6 | 0.5 |\n```",
     "xlsx": workbook([["notes"]], SHEET, formats=[("D4", "0.0%"), ("D6", "0%")]),
 }
 
@@ -100,6 +112,10 @@ def test_counts(saved, row):
         ("mu;sent;clicks;errors\n1;9000;5.000;7\n", "'5.000' is ambiguous"),
         ("mu,Q,Q,E\n0.5,0.1,0.2,0\n", "could both be the gain"),
         ("mu,Q,E\n" + "0.5,0.1,0\n" * 10, "limit of 9 rows"),
+        ("mu  Q  E  E_std\n0.5  0.002  0.03  0.001\n0.1  0.0004     0.004\n", "line 3: 3 cells"),
+        ("mu Q E note\n0 0.5 0.002 0.03 a\n1 0.1 0.0004 0.04 b\n", "line 2: 5 cells"),
+        ("mu,sent,detected,sifted,errors\n0.5,1000,20,10,1\n", "'sifted'.*bases matched"),
+        ("mu,Q,error (%),QBER_Z\n0.5,0.002,1,0.03\n", "'QBER_Z'.*in place of"),
         ("mu,Q,E\n", "no rows"),
         ("1,2,3\n", "no header"),
         (b"", "empty"),
@@ -109,6 +125,7 @@ def test_counts(saved, row):
     ],
     ids=lambda value: str(value)[:20],
 )
+@pytest.mark.filterwarnings("ignore::dpqkd_optics.DataWarning")
 def test_refusals_name_the_cause(saved, text, message):
     with pytest.raises(dp.InputError, match=message):
         dp.read_measurements(saved(text))
@@ -119,6 +136,24 @@ def test_skipped_rows_and_doubtful_values_are_reported(saved):
         assert values(saved(RATES + "Total,0.0027,\n")) == EXPECTED
     with pytest.warns(dp.DataWarning, match="0.8 is read as a fraction"):
         values(saved(RATES.replace("0.033", "0.8")))
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "doubt"),
+    [
+        (dp.read_measurements, "run,mu,Q,E\n#1,0.5,0.002,0.03\n2,0.1,0.0004,0.04\n", "skipped '#1"),
+        (dp.read_measurements, "mu,Q,E (%)\n0.5,0.002,0.033\n", "read as 0.033%"),
+        (dp.read_calibration, ",error_deg\n0,0.01\n1,0.5\nRMS,0.33\n", "skipped 'RMS"),
+        (dp.read_calibration, 'error_deg\n0.01\n""\n-0.4\n0.2\n', "3 settings"),
+        (dp.read_calibration, ",error_deg\n2,-0.4\n0,0.01\n1,0.5\n", "order of the rows"),
+        (dp.read_calibration, "phase_deg\n0\n90\n180\n270\n360\n", "repeats the first"),
+        (dp.read_calibration, "phase_rad\n0.01\n90.5\n179.6\n270.2\n", "check the unit"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::dpqkd_optics.DataWarning")
+def test_slips_that_leave_a_readable_table(saved, read, text, doubt):
+    with pytest.warns(dp.DataWarning, match=doubt):
+        read(saved(text))
 
 
 def test_size_limits(saved):
@@ -158,6 +193,11 @@ def test_calibrations(saved, text, offset):
         ("phase_rad\n0\n180deg\n", "does not fit"),
         ("phase_deg,error_deg\n0,0\n181,5\n", "disagrees"),
         ("phase_deg\n0\nn/a\n", "line 3"),
+        ("k,phase_deg,measured_deg\n0,0,0\n1,180,170\n", "disagrees"),
+        ("phase_deg,Measured phase\n0,0\n180,170\n", "no unit"),
+        ("phase_deg,error_mrad\n0,0\n180,17\n", "in place of|not understood"),
+        ("# columns: error_deg std\n0.01 0.1\n0.5 0.1\n", "2 cells"),
+        ("error_deg,std,note\n0,0.01,0.1,a\n1,0.5,0.1,b\n2,0.2,0.1,c\n", "row numbers"),
     ],
 )
 def test_bad_calibrations(saved, text, message):

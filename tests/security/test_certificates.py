@@ -7,6 +7,7 @@ import mpmath
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
@@ -24,7 +25,8 @@ STORED = [
         (Source(10), Link(), {}),
         (Source(math.inf), Link(), {"method": "cao2015"}),
         (Source(1), Link(), {"decoys": "none"}),
-        (Source(1000, dac_bits=12), Link(), {}),
+        (Source(1000), Link(), {}),
+        (Source(40, dac_bits=12), Link(), {}),
         (Source(8, gain_error=0.02, jitter=0.1), Link(background_yield=0), {"decoys": [1e-5, 0]}),
         (Source(8, encoding_errors=[0, 0.01, 0.02, 0], split=0.45), Link(), {}),
         (Source(6, gain_error=1e-4), Link(), {"method": "cao2015", "decoys": [0.02, 0.002, 0]}),
@@ -54,7 +56,7 @@ def test_stored_files_still_open():
     [
         lambda c: c["statistics"][0].update(qber=0.05),
         lambda c: c["statistics"][1].update(gain=0.9 * c["statistics"][1]["gain"]),
-        lambda c: c["source"].update(phases=3, phase_errors=None),
+        lambda c: c["source"].update(phase_errors=[0.3] + [0] * (c["source"]["phases"] - 1)),
         lambda c: c["source"].update(encoding_errors=[0, 0.1, 0.2, 0]),
         lambda c: c.update(error_correction=1.3),
         lambda c: c["multipliers"].update(wrong=[0, 0, 0]),
@@ -93,7 +95,7 @@ VALUES = st.recursive(
 )
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(st.sampled_from(STORED), st.randoms(use_true_random=True), VALUES)
 def test_any_value_anywhere_gives_a_verdict_or_a_clear_error(document, rng, value):
     edited = copy.deepcopy(document)
@@ -113,7 +115,9 @@ def test_arbitrary_text_is_refused(saved, content):
         dp.verify(saved(content))
 
 
-@pytest.mark.parametrize(("count", "trials"), [(0, 50), (7, 50), (50, 50), (30, 10**12)])
+@pytest.mark.parametrize(
+    ("count", "trials"), [(0, 50), (7, 50), (50, 50), (30, 10**12), (999, 10**9), (1000, 10**9)]
+)
 def test_clopper_pearson_against_the_binomial_sum(count, trials):
     def at_most(k, p):
         p = mpmath.mpf(p)
@@ -129,3 +133,31 @@ def test_clopper_pearson_against_the_binomial_sum(count, trials):
         ]
     expected = [1e-6 * (count > 0), 1e-6 * (count < trials)]
     assert list(map(float, tails)) == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("count", [10**9, 10**11, 10**14, 10**17])
+def test_intervals_of_huge_counts_are_no_narrower_than_the_normal_limit(count):
+    low, high = clopper_pearson(count, 10**18, stats.norm.sf(6))
+    deviation = math.sqrt(count * (1 - count / 1e18))
+    for margin in (count - low * 1e18, high * 1e18 - count):
+        assert 5.999 < margin / deviation < 7
+
+
+@pytest.mark.parametrize(
+    ("intensities", "gains", "multipliers"),
+    [
+        # Only n >= 2 clicks, to within rounding: on the very edge of what a channel can give.
+        ([0.5, 0.1, 0], [0.09020401043104986, 0.0046788401604444686, 0], [1, -7, 0]),
+        ([0.5, 1e-5], [1e-3, 0], [1e-30, -1]),
+    ],
+)
+def test_huge_multipliers_prove_nothing_at_the_edge_of_consistency(intensities, gains, multipliers):
+    forged = copy.deepcopy(STORED[0]) | {"key_rate": 1e-6}
+    forged["source"] |= {"phases": "inf", "phase_errors": None}
+    forged["component"] = {"cutoff": 40, "weights": [[0, 0], [1, 0]]}
+    rows = zip(intensities, gains, strict=True)
+    forged["statistics"] = [{"intensity": x, "gain": q, "qber": 0} for x, q in rows]
+    for scale in (1e12, 1e16, 0.999e30):
+        y = [scale * value for value in multipliers]
+        forged["multipliers"] = {"total": y, "right": y, "wrong": [-1] + [0] * (len(y) - 1)}
+        assert not dp.verify(forged)

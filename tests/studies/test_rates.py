@@ -33,7 +33,7 @@ def test_reference_rates(row):
 def test_reference_reach(row):
     source = Source(float(row["phases"]), [float(x) for x in row["phase_errors"].split()] or None)
     decoys = [float(x) for x in row["decoys"].split() if x != "none"]
-    (found,) = dp.reach(source, Link.preset(row["link"]), decoys=decoys, method=row["method"])
+    found = dp.reach(source, Link.preset(row["link"]), decoys=decoys, method=row["method"])
     assert found.reach_km == pytest.approx(float(row["reach_km"]), abs=0.3)
 
 
@@ -103,11 +103,11 @@ def test_more_decoys_never_cost_key():
 def test_a_lossless_noiseless_link():
     result = dp.key_rate(Source(math.inf), Link(0, 1, 0, 0), 0)
     assert result.key_rate == pytest.approx(1 / math.e, rel=1e-3)
-    assert dp.reach(Source(8), Link(0, 1, 0, 0), mu=0.3)[0].at_limit
+    assert dp.reach(Source(8), Link(0, 1, 0, 0), mu=0.3).at_limit
 
 
 def test_no_key_is_zero():
-    assert dp.reach(Source(10), Link(misalignment=0.2))[0].reach_km == 0
+    assert dp.reach([Source(10)], Link(misalignment=0.2))[0].reach_km == 0
     assert dp.key_rate(Source(10), Link(background_yield=0), 1e5).key_rate == 0
     assert dp.key_rate(Source(2, [0, -math.pi]), Link(), 50).key_rate == 0
 
