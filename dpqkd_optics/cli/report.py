@@ -1,6 +1,7 @@
 """What the program shows and writes. Data go to stdout; progress and messages go to stderr."""
 
 import contextlib
+import io
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -74,7 +75,8 @@ def rendered(table: Table[Any], upright: bool) -> str:
             show_edge=False,
             pad_edge=False,
         )
-        console, least = Console(highlight=False), 0
+        buffer, least = io.StringIO(), 0
+        console = Console(file=buffer, force_terminal=sys.stdout.isatty(), highlight=False)
         for title, *cells in zip(header, *rows, strict=True):
             widest = max(map(len, cells), default=0)
             prose = widest > 24 and not upright
@@ -84,9 +86,8 @@ def rendered(table: Table[Any], upright: bool) -> str:
             grid.add_row(*map(Text, row))  # as Text, so that nothing in a cell is read as markup
         # A number is never cut short to fit the screen.
         console.width = max(console.width if console.is_terminal else 200, least)
-        with console.capture() as captured:
-            console.print(grid)
-        lines = [line.rstrip() for line in captured.get().splitlines()]
+        console.print(grid)
+        lines = [line.rstrip() for line in buffer.getvalue().splitlines()]
     return "\n".join([*lines, *table.notes, ""])
 
 

@@ -69,11 +69,15 @@ def _text_grids(content: str, name: str) -> Iterator[Grid]:
         if len(lines) > _MOST_LINES:
             raise InputError(f"{name} has over {_MOST_LINES} lines, more than any such table")
     for index, (number, line) in enumerate(lines[:_HEADER_LINES]):
-        for delimiter in _DELIMITERS if len(line) <= _LONGEST_HEADER else ():
-            # A script may write its header as a comment, and a quoted title may hold a line break.
-            first = uncommented(line)
+        first = uncommented(line)
+        ways = [(first, delimiter) for delimiter in _DELIMITERS]
+        if first != line:  # a script's header is a comment, and may not use the rows' delimiter
+            ways += [
+                (delimiter.join(re.findall(r"[^,\s]+", first)), delimiter) for delimiter in ", "
+            ]
+        for titles, delimiter in ways if len(line) <= _LONGEST_HEADER else ():
             rest = itertools.islice(lines, index + 1, None)
-            rows = _split(itertools.chain([(number, first)], rest), delimiter, name)
+            rows = _split(itertools.chain([(number, titles)], rest), delimiter, name)
             try:
                 header = next(rows)
             except (InputError, StopIteration):

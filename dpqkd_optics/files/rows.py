@@ -45,8 +45,8 @@ def _is_filler(cells: list[str], columns: list[Column], grid: Grid) -> bool:
 
 
 def is_remark(cells: list[str], columns: list[Column], grid: Grid) -> bool:
-    """Whether a row is filler, a comment, a sentence, a total or the header again."""
-    if _is_filler(cells, columns, grid) or is_comment(cells) or cells == grid.header[1]:
+    """Whether a row is filler, a comment, a sentence or a total."""
+    if _is_filler(cells, columns, grid) or is_comment(cells):
         return True
     filled = [cell.strip() for cell in cells if cell.strip()]
     if _SUMMARY.fullmatch(numbers.tidy(filled[0])):
@@ -72,7 +72,9 @@ def data_rows(name: str, grid: Grid, columns: list[Column], most: int) -> list[R
         fits = not any(map(numbers.is_number, cells[width:]))
         if grid.blur and len(cells) != width:
             short = len(cells) == width - 1 and numbers.is_number(cells[-1])
-            fits = (short and ends_read) or (ends_in_words and (short or len(cells) > width))
+            fits = (short and ends_read and bool(last)) or (
+                ends_in_words and (short or len(cells) > width)
+            )
         if not fits:
             raise InputError(
                 f"{name}, line {line}: {len(cells)} cells stand under {width} titles. Give every "

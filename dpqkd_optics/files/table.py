@@ -3,7 +3,7 @@
 import itertools
 import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 from ..errors import DataWarning, InputError
@@ -33,7 +33,7 @@ class Sheet:
         self._mark = numbers.decimal_mark(row[c.place] for _, row in data for c in columns)
         first, order = columns[0], [row[0].strip() for _, row in data]
         counting = [[str(k + start) for k in range(len(data))] for start in (0, 1)]
-        beside = len(data) > 2 and any(row[1:] for _, row in data)
+        beside = len(data) > 1 and any(row[1:] for _, row in data)
         if first.place == 0 and first.key != "k" and beside and order in counting:
             problem = "it holds the row numbers. Give the index a title, or add decimals if meant"
             raise self.error(self.header_line, first, problem)
@@ -92,49 +92,53 @@ class Sheet:
             yield line, numbers.Number(value, unit or column.unit)
 
 
+class _Candidate(NamedTuple):
+    """A line that may be the header. `start` is the line of its first row, if that fits it."""
+
+    score: tuple[int, ...]
+    grid: Grid
+    columns: list[Column]
+    start: int | None
+
+
 def read_table(path: text.PathLike, layout: Layout) -> Sheet:
     """Reads the table of this layout from delimited text or from a workbook."""
     name, data = text.name_of(path), text.read_bytes(path)
     keys = {word: key for key, words in layout.spellings.items() for word in (key, *words.split())}
-    best: dict[str, tuple[tuple[int, ...], Grid, list[Column]]] = {}
 
     def is_header(cells: list[str]) -> bool:
         return layout.is_header({column.key for column in titles.recognise(cells, keys)})
 
+    found: list[_Candidate] = []
     for reading in grids.readings(data, name):
-        for grid in reading:
-            if is_header(grid.header[1]):
-                columns = titles.recognise(grid.header[1], keys)
-                score, grid, columns = _weigh(grid, columns, is_header)
-                if grid.sheet not in best or score > best[grid.sheet][0]:
-                    best[grid.sheet] = score, grid, columns
-        if best and (len(data) > 500_000 or _all_ascii(best.values())):
+        found += [
+            _weigh(grid, titles.recognise(grid.header[1], keys), is_header)
+            for grid in reading
+            if is_header(grid.header[1])
+        ]
+        # Another code page can only make more of a header that is not plain ASCII.
+        plain = all(title.isascii() for one in found for title in one.grid.header[1])
+        if found and (plain or len(data) > 500_000):
             break
-    if not best:
+    if not found:
         raise InputError(f"{name} has no header line that names {layout.expected}")
-    filled = [found for found in best.values() if found[0][0]] or list(best.values())[:1]
-    if len(filled) > 1:
-        sheets = " and ".join(repr(grid.sheet) for _, grid, _ in filled[:2])
-        raise InputError(f"{name} has such a table on the sheets {sheets}; keep only one")
-    _, grid, columns = filled[0]
+    _, grid, columns, start = max(found, key=lambda one: one.score)
+    for other in found:
+        if other.start and start and (other.grid.sheet, other.start) != (grid.sheet, start):
+            places = sorted((one.sheet, one.header[0]) for one in (grid, other.grid))
+            where = " and ".join(f"{sheet} line {line}".strip() for sheet, line in places)
+            raise InputError(f"{name} has two such tables, at {where}; keep only one")
     return Sheet(name, grid.header, columns, rows.data_rows(name, grid, columns, layout.most_rows))
 
 
-def _all_ascii(found: Iterable[tuple[tuple[int, ...], Grid, list[Column]]]) -> bool:
-    """Whether no other code page could make more of the headers."""
-    return all(title.isascii() for _, grid, _ in found for title in grid.header[1])
-
-
-def _weigh(
-    grid: Grid, columns: list[Column], is_header: Callable[[list[str]], bool]
-) -> tuple[tuple[int, ...], Grid, list[Column]]:
+def _weigh(grid: Grid, columns: list[Column], is_header: Callable[[list[str]], bool]) -> _Candidate:
     """How much a line looks like the header. A row of units under it joins the columns."""
     passed: list[Row] = []
     first: list[str] = []
     try:
         for line, cells in grid.body:
             is_text = not (rows.is_comment(cells) or any(map(numbers.is_number, cells)))
-            if is_text and cells != grid.header[1] and is_header(cells):
+            if is_text and is_header(cells):
                 break  # a later line is the header
             if units := rows.stated_units(cells, grid):
                 columns = [c._replace(unit=c.unit or units[c.place]) for c in columns]
@@ -144,18 +148,23 @@ def _weigh(
                 first = cells
                 break
     except InputError as error:
-        return (1, len(columns)), grid._replace(body=_failing(error)), columns
-    fits = len(first) == len(grid.header[1])
-    score = (
-        any(map(numbers.is_number, first)),
-        len(columns),
-        fits,
-        not grid.commented,
-        grid.header[0],
-        sum(column.unit in titles.UNITS for column in columns),
-        fits * len(first),
+        return _Candidate((1, len(columns)), grid._replace(body=_failing(error)), columns, None)
+    has_data, fits = any(map(numbers.is_number, first)), len(first) == len(grid.header[1])
+    with_units = sum(column.unit in titles.UNITS for column in columns)
+    return _Candidate(
+        (
+            has_data,
+            len(columns),
+            fits,
+            not grid.commented,
+            grid.header[0],
+            with_units,
+            fits * len(first),
+        ),
+        grid._replace(body=itertools.chain(passed, grid.body)),
+        columns,
+        passed[-1][0] if has_data and fits else None,
     )
-    return score, grid._replace(body=itertools.chain(passed, grid.body)), columns
 
 
 def _failing(error: InputError) -> Iterator[Row]:

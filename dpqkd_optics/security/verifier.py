@@ -50,7 +50,9 @@ class _Verifier:
                 mp.expj(2 * mp.pi * k / len(deltas) + delta - deltas[0])
                 for k, delta in enumerate(deltas)
             ]
-            self.powers = [[step**n for step in steps] for n in range(self.size)]
+            self.powers = [[mp.one] * len(steps)]
+            while len(self.powers) < self.size:
+                self.powers.append([a * b for a, b in zip(self.powers[-1], steps, strict=True)])
 
     def tail(self, mu: Any, size: int) -> Any:
         return self.mp.gammainc(size, 0, mu, regularized=True) if mu else 0

@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import json
 import os
@@ -182,13 +183,16 @@ def test_ctrl_c_keeps_the_finished_rows(dpqkd, monkeypatch):
 def test_a_progress_bar_shows_on_a_terminal():
     screen, terminal = os.openpty()
     command = [sys.executable, "-m", "dpqkd_optics", "keyrate", "--distance", "0,10", "--json"]
-    options = {"stdout": subprocess.PIPE, "env": os.environ | {"TERM": "xterm"}, "timeout": 120}
-    done = subprocess.run(command, stderr=terminal, cwd=oracles.ROOT, **options)
-    assert len(rows(done.stdout)) == 2
-    os.set_blocking(screen, False)
-    assert b"2/2" in os.read(screen, 65536)
-    os.close(screen)
-    os.close(terminal)
+    options = {"stdout": subprocess.PIPE, "env": os.environ | {"TERM": "xterm"}}
+    with subprocess.Popen(command, stderr=terminal, cwd=oracles.ROOT, **options) as process:
+        os.close(terminal)
+        shown = b""
+        with contextlib.suppress(OSError):  # how Linux reports the end of a terminal
+            while chunk := os.read(screen, 4096):
+                shown += chunk
+        os.close(screen)
+        assert len(rows(process.stdout.read())) == 2
+    assert b"2/2" in shown
 
 
 @pytest.mark.parametrize(

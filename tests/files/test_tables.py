@@ -63,6 +63,7 @@ FORMS = {
     "units first": "gain,qber,mu\n%,-,-\n0.225,0.033,0.5\n0.045,,0.1\n1.7e-4,0.5,0\n",
     "units as a comment": "mu,Q,E\n# photons/pulse,%,\n0.5,0.225,0.033\n0.1,0.045,\n0,1.7e-4,0.5\n",
     "unit before the name": "mu,% gain,E\n0.5,0.225,0.033\n0.1,0.045,\n0,1.7e-4,0.5\n",
+    "savetxt with commas": "# mu,Q,E\n0.5 0.00225 0.033\n0.1 0.00045 nan\n0 1.7e-6 0.5\n",
     "old header": "# intensity,qber (%),gain\n" + RATES,
     "hash in a note": "mu,note,Q,E\n0.5,det # 2,0.00225,0.033\n"
     "0.1,,0.00045,\n0,,1.7e-6,0.5 # dark\n",
@@ -116,6 +117,8 @@ def test_counts(saved, row):
         ("mu Q E note\n0 0.5 0.002 0.03 a\n1 0.1 0.0004 0.04 b\n", "line 2: 5 cells"),
         ("mu,sent,detected,sifted,errors\n0.5,1000,20,10,1\n", "'sifted'.*bases matched"),
         ("mu,Q,error (%),QBER_Z\n0.5,0.002,1,0.03\n", "'QBER_Z'.*in place of"),
+        (RATES + "\n" + RATES, "two such tables, at line 1 and line 6"),
+        ("# columns: mu Q E\n0.5 0.002 0.03\n", "3 cells"),
         ("mu,Q,E\n", "no rows"),
         ("1,2,3\n", "no header"),
         (b"", "empty"),
