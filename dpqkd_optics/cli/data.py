@@ -1,6 +1,7 @@
 """The commands on users' files: analyze and verify."""
 
-from typing import Annotated
+import functools
+from typing import Annotated, Any
 
 import typer
 
@@ -18,6 +19,7 @@ from .options import (
     Out,
     OutputFlags,
     SourceFlags,
+    WorkFlags,
     flag,
 )
 
@@ -28,6 +30,7 @@ def analyze(
     file: Annotated[str, typer.Argument(metavar="FILE", help="Gains or counts, as text or .xlsx.")],
     source: SourceFlags,
     output: OutputFlags,
+    work: WorkFlags,
     mu: Annotated[
         float | None, flag("X", "The signal's intensity. By default the strongest.", "Protocol")
     ] = None,
@@ -48,6 +51,7 @@ def analyze(
     pulses whose bases matched. Of the link, only the cost of error correction is used. The rate
     is asymptotic, not a finite-size key.
     """
+    from ..parallel import Runner
     from ..results import ASYMPTOTIC, Table
     from . import report
 
@@ -56,39 +60,46 @@ def analyze(
     if certificate is not None:
         checks.items("with --certificate, --phases", sources, checks.MAX_CERTIFICATES)
     report.check_paths(output, [file, *source.files(), link], certificate)
-    rows, failures = [], []
-    for one in sources:
-        try:
-            row = api.analyze(
-                one,
-                data,
-                mu=mu,
-                method=method,
-                error_correction=cost,
-                failure_probability=failure_probability,
-                clock_rate_hz=clock_rate_hz,
-                signal_share=signal_share,
-                sifting_factor=sifting_factor,
-                cutoff=source.cutoff,
-            )
-        except CheckError as error:
-            failures.append(str(error))
-        else:
-            rows.append(row)
-    if rows:
-        notes = [f"key_rate is in bits per signal pulse whose bases matched. {ASYMPTOTIC}"]
-        if clock_rate_hz is not None:
-            notes.append(
-                f"bits_per_second takes a signal share of {signal_share:g} and a sifting factor "
-                f"of {sifting_factor:g}."
-            )
-        if rows[0].key_rate_continuous is None:
-            notes.append("These data do not fit continuous phase, so no rate is given for it.")
-        table = Table(tuple(rows), {"sources": sources, **rows[0].inputs}, tuple(notes))
+    options: dict[str, Any] = {
+        "mu": mu,
+        "method": method,
+        "error_correction": cost,
+        "cutoff": source.cutoff,
+    }
+    options |= {"failure_probability": failure_probability, "clock_rate_hz": clock_rate_hz}
+    options |= {"signal_share": signal_share, "sifting_factor": sifting_factor}
+    notes = [f"key_rate is in bits per signal pulse whose bases matched. {ASYMPTOTIC}"]
+    if clock_rate_hz is not None:
+        shares = f"a signal share of {signal_share:g} and a sifting factor of {sifting_factor:g}"
+        notes.insert(0, f"bits_per_second takes {shares}.")
+    failures: list[str | None] = []
+
+    def tabulate(outcomes: "list[api.Analysis | str]") -> "Table[api.Analysis]":
+        failures.extend(one if isinstance(one, str) else None for one in outcomes)
+        rows = tuple(one for one in outcomes if not isinstance(one, str))
+        if rows and rows[0].key_rate_continuous is None:
+            notes.insert(0, "These data do not fit continuous phase, so no rate is given for it.")
+        return Table(rows, {"sources": sources, "measurements": data, **options}, tuple(notes))
+
+    with report.keeping_finished_rows(output), work.arguments() as where:
+        runner = Runner(where.get("jobs", 1), where.get("executor"), where["progress"])
+        attempt = functools.partial(_attempt, data, options)
+        table = runner.collect(attempt, sources, len(sources), tabulate)
+    if table:
         report.deliver(table, output, "analysis", upright=len(sources) == 1)
         if certificate is not None:
-            api.write_certificate(rows, certificate)
-    report.exit_on([*failures, *[None] * len(rows)])
+            api.write_certificate(table, certificate)
+    report.exit_on(failures)
+
+
+def _attempt(
+    data: "api.Measurements", options: dict[str, Any], source: "api.Source"
+) -> "api.Analysis | str":
+    """The analysis, or why there is none: data may fit one N and not another."""
+    try:
+        return api.analyze(source, data, **options)
+    except CheckError as error:
+        return str(error)
 
 
 def verify(

@@ -157,7 +157,9 @@ class Interferometer:
         """
         setting = checks.choice("basis", basis, beam.BASES), checks.whole("bit", bit, 0, 1)
         (encoded,) = beam.encode(self.source, self._light(j), [setting])
-        return _outer([encoded]) if j is None or self.source.jitter else encoded
+        if j is None or self.source.jitter:
+            return _outer([encoded])
+        return Qobj(encoded.full(), dims=[encoded.dims[0], [1, 1]])  # as `qutip.tensor` has them
 
     def density(self, basis: str, j: int | None = None) -> Qobj:
         """rho_x or rho_y of Discrete:rhoxy, for component j or the whole source (j = None)."""
