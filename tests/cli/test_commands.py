@@ -211,7 +211,7 @@ def test_ctrl_c_twice_with_workers():
 import os, signal, threading
 from dpqkd_optics import Interrupted, Link, Source, sweep
 def press(done, total):
-    threading.Timer(0.02, os.killpg, (0, signal.SIGINT)).start()
+    threading.Timer(0.2, os.killpg, (0, signal.SIGINT)).start()
     os.killpg(0, signal.SIGINT)
     signal.pause()
 signal.signal(signal.SIGINT, signal.default_int_handler)
