@@ -111,6 +111,13 @@ def distance(distance_km: object) -> float:
     return real("distance_km", distance_km, 0, MAX_DISTANCE_KM)
 
 
+def distances(distance_km: object, sources: int) -> tuple[float, ...]:
+    """One length or several, for a sweep over that many sources."""
+    given = one_or_more("distance_km", distance_km)
+    sweep_size(sources, len(given))
+    return tuple(map(distance, given))
+
+
 def cutoff(value: object) -> int | None:
     """A Fock-space dimension, or None for an automatic one."""
     return None if value is None else whole("cutoff", value, 2, MAX_CUTOFF)

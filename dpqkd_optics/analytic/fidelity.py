@@ -46,7 +46,7 @@ def rough(source: Source, mu: float, j: int, highest: float = math.inf) -> Close
         q = photons.poisson(mu, len(n)) * photons.shares(source, (j,), len(n))[0]
         probability = float(q.sum())
         # The Fourier sums leave this much spurious weight, which shows when they nearly cancel.
-        noise = _TAIL + (overlaps.ROUNDING * np.abs(source._deltas).max()) ** 2 * (mu + mu**2) / 16
+        noise = _TAIL + (overlaps.ROUNDING * source._spread) ** 2 * (mu + mu**2) / 16
         noise /= max(probability, _TAIL)
     kept = (n <= highest) & (q > 0)
     if not kept.any():

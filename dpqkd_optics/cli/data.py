@@ -65,9 +65,11 @@ def analyze(
         "method": method,
         "error_correction": cost,
         "cutoff": source.cutoff,
+        "failure_probability": failure_probability,
+        "clock_rate_hz": clock_rate_hz,
+        "signal_share": signal_share,
+        "sifting_factor": sifting_factor,
     }
-    options |= {"failure_probability": failure_probability, "clock_rate_hz": clock_rate_hz}
-    options |= {"signal_share": signal_share, "sifting_factor": sifting_factor}
     notes = [f"key_rate is in bits per signal pulse whose bases matched. {ASYMPTOTIC}"]
     if clock_rate_hz is not None:
         shares = f"a signal share of {signal_share:g} and a sifting factor of {sifting_factor:g}"
@@ -82,9 +84,8 @@ def analyze(
         return Table(rows, {"sources": sources, "measurements": data, **options}, tuple(notes))
 
     with report.keeping_finished_rows(output), work.arguments() as where:
-        runner = Runner(where.get("jobs", 1), where.get("executor"), where["progress"])
         attempt = functools.partial(_attempt, data, options)
-        table = runner.collect(attempt, sources, len(sources), tabulate)
+        table = Runner(**where).collect(attempt, sources, len(sources), tabulate)
     if table:
         report.deliver(table, output, "analysis", upright=len(sources) == 1)
         if certificate is not None:

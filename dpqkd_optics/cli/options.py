@@ -181,20 +181,18 @@ class WorkFlags:
 
     @contextlib.contextmanager
     def arguments(self, default_jobs: int = 1) -> Iterator[dict[str, Any]]:
-        """`jobs` or `executor`, and a progress bar, for as long as the work runs."""
+        """`jobs`, `executor` and `progress`, for as long as the work runs."""
         from .report import progress_bar
 
         if self.scheduler is not None and self.jobs is not None:
             raise InputError("give --jobs or --scheduler, not both")
         with contextlib.ExitStack() as stack:
-            where: dict[str, Any] = {"jobs": default_jobs if self.jobs is None else self.jobs}
+            jobs, executor = default_jobs if self.jobs is None else self.jobs, None
             if self.scheduler is not None:
-                where = {
-                    "executor": stack.enter_context(_client(self.scheduler)).get_executor(
-                        pure=False
-                    )
-                }
-            yield where | {"progress": stack.enter_context(progress_bar())}
+                client = stack.enter_context(_client(self.scheduler))
+                jobs, executor = 1, client.get_executor(pure=False)
+            progress = stack.enter_context(progress_bar())
+            yield {"jobs": jobs, "executor": executor, "progress": progress}
 
 
 def _client(address: str) -> Any:

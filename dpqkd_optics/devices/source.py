@@ -1,7 +1,7 @@
 """Alice's transmitter, as numbers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -113,6 +113,11 @@ class Source:
         return errors - errors[:1]
 
     @cached_property
+    def _spread(self) -> float:
+        """The largest of those errors, which sets the size of rounding in sums over k."""
+        return float(np.abs(self._deltas).max(initial=0))
+
+    @cached_property
     def _even(self) -> bool:
         """Whether the phases are evenly spaced, so that only n = j (mod N) enters component j."""
         return not self._deltas.any()
@@ -120,6 +125,10 @@ class Source:
     @property
     def _epsilons(self) -> tuple[float, ...]:
         return self.encoding_errors or (0.0, 0.0, 0.0, 0.0)
+
+    def _with_continuous_phase(self) -> "Source":
+        """The same splitter and PM2 behind a perfect PM1: the source that rates are set beside."""
+        return Source(math.inf, encoding_errors=self.encoding_errors, split=self.split)
 
     def _component(self, j: object) -> int:
         """`j`, if this source has such a component."""
@@ -132,6 +141,12 @@ class Source:
             if name == "phases" or getattr(self, name) != spec.default
         }
         return f"Source({', '.join(f'{name}={value!r}' for name, value in given.items())})"
+
+
+def sources_of(source: Source | Iterable[Source]) -> tuple[Source, ...]:
+    """One source or several, as a tuple."""
+    given = checks.one_or_more("source", source)
+    return tuple(checks.instance("source", one, Source) for one in given)
 
 
 def _angles(name: str, values: object) -> tuple[float, ...] | None:

@@ -38,13 +38,20 @@ def selected(source: Source, mu: float, entries: Array) -> Qobj:
         return randomizer.selector(source, entries) @ components.laser(len(entries), mu)
 
 
+def factors(source: Source, light: Qobj) -> tuple[Array, Array]:
+    """X and Y with rho_x = X X^dag and rho_y = Y Y^dag, without the rows that are empty."""
+    kets = encode(source, light, [(basis, bit) for basis in BASES for bit in (0, 1)])
+    both = np.hstack([ket.full() for ket in kets]) / math.sqrt(2)
+    x, y = np.hsplit(both[both.any(axis=1)], 2)
+    return x, y
+
+
 class Beam:
     """The component j of the paper, or the component tau that a vector of weights picks."""
 
     def __init__(
         self, source: Source, mu: float, component: int | Array, cutoff: int | None
     ) -> None:
-        self.source = source
         if isinstance(component, int):
             photons = truncation.photon_weights(mu, component)
             size = max(len(photons), cutoff or 0)
@@ -61,13 +68,5 @@ class Beam:
         self.ket = Qobj(amplitudes / norm)
         self.probability = norm**2
         # The stray weight, relative to the component's, that rounding leaves in PM1's sums.
-        spread = float(np.abs(source._deltas).max(initial=0))
+        spread = source._spread
         self.noise = (1e-15 * (spread + length * (1 + spread))) ** 2 * (mu + mu**2) / norm**2
-
-    def factors(self) -> tuple[Array, Array]:
-        """X and Y with rho_x = X X^dag and rho_y = Y Y^dag, without the rows that are empty."""
-        light = jittered(self.source, self.ket)
-        kets = encode(self.source, light, [(basis, bit) for basis in BASES for bit in (0, 1)])
-        both = np.hstack([ket.full() for ket in kets]) / math.sqrt(2)
-        x, y = np.hsplit(both[both.any(axis=1)], 2)
-        return x, y

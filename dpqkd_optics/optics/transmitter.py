@@ -163,19 +163,12 @@ class Interferometer:
 
     def density(self, basis: str, j: int | None = None) -> Qobj:
         """rho_x or rho_y of Discrete:rhoxy, for component j or the whole source (j = None)."""
-        return _outer(self._encoded(checks.choice("basis", basis, beam.BASES), self._light(j)))
+        basis = checks.choice("basis", basis, beam.BASES)
+        return _outer(beam.encode(self.source, self._light(j), [(basis, 0), (basis, 1)]))
 
     def infidelity(self, j: int | None = None) -> float:
         """1 - F(rho_x, rho_y) from the kets. It resolves 1e-28, where `qutip.fidelity` has 1e-7."""
-        light = self._light(j)
-        x, y = (
-            np.hstack([ket.full() for ket in self._encoded(basis, light)]) / math.sqrt(2)
-            for basis in beam.BASES
-        )
-        return precise_infidelity(x, y)
-
-    def _encoded(self, basis: str, light: Qobj) -> list[Qobj]:
-        return beam.encode(self.source, light, [(basis, 0), (basis, 1)])
+        return precise_infidelity(*beam.factors(self.source, self._light(j)))
 
 
 def _flag(chosen: truncation.Truncation) -> None:

@@ -111,8 +111,8 @@ def key_rate(results: KeyRate | Iterable[KeyRate], ax: Axes | None = None) -> Ax
 
 def _bars(ax: Axes, phases: list[float], heights: list[float], form: str) -> None:
     bars = ax.bar(range(len(phases)), heights, width=0.6, color=style.COLOURS[0])
-    step = -(-len(phases) // 16)
-    ax.set_xticks(range(0, len(phases), step), map(style.phases_tick, phases[::step]))
+    places = style.tick_places(len(phases))
+    ax.set_xticks(places, [style.phases_tick(phases[i]) for i in places])
     ax.set_xlim(-1, len(phases))
     ax.margins(y=0.12)
     if len(phases) <= 12:

@@ -60,7 +60,7 @@ def density_matrix(
     shown = np.ma.masked_less(np.abs(matrix), 1e-12)
     image = ax.imshow(shown, norm=LogNorm(1e-12, 1), cmap="viridis")
     ax.figure.colorbar(image, ax=ax, label="Magnitude of the entry (blank below $10^{-12}$)")
-    places = range(0, len(names), -(-len(names) // 16))
+    places = style.tick_places(len(names))
     ax.set_xticks(places, [names[i] for i in places], rotation=90 if basis else 0)
     ax.set_yticks(places, [names[i] for i in places])
     label = "Photons (reference, signal)" if basis else "Photon number"

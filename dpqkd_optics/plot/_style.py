@@ -71,6 +71,11 @@ def phases_tick(phases: float) -> str:
     return "\u221e" if phases == math.inf else f"{phases:g}"
 
 
+def tick_places(count: int) -> range:
+    """Which of `count` categories get a tick: at most 16, evenly spaced."""
+    return range(0, count, -(-count // 16))
+
+
 def finish(ax: Axes, xlabel: str, ylabel: str, handles: list[Any] | None = None) -> Axes:
     """Labels, a light grid, and a legend beside the axes, where it hides nothing."""
     ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)

@@ -29,7 +29,7 @@ def tolerance(results: Iterable[Tolerance], ax: Axes | None = None) -> Axes:
     image = ax.imshow(shares, "cividis", origin="lower", aspect="auto", vmin=0, vmax=100)
     ax.figure.colorbar(image, ax=ax, label="Worst sample's share of the continuous-phase rate (%)")
     for axis, values in ((ax.xaxis, phases), (ax.yaxis, sizes)):
-        places = range(0, len(values), -(-len(values) // 16))
+        places = style.tick_places(len(values))
         axis.set_ticks(places, [f"{values[i]:.3g}" for i in places])
     ax.set(xlabel="Number of phases $N$", ylabel="Largest phase error $|\\delta_k|$ (rad)")
     ax.set_title("Asymptotic rates, sampled and not proven. Framed: the target is met.", size=9)

@@ -118,12 +118,12 @@ class OperatorBound:
 
 
 def solve(bounds: Sequence[OperatorBound], with_total: bool = False) -> None:
-    """Finds the gains that the bounds still lack, all in one batch."""
+    """Finds the gains of all the bounds in one batch."""
     wanted = [
         (bound, kind)
         for bound in bounds
         for kind in _SIGNS
-        if kind not in bound.gains and (kind != "total" or with_total or not bound._errors_known)
+        if kind != "total" or with_total or not bound._errors_known
     ]
     programmes = [bound._programme(kind) for bound, kind in wanted]
     solutions = barrier.solve(programmes, _ACCURACY)

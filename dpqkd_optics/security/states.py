@@ -25,7 +25,7 @@ class States:
 
         # The absolute error of each moment: that of r * delta, of expm1, and of a pairwise mean.
         n = np.arange(self.size)
-        angle = np.abs(n[:, None] - n) * float(np.abs(source._deltas).max(initial=0))
+        angle = np.abs(n[:, None] - n) * source._spread
         # With that of the amplitudes, it bounds |exact - stored| of rho_i[n, m] / sqrt(p_n p_m).
         self.entry_error = UNIT * (32 * angle + (n[:, None] + n + 12) * np.abs(self.toeplitz))
         self._summing = 2 * (len(intensities) + 2) * UNIT

@@ -35,7 +35,7 @@ class Constraints:
         weights = photons.poisson(intensities, size)[:, None] * shares  # [intensity, j, n]
         self.probability: Array = weights.sum(axis=2)
         # The norm of what rounding and the cut-off tail may add to an unnormalised component.
-        noise = 32 * UNIT * np.abs(source._deltas).max(initial=0) * np.sqrt(intensities)
+        noise = 32 * UNIT * source._spread * np.sqrt(intensities)
         noise = noise * np.sqrt(1 + intensities) + np.sqrt(photons.poisson_tail(intensities, size))
         error = (2 * np.sqrt(self.probability) + noise[:, None]) * noise[:, None]
         if source._even:

@@ -108,7 +108,7 @@ def analyze(
         raise InconsistentDataError(_explain(conflict, source, data, order, failure_probability))
 
     fields, entries = _bound(source, observed, method, f, cutoff)
-    continuous = Source(math.inf, encoding_errors=source.encoding_errors, split=source.split)
+    continuous = source._with_continuous_phase()
     ideal = None
     if consistency.find_conflict(continuous, stated) is None:
         ideal = _bound(continuous, observed, method, f, None)[0]["key_rate"]

@@ -12,12 +12,11 @@ from ..analytic.channel import LinkModel
 from ..arrays import Array
 from ..devices.link import Link
 from ..devices.measurements import Measurements
-from ..devices.source import Source
+from ..devices.source import Source, sources_of
 from ..errors import CheckError, InputError
 from ..parallel import Progress, Runner
 from ..results import ASYMPTOTIC, CARRIED, Result, Table
 from ..security import certificate
-from ..validation.crosscheck import sources_of
 from .estimate import METHODS, Estimate, Estimator
 from .intensities import MOST_MU, USUAL_DECOYS, Search, Setting, statistics
 
@@ -245,13 +244,13 @@ def sweep(
     >>> [row.key_rate > 0 for row in rates]
     [True, False, True, True]
     """
-    sources, distances = sources_of(source), checks.one_or_more("distance_km", distance_km)
-    total = checks.sweep_size(len(sources), len(distances))
+    sources = sources_of(source)
+    distances = checks.distances(distance_km, len(sources))
     shared, runner = protocol(link, mu, decoys, method, cutoff), Runner(jobs, executor, progress)
-    distances = tuple(map(checks.distance, distances))
     inputs = {"sources": sources, "distances_km": distances} | shared.inputs()
 
     def table(rows: list[KeyRate]) -> Table[KeyRate]:
         return Table(tuple(rows), inputs, (f"key_rate is in bits per signal pulse. {ASYMPTOTIC}",))
 
+    total = len(sources) * len(distances)
     return runner.collect(shared.attempt, itertools.product(sources, distances), total, table)

@@ -9,7 +9,8 @@ good first guess.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Generic, Protocol, TypeVar
+
+from .estimate import Estimate
 
 _FIRST_STEP = 0.04
 _RELATIVE = 1e-5  # of the rate: what a further evaluation must be able to win
@@ -17,47 +18,37 @@ _NARROW = 0.35  # the widest bracket over which the shape of the curve is taken 
 _MAX_ROUNDS = 30
 
 
-class Scored(Protocol):
-    @property
-    def secret(self) -> float: ...
-    @property
-    def leak(self) -> float: ...
-
-
-S = TypeVar("S", bound=Scored)
-
-
-def ratio(point: Scored | None) -> float:
+def ratio(point: Estimate | None) -> float:
     """Secret bits over leaked bits, less 1: positive exactly where there is key."""
     if point is None or point.secret <= 0:
         return -1.0
     return point.secret / max(point.leak, 1e-3 * point.secret) - 1
 
 
-def merit(point: Scored | None) -> float:
+def merit(point: Estimate | None) -> float:
     """The rate where there is key, and otherwise the ratio, which is then not positive."""
-    return point.secret - point.leak if point and point.secret > point.leak else ratio(point)
+    return point.rate if point and point.rate > 0 else ratio(point)
 
 
-class Line(Generic[S]):
+class Line:
     """A search over x in [low, high]. `rival` is a rate already in hand from elsewhere."""
 
     def __init__(
         self,
-        evaluate: Callable[[Sequence[float]], Sequence[S | None]],
+        evaluate: Callable[[Sequence[float]], Sequence[Estimate | None]],
         low: float,
         high: float,
         rival: float = 0.0,
     ) -> None:
         self.evaluate, self.low, self.high, self.rival = evaluate, low, high, max(rival, 0.0)
-        self.points: dict[float, S | None] = {}
+        self.points: dict[float, Estimate | None] = {}
 
     def visit(self, *xs: float) -> None:
         inside = dict.fromkeys(min(max(x, self.low), self.high) for x in xs)
         new = [x for x in inside if x not in self.points]
         self.points.update(zip(new, self.evaluate(new), strict=True))
 
-    def best(self) -> S | None:
+    def best(self) -> Estimate | None:
         return max(self.points.values(), key=lambda point: (merit(point), point is not None))
 
     def start(self, x: float) -> None:
@@ -73,7 +64,7 @@ class Line(Generic[S]):
                 here += step
                 self.visit(here)
 
-    def refine(self) -> S | None:
+    def refine(self) -> Estimate | None:
         """Climbs the two highest local maxima, and returns the best point."""
         xs, heights = self._profile()
         padded = [-math.inf, *heights, -math.inf]
@@ -93,7 +84,7 @@ class Line(Generic[S]):
         points = [self.points[x] for x in xs]
         if max(map(merit, points)) <= 0:
             return xs, [ratio(point) for point in points]
-        return xs, [point.secret - point.leak if point else -1.0 for point in points]
+        return xs, [point.rate if point else -1.0 for point in points]
 
     def _climb(self, left: float, right: float) -> None:
         trusted = None  # whether the last parabola foretold the point that it proposed

@@ -44,7 +44,7 @@ def reproduce_paper(
 
     The arguments are those of `sweep`; `progress` counts the reaches, then the points.
     """
-    Runner(jobs, executor, progress)
+    jobs = Runner(jobs, executor, progress).jobs  # checked before one pool opens for both stages
     with local_pool(jobs) if jobs > 1 else contextlib.nullcontext(executor) as pool:
         runner = Runner(1, pool, progress)
         cases = list(dict.fromkeys([*claims.CASES, *_DECOY, *_PLAIN]))

@@ -11,10 +11,9 @@ from scipy import optimize
 
 from .. import checks
 from ..devices.link import Link
-from ..devices.source import Source
+from ..devices.source import Source, sources_of
 from ..parallel import Progress, Runner
 from ..results import ASYMPTOTIC, CARRIED, Result, Table
-from ..validation.crosscheck import sources_of
 from .intensities import USUAL_DECOYS
 from .keyrate import Decoys, Protocol, describe, protocol
 from .line_search import ratio

@@ -14,11 +14,10 @@ import numpy as np
 
 from .. import checks
 from ..devices.link import Link
-from ..devices.source import Source
+from ..devices.source import Source, sources_of
 from ..errors import InputError
 from ..parallel import Progress, Runner
 from ..results import ASYMPTOTIC, CARRIED, Result, Table
-from ..validation.crosscheck import sources_of
 from .intensities import USUAL_DECOYS
 from .keyrate import Decoys, Protocol, protocol
 
@@ -124,8 +123,7 @@ def tolerance(
     seed = checks.whole("seed", seed, 0, 2**63 - 1)
     target = checks.real("target_share", target_share, 0, 1, above=True)
     shared, runner = protocol(link, mu, decoys, method, cutoff), Runner(jobs, executor, progress)
-    ideal = Source(math.inf, encoding_errors=sources[0].encoding_errors, split=sources[0].split)
-    continuous = shared.rate(ideal, distance_km).key_rate
+    continuous = shared.rate(sources[0]._with_continuous_phase(), distance_km).key_rate
     inputs = {"sources": sources, "distance_km": distance_km, "max_error": sizes} | shared.inputs()
     inputs |= {"samples": samples, "seed": seed, "target_share": target}
     cells = [(one, size, samples if size else 1) for one in sources for size in sizes]

@@ -11,10 +11,10 @@ from typing import ClassVar
 from .. import checks
 from ..analytic import fidelity as analytic
 from ..arrays import Array
-from ..devices.source import Source
+from ..devices.source import Source, sources_of
 from ..errors import CutoffWarning
 from ..optics import fidelity
-from ..optics.beam import Beam
+from ..optics.beam import Beam, factors, jittered
 from ..parallel import Progress, Runner
 from ..results import CARRIED, Result, Table
 
@@ -71,7 +71,7 @@ def check(
 ) -> tuple[FidelityCheck, analytic.ClosedForm]:
     """Simulates the component j, or the one that a vector of weights picks, and compares."""
     beam = Beam(source, mu, component, cutoff)
-    x, y = beam.factors()
+    x, y = factors(source, jittered(source, beam.ket))
     simulated, by_qutip = fidelity.precise_infidelity(x, y), fidelity.qutip_fidelity(x, y)
     if isinstance(component, int):
         closed = analytic.closed_form(source, mu, component)
@@ -121,13 +121,6 @@ def check(
         source=source,
     )
     return row, closed
-
-
-def sources_of(source: Source | Iterable[Source]) -> tuple[Source, ...]:
-    """One source or several, as a tuple."""
-    return tuple(
-        checks.instance("source", one, Source) for one in checks.one_or_more("source", source)
-    )
 
 
 def components_of(sources: tuple[Source, ...], j: int | Iterable[int] | None) -> tuple[int, ...]:

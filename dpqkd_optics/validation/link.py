@@ -12,12 +12,12 @@ import numpy as np
 from .. import checks
 from ..analytic import channel
 from ..devices.link import Link
-from ..devices.source import Source
+from ..devices.source import Source, sources_of
 from ..optics import receiver
 from ..optics.transmitter import Interferometer
 from ..parallel import Progress, Runner
 from ..results import CARRIED, Result, Table
-from .crosscheck import components_of, sources_of
+from .crosscheck import components_of
 
 _RELATIVE = 1e-9
 _ERROR_FLOOR = 1e-14  # of the error rate, a difference of terms of the size of the gain
@@ -102,15 +102,13 @@ def simulate(
     ('2.24917e-03 0.03335', True)
     """
     sources, link = sources_of(source), checks.instance("link", link, Link)
-    distances = checks.one_or_more("distance_km", distance_km)
-    total = checks.sweep_size(len(sources), len(distances))
-    distances, js = tuple(map(checks.distance, distances)), components_of(sources, j)
+    distances, js = checks.distances(distance_km, len(sources)), components_of(sources, j)
     mu, cutoff = checks.signal(mu), checks.cutoff(cutoff)
     inputs = {"sources": sources, "link": link, "distances_km": distances, "mu": mu}
     return Runner(jobs, executor, progress).collect(
         functools.partial(_row, link, mu, js, cutoff),
         itertools.product(sources, distances),
-        total,
+        len(sources) * len(distances),
         lambda rows: Table(tuple(rows), inputs | {"j": js, "cutoff": cutoff}),
     )
 
