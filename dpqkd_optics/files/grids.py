@@ -151,7 +151,6 @@ def _cell(value: object, number_format: str | None) -> str:
         return "" if value is None else str(value).strip()
     if "%" in re.sub(r'"[^"]*"|\\.', "", number_format or ""):
         return f"{Decimal(repr(value)).scaleb(2):e}%"
-    literal_percent = "%" in (number_format or "")
-    return (
-        str(value) if isinstance(value, int) else f"{Decimal(repr(value)):e}"
-    ) + "%" * literal_percent
+    # A sign that the format only writes after the number is its unit all the same.
+    signs = "".join(sign for sign in "%\u2030" if sign in (number_format or ""))
+    return (str(value) if isinstance(value, int) else f"{Decimal(repr(value)):e}") + signs

@@ -105,9 +105,9 @@ class Interferometer:
         return Qobj(_narrowed(light.full()))
 
     def probability(self, j: int) -> float:
-        """P_j, the weight of component j."""
+        """P_j, the weight of component j, whatever the cutoff."""
         j = self.source._component(j)
-        size = self._given or len(truncation.photon_weights(self.mu, j))
+        size = len(truncation.photon_weights(self.mu, j))
         ket = beam.selected(self.source, self.mu, randomizer.fourier_entries(self.source, j, size))
         return float(np.linalg.norm(ket.full())) ** 2
 

@@ -94,12 +94,13 @@ class Line:
             i = heights.index(top)
             # Far below the rival, or from any key, there is no use in finding the top exactly.
             enough = max(_RELATIVE * top, 0.5 * (self.rival - top)) if top > 0 else 1e-5 - 0.1 * top
-            at_end = i in (0, len(xs) - 1)
-            if at_end:
-                inner = xs[1] if i == 0 else xs[-2] if len(xs) > 1 else xs[0]
+            if len(xs) == 1:  # the range is a single point
+                return
+            if i in (0, len(xs) - 1):
+                inner = xs[1] if i == 0 else xs[-2]
                 flat = top - heights[xs.index(inner)] <= _RELATIVE * top
                 settled = flat or abs(inner - xs[i]) < (_NARROW if 0 < top < self.rival else 2e-3)
-                if len(xs) == 1 or (xs[i] in (left, right) and settled):
+                if xs[i] in (left, right) and settled:
                     return
                 outward = min(max(xs[i] + 2.5 * (xs[i] - inner), left), right)
                 self.visit(outward if outward != xs[i] else xs[i] + 0.1 * (inner - xs[i]))
@@ -114,11 +115,10 @@ class Line:
             if trusted and promised <= enough and c - a < _NARROW:
                 return
             wider = c - b if c - b > b - a else a - b
-            if abs(move) < 0.03 * abs(wider) and (
-                trusted is False or not move
-            ):  # a parabola would creep; shrink the bracket
+            # Where a parabola would creep, shrink the bracket instead.
+            if abs(move) < 0.03 * abs(wider) and (trusted is False or not move):
                 move = (0.1 if abs(wider) < 0.1 else 0.3) * wider
             self.visit(b + move)
             foretold = top + (rise - bend * (b - a)) * move - bend * move**2
             xs, heights = self._profile(left, right)
-            trusted = abs(heights[xs.index(b + move)] - foretold) <= enough
+            trusted = bool(abs(heights[xs.index(b + move)] - foretold) <= enough)

@@ -124,6 +124,7 @@ def test_counts(saved, row):
         (b"", "empty"),
         (b"\xd0\xcf\x11\xe0", "old or locked Excel"),
         (b"PK\x03\x04", "not a readable"),
+        (workbook(SHEET, formats=[("C4", '0.0"\u2030"')]), "line 4, column 3.*not a number"),
         (workbook(SHEET, SHEET), "keep only one"),
     ],
     ids=lambda value: str(value)[:20],

@@ -100,6 +100,11 @@ def test_a_bright_source_is_stored_sparse():
     assert qutip.expect(qutip.num(optics.cutoff), rho.ptrace(0)) == pytest.approx(4, rel=1e-3)
 
 
+def test_a_low_cutoff_does_not_change_a_probability():
+    found = Interferometer(Source(20), 0.5, cutoff=12).probability(15)
+    assert found == pytest.approx(stats.poisson.pmf(15, 0.5), rel=1e-12, abs=0)
+
+
 def test_a_low_cutoff_is_flagged():
     with pytest.warns(dp.CutoffWarning, match="cutoff 3 is too low"):
         Interferometer(Source(10), 0.5, cutoff=3)

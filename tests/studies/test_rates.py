@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
+from dpqkd_optics.studies.estimate import Estimate
+from dpqkd_optics.studies.line_search import Line
 from dpqkd_optics.validation import crosscheck
 from tests import oracles
 
@@ -104,6 +106,28 @@ def test_a_lossless_noiseless_link():
     result = dp.key_rate(Source(math.inf), Link(0, 1, 0, 0), 0)
     assert result.key_rate == pytest.approx(1 / math.e, rel=1e-3)
     assert dp.reach(Source(8), Link(0, 1, 0, 0), mu=0.3).at_limit
+
+
+def test_a_decoy_that_leaves_one_signal_to_choose():
+    point, decoys = (Source(16), Link(0, 1, 0, 0), 0), [0.995, 0.01, 0]
+    found = dp.key_rate(*point, decoys=decoys)
+    assert found.mu == 1
+    assert found.key_rate == dp.key_rate(*point, mu=1, decoys=decoys).key_rate > 0
+
+
+def test_the_search_does_not_depend_on_the_type_of_float():
+    def visited(kind, peak):
+        def kinked(xs):
+            heights = (2 - max(x - peak, 2 * (peak - x)) for x in xs)
+            return [Estimate(None, [], kind(height), kind(0), None) for height in heights]
+
+        line = Line(kinked, 0, 1)
+        line.visit(0, 0.5, 1)
+        line.refine()
+        return list(line.points)
+
+    for peak in np.linspace(0.3, 0.7, 9).tolist():
+        assert visited(np.float64, peak) == visited(float, peak)
 
 
 def test_no_key_is_zero():
