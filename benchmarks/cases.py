@@ -12,8 +12,9 @@ import numpy as np
 
 from dpqkd_optics import Link, Source, cross_check, key_rate
 from dpqkd_optics.analytic.channel import LinkModel
-from dpqkd_optics.studies.estimate import Estimator
-from dpqkd_optics.studies.intensities import Search
+from dpqkd_optics.devices.modulators import relative_errors
+from dpqkd_optics.search.estimate import Estimator
+from dpqkd_optics.search.intensities import Search
 
 from . import peers
 
@@ -71,7 +72,7 @@ def fidelity() -> Iterator[list[str]]:
 
 def _bound(name: str, source: Source, is_real: bool = False) -> list[str]:
     estimator = Estimator(source, "tight", LINK.error_correction)
-    angles = 2 * np.pi * np.arange(source.phases) / source.phases + source._deltas
+    angles = 2 * np.pi * np.arange(source.phases) / source.phases + relative_errors(source)
     solved, failures, differences = {}, [0, 0], [0.0]
 
     def ours(distance: float) -> None:

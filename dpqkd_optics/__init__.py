@@ -7,7 +7,7 @@ use, so that the command line starts without qutip.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import plot
@@ -37,9 +37,9 @@ if TYPE_CHECKING:
     from .parallel import Interrupted
     from .results import Table
     from .studies.analysis import Analysis, analyze
-    from .studies.claims import Claim
     from .studies.keyrate import KeyRate, key_rate, sweep
-    from .studies.paper import Paper, reproduce_paper
+    from .studies.paper.claims import Claim
+    from .studies.paper.figures import Paper, reproduce_paper
     from .studies.reach import Reach, reach
     from .studies.tolerance import Tolerance, ToleranceStudy, tolerance
     from .studies.verification import Verdict, Verification, verify
@@ -108,9 +108,9 @@ _HOMES = {
     "parallel": "Interrupted",
     "results": "Table",
     "studies.analysis": "Analysis analyze",
-    "studies.claims": "Claim",
+    "studies.paper.claims": "Claim",
     "studies.keyrate": "KeyRate key_rate sweep",
-    "studies.paper": "Paper reproduce_paper",
+    "studies.paper.figures": "Paper reproduce_paper",
     "studies.reach": "Reach reach",
     "studies.tolerance": "Tolerance ToleranceStudy tolerance",
     "studies.verification": "Verdict Verification verify",

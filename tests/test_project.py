@@ -19,7 +19,9 @@ LAYERS = [
     "optics",
     "analytic",
     "validation",
-    "security",
+    "bounds",
+    "search",
+    "certificates",
     "files",
     "studies",
     "plot",
@@ -31,9 +33,9 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_up(layer):
     banned = set(LAYERS[LAYERS.index(layer) + 1 :]) | ({"qutip"} if layer != "optics" else set())
-    if layer in ("analytic", "security"):
+    if layer in ("analytic", "bounds", "certificates"):
         banned |= {"optics", "validation"}
-    for path in (ROOT / "dpqkd_optics" / layer).glob("*.py"):
+    for path in (ROOT / "dpqkd_optics" / layer).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level != 1 and node.module:
                 assert node.module.split(".")[0] not in banned, path

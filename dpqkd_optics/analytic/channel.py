@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..devices.link import Link
+from ..devices.modulators import pm2_errors
 from ..devices.source import Source
 from . import photons
 
@@ -16,7 +17,7 @@ def photon_error_rates(source: Source, link: Link) -> Array:
     This is (1 - V cos eps) / 2 with V = (1 - 2 e_d) 2 sqrt(s (1 - s)), arranged not to cancel.
     """
     s = source.split
-    half = np.array(source._epsilons).reshape(2, 2).T / 2
+    half = np.array(pm2_errors(source)).reshape(2, 2).T / 2
     own = (math.sqrt(s) - math.sqrt(1 - s)) ** 2 / 2 + 2 * math.sqrt(s - s * s) * np.sin(half) ** 2
     return np.asarray(link.misalignment + (1 - 2 * link.misalignment) * own)
 

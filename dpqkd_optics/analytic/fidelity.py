@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..devices.modulators import component_index, error_spread, is_even, pm2_errors
 from ..devices.source import Source
 from ..errors import InputError
 from . import overlaps, photons, precise
@@ -38,7 +39,7 @@ def closed_form(source: Source, mu: float, j: int, highest: float = math.inf) ->
 
 def rough(source: Source, mu: float, j: int, highest: float = math.inf) -> ClosedForm:
     """The same in floating point alone, however large its error comes out."""
-    if source._even:
+    if is_even(source):
         n, q, probability = photons.ladder(source, mu, j)
         noise = 0.0
     else:
@@ -46,7 +47,7 @@ def rough(source: Source, mu: float, j: int, highest: float = math.inf) -> Close
         q = photons.poisson(mu, len(n)) * photons.shares(source, (j,), len(n))[0]
         probability = float(q.sum())
         # The Fourier sums leave this much spurious weight, which shows when they nearly cancel.
-        noise = _TAIL + (overlaps.ROUNDING * source._spread) ** 2 * (mu + mu**2) / 16
+        noise = _TAIL + (overlaps.ROUNDING * error_spread(source)) ** 2 * (mu + mu**2) / 16
         noise /= max(probability, _TAIL)
     kept = (n <= highest) & (q > 0)
     if not kept.any():
@@ -74,7 +75,7 @@ def filtered(source: Source, mu: float, weights: Array) -> ClosedForm:
 
 
 def _checked(source: Source, mu: float, j: int) -> tuple[Source, float, int]:
-    return checks.instance("source", source, Source), checks.signal(mu), source._component(j)
+    return checks.instance("source", source, Source), checks.signal(mu), component_index(source, j)
 
 
 def without_jitter(source: Source) -> Source:
@@ -89,7 +90,7 @@ def component_probability(source: Source, mu: float, j: int) -> float:
     0.31606
     """
     source, mu, j = _checked(source, mu, j)
-    if source._even:
+    if is_even(source):
         return photons.ladder(source, mu, j)[2]
     return closed_form(without_jitter(source), mu, j).probability
 
@@ -130,7 +131,7 @@ def infidelity_first_order(source: Source, mu: float, j: int) -> float:
     """
     source, mu, j = _checked(source, mu, j)
     checks.whole("j of the first-order formula", j, 0, 1)
-    if not source._even or any(source._epsilons) or source.split != 0.5:
+    if not is_even(source) or any(pm2_errors(source)) or source.split != 0.5:
         raise InputError(
             "the first-order formula is for a source without flaws; "
             "use infidelity_series(..., order=1)"
@@ -156,7 +157,7 @@ def infidelity_intensities(source: Source, mu: float, nu: float, j: int = 0) -> 
         raise InputError(f"the vacuum (nu=0) has only the component j=0; got j={j}")
     if nu == mu:
         return 0.0
-    if not source._even or nu > 0.999 * mu:
+    if not is_even(source) or nu > 0.999 * mu:
         return precise.intensity_infidelity(source, mu, nu, j)
     n, q, _ = photons.ladder(source, mu, j)
     squared = float(overlaps.intensity_distance(q[None], n, nu / mu)[0]) ** 2

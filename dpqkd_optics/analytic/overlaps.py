@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..devices.modulators import pm2_errors
 from ..devices.source import Source
 
 # Bounds the relative rounding error of the short sums here, with room to spare.
@@ -21,7 +22,7 @@ class Infidelities(NamedTuple):
 
 def from_distribution(source: Source, n: Array, q: Array) -> Infidelities:
     """The infidelities of a pure component with weight q on the photon numbers n."""
-    if any(source._epsilons):
+    if any(pm2_errors(source)):
         matrix = photon_overlaps(source, n) @ q
         exact = 1 - np.linalg.svd(matrix, compute_uv=False).sum() / 2
         error = ROUNDING * (1 + float(q @ n))
@@ -61,7 +62,7 @@ def with_jitter(source: Source, n: Array, q: Array) -> Infidelities:
 
 def photon_overlaps(source: Source, n: Array) -> Array:
     """<a_x|b_y> for n photons: (1 - s + s exp(i dphi))^n, indexed [a, b, n]."""
-    phasors = np.array([1, 1j, -1, -1j]) * np.exp(1j * np.array(source._epsilons))
+    phasors = np.array([1, 1j, -1, -1j]) * np.exp(1j * np.array(pm2_errors(source)))
     single = 1 - source.split + source.split * np.outer(phasors[::2].conj(), phasors[1::2])
     return np.asarray(single[:, :, None] ** n)
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array
+from ..devices.modulators import is_even, relative_errors
 from ..devices.source import Source
 
 
@@ -46,14 +47,14 @@ def moments(source: Source, size: int) -> Array:
 def _moments(source: Source, size: int) -> Array:
     r = np.arange(size)
     ideal = (r % source.phases == 0).astype(float)
-    return np.asarray(ideal if source._even else ideal + _deviations(source, size).mean(axis=1))
+    return np.asarray(ideal if is_even(source) else ideal + _deviations(source, size).mean(axis=1))
 
 
 @lru_cache(maxsize=4)
 def _deviations(source: Source, size: int) -> Array:
     """exp(i n theta_k) less its value on the even grid, for n < size (rows) and every k."""
     n = np.arange(size)[:, None]
-    return np.asarray(_roots(source, n) * np.expm1(1j * n * source._deltas))
+    return np.asarray(_roots(source, n) * np.expm1(1j * n * relative_errors(source)))
 
 
 def _roots(source: Source, powers: Array) -> Array:
@@ -79,7 +80,7 @@ def shares(source: Source, components: tuple[int, ...], size: int) -> Array:
 def _shares(source: Source, components: tuple[int, ...], size: int) -> Array:
     j = np.array(components)[:, None]
     amplitude = (np.arange(size) % source.phases == j).astype(float)
-    if not source._even:
+    if not is_even(source):
         amplitude = amplitude + _roots(source, -j) @ _deviations(source, size).T / source.phases
     return np.asarray(np.abs(amplitude) ** 2)
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import mpmath
 
+from ..devices.modulators import is_even, pm2_errors
 from ..devices.source import Source
 from ..errors import InputError
 
@@ -60,7 +61,7 @@ def _weights(
     def poisson(n: int) -> Any:
         return mp.exp(-mp.mpf(mu)) * mp.mpf(mu) ** n / mp.factorial(n)
 
-    if source._even:
+    if is_even(source):
         weights = {j: poisson(j)}
         n = j + source.phases
         while n <= highest and n < mp.inf and (n < mu or poisson(int(n)) > mp.eps * weights[j]):
@@ -84,7 +85,7 @@ def _weights(
 
 def _single_overlaps(mp: Any, source: Source) -> list[Any]:
     """One photon's <0x|0y>, <0x|1y>, <1x|0y> and <1x|1y>."""
-    phasor = [mp.j**k * mp.expj(error) for k, error in enumerate(source._epsilons)]
+    phasor = [mp.j**k * mp.expj(error) for k, error in enumerate(pm2_errors(source))]
     s = mp.mpf(source.split)
     return [1 - s + s * phasor[y] / phasor[x] for x in (0, 2) for y in (1, 3)]
 

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from .. import __version__
 from ..errors import CheckError, CutoffWarning, DataWarning, InputError
+from ..version import __version__
 from . import data, optics, rates
 from .options import with_groups
 

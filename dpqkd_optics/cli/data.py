@@ -1,11 +1,9 @@
 """The commands on users' files: analyze and verify."""
 
 import functools
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-
-import dpqkd_optics as api
 
 from .. import checks
 from ..errors import CheckError
@@ -22,6 +20,11 @@ from .options import (
     WorkFlags,
     flag,
 )
+
+if TYPE_CHECKING:
+    from ..devices.measurements import Measurements
+    from ..devices.source import Source
+    from ..studies.analysis import Analysis
 
 _SPEED = "Bits per second"
 
@@ -51,11 +54,12 @@ def analyze(
     pulses whose bases matched. Of the link, only the cost of error correction is used. The rate
     is asymptotic, not a finite-size key.
     """
+    from ..files import measurements
     from ..parallel import Runner
     from ..results import ASYMPTOTIC, Table
     from . import report
 
-    sources, data = source.sources(), api.read_measurements(file)
+    sources, data = source.sources(), measurements.read_measurements(file)
     cost = LinkFlags(link, error_correction=error_correction).build().error_correction
     if certificate is not None:
         checks.items("with --certificate, --phases", sources, checks.MAX_CERTIFICATES)
@@ -76,7 +80,7 @@ def analyze(
         notes.insert(0, f"bits_per_second takes {shares}.")
     failures: list[str | None] = []
 
-    def tabulate(outcomes: "list[api.Analysis | str]") -> "Table[api.Analysis]":
+    def tabulate(outcomes: "list[Analysis | str]") -> "Table[Analysis]":
         failures.extend(one if isinstance(one, str) else None for one in outcomes)
         rows = tuple(one for one in outcomes if not isinstance(one, str))
         if rows and rows[0].key_rate_continuous is None:
@@ -89,16 +93,18 @@ def analyze(
     if table:
         report.deliver(table, output, "analysis", upright=len(sources) == 1)
         if certificate is not None:
-            api.write_certificate(table, certificate)
+            from ..files.output import write_certificate
+
+            write_certificate(table, certificate)
     report.exit_on(failures)
 
 
-def _attempt(
-    data: "api.Measurements", options: dict[str, Any], source: "api.Source"
-) -> "api.Analysis | str":
+def _attempt(data: "Measurements", options: dict[str, Any], source: "Source") -> "Analysis | str":
     """The analysis, or why there is none: data may fit one N and not another."""
     try:
-        return api.analyze(source, data, **options)
+        from ..studies import analysis
+
+        return analysis.analyze(source, data, **options)
     except CheckError as error:
         return str(error)
 
@@ -116,7 +122,9 @@ def verify(
 
     output = OutputFlags(json, out)
     report.check_paths(output, [file])
-    table = api.verify(file)
+    from ..studies import verification
+
+    table = verification.verify(file)
     report.deliver(table, output)
     report.exit_on(
         [row.problem and f"the certificate is not valid: {row.problem}" for row in table]

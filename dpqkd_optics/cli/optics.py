@@ -2,8 +2,6 @@
 
 from typing import Annotated, Any
 
-import dpqkd_optics as api
-
 from .. import checks
 from ..errors import InputError
 from . import parsing
@@ -40,17 +38,27 @@ def fidelity(
         raise InputError(f"--plot-kind {plot_kind} needs --plot FILE")
     report.check_paths(output, source.files())
     with report.keeping_finished_rows(output), work.arguments() as where:
-        table = api.cross_check(sources, mus, js, cutoff=source.cutoff, **where)
+        from ..validation import crosscheck
+
+        table = crosscheck.cross_check(sources, mus, js, cutoff=source.cutoff, **where)
 
     def draw(_: object, ax: Any) -> object:
         if plot_kind == "infidelity":
-            return api.plot.infidelity(table, ax)
+            from .. import plot
+
+            return plot.infidelity(table, ax)
         first = table[0]
-        optics = api.Interferometer(first.source, first.mu, source.cutoff)
+        from ..optics import transmitter
+
+        optics = transmitter.Interferometer(first.source, first.mu, source.cutoff)
         if plot_kind == "photons":
             own = dict.fromkeys(row.j for row in table if row.source == first.source)
-            return api.plot.photon_numbers(optics, [None, *own][:16], ax)
-        picture = api.plot.wigner if plot_kind == "wigner" else api.plot.density_matrix
+            from .. import plot
+
+            return plot.photon_numbers(optics, [None, *own][:16], ax)
+        from .. import plot
+
+        picture = plot.wigner if plot_kind == "wigner" else plot.density_matrix
         return picture(optics, first.j, ax)
 
     report.deliver(table, output, draw)
@@ -74,7 +82,9 @@ def simulate(
     arguments = sources, link.build(), distances, checks.signal(mu), _components(j)
     report.check_paths(output, [*source.files(), link.link])
     with report.keeping_finished_rows(output), work.arguments() as where:
-        table = api.simulate(*arguments, cutoff=source.cutoff, **where)
+        from ..validation.link import simulate as find_simulate
+
+        table = find_simulate(*arguments, cutoff=source.cutoff, **where)
     report.deliver(table, output, "simulation")
     problem = "the simulation misses the exact closed form at {:g} km"
     problem += "; raise --cutoff" * (source.cutoff is not None)

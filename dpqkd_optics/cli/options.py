@@ -182,7 +182,7 @@ class WorkFlags:
     @contextlib.contextmanager
     def arguments(self, default_jobs: int = 1) -> Iterator[dict[str, Any]]:
         """`jobs`, `executor` and `progress`, for as long as the work runs."""
-        from .report import progress_bar
+        from .progress import progress_bar
 
         if self.scheduler is not None and self.jobs is not None:
             raise InputError("give --jobs or --scheduler, not both")

@@ -4,8 +4,6 @@ import functools
 import os
 from typing import Annotated
 
-import dpqkd_optics as api
-
 from .. import checks
 from ..errors import InputError
 from . import parsing
@@ -53,13 +51,19 @@ def keyrate(
     fibre, shared = link.build(), protocol.arguments()
     report.check_paths(output, [*source.files(), link.link], certificate, statistics)
     with report.keeping_finished_rows(output), work.arguments() as where:
-        table = api.sweep(sources, fibre, distances, cutoff=source.cutoff, **shared, **where)
+        from ..studies.keyrate import sweep
+
+        table = sweep(sources, fibre, distances, cutoff=source.cutoff, **shared, **where)
     report.deliver(table, output, "key_rate", upright=points == 1)
     proven = [row for row in table if row.cross_checked]
     if certificate is not None and proven:
-        api.write_certificate(proven, certificate)
+        from ..files.output import write_certificate
+
+        write_certificate(proven, certificate)
     if statistics is not None and proven:
-        api.write_results(proven[0].statistics, statistics)
+        from ..files.output import write_results
+
+        write_results(proven[0].statistics, statistics)
     report.exit_on([row.error for row in table])
 
 
@@ -76,7 +80,9 @@ def reach(
     sources, fibre, shared = source.sources(), link.build(), protocol.arguments()
     report.check_paths(output, [*source.files(), link.link])
     with report.keeping_finished_rows(output), work.arguments() as where:
-        table = api.reach(sources, fibre, cutoff=source.cutoff, **shared, **where)
+        from ..studies.reach import reach as find_reach
+
+        table = find_reach(sources, fibre, cutoff=source.cutoff, **shared, **where)
     report.deliver(table, output, "reach")
     report.exit_on([row.error for row in table])
 
@@ -109,7 +115,9 @@ def tolerance(
     shared |= {"samples": samples, "seed": seed, "target_share": target_share}
     report.check_paths(output, [*source.files(), link.link])
     with report.keeping_finished_rows(output), work.arguments() as where:
-        study = api.tolerance(
+        from ..studies.tolerance import tolerance as find_tolerance
+
+        study = find_tolerance(
             sources, fibre, distance, sizes, cutoff=source.cutoff, **shared, **where
         )
     report.deliver(study, output, "tolerance")
@@ -138,11 +146,15 @@ def paper(
     for name in ("claims.csv", *(name + suffix for name in names for suffix in (".csv", ".png"))):
         check_writable(place(name))
     with work.arguments(default_jobs=min(cores(), 16)) as where:
-        found = api.reproduce_paper(**where)
+        from ..studies.paper import figures
+
+        found = figures.reproduce_paper(**where)
 
     report.deliver(found, OutputFlags(json, place("claims.csv")))
     for name, table in zip(names, (found.fidelity, found.no_decoy, found.decoy), strict=True):
-        api.write_results(table, place(f"{name}.csv"))
+        from ..files.output import write_results
+
+        write_results(table, place(f"{name}.csv"))
         picture = "infidelity" if table is found.fidelity else "key_rate"
         report.draw_to(place(f"{name}.png"), table, picture)
     report.say(f"figures and tables are in {out}")

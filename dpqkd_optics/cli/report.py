@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import typer
-from rich import box, progress
+from rich import box
 from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
@@ -16,7 +16,7 @@ from rich.text import Text
 from ..errors import InputError
 from ..files import output
 from ..files.text import name_of
-from ..parallel import Interrupted, Progress, uninterrupted
+from ..parallel import Interrupted, uninterrupted
 from ..results import Table
 from .options import OutputFlags
 
@@ -27,18 +27,6 @@ Picture: TypeAlias = str | Callable[[Table[Any], Any], object]
 
 def say(message: str) -> None:
     print(message, file=sys.stderr)
-
-
-@contextlib.contextmanager
-def progress_bar() -> Iterator[Progress | None]:
-    """A bar on a terminal, and nothing in a pipe or a log."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
-    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 def check_paths(flags: OutputFlags, inputs: Iterable[str | None], *others: str | None) -> None:

@@ -53,10 +53,12 @@ class Link:
 
     def transmittance(self, distance_km: float) -> float:
         """eta = eta_Bob 10^(-loss L / 10), from Alice's output to a click."""
-        return self.detector_efficiency * self._fibre(checks.distance(distance_km))
+        return self.detector_efficiency * fibre_transmittance(self, checks.distance(distance_km))
 
-    def _fibre(self, distance_km: float) -> float:
-        return float(10 ** (-self.loss_db_per_km * distance_km / 10))
+
+def fibre_transmittance(link: Link, distance_km: float) -> float:
+    """That of the fibre alone."""
+    return float(10 ** (-link.loss_db_per_km * distance_km / 10))
 
 
 PRESETS = {

@@ -106,34 +106,6 @@ class Source:
         errors.flags.writeable = False
         return errors
 
-    @cached_property
-    def _deltas(self) -> Array:
-        """The errors less that of the first phase. A common offset is a change of frame."""
-        errors = self.total_phase_errors
-        return errors - errors[:1]
-
-    @cached_property
-    def _spread(self) -> float:
-        """The largest of those errors, which sets the size of rounding in sums over k."""
-        return float(np.abs(self._deltas).max(initial=0))
-
-    @cached_property
-    def _even(self) -> bool:
-        """Whether the phases are evenly spaced, so that only n = j (mod N) enters component j."""
-        return not self._deltas.any()
-
-    @property
-    def _epsilons(self) -> tuple[float, ...]:
-        return self.encoding_errors or (0.0, 0.0, 0.0, 0.0)
-
-    def _with_continuous_phase(self) -> "Source":
-        """The same splitter and PM2 behind a perfect PM1: the source that rates are set beside."""
-        return Source(math.inf, encoding_errors=self.encoding_errors, split=self.split)
-
-    def _component(self, j: object) -> int:
-        """`j`, if this source has such a component."""
-        return checks.whole("j", j, 0, int(min(self.phases, checks.MAX_PHASES)) - 1)
-
     def __repr__(self) -> str:
         given: dict[str, Any] = {
             name: getattr(self, name)

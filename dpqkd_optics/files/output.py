@@ -12,10 +12,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
-from .. import __version__, checks
+from .. import checks
 from ..devices.measurements import Measurements
 from ..errors import InputError
 from ..results import FORMAT, Result, Table, plain
+from ..version import __version__
 from .text import PathLike, name_of
 
 RESULT_SUFFIXES = (".csv", ".json")

@@ -6,6 +6,7 @@ import numpy as np
 from qutip import Qobj
 
 from ..arrays import Array
+from ..devices.modulators import error_spread, pm2_errors
 from ..devices.source import Source
 from . import components, randomizer, truncation
 
@@ -19,7 +20,7 @@ def encode(source: Source, light: Qobj, settings: list[tuple[str, int]]) -> list
         ports = components.vacuum_port(cutoff) @ light
         arms = components.beam_splitter(cutoff, source.split) @ ports
         quarters = [BASES.index(basis) + 2 * bit for basis, bit in settings]
-        angles = [quarter * math.pi / 2 + source._epsilons[quarter] for quarter in quarters]
+        angles = [quarter * math.pi / 2 + pm2_errors(source)[quarter] for quarter in quarters]
         return [components.signal_modulator(cutoff, angle) @ arms for angle in angles]
 
 
@@ -68,5 +69,5 @@ class Beam:
         self.ket = Qobj(amplitudes / norm)
         self.probability = norm**2
         # The stray weight, relative to the component's, that rounding leaves in PM1's sums.
-        spread = source._spread
+        spread = error_spread(source)
         self.noise = (1e-15 * (spread + length * (1 + spread))) ** 2 * (mu + mu**2) / norm**2

@@ -10,6 +10,7 @@ import numpy as np
 from qutip import Qobj
 
 from ..arrays import Array
+from ..devices.modulators import is_even, relative_errors
 from ..devices.source import Source
 from . import components
 
@@ -26,7 +27,7 @@ def angles(source: Source, cutoff: int) -> Array:
 @lru_cache(maxsize=4)
 def _spectrum(source: Source, size: int) -> Array:
     """The discrete Fourier transform over k of expm1(i n delta_k), for each n (rows)."""
-    deviations = np.expm1(1j * np.arange(size)[:, None] * source._deltas)
+    deviations = np.expm1(1j * np.arange(size)[:, None] * relative_errors(source))
     return np.asarray(np.fft.fft(deviations, axis=1) / source.phases)
 
 
@@ -34,7 +35,7 @@ def fourier_entries(source: Source, j: int, size: int) -> Array:
     """The diagonal of (1/N) sum_k exp(-2 pi i j k / N) PM1(theta_k - theta_0)."""
     n = np.arange(size)
     entries = (n % source.phases == j).astype(complex)
-    if not source._even:
+    if not is_even(source):
         entries += _spectrum(source, 32 * (size // 32 + 1))[n, (j - n) % int(source.phases)]
     return np.asarray(entries)
 

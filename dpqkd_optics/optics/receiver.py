@@ -13,7 +13,7 @@ import qutip
 from qutip import Qobj
 from scipy import special
 
-from ..devices.link import Link
+from ..devices.link import Link, fibre_transmittance
 from ..devices.source import Source
 from . import beam, components
 
@@ -65,7 +65,7 @@ def clicks(source: Source, link: Link, distance_km: float, cutoff: int) -> Click
     """The operators for Bob's clicks when he measures in Alice's basis."""
     with components.keeping_small_entries():
         identity = qutip.qeye(cutoff, dtype="csr")
-        loss = components.loss_channel(cutoff, link._fibre(distance_km))
+        loss = components.loss_channel(cutoff, fibre_transmittance(link, distance_km))
         arms = [
             [qutip.tensor(kraus, identity) for kraus in loss],
             [qutip.tensor(identity, kraus) for kraus in loss],

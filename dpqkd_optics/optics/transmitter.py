@@ -11,6 +11,7 @@ from scipy import sparse
 
 from .. import checks
 from ..arrays import Array
+from ..devices.modulators import component_index, is_even
 from ..devices.source import Source
 from ..errors import CutoffWarning
 from . import beam, components, randomizer, truncation
@@ -77,7 +78,7 @@ class Interferometer:
         return f"Interferometer({self.source!r}, mu={self.mu!r}, cutoff={self.cutoff})"
 
     def _beam(self, j: int) -> beam.Beam:
-        j = self.source._component(j)
+        j = component_index(self.source, j)
         found = beam.Beam(self.source, self.mu, j, self._given)
         if found.truncation.cutoff < self.cutoff:
             found = beam.Beam(self.source, self.mu, j, self.cutoff)
@@ -106,7 +107,7 @@ class Interferometer:
 
     def probability(self, j: int) -> float:
         """P_j, the weight of component j, whatever the cutoff."""
-        j = self.source._component(j)
+        j = component_index(self.source, j)
         size = len(truncation.photon_weights(self.mu, j))
         ket = beam.selected(self.source, self.mu, randomizer.fourier_entries(self.source, j, size))
         return float(np.linalg.norm(ket.full())) ** 2
@@ -133,7 +134,7 @@ class Interferometer:
         lambda_j are not orthogonal; the terms are then the mixture's eigenstates, largest first.
         """
         sides = self._pulses.shape[1]
-        if self.source._even:
+        if is_even(self.source):
             count = min(sides, self.cutoff)
             coins = np.exp(2j * np.pi * np.outer(range(count), range(sides)) / sides)
             coins /= math.sqrt(sides)

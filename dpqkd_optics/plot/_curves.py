@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from .. import checks
+from ..devices.modulators import is_even
 from ..results import ASYMPTOTIC
 from ..studies.analysis import Analysis
 from ..studies.keyrate import KeyRate
@@ -85,7 +86,7 @@ def key_rate(results: KeyRate | Iterable[KeyRate], ax: Axes | None = None) -> Ax
     for index, ((source, method, _), points) in enumerate(curves.items()):
         points.sort(key=lambda row: row.distance_km)
         label = style.phases_label(source.phases)
-        if not source._even:
+        if not is_even(source):
             label += f", max $|\\delta_k|$ = {abs(source.total_phase_errors).max():.2g} rad"
         ax.plot(
             [row.distance_km for row in points],

@@ -9,6 +9,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 
 from .. import checks
+from ..devices.modulators import component_index
 from ..optics import views
 from ..optics.transmitter import Interferometer
 from . import _style as style
@@ -72,7 +73,7 @@ def density_matrix(
 def wigner(optics: Interferometer, j: int | None = None, ax: Axes | None = None) -> Axes:
     """The Wigner function after PM1, of lambda_j or of the whole source (j = None)."""
     optics, ax = checks.instance("optics", optics, Interferometer), style.axes(ax)
-    edge = 2 + math.sqrt(max(optics.mu, 0 if j is None else optics.source._component(j)))
+    edge = 2 + math.sqrt(max(optics.mu, 0 if j is None else component_index(optics.source, j)))
     values = views.wigner(optics, j, np.linspace(-edge, edge, 161))
     top = float(np.abs(values).max())
     extent = (-edge, edge, -edge, edge)

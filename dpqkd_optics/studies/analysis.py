@@ -8,16 +8,19 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from .. import checks
+from ..bounds import intervals
+from ..bounds.observed import Observed
+from ..certificates import format as certificate
 from ..devices.link import MAX_ERROR_CORRECTION, Link
 from ..devices.measurements import COLUMNS, Measurements
+from ..devices.modulators import with_continuous_phase
 from ..devices.source import Source
 from ..errors import InconsistentDataError, InputError
 from ..files.measurements import read_measurements
 from ..files.text import PathLike
 from ..results import ASYMPTOTIC, CARRIED
-from ..security import certificate, consistency, intervals
-from ..security.observed import Observed
-from .estimate import METHODS, Estimator
+from ..search import consistency
+from ..search.estimate import METHODS, Estimator
 from .keyrate import Certified
 
 _SYMBOLS = {"mu": "intensity", "q": "gain", "e": "qber"}
@@ -108,7 +111,7 @@ def analyze(
         raise InconsistentDataError(_explain(conflict, source, data, order, failure_probability))
 
     fields, entries = _bound(source, observed, method, f, cutoff)
-    continuous = source._with_continuous_phase()
+    continuous = with_continuous_phase(source)
     ideal = None
     if consistency.find_conflict(continuous, stated) is None:
         ideal = _bound(continuous, observed, method, f, None)[0]["key_rate"]

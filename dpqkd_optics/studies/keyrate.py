@@ -10,15 +10,15 @@ from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 from .. import checks
 from ..analytic.channel import LinkModel
 from ..arrays import Array
+from ..certificates import format as certificate
 from ..devices.link import Link
 from ..devices.measurements import Measurements
 from ..devices.source import Source, sources_of
 from ..errors import CheckError, InputError
 from ..parallel import Progress, Runner
 from ..results import ASYMPTOTIC, CARRIED, Result, Table
-from ..security import certificate
-from .estimate import METHODS, Estimate, Estimator
-from .intensities import MOST_MU, USUAL_DECOYS, Search, Setting, statistics
+from ..search.estimate import METHODS, Estimate, Estimator
+from ..search.intensities import MOST_MU, USUAL_DECOYS, Search, Setting, statistics
 
 Decoys: TypeAlias = float | Sequence[float] | Array | Literal["auto", "none"]
 

@@ -14,9 +14,9 @@ from ..devices.link import Link
 from ..devices.source import Source, sources_of
 from ..parallel import Progress, Runner
 from ..results import ASYMPTOTIC, CARRIED, Result, Table
-from .intensities import USUAL_DECOYS
+from ..search.intensities import USUAL_DECOYS
+from ..search.line_search import ratio
 from .keyrate import Decoys, Protocol, describe, protocol
-from .line_search import ratio
 
 _STEPS_PER_KM = 100
 # Without dark counts nothing but rounding ends the key, so the search stops at this fibre loss.

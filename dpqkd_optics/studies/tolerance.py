@@ -14,11 +14,12 @@ import numpy as np
 
 from .. import checks
 from ..devices.link import Link
+from ..devices.modulators import with_continuous_phase
 from ..devices.source import Source, sources_of
 from ..errors import InputError
 from ..parallel import Progress, Runner
 from ..results import ASYMPTOTIC, CARRIED, Result, Table
-from .intensities import USUAL_DECOYS
+from ..search.intensities import USUAL_DECOYS
 from .keyrate import Decoys, Protocol, protocol
 
 SAMPLED = (
@@ -123,7 +124,7 @@ def tolerance(
     seed = checks.whole("seed", seed, 0, 2**63 - 1)
     target = checks.real("target_share", target_share, 0, 1, above=True)
     shared, runner = protocol(link, mu, decoys, method, cutoff), Runner(jobs, executor, progress)
-    continuous = shared.rate(sources[0]._with_continuous_phase(), distance_km).key_rate
+    continuous = shared.rate(with_continuous_phase(sources[0]), distance_km).key_rate
     inputs = {"sources": sources, "distance_km": distance_km, "max_error": sizes} | shared.inputs()
     inputs |= {"samples": samples, "seed": seed, "target_share": target}
     cells = [(one, size, samples if size else 1) for one in sources for size in sizes]

@@ -5,12 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ..certificates import format as certificate
+from ..certificates import verifier
 from ..errors import InputError
 from ..files.documents import read_json
 from ..files.output import HasCertificate
 from ..files.text import PathLike, name_of
 from ..results import ASYMPTOTIC, Result, Table
-from ..security import certificate, consistency, verifier
+from ..search import consistency
 
 
 @dataclass(frozen=True, repr=False)

@@ -11,6 +11,7 @@ from typing import ClassVar
 from .. import checks
 from ..analytic import fidelity as analytic
 from ..arrays import Array
+from ..devices.modulators import component_index
 from ..devices.source import Source, sources_of
 from ..errors import CutoffWarning
 from ..optics import fidelity
@@ -128,7 +129,7 @@ def components_of(sources: tuple[Source, ...], j: int | Iterable[int] | None) ->
     if j is None:
         return (0, 1)
     largest = max(sources, key=lambda one: one.phases)
-    return tuple(map(largest._component, checks.one_or_more("j", j, checks.MAX_PHASES)))
+    return tuple(component_index(largest, k) for k in checks.one_or_more("j", j, checks.MAX_PHASES))
 
 
 def cross_check(

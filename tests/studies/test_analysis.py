@@ -6,8 +6,8 @@ import pytest
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
-from dpqkd_optics.security import intervals
-from dpqkd_optics.studies.estimate import Estimator
+from dpqkd_optics.bounds import intervals
+from dpqkd_optics.search.estimate import Estimator
 from tests import oracles
 
 COUNTS = oracles.SAMPLES / "lucamarini2013_50km.csv"

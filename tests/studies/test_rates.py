@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
-from dpqkd_optics.studies.estimate import Estimate
-from dpqkd_optics.studies.line_search import Line
+from dpqkd_optics.search.estimate import Estimate
+from dpqkd_optics.search.line_search import Line
 from dpqkd_optics.validation import crosscheck
 from tests import oracles
 

@@ -5,15 +5,16 @@ from typing import Any, NamedTuple
 
 from ..analytic import fidelity as analytic
 from ..arrays import Array
+from ..bounds.observed import Observed
+from ..bounds.operator_bound import OperatorBound
+from ..bounds.phase_error import leakage
+from ..bounds.states import States
+from ..devices.modulators import is_even
 from ..devices.source import Source
 from ..errors import CrossCheckError
-from ..security import component, operator_bound
-from ..security.observed import Observed
-from ..security.operator_bound import OperatorBound
-from ..security.paper_bound import PaperBound
-from ..security.phase_error import leakage
-from ..security.states import States
 from ..validation import crosscheck
+from . import component, operator
+from .cutting_planes import CuttingPlanes
 
 METHODS = ("tight", "cao2015")
 _EMPTY = 1e-25  # a component this unlikely is given no key, and so needs no simulation
@@ -26,12 +27,12 @@ class Estimate(NamedTuple):
     bound on the same single-photon component, which gave less key.
     """
 
-    bound: OperatorBound | PaperBound
+    bound: OperatorBound | CuttingPlanes
     components: list[int] | list[Array]
     secret: float
     leak: float
     observed: Observed
-    second: OperatorBound | PaperBound | None = None
+    second: OperatorBound | CuttingPlanes | None = None
 
     @property
     def rate(self) -> float:
@@ -66,7 +67,7 @@ class Estimator:
         mu = float(observed.intensities[0])
         forms = [analytic.rough(self.source, mu, j) for j in range(int(min(2, self.source.phases)))]
         infidelities = [self._infidelity(form) for form in forms if form.probability > _EMPTY]
-        bound = PaperBound(self.source, observed, infidelities)
+        bound = CuttingPlanes(self.source, observed, infidelities)
         components = list(range(len(infidelities)))
         return Estimate(
             bound, components, bound.secret(infidelities)[0], self._leak(observed), observed
@@ -83,14 +84,14 @@ class Estimator:
             gains = float(observed.total[1, 0]), float(observed.wrong[1, 0])
             vectors = component.candidates(self.source, states, *gains)[: None if thorough else 1]
             options.append([OperatorBound(states, observed, vector) for vector in vectors])
-        operator_bound.solve([bound for bounds in options for bound in bounds], thorough)
+        operator.solve([bound for bounds in options for bound in bounds], thorough)
         return [
             max(map(self._rated, bounds), key=lambda one: one.secret, default=None)
             for bounds in options
         ]
 
     def _rated(self, bound: OperatorBound) -> Estimate:
-        mu, even = float(bound.observed.intensities[0]), self.source._even
+        mu, even = float(bound.observed.intensities[0]), is_even(self.source)
         if even:  # tau is then the paper's lambda_1
             closed = analytic.rough(self.source, mu, 1)
         else:
@@ -106,7 +107,7 @@ class Estimator:
             (operator,) = self.by_operators([observed], thorough=True)
         if operator is None or operator.secret >= paper.secret:
             return operator or paper
-        return paper._replace(second=operator.bound) if self.source._even else paper
+        return paper._replace(second=operator.bound) if is_even(self.source) else paper
 
     def confirm(
         self, estimate: Estimate, cutoff: int | None

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..arrays import Array
-from .dual import Programme
+from ..bounds.dual import Programme
 
 _MAX_STEPS = 400
 _CENTRED = 0.9  # below a squared Newton decrement of 1, the step gives an operator that fits
@@ -141,14 +141,14 @@ class _Walk:
         self.charged = np.abs(self.y)
         self.step = np.zeros(count)
         self.value = -math.inf
-        self.length = self.shortest = self.promise = 0.0
+        self.length = self.shortest = self.slope = 0.0
         self.centred: tuple[_Point, Array] | None = None
         self.done = False
 
     def advance(self, point: _Point) -> None:
         """Takes or refuses the trial point, and sets the next."""
         place, value = self.place, point.value[self.place]
-        if not value > self.value + 0.05 * self.length * self.promise:
+        if not value > self.value + 0.05 * self.length * self.slope:
             # Self-concordance promises a gain long before `shortest`; past it, all is rounding.
             self.done = not self.length > self.shortest
             self.length *= 0.4
@@ -157,8 +157,8 @@ class _Walk:
         self.y, self.value = self.trial, value
         factor = lapack.dgeqrf(point.root[place].T)[0][: len(self.y)]
         self.step, tangent = lapack.dpotrs(factor, point.sides[place])[0].T
-        self.promise = float(point.sides[place, :, 0] @ self.step)
-        decrement = self.promise / self.beta
+        self.slope = float(point.sides[place, :, 0] @ self.step)
+        decrement = self.slope / self.beta
         if point.bound[place] > self.ceiling or not math.isfinite(decrement):
             self.done = True
         elif decrement >= _CENTRED:

@@ -8,9 +8,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..arrays import Array
+from ..bounds.phase_error import secret
+from ..bounds.states import States
+from ..devices.modulators import is_even
 from ..devices.source import Source
-from .phase_error import secret
-from .states import States
 
 _LONGEST = 1e3  # a longer x magnifies rounding, and belongs to a component of little weight
 
@@ -23,7 +24,7 @@ def candidates(source: Source, states: States, gain: float, wrong: float) -> lis
     """
     if source.phases < 2:
         return []
-    if source._even:
+    if is_even(source):
         return [np.array([0.0, 1.0])]
     most = int(min(source.phases, states.size))
     lower, failed = lapack.zpotrf(states.toeplitz[:most, :most], lower=True)

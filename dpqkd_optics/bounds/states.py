@@ -4,6 +4,7 @@ import numpy as np
 
 from ..analytic import photons
 from ..arrays import Array
+from ..devices.modulators import error_spread, is_even
 from ..devices.source import Source
 from . import dual
 from .dual import UNIT
@@ -25,13 +26,13 @@ class States:
 
         # The absolute error of each moment: that of r * delta, of expm1, and of a pairwise mean.
         n = np.arange(self.size)
-        angle = np.abs(n[:, None] - n) * source._spread
+        angle = np.abs(n[:, None] - n) * error_spread(source)
         # With that of the amplitudes, it bounds |exact - stored| of rho_i[n, m] / sqrt(p_n p_m).
         self.entry_error = UNIT * (32 * angle + (n[:, None] + n + 12) * np.abs(self.toeplitz))
         self._summing = 2 * (len(intensities) + 2) * UNIT
 
         # An even grid couples only n = m (mod N). Spare places point at an appended zero.
-        blocks = int(min(source.phases, self.size)) if source._even else 1
+        blocks = int(min(source.phases, self.size)) if is_even(source) else 1
         places = np.arange(blocks)[:, None] + blocks * np.arange(-(-self.size // blocks))
         self._places = np.minimum(places, self.size)
         amplitudes = self.split(self.amplitudes)

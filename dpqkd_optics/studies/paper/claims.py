@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ..analytic import fidelity as analytic
-from ..devices.link import Link
-from ..devices.source import Source
-from ..results import Result, Table
-from ..validation.crosscheck import FidelityCheck
-from .intensities import USUAL_DECOYS
-from .keyrate import Decoys, KeyRate, Protocol, protocol
-from .line_search import ratio
+from ...analytic import fidelity as analytic
+from ...devices.link import Link
+from ...devices.source import Source
+from ...results import Result, Table
+from ...search.intensities import USUAL_DECOYS
+from ...search.line_search import ratio
+from ...validation.crosscheck import FidelityCheck
+from ..keyrate import Decoys, KeyRate, Protocol, protocol
 
 PREAMBLE = (
     "Each comment states the test that was applied. A claim that does not hold as printed "

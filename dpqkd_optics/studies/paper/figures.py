@@ -5,16 +5,16 @@ import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
-from ..devices.link import Link
-from ..devices.source import Source
-from ..errors import CheckError
-from ..parallel import Progress, Runner, local_pool
-from ..results import ASYMPTOTIC, Table
-from ..validation.crosscheck import FidelityCheck, cross_check
+from ...devices.link import Link
+from ...devices.source import Source
+from ...errors import CheckError
+from ...parallel import Progress, Runner, local_pool
+from ...results import ASYMPTOTIC, Table
+from ...validation.crosscheck import FidelityCheck, cross_check
+from ..keyrate import KeyRate
+from ..reach import Reach, find_reach
 from . import claims
 from .claims import Case, Claim
-from .keyrate import KeyRate
-from .reach import Reach, find_reach
 
 _FIDELITY_PHASES = range(1, 13)
 _FIDELITY_MU = (0.01, 0.1, 0.5, 1.0)

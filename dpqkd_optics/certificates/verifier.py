@@ -9,7 +9,7 @@ from typing import Any
 
 import mpmath
 
-from .certificate import Claim
+from .format import Claim
 
 # A private context, as mpmath's own precision is a global setting.
 _BASE = mpmath.mp.clone()

@@ -10,13 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from . import barrier, dual
+from . import dual
 from .dual import UNIT
 from .observed import Observed
 from .phase_error import dependence, phase_error, secret
 from .states import States
 
-_ACCURACY = 1e-7
 _SIGNS = {"right": 1, "wrong": -1, "total": 1}  # a lower or an upper bound
 
 
@@ -52,14 +51,16 @@ class OperatorBound:
         self._tail = float(states.tails[0])
         error = float(np.linalg.norm(self._tau_error))
         self._most_weight = (math.sqrt(self.probability) + error) ** 2 + self._tail**2
-        self._errors_known = bool((observed.wrong[0] >= observed.wrong[1] * (1 - 1e-6)).all())
+        self.errors_known = bool((observed.wrong[0] >= observed.wrong[1] * (1 - 1e-6)).all())
 
-    def _programme(self, kind: str) -> dual.Programme:
+    def programme(self, kind: str) -> dual.Programme:
         ends = getattr(self.observed, kind)
         scale = max(float(ends[1, 0]), 1e-4 * float(self.observed.total[1, 0]), 1e-14)
         return self.states.programme(ends, self.tau, self._tau_error, _SIGNS[kind], scale)
 
-    def _accept(self, kind: str, programme: dual.Programme, solution: barrier.Solution) -> None:
+    def accept(
+        self, kind: str, programme: dual.Programme, solution: tuple[Array, Array | None]
+    ) -> None:
         sign, (y, operator) = _SIGNS[kind], solution
         value = sign * dual.proven_bound(programme, y)
         root = max(math.sqrt(max(value, 0)) - sign * self._tail, 0)
@@ -75,7 +76,7 @@ class OperatorBound:
         Where error rates are missing, all clicks less the wrong ones can give the better bound.
         """
         right = self.gains["right"]
-        if self._errors_known:
+        if self.errors_known:
             return right.value, right.attained
         total, wrong = self.gains["total"], self.gains["wrong"]
         return (
@@ -97,8 +98,8 @@ class OperatorBound:
     def single_photon(self, infidelities: Sequence[float]) -> tuple[float, float, float]:
         """The least yield, the greatest error rate and the greatest phase error of tau."""
         if "total" not in self.gains:  # any multipliers will do, and these are nearly the best
-            borrowed = barrier.Solution(self.gains["right"].multipliers, None)
-            self._accept("total", self._programme("total"), borrowed)
+            borrowed = self.gains["right"].multipliers, None
+            self.accept("total", self.programme("total"), borrowed)
         right, wrong = self._clicks()[0], self.gains["wrong"].value
         return (
             self.gains["total"].value / self._most_weight,
@@ -115,17 +116,3 @@ class OperatorBound:
             },
             "multipliers": {kind: bound.multipliers.tolist() for kind, bound in self.gains.items()},
         }
-
-
-def solve(bounds: Sequence[OperatorBound], with_total: bool = False) -> None:
-    """Finds the gains of all the bounds in one batch."""
-    wanted = [
-        (bound, kind)
-        for bound in bounds
-        for kind in _SIGNS
-        if kind != "total" or with_total or not bound._errors_known
-    ]
-    programmes = [bound._programme(kind) for bound, kind in wanted]
-    solutions = barrier.solve(programmes, _ACCURACY)
-    for (bound, kind), programme, solution in zip(wanted, programmes, solutions, strict=True):
-        bound._accept(kind, programme, solution)

@@ -1,21 +1,18 @@
-"""The paper's bound, Discrete:minKey, by cutting planes.
-
-The secret term g is convex, so its tangent planes lie below it and the minimum over them is a
-linear programme. HiGHS only suggests multipliers; the bound is evaluated from them afresh.
-"""
+"""The multipliers of the paper's bound, from a linear programme to which planes are added."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import highspy
 import numpy as np
 
 from ..arrays import Array
+from ..bounds import paper, phase_error
+from ..bounds.observed import Observed
+from ..bounds.paper import Cut, PaperBound
+from ..bounds.phase_error import secret, tangent
+from ..bounds.yields import Constraints
 from ..devices.source import Source
-from . import phase_error
-from .observed import Observed
-from .phase_error import secret, tangent
-from .yields import Constraints
 
 _ACCURACY = 1e-7  # of the gap, relative to the signal's gain
 _MAX_ROUNDS = 60
@@ -27,15 +24,6 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
 }
-
-
-class _Cut(NamedTuple):
-    """The tangent plane of component j's g at w / y = error and d / y = delta."""
-
-    j: int
-    error: float
-    delta: float
-    plane: tuple[float, float, float]
 
 
 class _Simplex:
@@ -85,7 +73,7 @@ class _Simplex:
         return x, np.array(solution.row_dual) / self.norms
 
 
-class PaperBound:
+class CuttingPlanes:
     """The least key that the components j = 0 and 1 carry, given their infidelities."""
 
     name = "components"
@@ -96,18 +84,14 @@ class PaperBound:
         self._probability = constraints.probability[0, : len(infidelities)].tolist()
         self._scale = max(float(observed.total[1, 0]), 1e-300)
         self._simplex = _Simplex(constraints, len(infidelities))
-        self._cuts: list[_Cut] = []
-        self._weights = np.zeros(0)
-        self._multipliers = np.zeros(len(constraints.low))
+        self._cuts: list[Cut] = []
+        self.bound = PaperBound(constraints, np.zeros(len(constraints.low)), [])
         self._reached = self._scale
-        self._search(observed, self._dependences(infidelities))
+        self._search(observed, infidelities)
 
-    def _dependences(self, infidelities: Sequence[float]) -> list[float]:
-        pairs = zip(self._probability, infidelities, strict=True)
-        return [phase_error.dependence(p, loss) for p, loss in pairs]
-
-    def _search(self, observed: Observed, dependences: list[float]) -> None:
-        constraints, rows = self.constraints, len(self._multipliers)
+    def _search(self, observed: Observed, infidelities: Sequence[float]) -> None:
+        dependences = paper.dependences(self.constraints, infidelities)
+        constraints, rows = self.constraints, len(self.constraints.low)
         cost = np.append(np.zeros(len(constraints.most)), np.ones(len(dependences)))
         # Without decoys the minimum is g of the pooled components, so start with that tangent.
         gain, wrong = float(observed.total[0, 0]), float(observed.wrong[1, 0])
@@ -124,9 +108,12 @@ class PaperBound:
             multipliers, weights = duals[:rows], np.maximum(duals[rows:], 0)
             owners = np.array([cut.j for cut in self._cuts], dtype=int)
             weights /= np.maximum(np.bincount(owners, weights), 1)[owners] * (1 + 1e-14)
-            proven = self._proven(multipliers, weights, dependences)
+            pairs = zip(self._cuts, weights.tolist(), strict=True)
+            cuts = [cut._replace(weight=weight) for cut, weight in pairs if weight]
+            bound = PaperBound(constraints, multipliers, cuts)
+            proven = bound.secret(infidelities)
             if proven > best:
-                best, self._multipliers, self._weights = proven, multipliers, weights
+                best, self.bound = proven, bound
             points = [
                 (j, p * x[constraints.column(0, j)], p * x[constraints.column(1, j)], d)
                 for j, (p, d) in enumerate(zip(self._probability, dependences, strict=True))
@@ -156,7 +143,7 @@ class PaperBound:
             plane = tangent(error, delta)
             if plane[0] <= 0:
                 continue
-            self._cuts.append(_Cut(j, float(error), float(delta), plane))
+            self._cuts.append(Cut(j, float(error), float(delta)))
             row = np.zeros(self._simplex.size)
             for kind in (0, 1):
                 column = constraints.column(kind, j)
@@ -167,24 +154,9 @@ class PaperBound:
         if rows:
             self._simplex.add(np.array(rows), np.array(ends), np.full(len(rows), np.inf))
 
-    def _proven(self, multipliers: Array, weights: Array, dependences: list[float]) -> float:
-        """g >= 0, so tangents whose weights sum to at most 1 still lie below it."""
-        cost, constant = np.zeros(len(self.constraints.most)), 0.0
-        for cut, weight in zip(self._cuts, weights.tolist(), strict=False):
-            if weight:
-                a, b, c = cut.plane
-                # The margin covers the rounding of the plane itself.
-                for kind, slope in enumerate((a - 1e-12, b * (1 + 1e-12) - 1e-12)):
-                    cost[self.constraints.column(kind, cut.j)] += (
-                        weight * slope * self._probability[cut.j]
-                    )
-                constant += weight * c * dependences[cut.j]
-        return self.constraints.proven_bound(cost, multipliers) + constant
-
     def secret(self, infidelities: Sequence[float]) -> tuple[float, float]:
         """The proven secret bits per pulse before error correction, and the optimality gap."""
-        dependences = self._dependences(infidelities)
-        proven = max(self._proven(self._multipliers, self._weights, dependences), 0.0)
+        proven = self.bound.secret(infidelities)
         return proven, max(self._reached - proven, 0.0)
 
     def single_photon(self, infidelities: Sequence[float]) -> tuple[float, float, float]:
@@ -195,12 +167,12 @@ class PaperBound:
         if least <= wrong:
             return least, 1.0, 0.5
         p = self._probability[1]
-        dependence = self._dependences(infidelities)[1]
+        dependence = paper.dependences(self.constraints, infidelities)[1]
         return least, wrong / least, phase_error.phase_error(p * least, p * wrong, dependence)
 
     def _extreme(self, kind: int, sign: int) -> float:
         """A lower bound on sign times the yield or error yield of the signal's j = 1."""
-        constraints, rows = self.constraints, len(self._multipliers)
+        constraints, rows = self.constraints, len(self.constraints.low)
         column = constraints.column(kind, 1)
         cost = np.zeros(self._simplex.size)
         cost[column] = sign
@@ -210,11 +182,4 @@ class PaperBound:
 
     def proof(self) -> dict[str, Any]:
         """The certificate's entries."""
-        cuts = zip(self._cuts, self._weights.tolist(), strict=False)
-        return {
-            "component": {"count": self.constraints.count},
-            "multipliers": {
-                **self.constraints.labelled(self._multipliers),
-                "tangents": [[cut.j, cut.error, cut.delta, w] for cut, w in cuts if w],
-            },
-        }
+        return self.bound.proof()

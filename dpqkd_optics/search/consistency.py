@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..bounds import dual
+from ..bounds.observed import Observed
+from ..bounds.states import States
 from ..devices.source import Source
-from . import barrier, dual
-from .observed import Observed
-from .states import States
+from . import barrier
 
 _KINDS = ("total", "wrong", "right")
 

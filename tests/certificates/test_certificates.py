@@ -11,7 +11,7 @@ from scipy import stats
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
-from dpqkd_optics.security.intervals import clopper_pearson
+from dpqkd_optics.bounds.intervals import clopper_pearson
 from tests import oracles
 
 STORED = [

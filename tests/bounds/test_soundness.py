@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
 from dpqkd_optics.analytic.channel import LinkModel
-from dpqkd_optics.security import dual, phase_error
-from dpqkd_optics.studies.estimate import Estimator
-from dpqkd_optics.studies.intensities import Search
+from dpqkd_optics.bounds import dual, phase_error
+from dpqkd_optics.search.estimate import Estimator
+from dpqkd_optics.search.intensities import Search
 from tests import oracles
 
 SIZE = 32

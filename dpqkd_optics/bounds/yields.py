@@ -7,6 +7,7 @@ import numpy as np
 
 from ..analytic import overlaps, photons
 from ..arrays import Array
+from ..devices.modulators import error_spread, is_even
 from ..devices.source import Source
 from .dual import UNIT
 from .observed import Observed
@@ -27,7 +28,7 @@ class Constraints:
         ends = np.array([observed.total, observed.wrong])  # [kind, end, intensity]
         slight = 1e-10 * np.maximum(observed.total[1], 1e-16)
         count = max(map(photons.size_for, intensities.tolist(), slight.tolist()))
-        count = int(min(source.phases, count if source._even else max(count, _MOST_WITH_ERRORS)))
+        count = int(min(source.phases, count if is_even(source) else max(count, _MOST_WITH_ERRORS)))
         self.count = count
 
         size = max(photons.size_for(float(intensities.max()), 1e-60), count)
@@ -35,10 +36,10 @@ class Constraints:
         weights = photons.poisson(intensities, size)[:, None] * shares  # [intensity, j, n]
         self.probability: Array = weights.sum(axis=2)
         # The norm of what rounding and the cut-off tail may add to an unnormalised component.
-        noise = 32 * UNIT * source._spread * np.sqrt(intensities)
+        noise = 32 * UNIT * error_spread(source) * np.sqrt(intensities)
         noise = noise * np.sqrt(1 + intensities) + np.sqrt(photons.poisson_tail(intensities, size))
         error = (2 * np.sqrt(self.probability) + noise[:, None]) * noise[:, None]
-        if source._even:
+        if is_even(source):
             error = np.zeros_like(error)
         distance = _distances(source, intensities, weights, noise)
 
@@ -52,7 +53,7 @@ class Constraints:
         rest = np.zeros(len(intensities))
         if count < source.phases:
             rest = photons.poisson_tail(intensities, count)
-            if not source._even:
+            if not is_even(source):
                 rest = (1 - least.sum(axis=1) + 2 * size * UNIT) * (intensities > 0)
         self._assemble(ends, rest, (error * most).sum(axis=2), distance, most)
 
@@ -115,7 +116,7 @@ def _distances(source: Source, intensities: Array, weights: Array, noise: Array)
     """
     count, components, size = weights.shape
     n = np.arange(size)
-    if source._even:  # j = 0 is the worst (App:SDFmunu)
+    if is_even(source):  # j = 0 is the worst (App:SDFmunu)
         n = n[n % source.phases == 0]
         weights = weights[:, :1, n]
     norms = np.sqrt(weights.sum(axis=2))

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import __version__, checks
+from .. import checks
+from ..bounds.observed import Observed
 from ..devices.link import MAX_ERROR_CORRECTION
 from ..devices.measurements import Measurements
 from ..devices.source import Source
 from ..errors import InputError
 from ..results import ASYMPTOTIC, FORMAT
-from .observed import Observed
+from ..version import __version__
 
 KINDS = ("total", "right", "wrong")
 _HUGE = 1e300

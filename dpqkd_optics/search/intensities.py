@@ -9,8 +9,9 @@ from scipy import special
 
 from ..analytic.channel import LinkModel
 from ..arrays import Array
-from ..security.observed import Observed
-from ..security.phase_error import entropy
+from ..bounds.observed import Observed
+from ..bounds.phase_error import entropy
+from ..devices.modulators import is_even
 from .estimate import Estimate, Estimator
 from .line_search import Line, merit
 
@@ -80,7 +81,7 @@ class Search:
                 best = max(best, self._optimum(bound, mu, decoys, 0), key=merit)
             found += [best] if best else []
         best = max(found, key=merit)
-        if best.bound.name == "operator" and not self.estimator.source._even:
+        if best.bound.name == "operator" and not is_even(self.estimator.source):
             return self.estimator.by_operators([best.observed], thorough=True)[0] or best
         return best
 

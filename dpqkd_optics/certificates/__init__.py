@@ -1,0 +1,1 @@
+"""The certificate formats, and a verifier that shares no numerics with the rest."""

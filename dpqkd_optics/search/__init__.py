@@ -1,0 +1,1 @@
+"""Proposes multipliers, tags and intensities. A poor proposal loses key, never security."""

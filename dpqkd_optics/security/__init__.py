@@ -1,1 +1,0 @@
-"""The estimators and their certificates: numbers in, proven bounds out."""
