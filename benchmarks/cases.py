@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from dpqkd_optics import Link, Source, cross_check, key_rate
-from dpqkd_optics.analytic.channel import LinkModel
 from dpqkd_optics.devices.modulators import relative_errors
-from dpqkd_optics.search.estimate import Estimator
-from dpqkd_optics.search.intensities import Search
+from dpqkd_optics.search.tag_gains import Question, answers
+from dpqkd_optics.studies.certified import solve_joint
+from dpqkd_optics.studies.keyrate import protocol
 
 from . import peers
 
@@ -71,32 +71,40 @@ def fidelity() -> Iterator[list[str]]:
 
 
 def _bound(name: str, source: Source, is_real: bool = False) -> list[str]:
-    estimator = Estimator(source, "tight", LINK.error_correction)
     angles = 2 * np.pi * np.arange(source.phases) / source.phases + relative_errors(source)
+    shared, posed = protocol(LINK, 0.45, (0.01, 0), "tight", None), {}
     solved, failures, differences = {}, [0, 0], [0.0]
+    for km in DISTANCES[::2]:
+        observed = shared.forecast(source, 0.2 * km).observe((0.45, 0.01, 0))
+        posed[km] = solve_joint(source, observed, LINK.error_correction).bound
 
-    def ours(distance: float) -> None:
-        observed = Search(estimator, LinkModel(source, LINK, distance)).observe((0.45, 0.01, 0))
-        (estimate,) = estimator.by_operators([observed], thorough=False)
-        solved[distance] = bound = estimate.bound
-        for gain in bound.gains.values():
-            failures[0] += not abs(gain.attained - gain.value) <= 1e-5 * gain.value
+    def ours(km: float) -> None:
+        bound = posed[km]
+        observed, light, chosen = bound.observed, bound.light, bound.choices
+        states, labels = (
+            list(map(light.state, observed.spans)),
+            np.arange(light.cutoff) % light.period,
+        )
+        asked = Question(states, observed.right, 1), Question(states, observed.wrong, -1)
+        tag = bound.tags[-1].term(light, observed.spans[0])
+        solved[km] = answers(labels, tag, asked, chosen.scales, chosen.gain_scale, 1e-6)
+        failures[0] += sum(not one.gap <= 1e-5 * one.gain for one in solved[km])
 
-    def theirs(distance: float) -> None:
-        bound = solved[distance]
-        intensities, _, right, wrong = bound.observed
-        gains = right.mean(0), wrong.mean(0)
-        values = peers.primal_gains(angles, intensities, bound.tau, *gains, is_real)
-        for value, gain in zip(values, bound.gains.values(), strict=True):
+    def theirs(km: float) -> None:
+        observed = posed[km].observed
+        tau = posed[km].tags[-1].ket(observed.spans[0])[0]
+        gains = observed.right.mean(0), observed.wrong.mean(0)
+        values = peers.primal_gains(angles, observed.intensities, tau, *gains, is_real)
+        for value, answer in zip(values, solved[km], strict=True):
             failures[1] += math.isnan(value)
-            differences.extend([] if math.isnan(value) else [abs(value / gain.value - 1)])
+            differences.extend([] if math.isnan(value) else [abs(value / answer.gain - 1)])
 
     times = race(ours, theirs, DISTANCES[::2])
     remark = (
         f" (failures in {len(solved) * 2} programmes: {failures[0]} / {failures[1]}; "
         f"the rest differ by up to {max(differences):.0e})"
     )
-    row = _faster(f"One tight bound, {name} / Clarabel", times, 30, remark)
+    row = _faster(f"One operator bound, {name} / Clarabel", times, 30, remark)
     return [*row[:-1], "no"] if failures[0] else row
 
 

@@ -85,7 +85,7 @@ def tno_optimised(link: Link, distance_km: float) -> float:
 
 
 def tno_unlimited_decoys(link: Link, distance_km: float, mu: float) -> float:
-    """TNO's infinite-decoy rate, which has f = 1, less the vacuum clicks that it counts as key."""
+    """TNO's infinite-decoy rate, which has f = 1."""
     estimate = bb84.BB84FullyAsymptoticKeyRateEstimate(detector=_tno_detector(link))
     rate = estimate.compute_rate(mu=mu, attenuation=link.loss_db_per_km * distance_km)
-    return float(rate) - math.exp(-mu) * link.background_yield
+    return float(rate)

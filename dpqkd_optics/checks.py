@@ -18,6 +18,9 @@ MAX_FILE_BYTES = 10_000_000
 MAX_CUTOFF = 160
 MAX_CERTIFICATES = 64  # in one file, which keeps it under the limit for reading
 MAX_DISTANCE_KM = 1e5
+MAX_LOSS_DB = 1000.0
+MAX_COUNT = 10**18
+MAX_RUNS = 1000
 
 T = TypeVar("T")
 
@@ -79,6 +82,17 @@ def one_or_more(name: str, values: Any, most: int = MAX_POINTS) -> tuple[Any, ..
     return found
 
 
+def single(name: str, value: T, instead: str) -> T:
+    """`value`, unless it is a list, which the function `instead` would take."""
+    if (
+        isinstance(value, Iterable)
+        and not isinstance(value, str)
+        and getattr(value, "shape", None) != ()
+    ):
+        raise InputError(f"{name} must be one value; got {shown(value)}. For a list, use {instead}")
+    return value
+
+
 def instance(name: str, value: object, kind: type[T]) -> T:
     """`value`, if it is a `kind`."""
     if not isinstance(value, kind):
@@ -116,6 +130,11 @@ def distances(distance_km: object, sources: int) -> tuple[float, ...]:
     given = one_or_more("distance_km", distance_km)
     sweep_size(sources, len(given))
     return tuple(map(distance, given))
+
+
+def failure_probability(value: object) -> float | None:
+    """The chance allowed for a confidence interval to miss, or None for no intervals."""
+    return None if value is None else real("failure_probability", value, 1e-100, 1, below=True)
 
 
 def cutoff(value: object) -> int | None:

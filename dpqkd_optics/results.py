@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeVar, overload
 
-FORMAT = 1  # of result files and certificates
+FORMAT = 1  # of result files
 CARRIED = {"carried": True}  # marks a field that a result carries but leaves out of its record
 ASYMPTOTIC = "The rate is asymptotic; it is not a finite-size key length."
 _MOST_SHOWN = 60

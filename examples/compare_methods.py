@@ -8,7 +8,7 @@ from dpqkd_optics import Link, Source, plot, read_calibration, sweep
 flawed = Source(
     phase_errors=read_calibration(Path(__file__).parent / "data/calibration_made_up.csv")
 )
-far = [*range(0, 141, 10), 144, 147, 149, 150, 150.5, 151, 151.4]
+far = [*range(0, 151, 15), 154, 156, 157, 157.5, 158, 158.4]
 near = [*range(0, 36, 5), 38, 40, 41.5, 42.5]
 decoys = (0.01, 0)
 rows = [

@@ -9,10 +9,11 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy import stats
 
-from dpqkd_optics import Source
+from dpqkd_optics import Link, Source
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests/data"
+FAULTS = DATA / "faults"
 SAMPLES = ROOT / "examples/data"
 
 
@@ -21,8 +22,19 @@ def reference(name):
 
 
 def source_of(row):
-    flaws = {key: row[key] for key in ("phase_errors", "encoding_errors", "split") if key in row}
+    names = [
+        "phase_errors",
+        "encoding_errors",
+        "split",
+        "phase_uncertainty",
+        "intensity_uncertainty",
+    ]
+    flaws = {key: row[key] for key in names if key in row}
     return Source(float(row["phases"]), **flaws)
+
+
+def link_of(row):
+    return Link(**reference("joint.json")["links"][row["link"]])
 
 
 def angles(source, size=64):
@@ -99,13 +111,13 @@ def secret(gain, wrong, dependence):
 
 
 def ideal_rate(link, distance_km, mu):
-    """Continuous phase with unlimited decoys."""
+    """Continuous phase with unlimited decoys. Every click of the vacuum is secret."""
     eta = link.detector_efficiency * 10 ** (-link.loss_db_per_km * distance_km / 10)
     dark, arrives = link.background_yield, -math.expm1(-eta * mu)
     single = (dark + eta) * (1 - entropy((dark / 2 + link.misalignment * eta) / (dark + eta)))
     qber = (dark / 2 + link.misalignment * arrives) / (dark + arrives)
     leak = link.error_correction * (dark + arrives) * entropy(qber)
-    return max(mu * math.exp(-mu) * single - leak, 0)
+    return max(math.exp(-mu) * (dark + mu * single) - leak, 0)
 
 
 @st.composite

@@ -68,10 +68,10 @@ assert settings() == before
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("analyze_measurements", "6.096e-04 bits per pulse"),
+        ("analyze_measurements", "1.038e-03 bits per pulse"),
         ("calibration_to_certificate", "Valid: True"),
         ("choose_a_modulator", "the least N is 8"),
-        ("compare_methods", "tight: key at 150.5 km\ncao2015: key at 42.5 km"),
+        ("compare_methods", "tight: key at 157.5 km\ncao2015: key at 42.5 km"),
         (
             "other_encodings",
             "D: S2 = +1, S3 = +0\nA: S2 = -1, S3 = +0\nL: S2 = +0, S3 = +1\nR: S2 = +0, S3 = -1\n"

@@ -1,11 +1,12 @@
 """What Bob sees, in closed form: the textbook link model, and threshold detectors exactly."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..arrays import Array
-from ..devices.link import Link
+from ..devices.link import Link, transmittance_of
 from ..devices.modulators import pm2_errors
 from ..devices.source import Source
 from . import photons
@@ -22,49 +23,65 @@ def photon_error_rates(source: Source, link: Link) -> Array:
     return np.asarray(link.misalignment + (1 - 2 * link.misalignment) * own)
 
 
-def misalignment(source: Source, link: Link) -> float:
-    """e_d with the source's flaws, in the worse basis."""
-    return min(float(photon_error_rates(source, link).mean(axis=1).max()), 1.0)
+def misalignments(source: Source, link: Link) -> dict[str, float]:
+    """e_d with the source's flaws: in each basis, in the worse one, and in mixed rounds.
+
+    Light of PM2 phase phi gives the test outcome 0 with the chance (1 + V sin phi) / 2.
+    """
+    key, test = np.minimum(photon_error_rates(source, link).mean(axis=1), 1).tolist()
+    s, errors = source.split, pm2_errors(source)
+    visibility = (1 - 2 * link.misalignment) * 2 * math.sqrt(s - s * s)
+    mixed = (1 - visibility * (math.sin(errors[0]) + math.sin(errors[2])) / 2) / 2
+    return {"key": key, "test": test, "both": max(key, test), "mixed": mixed}
 
 
 class LinkModel:
     """Q = Y_0 + 1 - exp(-eta mu) and EQ = Y_0 / 2 + e_d (1 - exp(-eta mu)), kept physical.
 
-    The formulas count a dark and a real click twice, so the yield Y_0 + 1 - (1 - eta)^n passes 1
-    once (1 - eta)^n < Y_0. The surplus is taken off the dark counts; no other term changes.
+    Afterpulses add p Q random clicks. The formulas count a random and a real click twice, so a
+    yield can pass 1. The surplus is taken off the random clicks; no other term changes.
     """
 
-    def __init__(self, source: Source, link: Link, distance_km: float) -> None:
-        self.eta = link.transmittance(distance_km)
-        self.background = link.background_yield
-        self.misalignment = misalignment(source, link)
+    def __init__(self, source: Source, link: Link, loss_db: float) -> None:
+        self.eta = link.detector_efficiency * transmittance_of(loss_db)
+        self.background, self.afterpulse = link.background_yield, link.afterpulse
+        self.misalignments = misalignments(source, link)
 
-    def yields(self, n: Array) -> tuple[Array, Array]:
+    def _arrives(self, n: Array) -> Array:
+        return (n > 0) * 1.0 if self.eta == 1 else -np.expm1(n * math.log1p(-self.eta))
+
+    def _random(self, arrives: Array) -> Array:
+        return self.background + self.afterpulse * (self.background + arrives)
+
+    def yields(self, n: Array, basis: str = "both") -> tuple[Array, Array]:
         """Y_n and e_n Y_n."""
-        arrives = (n > 0) * 1.0 if self.eta == 1 else -np.expm1(n * math.log1p(-self.eta))
-        return self._clicks(arrives, np.minimum(self.background, 1 - arrives))
+        arrives = self._arrives(n)
+        return self._clicks(arrives, np.minimum(self._random(arrives), 1 - arrives), [basis])
 
-    def gains(self, mu: Array) -> tuple[Array, Array]:
-        """Q and EQ at each intensity."""
-        dark: float | Array = self.background
-        n = np.arange(photons.size_for(float(mu.max()), 1e-20))
-        if (1 - self.eta) ** n[-1] < self.background:
-            surplus = np.maximum(self.background - (1 - self.eta) ** n, 0)
-            dark = dark - photons.poisson(mu, len(n)) @ surplus
-        return self._clicks(-np.expm1(-self.eta * mu), dark)
+    def gains(self, mu: Array, bases: Sequence[str] = ("both",)) -> tuple[Array, Array]:
+        """Q and EQ at each intensity, in one basis for all or in one for each."""
+        arrives, size = -np.expm1(-self.eta * mu), photons.size_for(float(mu.max()), 1e-20)
+        random = self._random(arrives)
+        if (1 - self.eta) ** size < self.background + self.afterpulse * (1 + self.background):
+            each = self._arrives(np.arange(size))
+            surplus = np.maximum(self._random(each) - (1 - each), 0)
+            random = random - photons.poisson(mu, size) @ surplus
+        return self._clicks(arrives, random, bases)
 
-    def _clicks(self, arrives: Array, dark: float | Array) -> tuple[Array, Array]:
-        return np.minimum(dark + arrives, 1), dark / 2 + self.misalignment * arrives
+    def _clicks(self, arrives: Array, random: Array, bases: Sequence[str]) -> tuple[Array, Array]:
+        errors = np.array([self.misalignments[basis] for basis in bases])
+        errors = errors if len(bases) > 1 else errors[0]
+        return np.minimum(random + arrives, 1), random / 2 + errors * arrives
 
 
 def threshold_detectors(
-    source: Source, link: Link, distance_km: float, mu: float
+    source: Source, link: Link, loss_db: float, mu: float
 ) -> tuple[float, float]:
     """The exact gain, and error gain of the worse basis, with double clicks given a random bit.
 
     Coherent light makes the two detectors click independently.
     """
-    light = link.transmittance(distance_km) * mu
+    light = link.detector_efficiency * transmittance_of(loss_db) * mu
     quiet = math.log1p(-link.background_yield) / 2  # log of one detector's chance of no dark count
     error = photon_error_rates(source, link)
     wrong, right = -np.expm1(quiet - light * error), -np.expm1(quiet - light * (1 - error))

@@ -1,68 +1,151 @@
-"""Proven lower bounds on tr(T J), over 0 <= J <= 1 with low_i <= tr(rho_i J) <= high_i.
+"""The charge c = sum_o tr(M_o)_+ of M_o = sum_k c_k S_ko, rounded up.
 
-For any real multipliers y, and M = sum_i y_i rho_i - T,
-
-    tr(T J) >= sum_i min(y_i low_i, y_i high_i) - tr(M)_+ .
-
-This module evaluates the right-hand side with its rounding charged. It does not care where y
-came from, so a poor search loses key and never security. Operators are stacks of diagonal blocks.
+Every bound of the package pays it: whatever operators 0 <= E_o <= 1 Eve and Bob apply,
+sum_o tr(M_o E_o) <= c. This module does not care where the coefficients c_k came from, so a poor
+search loses key and never security. docs/tight-bound.md, "Truncation and rounding", has the steps.
 """
 
 import contextlib
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..arrays import Array
 
 UNIT = 2.0**-53  # the unit roundoff
 
 
-class Programme(NamedTuple):
-    """The states [i, block, row, column], the operator T [block, row, column], the intervals.
+class Term(NamedTuple):
+    """A positive operator on photon numbers, before any encoding, known below a cutoff.
 
-    The errors bound the row sums of what rounding does to each state and to T, both in storing
-    them and in adding them up to M. `scale` is the rough size of the result.
+    Entry by entry it lies within `uncertainty` + `rounding` of `centre`, and its trace beyond
+    the cutoff is at most `tail`.
     """
 
-    states: Array
-    target: Array
-    low: Array
-    high: Array
-    state_error: Array
-    target_error: Array
-    scale: float
+    centre: Array
+    uncertainty: Array | None
+    rounding: Array
+    tail: float
 
 
-def proven_bound(programme: Programme, y: Array) -> float:
-    """The dual at y, less every rounding error."""
-    shape = programme.target.shape
-    matrix = (y @ programme.states.reshape(len(y), -1)).reshape(shape) - programme.target
-    # By Gershgorin's theorem, rounding raises M by no more than the row sums of its error.
-    shift = (np.abs(y) @ programme.state_error.reshape(len(y), -1)).reshape(shape[:2])
-    matrix += (shift + programme.target_error)[:, :, None] * np.eye(shape[2])
-    gains = np.minimum(y * programme.low, y * programme.high)
-    value = math.fsum(gains)
-    positive = _positive_trace(matrix, 1e-12 * abs(value) + 1e-30)
-    return value - positive - 4 * UNIT * (float(np.abs(gains).sum()) + positive)
+class Space(NamedTuple):
+    """The diagonal blocks of all the M_o, padded to one size.
+
+    Attributes:
+        photons: [block, place], the row of a `Term` to which each place belongs.
+        used: Which places are not padding.
+        copies: How many M_o each block stands for, by symmetry.
+        error: For each row of a `Term`, a bound on the rounding of its encoded kets.
+        unseen: For each row, the dimensions outside the blocks into which that error may point.
+    """
+
+    photons: Array
+    used: Array
+    copies: int
+    error: Array
+    unseen: Array
 
 
-def _positive_trace(matrix: Array, padding: float) -> float:
+def blocks_of(labels: Array) -> tuple[Array, Array]:
+    """The indices that share a label, a padded row for each label, and which of them are real."""
+    order = np.argsort(labels, kind="stable")
+    _, starts, sizes = np.unique(labels[order], return_index=True, return_counts=True)
+    place = np.arange(sizes.max())
+    used = place < sizes[:, None]
+    return order[np.where(used, starts[:, None] + place, 0)], used
+
+
+class Operators:
+    """The S_k, as `matrices` [k, block, row, column].
+
+    Encoding multiplies each entry of a term by that of a pattern. `scales` are the v > 0 that turn
+    an entrywise uncertainty into operators -W <= X <= W. `gain_scale` sets how the cut-off part is
+    split from the rest. Any values of the two are valid.
+    """
+
+    def __init__(
+        self, space: Space, terms: Sequence[Term], patterns: Array, scales: Array, gain_scale: float
+    ) -> None:
+        self.space, self.patterns, self.scales = space, patterns, scales
+        rows, columns = space.photons[:, :, None], space.photons[:, None, :]
+        self.centres = centres = np.array([term.centre for term in terms])
+        self.matrices: Array = patterns * centres[:, rows, columns]
+        size = np.abs(centres)
+        self.uncertainties: Array | None = None
+        self.spreads: Array | None = None  # the W_k, encoded
+        if any(term.uncertainty is not None for term in terms):
+            exact = np.zeros(centres.shape[1:])
+            bounds = np.array([exact if t.uncertainty is None else t.uncertainty for t in terms])
+            widths = bounds @ scales / scales * (1 + 1e-12)
+            self.uncertainties, size = bounds, size + widths[:, :, None] * np.eye(len(scales))
+            self.spreads = patterns * (widths[:, rows] * (rows == columns))
+        relative = space.error[:, None] + space.error + 4 * (len(terms) + 8) * UNIT
+        rounding = np.array([term.rounding for term in terms]) + relative * size
+        self._rounding = space.copies * rounding.sum(axis=2)
+
+        # Each ket is a kept part plus a cut-off part. Their cross terms are at most gamma times
+        # the first's projector plus 1 / gamma times the second's. The 2 is for the two outcomes.
+        tails = 2 * np.array([term.tail for term in terms])
+        self.gamma: Array = np.minimum(np.sqrt(tails / gain_scale), 0.5)
+        self.outside: Array = tails + tails / np.maximum(self.gamma, 1e-300)
+
+    def charge(self, coefficients: Array) -> float:
+        """An upper bound on c."""
+        kept = coefficients + self.gamma * np.abs(coefficients)
+        matrix = np.tensordot(kept, self.matrices, 1)
+        if self.spreads is not None:
+            matrix = matrix + np.tensordot(np.abs(kept), self.spreads, 1)
+        # By Gershgorin's theorem, rounding raises M by no more than the row sums of its error.
+        shift = np.abs(kept) @ self._rounding
+        places = np.arange(matrix.shape[1])
+        matrix[:, places, places] += shift[self.space.photons] * self.space.used
+        beyond = float(np.abs(coefficients) @ self.outside + shift @ self.space.unseen)
+        return (positive_trace(matrix) + beyond) * (1 + 1e-10)
+
+
+def interval_bound(operators: Operators, y: Array, ends: Array, others: Array) -> float:
+    """A lower bound on -sum_k others_k tr(S_k E), the S_k being the last of the operators.
+
+    The first operators have gains within `ends`, [end, event], and y are their multipliers.
+    """
+    gains = np.minimum(y * ends[0], y * ends[1])
+    value = math.fsum(gains) - 8 * UNIT * float(np.abs(gains).sum())
+    return value - operators.charge(np.concatenate((y, others)))
+
+
+def eigh(matrix: Array, resolution: float = 0.0) -> tuple[Array, Array]:
+    """`numpy.linalg.eigh`, but with small eigenvalues good to `resolution` beside large ones.
+
+    Above 25 rows numpy divides and conquers, which loses them. The slower QR algorithm keeps them,
+    since the entries here fall with the photon number.
+    """
+    if matrix.shape[1] <= 25 or 1e-14 * np.abs(matrix[:, :4, :4]).max() < resolution:
+        return np.linalg.eigh(matrix)
+    solver = lapack.zheev if np.iscomplexobj(matrix) else lapack.dsyev
+    values, vectors, _ = zip(*(solver(block, lower=1) for block in matrix), strict=True)
+    return np.array(values), np.array(vectors)
+
+
+def positive_trace(matrix: Array) -> float:
     """An upper bound on tr(M)_+: the trace of a Z = B B^dag + padding that is proven >= M.
 
     The eigenvectors only suggest B. The proof is that Z - M has a Cholesky factor, whose rounding
     error is relative to the diagonal, so one large entry of M does not spoil the others.
     """
+    if not np.isfinite(matrix).all():
+        return math.inf
     blocks, size, _ = matrix.shape
     eye = np.eye(size)
     slack = 4 * size * (size + 2) * UNIT
     matrix = matrix + slack * np.abs(matrix * eye)
-    values, vectors = np.linalg.eigh(matrix)
+    values, vectors = eigh(matrix)
     factor = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
     cover = factor @ factor.conj().swapaxes(1, 2)
     trace = float(np.trace(cover, axis1=1, axis2=2).real.sum())
-    difference = cover - matrix
+    difference, padding = cover - matrix, 1e-12 * trace + 1e-30
     while padding < 1e100:
         with contextlib.suppress(np.linalg.LinAlgError):
             np.linalg.cholesky(difference + padding * eye)

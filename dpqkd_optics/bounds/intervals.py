@@ -1,13 +1,17 @@
 """From measurements to the intervals that the estimators take."""
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
 
+from ..arrays import Array
 from ..devices.measurements import Measurements
+from ..devices.source import Source
 from .observed import Observed
+from .states import Span
 
 _MOST_EXACT = 1e11  # beyond this count scipy's incomplete beta function loses its accuracy
 
@@ -40,24 +44,62 @@ def _tightened(safe: float, unsafe: float, is_safe: Callable[[float], bool]) -> 
     return safe
 
 
-def observe(data: Measurements, order: list[int], failure_probability: float | None) -> Observed:
-    """The rows in `order`, as exact gains or as intervals that all hold but for that chance."""
-    intensities = np.array(data.intensity)
+def exact_ends(gain: Array, qber: Array) -> Array:
+    """[clicks, end, row] from gains and error rates, each [end, row]. A NaN rate is unknown."""
+    return np.array([gain, gain * (1 - qber[::-1]), gain * qber])
+
+
+def gain_ends(data: Measurements, failure_probability: float | None) -> Array:
+    """[clicks, end, row]: the stated gains, or intervals that all hold but for that chance."""
     if failure_probability is None or data.sent is None or data.detected is None:
-        qber = np.array([math.nan if rate is None else rate for rate in data.qber])
-        return Observed.exact(intensities, np.array(data.gain), qber).select(order)
+        return exact_ends(
+            _within(data.gain, data.gain_margin), _within(data.qber, data.qber_margin)
+        )
 
     # A union bound over both ends of each interval: all clicks, and the right and wrong ones.
-    tail = failure_probability / sum(2 if rate is None else 6 for rate in data.qber)
-    rows = []
-    for i, (sent, detected, rate) in enumerate(
-        zip(data.sent, data.detected, data.qber, strict=True)
-    ):
-        total = clopper_pearson(detected, sent, tail)
-        if rate is None:
-            rows.append([total, (0.0, total[1]), (0.0, total[1])])
-            continue
-        counted = data.errors[i] if data.errors else None
-        errors = rate * detected if counted is None else counted
-        rows.append([total, *(clopper_pearson(k, sent, tail) for k in (detected - errors, errors))])
-    return Observed(intensities, *np.transpose(rows, (1, 2, 0))).select(order)
+    # The 0.98 leaves room for the rounding of the binomial tail, here and in the verifier.
+    tail = 0.98 * failure_probability / sum(2 if rate is None else 6 for rate in data.qber)
+    rates = _within(data.qber, data.qber_margin)
+    ends = np.full((3, 2, len(data.qber)), math.nan)
+    for i, (sent, detected) in enumerate(zip(data.sent, data.detected, strict=True)):
+        trials = math.ceil(sent), math.floor(sent)  # for the lower and the upper end
+        counts = [np.array([detected] * 2, object)]
+        if data.qber[i] is not None:
+            counted = data.errors[i] if data.errors else None
+            errors = rates[:, i] * detected if counted is None else np.array([counted] * 2, object)
+            counts += [detected - errors[::-1], errors]
+        for kind, end in itertools.product(range(len(counts)), (0, 1)):
+            ends[kind, end, i] = clopper_pearson(counts[kind][end], trials[end], tail)[end]
+    return ends
+
+
+def _within(values: Sequence[float | None], margins: Sequence[float] | None) -> Array:
+    centre = np.array(values, dtype=float)
+    return np.asarray(np.clip(centre + np.array([[-1], [1]]) * np.array(margins or 0), 0, 1))
+
+
+def spans_of(
+    source: Source, intensities: Sequence[float], margins: Sequence[float] | None = None
+) -> list[Span]:
+    """Where each true intensity lies: within the wider of its own margin and the source's share."""
+    spans = []
+    for mu, own in zip(intensities, margins or [0.0] * len(intensities), strict=True):
+        margin = max(own, source.intensity_uncertainty * mu)
+        margin += 1e-15 * (mu + margin) if margin else 0
+        spans.append((max(mu - margin, 0.0), mu + margin))
+    return spans
+
+
+def observe(
+    source: Source, data: Measurements, bases: Sequence[str], failure_probability: float | None
+) -> Observed:
+    """The rows as intervals.
+
+    The vacuum has one true gain. Where several rows state it, and not as confidence intervals
+    that must all hold, it is taken to lie anywhere between them.
+    """
+    intensities, ends = np.array(data.intensity), gain_ends(data, failure_probability)
+    if failure_probability is None and (dark := intensities == 0).any():
+        ends[0][:, dark] = [[ends[0, 0, dark].min()], [ends[0, 1, dark].max()]]
+    spans = spans_of(source, data.intensity, data.intensity_margin)
+    return Observed.of(intensities, ends, spans, bases)

@@ -1,66 +1,65 @@
-"""The density matrices after PM1, truncated, in blocks, and with their errors accounted for."""
+"""The light after PM1, rho = A T A, for every source within the stated uncertainties."""
+
+from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
+from scipy import special
 
 from ..analytic import photons
 from ..arrays import Array
 from ..devices.modulators import error_spread, is_even
 from ..devices.source import Source
-from . import dual
-from .dual import UNIT
-from .observed import Observed
+from .dual import UNIT, Term
+
+Span: TypeAlias = tuple[float, float]  # the least and the greatest value of an intensity
 
 
-class States:
-    """rho_i = A_i T A_i for each intensity, on the photon numbers below `size`."""
+class Light:
+    """T on the photon numbers below `cutoff`, and how far the true T may be from it.
 
-    def __init__(self, source: Source, observed: Observed, cut: float = 1e-8) -> None:
-        intensities = observed.intensities
-        # Cutting off a weight eps moves the root of a gain by sqrt(eps); keep that to `cut` of it.
-        gains = np.maximum(observed.total[1], 1e-16)
-        self.size = max(map(photons.size_for, intensities.tolist(), (cut**2 * gains).tolist()))
-        self.size = max(self.size, 4)
-        self.tails = np.sqrt(photons.poisson_tail(intensities, self.size)) * (1 + 1e-9)
-        self.amplitudes = np.sqrt(photons.poisson(intensities, self.size))
-        self.toeplitz = photons.toeplitz(source, self.size, self.size)
+    Attributes:
+        rounding, drift: Entrywise bounds, for floating point and for the phase uncertainty.
+        period: T and the tags couple only photon numbers that differ by multiples of this.
+    """
 
-        # The absolute error of each moment: that of r * delta, of expm1, and of a pairwise mean.
-        n = np.arange(self.size)
-        angle = np.abs(n[:, None] - n) * error_spread(source)
-        # With that of the amplitudes, it bounds |exact - stored| of rho_i[n, m] / sqrt(p_n p_m).
-        self.entry_error = UNIT * (32 * angle + (n[:, None] + n + 12) * np.abs(self.toeplitz))
-        self._summing = 2 * (len(intensities) + 2) * UNIT
+    def __init__(self, source: Source, cutoff: int) -> None:
+        self.cutoff, self.phase_uncertainty = cutoff, source.phase_uncertainty
+        self.toeplitz = photons.toeplitz(source, cutoff, cutoff)
+        self.period = int(min(source.phases, cutoff)) if is_even(source) else 1
+        n = np.arange(cutoff)
+        lag, self._total = np.abs(n[:, None] - n), n[:, None] + n
+        # The error of r * delta, of expm1 and of a pairwise mean; none on an even grid.
+        self.rounding = 32 * UNIT * error_spread(source) * lag
+        if not is_even(source):
+            self.rounding = self.rounding + 2 * UNIT * np.abs(self.toeplitz)
+        self.drift = np.minimum(lag * self.phase_uncertainty, 2) * (1 + 4 * UNIT)
+        self._entry_error = self.rounding + UNIT * (self._total + 12) * np.abs(self.toeplitz)
+        self.state = lru_cache(maxsize=64)(self._state)
 
-        # An even grid couples only n = m (mod N). Spare places point at an appended zero.
-        blocks = int(min(source.phases, self.size)) if is_even(source) else 1
-        places = np.arange(blocks)[:, None] + blocks * np.arange(-(-self.size // blocks))
-        self._places = np.minimum(places, self.size)
-        amplitudes = self.split(self.amplitudes)
-        padded = np.zeros((self.size + 1,) * 2, dtype=self.toeplitz.dtype)
-        padded[:-1, :-1] = self.toeplitz
-        inner = padded[self._places[:, :, None], self._places[:, None, :]]
-        self._blocks = (amplitudes[..., :, None] * inner * amplitudes[..., None, :]).copy("C")
-        errors = self.entry_error + self._summing * np.abs(self.toeplitz)
-        self._row_errors = self.split(self.amplitudes * (self.amplitudes @ errors))
+    def _state(self, span: Span) -> Term:
+        """rho at an intensity anywhere in the span."""
+        low, high = span
+        tail = float(photons.poisson_tail(high, self.cutoff)) * (1 + 1e-9)
+        if low == high:
+            amplitudes = np.sqrt(photons.poisson(high, self.cutoff))
+            middle = greatest = np.outer(amplitudes, amplitudes)
+            uncertainty = greatest * self.drift if self.phase_uncertainty else None
+        else:
+            # As a function of the intensity, a_n a_m has one peak, at (n + m) / 2.
+            least = np.minimum(self._product(low), self._product(high)) * (1 - 1e-12)
+            greatest = self._product(np.clip(self._total / 2, low, high)) * (1 + 1e-12)
+            middle = (least + greatest) / 2
+            uncertainty = (greatest - middle) * np.abs(self.toeplitz) + greatest * self.drift
+        return Term(middle * self.toeplitz, uncertainty, greatest * self._entry_error, tail)
 
-    def split(self, vectors: Array) -> Array:
-        """Vectors over photon number, as [..., block, place]."""
-        padded = np.concatenate((vectors, np.zeros_like(vectors[..., :1])), axis=-1)
-        return padded[..., self._places]
+    def _product(self, mu: float | Array) -> Array:
+        factorials = special.gammaln(np.arange(1, self.cutoff + 1)) / 2
+        logs = special.xlogy(self._total / 2, mu) - mu - factorials[:, None] - factorials
+        return np.asarray(np.exp(logs))
 
-    def programme(
-        self, ends: Array, tau: Array, tau_error: Array, sign: int, scale: float
-    ) -> dual.Programme:
-        """The programme for T = sign |tau><tau|, with the gains widened for the truncation.
 
-        sqrt(tr(rho J)) is a seminorm of the ket, so truncation moves it by at most sqrt(eps).
-        """
-        tau, error = self.split(tau), self.split(tau_error + self._summing * np.abs(tau))
-        size = np.abs(tau) + error
-        target_error = error * size.sum(-1, keepdims=True) + size * error.sum(-1, keepdims=True)
-        target = sign * tau[:, :, None] * tau[:, None, :].conj()
-        low = np.maximum(np.sqrt(ends[0]) - self.tails, 0) ** 2
-        high = (np.sqrt(ends[1]) + self.tails) ** 2
-        return dual.Programme(
-            self._blocks, target, low, high, self._row_errors, target_error, scale
-        )
+@lru_cache(maxsize=16)
+def light_of(source: Source, cutoff: int) -> Light:
+    """The same, kept for the next point of a search."""
+    return Light(source, cutoff)

@@ -1,30 +1,23 @@
 """The commands on users' files: analyze and verify."""
 
-import functools
-from typing import TYPE_CHECKING, Annotated, Any
+import dataclasses
+from typing import Annotated, Any
 
 import typer
 
-from .. import checks
-from ..errors import CheckError
 from .options import (
     CertificateFile,
-    ErrorCorrection,
     Json,
+    KeyBasis,
     LinkFlags,
-    LinkName,
     Method,
     Out,
     OutputFlags,
     SourceFlags,
+    StatisticsFile,
     WorkFlags,
     flag,
 )
-
-if TYPE_CHECKING:
-    from ..devices.measurements import Measurements
-    from ..devices.source import Source
-    from ..studies.analysis import Analysis
 
 _SPEED = "Bits per second"
 
@@ -32,6 +25,7 @@ _SPEED = "Bits per second"
 def analyze(
     file: Annotated[str, typer.Argument(metavar="FILE", help="Gains or counts, as text or .xlsx.")],
     source: SourceFlags,
+    link: LinkFlags,
     output: OutputFlags,
     work: WorkFlags,
     mu: Annotated[
@@ -41,12 +35,17 @@ def analyze(
     failure_probability: Annotated[
         float | None, flag("P", "Widen counts to Clopper-Pearson intervals.", "Protocol")
     ] = None,
-    link: LinkName = "cao2015",
-    error_correction: ErrorCorrection = None,
+    key_basis: KeyBasis = None,
+    pulses: Annotated[
+        float | None, flag("N", "The pulses of each run, for a table of probabilities.", "Protocol")
+    ] = None,
     clock_rate_hz: Annotated[float | None, flag("HZ", "Pulses per second.", _SPEED)] = None,
-    signal_share: Annotated[float, flag("X", "The share of pulses that are signals.", _SPEED)] = 1,
-    sifting_factor: Annotated[float, flag("X", "The share whose bases match.", _SPEED)] = 1,
+    signal_share: Annotated[
+        float, flag("SHARE", "The share of pulses that are signals.", _SPEED)
+    ] = 1,
+    sifting_factor: Annotated[float, flag("SHARE", "The share whose bases match.", _SPEED)] = 1,
     certificate: CertificateFile = None,
+    statistics: StatisticsFile = None,
 ) -> None:
     """How much key do my measurements allow?
 
@@ -54,59 +53,41 @@ def analyze(
     pulses whose bases matched. Of the link, only the cost of error correction is used. The rate
     is asymptotic, not a finite-size key.
     """
-    from ..files import measurements
-    from ..parallel import Runner
-    from ..results import ASYMPTOTIC, Table
+    from ..files.runs import runs_of
     from . import report
 
-    sources, data = source.sources(), measurements.read_measurements(file)
-    cost = LinkFlags(link, error_correction=error_correction).build().error_correction
-    if certificate is not None:
-        checks.items("with --certificate, --phases", sources, checks.MAX_CERTIFICATES)
-    report.check_paths(output, [file, *source.files(), link], certificate)
+    sources, fibre = source.sources(), link.build()
+    runs = runs_of(file, pulses)
+    report.check_exports(len(sources) * len(runs), certificate, statistics)
+    report.check_paths(output, [file, *source.files(), link.link], certificate, statistics)
     options: dict[str, Any] = {
         "mu": mu,
         "method": method,
-        "error_correction": cost,
+        "error_correction": fibre.error_correction,
         "cutoff": source.cutoff,
         "failure_probability": failure_probability,
         "clock_rate_hz": clock_rate_hz,
         "signal_share": signal_share,
         "sifting_factor": sifting_factor,
+        "key_basis": key_basis,
     }
-    notes = [f"key_rate is in bits per signal pulse whose bases matched. {ASYMPTOTIC}"]
-    if clock_rate_hz is not None:
-        shares = f"a signal share of {signal_share:g} and a sifting factor of {sifting_factor:g}"
-        notes.insert(0, f"bits_per_second takes {shares}.")
-    failures: list[str | None] = []
-
-    def tabulate(outcomes: "list[Analysis | str]") -> "Table[Analysis]":
-        failures.extend(one if isinstance(one, str) else None for one in outcomes)
-        rows = tuple(one for one in outcomes if not isinstance(one, str))
-        if rows and rows[0].key_rate_continuous is None:
-            notes.insert(0, "These data do not fit continuous phase, so no rate is given for it.")
-        return Table(rows, {"sources": sources, "measurements": data, **options}, tuple(notes))
+    from ..studies import analysis
 
     with report.keeping_finished_rows(output), work.arguments() as where:
-        attempt = functools.partial(_attempt, data, options)
-        table = Runner(**where).collect(attempt, sources, len(sources), tabulate)
-    if table:
-        report.deliver(table, output, "analysis", upright=len(sources) == 1)
-        if certificate is not None:
-            from ..files.output import write_certificate
+        table = analysis.analyze(sources, runs, **options, **where)
+    failures = [row.error for row in table]
+    if len(runs) == 1:  # a number of phases that the one run does not fit has no row
+        table = dataclasses.replace(table, rows=tuple(row for row in table if not row.error))
 
-            write_certificate(table, certificate)
+    def draw(_: object, ax: Any) -> object:
+        from .. import plot
+
+        return plot.analysis(table, ax)
+
+    if not all(failures):
+        report.deliver(table, output, draw, upright=len(failures) == 1)
+        report.export(table, certificate, statistics)
     report.exit_on(failures)
-
-
-def _attempt(data: "Measurements", options: dict[str, Any], source: "Source") -> "Analysis | str":
-    """The analysis, or why there is none: data may fit one N and not another."""
-    try:
-        from ..studies import analysis
-
-        return analysis.analyze(source, data, **options)
-    except CheckError as error:
-        return str(error)
 
 
 def verify(
@@ -116,7 +97,7 @@ def verify(
 ) -> None:
     """Is this certificate sound?
 
-    Recomputes the bound at 50 digits, and exits with status 1 if the claim is higher.
+    Recomputes the bound at high precision, and exits with status 1 if the claim is higher.
     """
     from . import report
 

@@ -5,10 +5,9 @@ from typing import Annotated, Any
 from .. import checks
 from ..errors import InputError
 from . import parsing
-from .options import LinkFlags, OutputFlags, SourceFlags, WorkFlags, flag
+from .options import DISTANCES, ChannelFlags, LinkFlags, OutputFlags, SourceFlags, WorkFlags, flag
 
 Components = Annotated[str | None, flag("LIST", "The components. By default 0,1.")]
-Distances = Annotated[str, flag("KM", "50, 0,50 or 0:150:10, with the end included.")]
 _PICTURES = ("infidelity", "photons", "density", "wigner")
 
 
@@ -68,23 +67,24 @@ def fidelity(
 def simulate(
     source: SourceFlags,
     link: LinkFlags,
+    channel: ChannelFlags,
     output: OutputFlags,
     work: WorkFlags,
-    distance: Distances = "0:150:10",
     mu: Annotated[float, flag("X", "The mean photon number.")] = 0.5,
     j: Components = None,
 ) -> None:
     """What do Bob's detectors see?"""
     from . import report
 
-    sources, distances = source.sources(), parsing.numbers("--distance", distance)
-    checks.sweep_size(len(sources), len(distances))
-    arguments = sources, link.build(), distances, checks.signal(mu), _components(j)
+    sources, fibre = source.sources(), link.build()
+    checks.sweep_size(len(sources), channel.count(DISTANCES))
+    shared = channel.arguments(DISTANCES)
+    shared.update(mu=checks.signal(mu), j=_components(j))
     report.check_paths(output, [*source.files(), link.link])
-    with report.keeping_finished_rows(output), work.arguments() as where:
-        from ..validation.link import simulate as find_simulate
+    from ..validation import link as simulation
 
-        table = find_simulate(*arguments, cutoff=source.cutoff, **where)
+    with report.keeping_finished_rows(output), work.arguments() as where:
+        table = simulation.simulate(sources, fibre, cutoff=source.cutoff, **shared, **where)
     report.deliver(table, output, "simulation")
     problem = "the simulation misses the exact closed form at {:g} km"
     problem += "; raise --cutoff" * (source.cutoff is not None)

@@ -7,6 +7,7 @@ import contextlib
 import dataclasses
 import functools
 import inspect
+import itertools
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -39,20 +40,20 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
         if hasattr(whole.annotation, "__dataclass_fields__"):
             groups[name] = whole.annotation
         flat += inspect.signature(groups[name]).parameters.values() if name in groups else [whole]
-    numeric = []
+    numeric = {}
     for index, part in enumerate(flat):
         kind, option = get_args(part.annotation)
         flat[index] = part = part.replace(kind=part.KEYWORD_ONLY)
         if {int, float} & {kind, *get_args(kind)}:
-            numeric.append(part.name)
+            numeric[part.name] = parsing.share if option.metavar == "SHARE" else parsing.number
             default = None if part.default is None else f"{part.default:g}"
             flat[index] = part.replace(annotation=Annotated[str | None, option], default=default)
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
-        for name in numeric:
+        for name, parse in numeric.items():
             if values[name] is not None:
-                values[name] = parsing.number("--" + name.replace("_", "-"), values[name])
+                values[name] = parse("--" + name.replace("_", "-"), values[name])
         for name, group in groups.items():
             values[name] = group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
         command(**values)
@@ -62,7 +63,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-_SOURCE = "Source (angles are radians unless they end in deg)"
+_SOURCE = "Source (angles are radians unless they end in deg; lists make a sweep)"
 
 
 @dataclass
@@ -77,14 +78,21 @@ class SourceFlags:
         str | None, flag("LIST|FILE", "PM1's N errors, or a calibration file.", _SOURCE)
     ] = None
     gain_error: Annotated[
-        float, flag("X", "PM1's relative gain error, from a wrong V_pi.", _SOURCE)
-    ] = 0.0
-    dac_bits: Annotated[int | None, flag("B", "The bits of PM1's DAC.", _SOURCE)] = None
+        str, flag("SHARE", "PM1's relative gain error, from a wrong V_pi.", _SOURCE)
+    ] = "0"
+    dac_bits: Annotated[str | None, flag("B", "The bits of PM1's DAC.", _SOURCE)] = None
     jitter: Annotated[str, flag("ANGLE", "PM1's Gaussian noise, as a width.", _SOURCE)] = "0"
     encoding_errors: Annotated[
         str | None, flag("LIST", "PM2's 4 errors, at 0, pi/2, pi and 3pi/2.", _SOURCE)
     ] = None
-    split: Annotated[float, flag("X", "The share of light in the signal arm.", _SOURCE)] = 0.5
+    split: Annotated[float, flag("SHARE", "The share of light in the signal arm.", _SOURCE)] = 0.5
+    phase_uncertainty: Annotated[
+        str | None,
+        flag("ANGLE", "A hard bound on how far each phase is from its stated value.", _SOURCE),
+    ] = None
+    intensity_uncertainty: Annotated[
+        str, flag("SHARE", "The same for each intensity: 0.02 or 2%.", _SOURCE)
+    ] = "0"
     cutoff: Annotated[
         int | None, flag("D", "The Fock dimension of each mode. Automatic by default.", _SOURCE)
     ] = None
@@ -104,11 +112,29 @@ class SourceFlags:
         encoding = None
         if self.encoding_errors is not None:
             encoding = parsing.angles("--encoding-errors", self.encoding_errors)
-        jitter = parsing.angle("--jitter", self.jitter)
         checks.cutoff(self.cutoff)
+        stated = "0" if self.phase_uncertainty is None else self.phase_uncertainty
+        axes: dict[str, list[Any]] = {
+            "phases": parsing.numbers("--phases", text, checks.MAX_PHASES + 1),
+            "dac_bits": [None]
+            if self.dac_bits is None
+            else parsing.numbers("--dac-bits", self.dac_bits),
+            "gain_error": parsing.numbers("--gain-error", self.gain_error, parse=parsing.share),
+            "jitter": parsing.angles("--jitter", self.jitter),
+            "phase_uncertainty": parsing.angles("--phase-uncertainty", stated),
+            "intensity_uncertainty": parsing.numbers(
+                "--intensity-uncertainty", self.intensity_uncertainty, parse=parsing.share
+            ),
+        }
+        checks.sweep_size(*map(len, axes.values()))
+        shared: dict[str, Any] = {
+            "phase_errors": errors,
+            "encoding_errors": encoding,
+            "split": self.split,
+        }
         return [
-            Source(n, errors, encoding, self.split, jitter, self.gain_error, self.dac_bits)
-            for n in parsing.numbers("--phases", text, checks.MAX_PHASES + 1)
+            Source(**shared, **dict(zip(axes, values, strict=True)))
+            for values in itertools.product(*axes.values())
         ]
 
     def _phase_errors(self) -> list[float] | None:
@@ -126,6 +152,7 @@ class SourceFlags:
         return list(read_calibration(self.phase_errors))
 
 
+DISTANCES = "0:150:10"
 _LINK = "Link (each flag overrides --link)"
 LinkName = Annotated[str, flag("NAME|FILE", "cao2015, gys or a TOML file.", _LINK)]
 ErrorCorrection = Annotated[float | None, flag("F", "Its cost over the Shannon limit.", _LINK)]
@@ -135,10 +162,15 @@ ErrorCorrection = Annotated[float | None, flag("F", "Its cost over the Shannon l
 class LinkFlags:
     link: LinkName = "cao2015"
     loss_db_per_km: Annotated[float | None, flag("X", "The fibre's attenuation.", _LINK)] = None
-    detector_efficiency: Annotated[float | None, flag("X", "eta_Bob, from 0 to 1.", _LINK)] = None
-    background_yield: Annotated[float | None, flag("X", "Y_0, dark clicks a pulse.", _LINK)] = None
-    misalignment: Annotated[float | None, flag("X", "e_d, from 0 to 0.5.", _LINK)] = None
+    detector_efficiency: Annotated[float | None, flag("SHARE", "eta_Bob, from 0 to 1.", _LINK)] = (
+        None
+    )
+    background_yield: Annotated[float | None, flag("SHARE", "Y_0, dark clicks a pulse.", _LINK)] = (
+        None
+    )
+    misalignment: Annotated[float | None, flag("SHARE", "e_d, from 0 to 0.5.", _LINK)] = None
     error_correction: ErrorCorrection = None
+    afterpulse: Annotated[float | None, flag("SHARE", "The chance of an afterpulse.", _LINK)] = None
 
     def build(self) -> "Link":
         from ..devices.link import PRESETS
@@ -152,24 +184,74 @@ class LinkFlags:
 
 
 Method = Annotated[str, flag("NAME", "The estimator: tight or cao2015.", "Protocol")]
+Mismatched = Annotated[
+    bool,
+    typer.Option(
+        "--mismatched",
+        help="Also count rounds with Alice in the key basis and Bob in the test basis.",
+        rich_help_panel="Protocol",
+    ),
+]
+KeyBasis = Annotated[
+    str | None,
+    flag(
+        "NAME",
+        "The table's basis that makes the key. By default key, or the one sent more.",
+        "Protocol",
+    ),
+]
+
+
+@dataclass
+class ChannelFlags:
+    distance: Annotated[
+        str | None, flag("KM", "50, 0,50 or 0:150:10, with the end included.", _LINK)
+    ] = None
+    loss_db: Annotated[
+        str | None, flag("DB", "The fibre's loss, in place of --distance.", _LINK)
+    ] = None
+
+    def arguments(self, default: str) -> dict[str, Any]:
+        """`distance_km` or `loss_db`, as a list."""
+        if self.loss_db is None:
+            return {
+                "distance_km": parsing.numbers(
+                    "--distance", default if self.distance is None else self.distance
+                )
+            }
+        if self.distance is not None:
+            raise InputError("give --distance or --loss-db, not both")
+        return {"loss_db": parsing.numbers("--loss-db", self.loss_db)}
+
+    def count(self, default: str) -> int:
+        return sum(map(len, self.arguments(default).values()))
 
 
 @dataclass
 class ProtocolFlags:
     mu: Annotated[
-        float | None, flag("X", "The signal intensity. Optimised by default.", "Protocol")
+        str | None, flag("LIST", "The signal intensity. Optimised by default.", "Protocol")
     ] = None
     decoys: Annotated[
         str, flag("LIST", "Up to 8 intensities, none, or auto (vacuum and best weak).", "Protocol")
     ] = "0.001,0"
     method: Method = "tight"
+    mismatched: Mismatched = False
 
     def arguments(self) -> dict[str, Any]:
         decoys: str | list[float] = self.decoys.strip().lower()
         if decoys not in ("none", "auto"):
             decoys = parsing.numbers("--decoys", self.decoys, checks.MAX_DECOYS)
-        mu = None if self.mu is None else checks.signal(self.mu)
-        return {"mu": mu, "decoys": decoys, "method": self.method}
+        mus = (
+            [None]
+            if self.mu is None
+            else list(map(checks.signal, parsing.numbers("--mu", self.mu)))
+        )
+        mu = mus if len(mus) > 1 else mus[0]
+        return {"mu": mu, "decoys": decoys, "method": self.method, "mismatched": self.mismatched}
+
+    def count(self) -> int:
+        return 1 if self.mu is None else len(parsing.numbers("--mu", self.mu))
 
 
 @dataclass
@@ -213,6 +295,9 @@ Json = Annotated[
 ]
 Out = Annotated[str | None, flag("FILE", "Write the rows as .csv or .json.", "Output")]
 CertificateFile = Annotated[str | None, flag("FILE", "Write a proof for dpqkd verify.", "Output")]
+StatisticsFile = Annotated[
+    str | None, flag("FILE", "Write one point's statistics as a .csv.", "Output")
+]
 
 
 @dataclass

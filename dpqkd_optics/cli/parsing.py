@@ -3,11 +3,15 @@
 import math
 import re
 import warnings
+from collections.abc import Callable
 from decimal import Decimal
+from typing import TypeAlias
 
 from .. import checks
 from ..errors import DataWarning, InputError
 
+Parser: TypeAlias = Callable[[str, str], float]
+_ROUNDING = Decimal("1e-12")  # of a step: degrees do not land exactly on an end in radians
 _ANGLE = re.compile(r"(.*?)\s*(deg|\u00b0|rad)?", re.IGNORECASE | re.DOTALL)
 
 
@@ -21,6 +25,13 @@ def number(flag: str, text: str) -> float:
         raise InputError(f"{flag} takes a number; got {checks.shown(text)}") from None
 
 
+def share(flag: str, text: str) -> float:
+    """A fraction, or a percentage such as 2%."""
+    digits = text.strip().removesuffix("%")
+    value = number(flag, digits)
+    return value if digits == text.strip() else float(Decimal(repr(value)).scaleb(-2))
+
+
 def angle(flag: str, text: str) -> float:
     """Radians, unless it ends in deg."""
     match = _ANGLE.fullmatch(text.strip())
@@ -30,31 +41,33 @@ def angle(flag: str, text: str) -> float:
 
 
 def angles(flag: str, text: str) -> list[float]:
-    """Angles with commas between them, each with its own unit."""
-    parts = text.split(",")
-    values = [angle(flag, part) for part in parts]
-    bare = [part for part, value in zip(parts, values, strict=True) if value and part[-1].isdigit()]
+    """Angles and ranges of them, each number with its own unit."""
+    values = numbers(flag, text, parse=angle)
+    bare = [part for part in re.split("[,:]", text) if part[-1:].isdigit() and angle(flag, part)]
     if bare and re.search("deg|\u00b0", text, re.IGNORECASE):
         message = f"{flag}: {bare[0].strip()} is read as radians; deg applies to one value only"
         warnings.warn(message, DataWarning, stacklevel=1)
     return values
 
 
-def numbers(flag: str, text: str, most: int = checks.MAX_POINTS) -> list[float]:
+def numbers(
+    flag: str, text: str, most: int = checks.MAX_POINTS, parse: Parser = number
+) -> list[float]:
     """Numbers and ranges start:end[:step], with commas between them. A range includes its end."""
     values: list[float] = []
     for part in text.split(","):
-        values += _range(flag, part, most) if ":" in part else [number(flag, part)]
+        values += _range(flag, part, most, parse) if ":" in part else [parse(flag, part)]
         if len(values) > most:
             raise InputError(f"{flag} takes at most {most} values; got more")
     return values
 
 
-def _range(flag: str, text: str, most: int) -> list[float]:
+def _range(flag: str, text: str, most: int, parse: Parser) -> list[float]:
     try:
-        start, end, step = map(Decimal, text.split(":") + ["1"] * (text.count(":") == 1))
+        parts = text.split(":") + ["1"] * (text.count(":") == 1)
+        start, end, step = (Decimal(repr(parse(flag, part))) for part in parts)
         usable = all(math.isfinite(x) for x in (start, end, step)) and step > 0 and end >= start
-        count = (end - start) / step + 1 if usable else None
+        count = (end - start) / step + 1 + _ROUNDING if usable else None
     except (ValueError, ArithmeticError):
         count = None
     if count is None:

@@ -7,14 +7,16 @@ from typing import Annotated
 from .. import checks
 from ..errors import InputError
 from . import parsing
-from .optics import Distances
 from .options import (
+    DISTANCES,
     CertificateFile,
+    ChannelFlags,
     Json,
     LinkFlags,
     OutputFlags,
     ProtocolFlags,
     SourceFlags,
+    StatisticsFile,
     WorkFlags,
     flag,
 )
@@ -23,47 +25,30 @@ from .options import (
 def keyrate(
     source: SourceFlags,
     link: LinkFlags,
+    channel: ChannelFlags,
     protocol: ProtocolFlags,
     output: OutputFlags,
     work: WorkFlags,
-    distance: Distances = "0:150:10",
     certificate: CertificateFile = None,
-    statistics: Annotated[
-        str | None, flag("FILE", "Write one point's gains as a .csv for dpqkd analyze.", "Output")
-    ] = None,
+    statistics: StatisticsFile = None,
 ) -> None:
-    """How much key at this distance?"""
-    from ..files.output import suffix_of
+    """How much key at this distance?
+
+    The rate is asymptotic. The distances are 0:150:10 by default.
+    """
     from . import report
 
-    sources, distances = source.sources(), parsing.numbers("--distance", distance)
-    points = checks.sweep_size(len(sources), len(distances))
-    for name, path, most in (
-        ("--certificate", certificate, checks.MAX_CERTIFICATES),
-        ("--statistics", statistics, 1),
-    ):
-        if path is not None and points > most:
-            raise InputError(
-                f"{name} holds at most {most} of the {points} points; narrow --distance"
-            )
-    if statistics is not None:
-        suffix_of(statistics, (".csv",))
-    fibre, shared = link.build(), protocol.arguments()
+    sources = source.sources()
+    points = checks.sweep_size(len(sources), channel.count(DISTANCES), protocol.count())
+    report.check_exports(points, certificate, statistics)
+    fibre, shared = link.build(), protocol.arguments() | channel.arguments(DISTANCES)
     report.check_paths(output, [*source.files(), link.link], certificate, statistics)
+    from ..studies.keyrate import sweep
+
     with report.keeping_finished_rows(output), work.arguments() as where:
-        from ..studies.keyrate import sweep
-
-        table = sweep(sources, fibre, distances, cutoff=source.cutoff, **shared, **where)
+        table = sweep(sources, fibre, cutoff=source.cutoff, **shared, **where)
     report.deliver(table, output, "key_rate", upright=points == 1)
-    proven = [row for row in table if row.cross_checked]
-    if certificate is not None and proven:
-        from ..files.output import write_certificate
-
-        write_certificate(proven, certificate)
-    if statistics is not None and proven:
-        from ..files.output import write_results
-
-        write_results(proven[0].statistics, statistics)
+    report.export(table, certificate, statistics)
     report.exit_on([row.error for row in table])
 
 
@@ -90,35 +75,39 @@ def reach(
 def tolerance(
     source: SourceFlags,
     link: LinkFlags,
+    channel: ChannelFlags,
     protocol: ProtocolFlags,
     output: OutputFlags,
     work: WorkFlags,
-    distance: Annotated[float, flag("KM", "One distance.")] = 50,
     max_error: Annotated[
         str, flag("LIST", "Error sizes; each delta_k is uniform within plus or minus the size.")
     ] = "0,0.01,0.03,0.1,0.3",
     samples: Annotated[int, flag("N", "Random modulators for each N.")] = 10,
     seed: Annotated[int, flag("N", "Fixes the modulators.")] = 0,
     target_share: Annotated[
-        float, flag("X", "The share of the continuous-phase rate that the worst must reach.")
+        float, flag("SHARE", "The share of the continuous-phase rate that the worst must reach.")
     ] = 0.9,
 ) -> None:
     """How many phases, and how good a modulator?
 
-    This samples random modulators; it does not prove. Here --phases is 4,6,8,10,12 by default.
+    This samples random modulators; it does not prove. Here --phases is 4,6,8,10,12 by default,
+    and the one --distance 50.
     """
     from . import report
 
     sources, fibre, shared = source.sources("4,6,8,10,12"), link.build(), protocol.arguments()
-    sizes = (parsing.numbers if ":" in max_error else parsing.angles)("--max-error", max_error)
+    sizes = parsing.angles("--max-error", max_error)
     checks.sweep_size(len(sources), len(sizes), samples)
+    if channel.count("50") > 1 or protocol.count() > 1:
+        raise InputError("tolerance takes one distance or loss, and one mu; got a list")
+    shared |= {name: values[0] for name, values in channel.arguments("50").items()}
     shared |= {"samples": samples, "seed": seed, "target_share": target_share}
     report.check_paths(output, [*source.files(), link.link])
     with report.keeping_finished_rows(output), work.arguments() as where:
         from ..studies.tolerance import tolerance as find_tolerance
 
         study = find_tolerance(
-            sources, fibre, distance, sizes, cutoff=source.cutoff, **shared, **where
+            sources, fibre, max_error=sizes, cutoff=source.cutoff, **shared, **where
         )
     report.deliver(study, output, "tolerance")
     report.exit_on([row.error for row in study])

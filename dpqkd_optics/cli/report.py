@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
+from .. import checks
 from ..errors import InputError
 from ..files import output
 from ..files.text import name_of
@@ -47,6 +48,30 @@ def check_paths(flags: OutputFlags, inputs: Iterable[str | None], *others: str |
                     f"{name_of(path)} is already an input or an output; use another name"
                 )
             taken.add(place(path))
+
+
+def check_exports(points: int, certificate: str | None, statistics: str | None) -> None:
+    """Refuses, before the work, more points than these files hold."""
+    limits = (
+        ("--certificate", certificate, checks.MAX_CERTIFICATES),
+        ("--statistics", statistics, 1),
+    )
+    for name, path, most in limits:
+        if path is not None and points > most:
+            raise InputError(
+                f"{name} holds at most {most} of the {points} points; narrow the sweep"
+            )
+    if statistics is not None:
+        output.suffix_of(statistics, (".csv",))
+
+
+def export(table: Table[Any], certificate: str | None, statistics: str | None) -> None:
+    """Writes the proofs, and the statistics, of the rows that did not fail."""
+    proven = [row for row in table if row.cross_checked]
+    if certificate is not None and proven:
+        output.write_certificate(proven, certificate)
+    if statistics is not None and proven:
+        output.write_results(proven[0].statistics, statistics)
 
 
 def rendered(table: Table[Any], upright: bool) -> str:

@@ -1,6 +1,9 @@
 """The fibre and Bob's receiver, as numbers."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from .. import checks
 from ..errors import InputError
@@ -19,6 +22,8 @@ class Link:
         misalignment: e_d, the chance that a photon reaches the wrong detector; (1 - V) / 2 for
             a visibility V.
         error_correction: f, the cost of error correction as a multiple of the Shannon limit.
+        afterpulse: The chance that a click is followed by another, which has a random bit. It
+            only forecasts counts: the proofs assume detectors without memory.
 
     >>> round(Link().transmittance(50), 6)
     0.0045
@@ -29,6 +34,7 @@ class Link:
     background_yield: float = 1.7e-6
     misalignment: float = 0.033
     error_correction: float = 1.16
+    afterpulse: float = 0.0
 
     def __post_init__(self) -> None:
         real, first = checks.real, self.__dict__["loss_db_per_km"]
@@ -44,6 +50,7 @@ class Link:
             error_correction=real(
                 "error_correction", self.error_correction, 1, MAX_ERROR_CORRECTION
             ),
+            afterpulse=real("afterpulse", self.afterpulse, 0, 1, below=True),
         )
 
     @staticmethod
@@ -53,12 +60,47 @@ class Link:
 
     def transmittance(self, distance_km: float) -> float:
         """eta = eta_Bob 10^(-loss L / 10), from Alice's output to a click."""
-        return self.detector_efficiency * fibre_transmittance(self, checks.distance(distance_km))
+        loss_db = self.loss_db_per_km * checks.distance(distance_km)
+        return self.detector_efficiency * transmittance_of(loss_db)
 
 
-def fibre_transmittance(link: Link, distance_km: float) -> float:
-    """That of the fibre alone."""
-    return float(10 ** (-link.loss_db_per_km * distance_km / 10))
+def transmittance_of(loss_db: float) -> float:
+    """The share of the light that this loss lets through."""
+    return float(10 ** (-loss_db / 10))
+
+
+class Channel(NamedTuple):
+    """One length of the link's fibre. Given by its loss, a lossless fibre has a length of NaN."""
+
+    distance_km: float
+    loss_db: float
+
+
+def channels_of(link: Link, distance_km: object, loss_db: object, others: int = 1) -> list[Channel]:
+    """A channel for each distance or each loss, for a sweep with `others` points at each."""
+    if (distance_km is None) == (loss_db is None):
+        got = "neither" if loss_db is None else "both"
+        raise InputError(f"give either distance_km or loss_db; got {got}")
+    slope = link.loss_db_per_km
+    if loss_db is None:
+        return [Channel(km, slope * km) for km in checks.distances(distance_km, others)]
+    given = checks.one_or_more("loss_db", loss_db)
+    checks.sweep_size(others, len(given))
+    losses = (checks.real("loss_db", value, 0, checks.MAX_LOSS_DB) for value in given)
+    return [Channel(loss / slope if slope > 1e-9 else math.nan, loss) for loss in losses]
+
+
+def channel_of(link: Link, distance_km: object, loss_db: object, instead: str) -> Channel:
+    """The one channel of a function that takes no lists. `instead` names one that does."""
+    for name, value in (("distance_km", distance_km), ("loss_db", loss_db)):
+        checks.single(name, value, instead)
+    return channels_of(link, distance_km, loss_db)[0]
+
+
+def channel_inputs(channels: Sequence[Channel], by_loss: bool) -> dict[str, tuple[float, ...]]:
+    """What a table's inputs say of its channels."""
+    inputs = {"distances_km": tuple(one.distance_km for one in channels)}
+    return inputs | ({"losses_db": tuple(one.loss_db for one in channels)} if by_loss else {})
 
 
 PRESETS = {

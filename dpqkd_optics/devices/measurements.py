@@ -1,4 +1,4 @@
-"""What Bob recorded at each intensity."""
+"""What Bob recorded in one run, at each intensity and in each basis."""
 
 import math
 from collections.abc import Sequence
@@ -10,9 +10,13 @@ from ..arrays import Array
 from ..errors import InputError
 
 Column: TypeAlias = Sequence[float | None] | Array | None
-COLUMNS = ("intensity", "gain", "qber", "sent", "detected", "errors")
-_MOST_ROWS = checks.MAX_DECOYS + 1
-_MOST_COUNTS = 10**18
+COLUMNS = (
+    *("basis", "intensity", "intensity_b", "gain", "qber", "sent", "detected", "errors"),
+    *("intensity_margin", "gain_margin", "qber_margin"),
+)
+MOST_INTENSITIES = checks.MAX_DECOYS + 1
+MOST_ROWS = 3 * MOST_INTENSITIES  # two bases, and the mixed rounds
+MOST_PAIRS = 2 * MOST_INTENSITIES**2
 _MISMATCH = 0.05  # between a rate and its counts: what two printed digits can account for
 
 
@@ -20,12 +24,19 @@ _MISMATCH = 0.05  # between a rate and its counts: what two printed digits can a
 class Measurements:
     """A row for each intensity, in any order: `gain`, or `sent` and `detected`; `qber` or `errors`.
 
-    Counts are of pulses whose bases matched. An error rate or count of None or NaN is unknown.
-    `gain` and `qber` are filled in from the counts.
+    Counts are of the pulses of that row's basis, on both sides. An error rate or count of None or
+    NaN is unknown. `gain` and `qber` are filled in from the counts.
 
     Args:
+        basis: Each row's basis, by any two names; "mixed" is Alice's key basis against Bob's test
+            basis. Without it, each row holds for both bases.
+        probability, pulses: The chance of each row and the pulses of the run, in place of `sent`.
+        intensity_margin, gain_margin, qber_margin: Each true value lies within this of the stated
+            one. They are hard bounds, not standard deviations.
+        intensity_b: For MDI-QKD, Bob's intensity; `intensity` is then Alice's.
         labels: What messages call each row.
         name: What messages and plots call the data.
+        run, distance_km, loss_db: What tells this run from others.
 
     >>> Measurements([0.5, 0.1], sent=[1000, 1000], detected=[40, 8], errors=[2, None]).qber
     (0.05, None)
@@ -34,11 +45,19 @@ class Measurements:
     intensity: tuple[float, ...]
     gain: tuple[float, ...]
     qber: tuple[float | None, ...]
-    sent: tuple[int, ...] | None
+    sent: tuple[float, ...] | None
     detected: tuple[int, ...] | None
     errors: tuple[int | None, ...] | None
     labels: tuple[str, ...]
     name: str
+    basis: tuple[str, ...] | None
+    intensity_b: tuple[float, ...] | None
+    intensity_margin: tuple[float, ...] | None
+    gain_margin: tuple[float, ...] | None
+    qber_margin: tuple[float, ...] | None
+    run: str | None
+    distance_km: float | None
+    loss_db: float | None
 
     def __init__(
         self,
@@ -51,62 +70,147 @@ class Measurements:
         errors: Column = None,
         labels: Sequence[str] | None = None,
         name: str = "",
+        basis: Sequence[str] | None = None,
+        probability: Column = None,
+        pulses: float | None = None,
+        intensity_b: Column = None,
+        intensity_margin: Column = None,
+        gain_margin: Column = None,
+        qber_margin: Column = None,
+        run: str | None = None,
+        distance_km: float | None = None,
+        loss_db: float | None = None,
     ) -> None:
-        given = dict(zip(COLUMNS, (intensity, gain, qber, sent, detected, errors), strict=True))
+        values = basis, intensity, intensity_b, gain, qber, sent, detected, errors
+        given = dict(
+            zip(COLUMNS, (*values, intensity_margin, gain_margin, qber_margin), strict=True)
+        )
+        most = (
+            MOST_PAIRS
+            if intensity_b is not None
+            else MOST_INTENSITIES
+            if basis is None
+            else MOST_ROWS
+        )
         columns = {
-            key: checks.items(f"{key} (a signal and {checks.MAX_DECOYS} decoys)", x, _MOST_ROWS)
-            for key, x in (given | {"labels": labels}).items()
+            key: checks.items(f"{key} (a signal and {checks.MAX_DECOYS} decoys a basis)", x, most)
+            for key, x in (given | {"labels": labels, "probability": probability}).items()
             if x is not None or key == "intensity"
         }
-        count = _check_shape(columns, name or "the data")
+        count = _check_shape(columns, name or "the data", pulses)
         names = tuple(map(str, columns.pop("labels", (f"row {i + 1}" for i in range(count)))))
-        rows = []
+        rows: list[dict[str, Any]] = []
         for i, label in enumerate(names):
             try:
-                rows.append(_row({key: column[i] for key, column in columns.items()}))
-                first = [row["intensity"] for row in rows].index(rows[-1]["intensity"])
-                if first != i:
-                    raise InputError(f"its intensity repeats that of {names[first]}; merge them")
+                rows.append(_row({key: column[i] for key, column in columns.items()}, pulses))
+                _check_new(rows, names)
             except InputError as error:
                 raise InputError(f"{name + ', ' if name else ''}{label}: {error}") from None
         for key in COLUMNS:
-            self.__dict__[key] = tuple(row[key] for row in rows) if key in rows[0] else None
-        self.__dict__.update(labels=names, name=name)
+            found = tuple(row[key] for row in rows) if key in rows[0] else None
+            self.__dict__[key] = None if key.endswith("margin") and not any(found or ()) else found
+        self.__dict__.update(
+            labels=names,
+            name=name,
+            run=None if run is None else str(run),
+            distance_km=None if distance_km is None else checks.distance(distance_km),
+            loss_db=None
+            if loss_db is None
+            else checks.real("loss_db", loss_db, 0, checks.MAX_LOSS_DB),
+        )
 
     def to_records(self) -> list[dict[str, Any]]:
         """A dictionary for each row, as `pandas.DataFrame` takes them."""
-        columns = {key: getattr(self, key) for key in COLUMNS if getattr(self, key) is not None}
+        titles = {"intensity": "mu_a", "intensity_b": "mu_b"} if self.intensity_b else {}
+        columns = {
+            titles.get(k, k): getattr(self, k) for k in COLUMNS if getattr(self, k) is not None
+        }
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _check_shape(columns: dict[str, tuple[Any, ...]], name: str) -> int:
+def _check_shape(columns: dict[str, tuple[Any, ...]], name: str, pulses: float | None) -> int:
     count = len(columns["intensity"])
     if not count:
         raise InputError(f"{name} must have at least one row")
     for key, column in columns.items():
         if len(column) != count:
             raise InputError(f"{key} needs {count} values, one an intensity; got {len(column)}")
-    counted = "sent" in columns and "detected" in columns
-    if not counted and ("gain" not in columns or {"sent", "detected", "errors"} & set(columns)):
+    if "probability" in columns and "sent" not in columns and pulses is None:
+        raise InputError(f"{name} has probabilities, so it needs the number of pulses (--pulses)")
+    if "probability" not in columns and pulses is not None:
+        raise InputError(f"pulses is for a table with a column of probabilities; {name} has none")
+    counted = "detected" in columns and bool({"sent", "probability"} & set(columns))
+    counts = {"sent", "probability", "detected", "errors"}
+    if not counted and ("gain" not in columns or counts & set(columns)):
         raise InputError(f"{name} must have gain and qber, or else both sent and detected")
     if "qber" not in columns and "errors" not in columns:
         raise InputError(f"{name} must have a column qber or errors")
+    if pulses is not None:
+        checks.whole("pulses", pulses, 1, checks.MAX_COUNT)
+        shares = [checks.real("a probability", x, 0, 1, above=True) for x in columns["probability"]]
+        if (total := math.fsum(shares)) > 1.005:  # room for printed digits
+            raise InputError(
+                f"the probabilities of {name} add up to {total:.4g}; each must be the joint chance "
+                "of its intensity, Alice's basis and Bob's basis"
+            )
     return count
 
 
-def _row(cells: dict[str, Any]) -> dict[str, Any]:
-    def known(key: str) -> bool:
-        value = cells.get(key)
-        is_nan = isinstance(value, float) and math.isnan(value)
-        return not (value is None or is_nan or type(value).__name__ == "NAType")
+def _check_new(rows: list[dict[str, Any]], names: Sequence[str]) -> None:
+    keys = [
+        (row.get("basis", "").casefold(), row["intensity"], row.get("intensity_b")) for row in rows
+    ]
+    if (first := keys.index(keys[-1])) != len(rows) - 1:
+        what = (
+            "its basis and intensity repeat those" if keys[-1][0] else "its intensity repeats that"
+        )
+        raise InputError(
+            f"{what} of {names[first]}; a basis, run, distance or loss must tell them apart"
+        )
+    if len({mu for basis, mu, _ in keys if basis == keys[-1][0]}) > MOST_INTENSITIES:
+        raise InputError(f"a basis takes at most {MOST_INTENSITIES} intensities")
 
-    row: dict[str, Any] = {"intensity": checks.intensity("intensity", cells["intensity"])}
+
+def is_known(value: object) -> bool:
+    """Whether a cell holds a value, and not one of the marks for a missing one."""
+    is_nan = isinstance(value, float) and math.isnan(value)
+    return not (value is None or is_nan or type(value).__name__ == "NAType")
+
+
+def _row(cells: dict[str, Any], pulses: float | None) -> dict[str, Any]:
+    def known(key: str) -> bool:
+        return is_known(cells.get(key))
+
+    row: dict[str, Any] = {
+        key: checks.intensity(key, cells[key])
+        for key in ("intensity", "intensity_b")
+        if key in cells
+    }
+    if "basis" in cells:
+        if not isinstance(cells["basis"], str) or not cells["basis"].strip():
+            raise InputError(
+                f"basis must be a name such as Z or key; got {checks.shown(cells['basis'])}"
+            )
+        row["basis"] = cells["basis"].strip()
+    for key in ("intensity_margin", "gain_margin", "qber_margin"):
+        if key in cells:
+            row[key] = checks.real(key, cells[key], 0, 1) if known(key) else 0.0
     row["qber"] = checks.real("qber", cells["qber"], 0, 1) if known("qber") else None
-    if "sent" not in cells:
+    if "detected" not in cells:
         return row | {"gain": checks.real("gain", cells["gain"], 0, 1)}
-    sent = row["sent"] = checks.whole("sent", cells["sent"], 1, _MOST_COUNTS)
-    detected = row["detected"] = checks.whole("detected", cells["detected"], 0, sent)
-    row["gain"] = detected / sent
+    if "sent" in cells:
+        sent = checks.real(
+            "sent", cells["sent"], 1, checks.MAX_COUNT
+        )  # nominal, so it need not be whole
+        row["sent"] = int(cells["sent"]) if sent.is_integer() else sent
+    if pulses is not None:
+        nominal = float(f"{pulses * cells['probability']:.15g}")
+        _match("sent", row.get("sent", nominal), nominal, "pulses x probability")
+        row.setdefault("sent", int(nominal) if nominal.is_integer() else nominal)
+    detected = row["detected"] = checks.whole(
+        "detected", cells["detected"], 0, math.floor(row["sent"])
+    )
+    row["gain"] = detected / row["sent"]
     if known("gain"):
         _match("gain", checks.real("gain", cells["gain"], 0, 1), row["gain"], "detected / sent")
     if "errors" in cells:

@@ -31,6 +31,8 @@ class Source:
         jitter: The standard deviation of PM1's Gaussian pulse-to-pulse noise.
         gain_error: PM1's relative gain error, V_pi(assumed) / V_pi(true) - 1.
         dac_bits: The resolution of the DAC that drives PM1.
+        phase_uncertainty: A hard bound on how far each true theta_k is from its stated value.
+        intensity_uncertainty: The same for each intensity, as a share of its stated value.
 
     >>> Source(phases=3, gain_error=0.01).total_phase_errors.round(4).tolist()
     [0.0, 0.0209, 0.0419]
@@ -43,6 +45,8 @@ class Source:
     jitter: float = 0.0
     gain_error: float = 0.0
     dac_bits: int | None = None
+    phase_uncertainty: float = 0.0
+    intensity_uncertainty: float = 0.0
 
     def __init__(
         self,
@@ -53,6 +57,8 @@ class Source:
         jitter: float = 0.0,
         gain_error: float = 0.0,
         dac_bits: int | None = None,
+        phase_uncertainty: float = 0.0,
+        intensity_uncertainty: float = 0.0,
     ) -> None:
         deltas = _angles("phase_errors", phase_errors)
         if phases is None:
@@ -67,6 +73,14 @@ class Source:
             jitter=checks.real("jitter", jitter, 0, MAX_ANGLE),
             gain_error=checks.real("gain_error", gain_error, -1, 1, above=True),
             dac_bits=None if dac_bits is None else checks.whole("dac_bits", dac_bits, 1, 32),
+            phase_uncertainty=checks.real("phase_uncertainty", phase_uncertainty, 0, math.pi),
+            intensity_uncertainty=checks.real(
+                "intensity_uncertainty (a share, such as 0.02)",
+                intensity_uncertainty,
+                0,
+                1,
+                below=True,
+            ),
         )
         if self.continuous and (deltas is not None or gain_error or dac_bits):
             raise InputError(

@@ -132,9 +132,9 @@ def write_certificate(results: HasCertificate | Iterable[HasCertificate], path: 
     """Writes the certificate of a key rate, or one file with those of up to 64."""
     rows = checks.one_or_more("a certificate file", results, checks.MAX_CERTIFICATES)
     if not all(hasattr(type(row), "certificate") for row in rows):
-        raise InputError("only the results of key_rate, sweep and analyze have certificates")
+        raise InputError("only key rates and key lengths have certificates")
     found = [row.certificate for row in rows]
-    bundle = {"format": FORMAT, "version": __version__, "certificates": found}
+    bundle = {"format": found[0]["format"], "version": __version__, "certificates": found}
     content = json.dumps(found[0] if len(found) == 1 else bundle, indent=1, allow_nan=False)
     if len(content) >= checks.MAX_FILE_BYTES:
         content = json.dumps(bundle, separators=(",", ":"))

@@ -1,6 +1,7 @@
 """One component of the light, followed from the laser through PM1, the splitter and PM2."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from qutip import Qobj
@@ -71,3 +72,14 @@ class Beam:
         # The stray weight, relative to the component's, that rounding leaves in PM1's sums.
         spread = error_spread(source)
         self.noise = (1e-15 * (spread + length * (1 + spread))) ** 2 * (mu + mu**2) / norm**2
+
+
+def encoded_overlaps(source: Source, beams: Sequence[Beam], weights: Sequence[float]) -> Array:
+    """The Gram matrix of the weighted beams at PM2's four settings, indexed by (setting, beam)."""
+    light = np.zeros((max(beam.truncation.cutoff for beam in beams), len(beams)), dtype=complex)
+    for column, (beam, weight) in enumerate(zip(beams, weights, strict=True)):
+        ket = beam.ket.full().ravel()
+        light[: len(ket), column] = ket * math.sqrt(weight * beam.probability)
+    settings = [(basis, bit) for bit in (0, 1) for basis in BASES]
+    kets = np.hstack([ket.full() for ket in encode(source, Qobj(light), settings)])
+    return np.asarray(kets.conj().T @ kets)

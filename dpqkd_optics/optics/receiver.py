@@ -13,7 +13,7 @@ import qutip
 from qutip import Qobj
 from scipy import special
 
-from ..devices.link import Link, fibre_transmittance
+from ..devices.link import Link, transmittance_of
 from ..devices.source import Source
 from . import beam, components
 
@@ -61,11 +61,11 @@ def _measurement(cutoff: int, link: Link) -> dict[tuple[str, int], Qobj]:
     return operators
 
 
-def clicks(source: Source, link: Link, distance_km: float, cutoff: int) -> Clicks:
+def clicks(source: Source, link: Link, loss_db: float, cutoff: int) -> Clicks:
     """The operators for Bob's clicks when he measures in Alice's basis."""
     with components.keeping_small_entries():
         identity = qutip.qeye(cutoff, dtype="csr")
-        loss = components.loss_channel(cutoff, fibre_transmittance(link, distance_km))
+        loss = components.loss_channel(cutoff, transmittance_of(loss_db))
         arms = [
             [qutip.tensor(kraus, identity) for kraus in loss],
             [qutip.tensor(identity, kraus) for kraus in loss],

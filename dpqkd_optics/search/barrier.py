@@ -1,186 +1,248 @@
-"""The search for the multipliers of `dual`. Nothing here needs to be trusted.
+"""Newton's method for the multipliers of every semidefinite bound.
 
-The barrier beta log det J(1 - J) makes the dual a smooth, self-concordant function of the
-eigenvalues of M. Newton steps follow its maximum towards beta = 0. The matrices are so small that
-numpy's overhead is most of the cost, so programmes of one shape take their steps together.
+The barrier beta log det E(1 - E) on Eve's operators makes tr(M)_+ a smooth function of the
+eigenvalues of M. Newton steps follow the maximum of the smoothed bound towards beta = 0.
 """
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import lapack
 
 from ..arrays import Array
-from ..bounds.dual import Programme
+from ..bounds.dual import eigh
 
-_MAX_STEPS = 400
-_CENTRED = 0.9  # below a squared Newton decrement of 1, the step gives an operator that fits
+_MAX_STEPS = 500
+CENTRED = 0.9  # below a squared Newton decrement of 1, the step gives operators that fit the data
 _STRIDE = 0.02  # the most by which one step lowers beta
 
 
-class Solution(NamedTuple):
-    """Multipliers, and an operator J that fits the intervals (None if none was found)."""
+class Local(NamedTuple):
+    """A problem near one point z: a sum f of concave functions, less tr(sum_k c_k S_k)_+.
 
-    multipliers: Array
-    operator: Array | None
-
-
-def solve(programmes: Sequence[Programme], accuracy: float) -> list[Solution]:
-    """Searches until each gap is below `accuracy` times the programme's scale.
-
-    A search also ends when the dual shows that no operator fits, or, if `accuracy` is infinite,
-    at the first operator that does.
+    Attributes:
+        value, unsmoothed: f with its own barriers, and without.
+        slope, curvature, drift: f', -f'' and -beta df'/dbeta, for each variable.
+        roots: Rows r, each of which adds r r^T to that curvature.
+        first, second: [variable, k], the derivatives of the `coefficients` c_k.
     """
-    groups: dict[object, list[int]] = {}
-    for index, programme in enumerate(programmes):
-        groups.setdefault((programme.states.shape, programme.states.dtype), []).append(index)
-    solutions: dict[int, Solution] = {}
-    for indices in groups.values():
-        batch = _Batch([programmes[index] for index in indices])
-        walks = [_Walk(batch, place, accuracy) for place in range(len(indices))]
-        for _ in range(_MAX_STEPS):
-            if all(walk.done for walk in walks):
-                break
-            point = _Point(batch, walks)
-            for walk in walks:
-                if not walk.done:
-                    walk.advance(point)
-        solutions.update(zip(indices, (walk.solution() for walk in walks), strict=True))
-    return [solutions[index] for index in range(len(programmes))]
+
+    value: float
+    unsmoothed: float
+    slope: Array
+    curvature: Array
+    drift: Array
+    roots: Array
+    coefficients: Array
+    first: Array
+    second: Array
 
 
-class _Batch:
-    """Programmes of one shape, stacked."""
+class Problem(Protocol):
+    """`matrices` are the S_k. The maximum is of the order of `scale`, and below `ceiling`."""
 
-    def __init__(self, programmes: list[Programme]) -> None:
-        self.states, self.target, self.low, self.high, state_error, target_error, self.scale = (
-            np.array(part) for part in zip(*programmes, strict=True)
+    matrices: Array
+    scale: float
+    ceiling: float
+    free: Array
+
+    def start(self, beta: float) -> Array: ...
+    def local(self, z: Array, beta: float) -> Local: ...
+    def room(self, z: Array, step: Array, beta: float) -> float:
+        """How far along the step the problem's own barriers allow."""
+
+
+def softened(values: Array, beta: float) -> tuple[Array, Array, float]:
+    """The E and 1 - E that the barrier prefers for each eigenvalue, and the gain by smoothing."""
+    size = np.abs(values)
+    lesser = 2 * beta / (2 * beta + size + np.hypot(size, 2 * beta))
+    greater, positive = 1 - lesser, values > 0
+    gain = float(np.vdot(size, lesser) - beta * np.log(lesser * greater).sum())
+    return np.where(positive, greater, lesser), np.where(positive, lesser, greater), gain
+
+
+def _flat(array: Array) -> Array:
+    return array.reshape(len(array), -1)
+
+
+class Point:
+    """The smoothed bound at z. `differentiate` adds the Newton step."""
+
+    def __init__(self, problem: Problem, z: Array, beta: float) -> None:
+        self.problem, self.z, self.beta = problem, z, beta
+        self.local = local = problem.local(z, beta)
+        self.matrix = local.coefficients @ _flat(problem.matrices)
+        self.values, self.vectors = eigh(self.matrix.reshape(problem.matrices.shape[1:]), beta)
+        self.inside, self.outside, smoothing = softened(self.values, beta)
+        charge = float(np.maximum(self.values, 0).sum())
+        self.bound, self.value = local.unsmoothed - charge, local.value - charge + smoothing
+        self.newton_decrement = math.inf  # squared
+
+    def differentiate(self) -> None:
+        local, beta, free, matrices = (
+            self.local,
+            self.beta,
+            self.problem.free,
+            self.problem.matrices,
         )
-        number, count, _, size, _ = self.states.shape
-        self.width = self.high - self.low
-        self.flat = self.states.reshape(number, count, -1)
-        self.slack_slopes = -self.width[:, :, None] * np.eye(count)
-        # The search sees the charge for rounding, with a margin, so that it steers clear of it.
-        self.charge = 1.5 * (state_error[..., None] * np.eye(size)).reshape(number, count, -1)
-        self.target = self.target - 1.5 * target_error[..., None] * np.eye(size)
+        self._adjoint = adjoint = self.vectors.conj().swapaxes(1, 2)
+        changes = (local.first[free] @ _flat(matrices)).reshape(-1, *matrices.shape[1:])
+        self._rotated = _flat(rotated := adjoint @ changes @ self.vectors)
+        self._speeds = _flat(rotated.diagonal(axis1=2, axis2=3).real)
+        curvature = local.curvature
+        if local.second.size:
+            curvature = curvature + np.maximum(local.second @ self.expectations(), 0)
+        # Divided differences of E's eigenvalues with respect to M's, free of cancellation.
+        a, b = 1 / self.inside[:, :, None], 1 / self.outside[:, :, None]
+        self._mixing = 1 / (beta * (a * a.swapaxes(1, 2) + b * b.swapaxes(1, 2)))
+        rates = self.values * self._mixing.diagonal(axis1=1, axis2=2)
 
-
-class _Point:
-    """The smoothed dual and its derivatives at each walk's trial point.
-
-    The slack of each interval counts as one more eigenvalue of M and of J.
-    """
-
-    def __init__(self, batch: _Batch, walks: "list[_Walk]") -> None:
-        number, count, blocks, size, _ = batch.states.shape
-        y = np.array([walk.trial for walk in walks])
-        beta = np.array([[walk.beta] for walk in walks])
-        charged = np.array([walk.charged for walk in walks])
-        matrix = y[:, None] @ batch.flat + charged[:, None] @ batch.charge
-        matrix = matrix.reshape(batch.target.shape) - batch.target
-        values, self.vectors = np.linalg.eigh(matrix)
-        values = np.concatenate((values.reshape(number, -1), -y * batch.width), axis=1)
-        self.size, self.sign = np.abs(values), np.sign(values)
-
-        # The eigenvalues of J, and of 1 - J, that the barrier prefers.
-        lesser = 2 * beta / (2 * beta + self.size + np.hypot(self.size, 2 * beta))
-        greater = 1 - lesser
-        positive = values > 0
-        self.inside = np.where(positive, greater, lesser)
-        outside = np.where(positive, lesser, greater)
-        bound = (y * batch.low).sum(axis=1) - (values * positive).sum(axis=1)
-        smoothing = (self.size * lesser - beta * np.log(lesser * greater)).sum(axis=1)
-        self.bound, self.value = bound.tolist(), (bound + smoothing).tolist()
-
-        vectors = self.vectors[:, None]
-        self.rotated = vectors.conj().swapaxes(3, 4) @ batch.states @ vectors
-        diagonals = self.rotated.diagonal(axis1=3, axis2=4).real.reshape(number, count, -1)
-        self.slopes = np.concatenate((diagonals, batch.slack_slopes), axis=2)
-        # Divided differences of J's eigenvalues with respect to M's, free of cancellation.
-        a, b = 1 / self.inside, 1 / outside
-        rates = 1 / (beta * (a * a + b * b))
-        a, b = (part[:, :-count].reshape(number, blocks, size, 1) for part in (a, b))
-        self.mixing = 1 / (beta[..., None, None] * (a * a.swapaxes(2, 3) + b * b.swapaxes(2, 3)))
-
-        # Two right-hand sides: the gradient, and its change as beta falls to zero.
-        sides = -self.slopes @ np.stack((self.inside, values * rates), axis=2)
-        sides[:, :, 0] += batch.low
-        self.sides = sides
         # Weak decoys make the states nearly collinear, so keep the Hessian as its square root.
-        root = (self.rotated * np.sqrt(self.mixing)[:, None]).reshape(number, count, -1)
-        slack = batch.slack_slopes * np.sqrt(rates[:, None, -count:])
-        self.root = np.concatenate((root.view(float), slack), axis=2)
+        root = (self._rotated * np.sqrt(self._mixing).ravel()).view(float)
+        root = np.concatenate(
+            (root, np.diag(np.sqrt(curvature[free])), local.roots.T[free]), axis=1
+        )
+        self._factor = lapack.dgeqrf(root.T, overwrite_a=True)[0][: len(root)]
+        gradient = local.slope[free] - self._speeds @ self.inside.ravel()
+        drift = local.drift[free] - self._speeds @ rates.ravel()
+        self.step, self.tangent = self._solve(np.array([gradient, drift]))
+        self.slope = float(gradient @ self.step[free])
+        self.newton_decrement = self.slope / beta
 
-    def room(self, place: int, step: Array, allowed: float) -> float:
+    def _solve(self, sides: Array) -> Array:
+        steps = np.zeros((len(sides), len(self.z)))
+        steps[:, self.problem.free] = lapack.dpotrs(self._factor, sides.T)[0].T
+        return steps
+
+    def operators(self, change: Array | None = None) -> Array:
+        """E, to first order in a `change` of M that is written in M's eigenvectors."""
+        if change is None:
+            return np.asarray((self.vectors * self.inside[:, None, :]) @ self._adjoint)
+        inner = change.reshape(self._mixing.shape) * self._mixing
+        places = np.arange(inner.shape[1])
+        inner[:, places, places] += self.inside
+        return np.asarray(self.vectors @ inner @ self._adjoint)
+
+    def attack(self) -> Array:
+        """E after a full Newton step. Near the path it fits the data, and 0 < E < 1."""
+        return self.operators(self.step[self.problem.free] @ self._rotated)
+
+    def limit(self) -> tuple[Array, Array]:
+        """z and E at beta = 0, to first order."""
+        step = self.step + self.tangent
+        change = (step[self.problem.free] @ self._rotated).reshape(self._mixing.shape)
+        places = np.arange(change.shape[1])
+        change[:, places, places] += self.values
+        return self.z + step, self.operators(change)
+
+    def expectations(self, problem: Problem | None = None, attack: Array | None = None) -> Array:
+        """tr(S_k E) for each k."""
+        attack = self.operators() if attack is None else attack
+        return np.asarray((_flat((problem or self.problem).matrices) @ attack.conj().ravel()).real)
+
+    @property
+    def gap(self) -> float:
+        """How far the maximum may be above `bound`, if the point is centred."""
+        count = self.values.size + 2 * len(self.z)
+        return self.beta * (count + math.sqrt(count))
+
+    def room(self, step: Array, allowed: float) -> float:
         """How far along `step` no eigenvalue of M passes zero by `allowed`, to first order."""
-        speed = (step @ self.slopes[place]) * self.sign[place] / (self.size[place] + allowed)
-        return 0.99 / max(-float(speed.min()), 1e-300)
+        values = self.values.ravel()
+        speed = (step[self.problem.free] @ self._speeds) / (values + np.copysign(allowed, values))
+        own = self.problem.room(self.z, step, allowed)
+        return min(0.99 / max(-float(speed.min()), 1e-300), own)
 
-    def operator(self, place: int, step: Array) -> Array:
-        """J after a full Newton step: it meets the intervals, and 0 < J < 1 near the path."""
-        mixing, vectors = self.mixing[place], self.vectors[place]
-        inner = (step @ self.rotated[place].reshape(len(step), -1)).reshape(mixing.shape) * mixing
-        diagonal = np.arange(inner.shape[-1])
-        inner[:, diagonal, diagonal] += self.inside[place, : -len(step)].reshape(inner.shape[:2])
-        return np.asarray(vectors @ inner @ vectors.conj().swapaxes(1, 2))
+    def predict(self, problem: Problem, z: Array | None = None) -> Array:
+        """The centre of a problem of the same shape, to first order in their difference."""
+        z = self.z if z is None else z
+        local = problem.local(z, self.beta)
+        change = (local.coefficients @ _flat(problem.matrices) - self.matrix).reshape(
+            self.vectors.shape
+        )
+        attack = self.operators(self._adjoint @ change @ self.vectors)
+        gradient = local.slope - local.first @ self.expectations(problem, attack)
+        (step,) = self._solve(gradient[None, self.problem.free])
+        return _bounded(problem, z, step)
 
 
-class _Walk:
-    """One programme's way along the central path."""
+def centre(
+    problem: Problem,
+    z: Array,
+    beta: float,
+    enough: float,
+    most: int = _MAX_STEPS,
+    give_up: float = math.inf,
+) -> Point:
+    """Damped Newton steps until the squared decrement is below `enough`, or nothing more helps."""
+    point = Point(problem, z, beta)
+    while most > 0:
+        point.differentiate()
+        decrement = point.newton_decrement
+        if not enough <= decrement < give_up or point.bound > problem.ceiling:
+            return point
+        length = min(1.0, point.room(point.step, 3 * beta))
+        # Self-concordance promises a gain long before this; past it, all is rounding.
+        shortest = min(0.01 / (1 + math.sqrt(decrement)), 0.1 * length)
+        while True:
+            trial, most = Point(problem, point.z + length * point.step, beta), most - 1
+            if trial.value > point.value + 0.05 * length * point.slope:
+                break
+            length *= 0.4
+            if length < shortest:
+                return point
+        point = trial
+    point.differentiate()
+    return point
 
-    def __init__(self, batch: _Batch, place: int, accuracy: float) -> None:
-        _, count, blocks, size, _ = batch.states.shape
-        self.place = place
-        self.beta = float(batch.scale[place])
-        self.goal = accuracy * self.beta / (blocks * size + count)
-        diagonal = batch.target[place].diagonal(axis1=1, axis2=2)
-        self.ceiling = float(np.abs(diagonal).sum()) + 1e-6 * self.beta
-        self.y = self.trial = -self.beta / batch.high[place]
-        self.charged = np.abs(self.y)
-        self.step = np.zeros(count)
-        self.value = -math.inf
-        self.length = self.shortest = self.slope = 0.0
-        self.centred: tuple[_Point, Array] | None = None
-        self.done = False
 
-    def advance(self, point: _Point) -> None:
-        """Takes or refuses the trial point, and sets the next."""
-        place, value = self.place, point.value[self.place]
-        if not value > self.value + 0.05 * self.length * self.slope:
-            # Self-concordance promises a gain long before `shortest`; past it, all is rounding.
-            self.done = not self.length > self.shortest
-            self.length *= 0.4
-            self.trial = self.y if self.done else self.y + self.length * self.step
-            return
-        self.y, self.value = self.trial, value
-        factor = lapack.dgeqrf(point.root[place].T)[0][: len(self.y)]
-        self.step, tangent = lapack.dpotrs(factor, point.sides[place])[0].T
-        self.slope = float(point.sides[place, :, 0] @ self.step)
-        decrement = self.slope / self.beta
-        if point.bound[place] > self.ceiling or not math.isfinite(decrement):
-            self.done = True
-        elif decrement >= _CENTRED:
-            self.length = min(1.0, point.room(place, self.step, 3 * self.beta))
-            self.shortest = 0.05 / (1 + math.sqrt(decrement))
-            self.trial = self.y + self.length * self.step
-        else:
-            self.centred = point, self.step
-            self.done = self.beta <= self.goal
-            if not self.done:
-                self._lower_barrier(point, tangent)
+def beta_for(problem: Problem, accuracy: float) -> float:
+    """The beta at which the gap is that share of the problem's scale."""
+    _, blocks, size, _ = problem.matrices.shape
+    return accuracy * problem.scale / int(blocks * size + 2 * len(problem.free))
 
-    def _lower_barrier(self, point: _Point, tangent: Array) -> None:
-        room = point.room(self.place, tangent, 0.1 * self.beta)
-        kept = min(max(1 - room, _STRIDE, 0.99 * self.goal / self.beta), 0.5)
-        self.beta *= kept
-        self.trial = self.y + kept * self.step + (1 - kept) * tangent
-        self.charged = np.abs(self.trial)
-        self.value, self.length = -math.inf, 0.0
 
-    def solution(self) -> Solution:
-        if self.centred is None:
-            return Solution(self.y, None)
-        point, step = self.centred
-        return Solution(self.y, point.operator(self.place, step))
+def solve(problem: Problem, beta: float, point: Point | None = None) -> Point:
+    """Follows the path down to `beta`, from a centred point or from the start.
+
+    It stops early if the bound passes the problem's ceiling, or where rounding takes over.
+    """
+    if point is None:
+        first = max(beta, 0.1 * problem.scale)
+        point = centre(problem, problem.start(first), first, CENTRED)
+    while point.beta > beta and point.newton_decrement < CENTRED:
+        room = point.room(point.tangent, 0.1 * point.beta)
+        kept = min(max(1 - room, _STRIDE), 0.5)
+        lower = max(kept * point.beta, beta)
+        kept = lower / point.beta
+        step = kept * point.step + (1 - kept) * point.tangent
+        following = centre(problem, _bounded(problem, point.z, step), lower, CENTRED, 60)
+        if not following.newton_decrement < CENTRED and not following.bound > point.bound:
+            break
+        point = following
+    return point
+
+
+def resolve(problem: Problem, near: Point, enough: float, z: Array | None = None) -> Point:
+    """The centre at the beta of `near`, a centred point of a similar problem.
+
+    Where the prediction is poor, it starts further up the path, which is wider there.
+    """
+    beta, point = near.beta, None
+    if near.newton_decrement < CENTRED:
+        z = near.predict(problem, z)
+        point = centre(problem, z, beta, CENTRED, 4, give_up=100)
+        if not point.newton_decrement < CENTRED:
+            rise = min(max(math.sqrt(point.newton_decrement), 4), 40)
+            back = (1 - rise) * near.tangent
+            point = centre(problem, _bounded(problem, z, back), rise * beta, CENTRED, 25)
+    point = solve(problem, beta, point if point and point.newton_decrement < CENTRED else None)
+    if enough <= point.newton_decrement < CENTRED:
+        point = centre(problem, _bounded(problem, point.z, point.step), point.beta, enough, 6)
+    return point
+
+
+def _bounded(problem: Problem, z: Array, step: Array) -> Array:
+    """z moved by as much of the step as the problem's own barriers allow."""
+    return np.asarray(z + min(problem.room(z, step, math.inf), 1) * step)

@@ -76,8 +76,6 @@ class _Simplex:
 class CuttingPlanes:
     """The least key that the components j = 0 and 1 carry, given their infidelities."""
 
-    name = "components"
-
     def __init__(self, source: Source, observed: Observed, infidelities: Sequence[float]) -> None:
         self.constraints = constraints = Constraints(source, observed)
         self._keyed = range(len(infidelities))

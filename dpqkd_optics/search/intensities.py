@@ -1,179 +1,118 @@
 """The search for the signal and decoy intensities that give the most key on the link model."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
 
 from ..analytic.channel import LinkModel
 from ..arrays import Array
+from ..bounds import intervals
 from ..bounds.observed import Observed
-from ..bounds.phase_error import entropy
-from ..devices.modulators import is_even
-from .estimate import Estimate, Estimator
-from .line_search import Line, merit
+from ..bounds.phase_error import entropy, leakage
+from ..devices.source import Source
+from . import choices
+from .climb import Axis, Summit, climb
+from .fit import Case
 
 LEAST_MU, MOST_MU = 1e-4, 1.0
 LEAST_DECOY = 1e-5
 USUAL_DECOYS = (0.001, 0.0)  # the paper's typical choice
-_ABOVE = 1.01  # the least ratio of the signal to a decoy that a search tries
+ABOVE = 1.01  # the least ratio of the signal to a decoy that a search tries
 
 Setting: TypeAlias = tuple[float, ...]  # the signal, then the decoys
-Bound: TypeAlias = Callable[[Sequence[Setting]], Sequence[Estimate | None]]
 
 
-def statistics(model: LinkModel, setting: Sequence[float]) -> tuple[Array, Array, Array]:
-    """The intensities, with their gains and error rates."""
-    intensities = np.array(setting, dtype=float)
-    gain, wrong = model.gains(intensities)
-    return intensities, gain, np.minimum(wrong / np.where(gain > 0, gain, 1), 1)
-
-
-def ideal_terms(model: LinkModel, mu: Array, error_correction: float) -> tuple[Array, Array]:
-    """The secret and the leaked bits with continuous phase and unlimited decoys."""
-    _, gain, qber = statistics(model, mu.tolist())
-    qber = np.minimum(qber, 0.5)
-    leak = error_correction * gain * (special.entr(qber) + special.entr(1 - qber)) / math.log(2)
-    clicks, wrong = map(float, model.yields(np.array(1)))
-    return mu * np.exp(-mu) * clicks * (1 - entropy(wrong / clicks if clicks else 0)), leak
-
-
-def _intensity(logarithm: float) -> float:
-    """Rounded, so that the ends of a range come out as they were written."""
+def rounded(logarithm: float) -> float:
+    """The exponential, rounded so that the ends of a range come out as they were written."""
     return float(f"{math.exp(logarithm):.10g}")
 
 
-class Search:
-    """Finds the best estimate for one source on one link."""
+def asymptotic_case(source: Source, observed: Observed, error_correction: float) -> Case:
+    """The case for statistics as stated, with key from their first row."""
+    observed = observed.widened()
+    right, wrong = float(observed.right[1, 0]), float(observed.wrong[1, 0])
+    return Case(
+        source, observed, observed.events(), leakage(right, wrong, error_correction) * math.log(2)
+    )
 
-    def __init__(self, estimator: Estimator, model: LinkModel) -> None:
-        self.estimator, self.model = estimator, model
-        self._known: dict[Setting, Estimate] = {}
 
-    def observe(self, setting: Setting) -> Observed:
-        return Observed.exact(*statistics(self.model, setting)).widened()
+class Forecast(NamedTuple):
+    """What a link would show in each of the `bases`, which are named as `Observed` has them."""
 
-    def _by_components(self, settings: Sequence[Setting]) -> list[Estimate]:
-        for setting in settings:
-            if setting not in self._known:
-                self._known[setting] = self.estimator.by_components(self.observe(setting))
-        return [self._known[setting] for setting in settings]
+    source: Source
+    model: LinkModel
+    bases: tuple[str, ...]
+    error_correction: float
 
-    def _by_operators(self, settings: Sequence[Setting]) -> list[Estimate | None]:
-        return self.estimator.by_operators(list(map(self.observe, settings)), thorough=False)
+    def statistics(self, setting: Sequence[float]) -> tuple[Array, Array, Array, list[str]]:
+        """The intensity, gain, error rate and basis of each row."""
+        intensities = np.array(list(setting) * len(self.bases), dtype=float)
+        bases = [basis for basis in self.bases for _ in setting]
+        gain, wrong = self.model.gains(intensities, bases)
+        return intensities, gain, np.minimum(wrong / np.where(gain > 0, gain, 1), 1), bases
 
-    def run(self, mu: float | None, decoys: Setting | None) -> Estimate:
-        """The best estimate. None stands for whatever is to be optimised."""
-        if mu is not None and decoys is not None:
-            return self.estimator.best(self.observe((mu, *decoys)))
-        # The tight rate is the greater of two bounds, so its optimum is the greater optimum.
-        bounds: list[Bound] = [self._by_components]
-        if self.estimator.has_operator_bound(3 if decoys is None else len(decoys) + 1):
-            bounds.insert(0, self._by_operators)
-        found: list[Estimate] = []
-        for bound in bounds:
-            rival = max(map(merit, found), default=0.0)
-            best = self._optimum(bound, mu, decoys, rival)
-            if rival > 0 and merit(best) > 0.999 * rival:
-                # Too close to call: search exactly as cao2015 does, so as never to fall below it.
-                best = max(best, self._optimum(bound, mu, decoys, 0), key=merit)
-            found += [best] if best else []
-        best = max(found, key=merit)
-        if best.bound.name == "operator" and not is_even(self.estimator.source):
-            return self.estimator.by_operators([best.observed], thorough=True)[0] or best
-        return best
-
-    def _optimum(
-        self, bound: Bound, mu: float | None, decoys: Setting | None, rival: float
-    ) -> Estimate | None:
-        if decoys is None:
-            return self._over_both(bound, mu, rival)
-        return self._over_signal(bound, lambda _: decoys, max(decoys, default=0), rival)
-
-    def _over_signal(
-        self,
-        bound: Bound,
-        decoys: Callable[[float], Setting],
-        strongest: float,
-        rival: float,
-        near: float | None = None,
-    ) -> Estimate | None:
-        """The best mu, searched everywhere or only `near` a good one."""
-        least = max(LEAST_MU, strongest * _ABOVE)
-        low, high = math.log(min(least, MOST_MU)), math.log(MOST_MU)
-
-        def evaluate(xs: Sequence[float]) -> Sequence[Estimate | None]:
-            return bound([(mu, *decoys(mu)) for mu in map(_intensity, xs)])
-
-        line = Line(evaluate, low, high, rival)
-        if near is not None:
-            line.start(math.log(near))
-            return line.refine()
-        # No bound passes the ideal rate, which therefore tells where not to look.
-        xs = np.linspace(low, high, 400)
-        secret, leak = ideal_terms(self.model, np.exp(xs), self.estimator.error_correction)
-        ceiling = secret * 1.001 - leak
-        if ceiling.max() <= 0:
-            line.visit(float(xs[np.argmax(secret / np.maximum(leak, 1e-300))]))
-            return line.best()
-        peak = float(xs[np.argmax(ceiling)])
-        if line.rival:
-            hopeful = xs[ceiling >= min(line.rival, ceiling.max())]
-            step = xs[1] - xs[0]
-            line.low, line.high = max(hopeful[0] - step, low), min(hopeful[-1] + step, high)
-        line.start(peak)
-        line.scan(peak, 0.8, lambda x: float(np.interp(x, xs, ceiling)))
-        return line.refine()
-
-    def _over_decoy(
-        self, bound: Bound, mu: float, start: float, rival: float, everywhere: bool
-    ) -> Estimate | None:
-        """The best weak decoy for this signal."""
-        low, high = math.log(min(LEAST_DECOY, mu / 10)), math.log(mu / _ABOVE)
-        line = Line(lambda xs: bound([(mu, _intensity(x), 0.0) for x in xs]), low, high, rival)
-        x = min(max(math.log(start), low), high)
-        if everywhere:
-            line.visit(x, *np.linspace(low, high, 7)[:-1].tolist())
-        else:
-            line.visit(x, x - 0.3, x + 0.3)
-        return line.refine()
-
-    def _over_both(self, bound: Bound, mu: float | None, rival: float) -> Estimate | None:
-        usual = USUAL_DECOYS[0]
-        if mu is not None:
-            return self._over_decoy(bound, mu, usual, rival, everywhere=True)
-        best = self._over_signal(bound, lambda _: USUAL_DECOYS, usual, rival)
-        secret, leak = ideal_terms(
-            self.model, np.linspace(0.1, 1, 10), self.estimator.error_correction
+    def observe(self, setting: Sequence[float]) -> Observed:
+        """The same as intervals, not yet widened."""
+        intensities, gain, qber, bases = self.statistics(setting)
+        ends = intervals.exact_ends(np.array([gain, gain]), np.array([qber, qber]))
+        return Observed.of(
+            intensities, ends, intervals.spans_of(self.source, intensities.tolist()), bases
         )
-        if merit(best) < 0.9 * max((secret - leak).max(), 0):
-            # Far from ideal there are other optima: phase errors want a decoy that grows with
-            # the signal, and few phases want the weakest there is.
-            growing = self._over_signal(bound, lambda signal: (signal / 10, 0.0), 0, rival)
-            weakest = self._over_signal(bound, lambda _: (LEAST_DECOY, 0.0), 0, rival)
-            best = max(best, growing, weakest, key=merit)
-        for sweep in range(8):
-            if best is None or merit(best) <= -1:
-                break
-            signal, weak, _ = best.observed.intensities.tolist()
-            best = max(best, self._over_decoy(bound, signal, weak, rival, sweep == 0), key=merit)
-            before = merit(best)  # if mu now stays, the decoy is still the best for it
-            best = max(best, self._near(bound, best, rival), key=merit)
-            now = merit(best)
-            if now - before <= max(1e-4 * now, 0.2 * (rival - now if now > 0 else -now)):
-                break
-        return best
 
-    def _near(self, bound: Bound, point: Estimate | None, rival: float) -> Estimate | None:
-        """The best mu near that of `point`, with the decoy in proportion unless it is the least."""
-        if point is None:
-            return None
-        signal, weak, _ = point.observed.intensities.tolist()
+    def ideal_terms(self, mu: Array) -> tuple[Array, Array]:
+        """The one-photon secret bits and the leak, with continuous phase and unlimited decoys."""
+        gain, wrong = self.model.gains(mu, self.bases[:1])
+        qber = np.minimum(wrong / np.where(gain > 0, gain, 1), 0.5)
+        leak = self.error_correction * gain * (special.entr(qber) + special.entr(1 - qber))
+        clicks, wrong = self.model.yields(np.array(1), self.bases[0])
+        secret = float(clicks) * (1 - entropy(float(wrong / clicks) if clicks else 0))
+        return mu * np.exp(-mu) * secret, leak / math.log(2)
 
-        def decoys(mu: float) -> Setting:
-            scaled = weak * mu / signal if weak > _ABOVE * LEAST_DECOY else weak
-            return max(scaled, LEAST_DECOY), 0.0
+    def likely_signal(self, least: float, with_decoys: bool) -> tuple[float, bool]:
+        """Roughly the best mu, and whether even an ideal source would give key."""
+        mu = np.geomspace(min(least, MOST_MU), MOST_MU, 300)
+        secret, leak = self.ideal_terms(mu)
+        rate = secret + np.exp(-mu) * self.model.background * (1 + self.model.afterpulse) - leak
+        hopeful = bool(rate.max() > -1e-3 * secret[rate.argmax()])
+        best = float(mu[np.argmax(rate if hopeful else secret / np.maximum(leak, 1e-300))])
+        # Eve lets the (N + 1)-photon term of tag 1 through, and without decoys every pair.
+        eta, count = max(self.model.eta, 1e-300), min(self.source.phases, 30)
+        stray = math.exp((math.log(1e-3 * eta) + math.lgamma(count + 2)) / count)
+        ceiling = min(max(stray, 0.1 * eta), math.inf if with_decoys else 0.5 * eta)
+        return max(min(best, ceiling), float(mu[0])), hopeful
 
-        return self._over_signal(bound, decoys, 0, rival, signal)
+
+def best_setting(forecast: Forecast, mu: float | None, decoys: Setting | None) -> Setting:
+    """The intensities that give the joint bound the most key. None is to be optimised."""
+    source = forecast.source
+    exact = choices.has_fixed_tags(source) and not source.intensity_uncertainty
+    if decoys is None and exact and source.phases > 3:
+        # With exact gains and an exact even grid, a weaker decoy only ever tells more.
+        decoys = (min(LEAST_DECOY, (mu or 1) / 10), 0.0)
+    if mu is not None and decoys is not None:
+        return (mu, *decoys)
+    least = min(max(LEAST_MU, ABOVE * max(decoys or (), default=0)), MOST_MU)
+    guess, hopeful = forecast.likely_signal(least, decoys != ())
+    signal = math.log(mu or guess)
+    axes = [Axis(signal, signal, 1) if mu else Axis(math.log(least), math.log(MOST_MU), 0.6, 1.1)]
+    start = [signal]
+    if decoys is None:  # the weak decoy, as a share of the signal
+        weakest = min(LEAST_DECOY / (mu or MOST_MU), 0.1)
+        axes.append(Axis(math.log(weakest), -math.log(ABOVE), 1.5, 6))
+        start.append(math.log(0.03))
+
+    def setting(x: Array) -> Setting:
+        chosen = mu or rounded(x[0])
+        return (chosen, *((rounded(x[0] + x[1]), 0.0) if decoys is None else decoys))
+
+    def case_at(x: Array) -> Case:
+        return asymptotic_case(source, forecast.observe(setting(x)), forecast.error_correction)
+
+    x = np.clip(start, *np.array(axes).T[:2])
+    if not hopeful or not forecast.model.eta > 1e-25:
+        return setting(x)
+    summit: Summit = climb(case_at, x, axes)
+    return setting(summit.x)

@@ -3,14 +3,13 @@
 Near the end of the range the rate is positive only in a narrow window, and outside it the rate
 rises towards mu = 0, away from the window. The ratio of secret to leaked bits has its peak in
 the window instead, so the search climbs that ratio until it finds key, and the rate from then on.
-scipy's scalar optimisers take one point at a time from a cold start; this takes a batch, and a
-good first guess.
+scipy's scalar optimisers start cold; this starts from a good first guess.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
-from .estimate import Estimate
+from .paper_estimate import Estimate
 
 _FIRST_STEP = 0.04
 _RELATIVE = 1e-5  # of the rate: what a further evaluation must be able to win
@@ -18,38 +17,37 @@ _NARROW = 0.35  # the widest bracket over which the shape of the curve is taken 
 _MAX_ROUNDS = 30
 
 
-def ratio(point: Estimate | None) -> float:
+def ratio(point: Estimate) -> float:
     """Secret bits over leaked bits, less 1: positive exactly where there is key."""
-    if point is None or point.secret <= 0:
+    if point.secret <= 0:
         return -1.0
     return point.secret / max(point.leak, 1e-3 * point.secret) - 1
 
 
-def merit(point: Estimate | None) -> float:
+def merit(point: Estimate) -> float:
     """The rate where there is key, and otherwise the ratio, which is then not positive."""
-    return point.rate if point and point.rate > 0 else ratio(point)
+    return point.rate if point.rate > 0 else ratio(point)
 
 
 class Line:
-    """A search over x in [low, high]. `rival` is a rate already in hand from elsewhere."""
+    """A search over x in [low, high]."""
 
     def __init__(
         self,
-        evaluate: Callable[[Sequence[float]], Sequence[Estimate | None]],
+        evaluate: Callable[[float], Estimate],
         low: float,
         high: float,
-        rival: float = 0.0,
     ) -> None:
-        self.evaluate, self.low, self.high, self.rival = evaluate, low, high, max(rival, 0.0)
-        self.points: dict[float, Estimate | None] = {}
+        self.evaluate, self.low, self.high = evaluate, low, high
+        self.points: dict[float, Estimate] = {}
 
     def visit(self, *xs: float) -> None:
         inside = dict.fromkeys(min(max(x, self.low), self.high) for x in xs)
         new = [x for x in inside if x not in self.points]
-        self.points.update(zip(new, self.evaluate(new), strict=True))
+        self.points.update(zip(new, map(self.evaluate, new), strict=True))
 
-    def best(self) -> Estimate | None:
-        return max(self.points.values(), key=lambda point: (merit(point), point is not None))
+    def best(self) -> Estimate:
+        return max(self.points.values(), key=merit)
 
     def start(self, x: float) -> None:
         self.visit(x, x - _FIRST_STEP, x + _FIRST_STEP)
@@ -59,12 +57,12 @@ class Line:
         for step, end in ((-stride, self.low), (stride, self.high)):
             here = x
             while (end - here) * step > 0:
-                if ceiling(here + step / 2) <= max(merit(self.best()), self.rival):
+                if ceiling(here + step / 2) <= max(merit(self.best()), 0):
                     break
                 here += step
                 self.visit(here)
 
-    def refine(self) -> Estimate | None:
+    def refine(self) -> Estimate:
         """Climbs the two highest local maxima, and returns the best point."""
         xs, heights = self._profile()
         padded = [-math.inf, *heights, -math.inf]
@@ -84,7 +82,7 @@ class Line:
         points = [self.points[x] for x in xs]
         if max(map(merit, points)) <= 0:
             return xs, [ratio(point) for point in points]
-        return xs, [point.rate if point else -1.0 for point in points]
+        return xs, [point.rate for point in points]
 
     def _climb(self, left: float, right: float) -> None:
         trusted = None  # whether the last parabola foretold the point that it proposed
@@ -92,14 +90,14 @@ class Line:
             xs, heights = self._profile(left, right)
             top = max(heights)
             i = heights.index(top)
-            # Far below the rival, or from any key, there is no use in finding the top exactly.
-            enough = max(_RELATIVE * top, 0.5 * (self.rival - top)) if top > 0 else 1e-5 - 0.1 * top
+            # Far from any key, there is no use in finding the top exactly.
+            enough = _RELATIVE * top if top > 0 else 1e-5 - 0.1 * top
             if len(xs) == 1:  # the range is a single point
                 return
             if i in (0, len(xs) - 1):
                 inner = xs[1] if i == 0 else xs[-2]
                 flat = top - heights[xs.index(inner)] <= _RELATIVE * top
-                settled = flat or abs(inner - xs[i]) < (_NARROW if 0 < top < self.rival else 2e-3)
+                settled = flat or abs(inner - xs[i]) < 2e-3
                 if xs[i] in (left, right) and settled:
                     return
                 outward = min(max(xs[i] + 2.5 * (xs[i] - inner), left), right)

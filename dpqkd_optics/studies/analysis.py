@@ -1,30 +1,33 @@
 """The key rate that measured statistics allow."""
 
+import dataclasses
+import functools
 import itertools
 import math
-import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from .. import checks
+from ..analytic.fidelity import without_jitter
 from ..bounds import intervals
 from ..bounds.observed import Observed
-from ..certificates import format as certificate
+from ..certificates.writing import Proof
+from ..devices import bases
 from ..devices.link import MAX_ERROR_CORRECTION, Link
-from ..devices.measurements import COLUMNS, Measurements
+from ..devices.measurements import Measurements
 from ..devices.modulators import with_continuous_phase
-from ..devices.source import Source
-from ..errors import InconsistentDataError, InputError
-from ..files.measurements import read_measurements
-from ..files.text import PathLike
-from ..results import ASYMPTOTIC, CARRIED
-from ..search import consistency
-from ..search.estimate import METHODS, Estimator
-from .keyrate import Certified
-
-_SYMBOLS = {"mu": "intensity", "q": "gain", "e": "qber"}
-_CLICKS = {"total": "gains", "wrong": "error rates", "right": "gains and error rates"}
+from ..devices.source import Source, sources_of
+from ..errors import CheckError, InputError
+from ..files.runs import Data, Unreadable, runs_of
+from ..parallel import Progress, Runner
+from ..results import ASYMPTOTIC, CARRIED, Table
+from ..search import choices, consistency, paper_estimate
+from ..search.consistency import Conflict
+from ..validation import gate
+from . import certified, refusals
+from .certified import HARD_BOUNDS, METHODS, Certified, JointSolution
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -37,25 +40,45 @@ class Analysis(Certified):
         bits_per_second: key_rate x clock rate x signal share x sifting factor, if asked for.
         failure_probability: The chance allowed for a true gain to lie outside its interval.
         data: The name of the measurements.
+        key_basis: What they call the basis that made the key; None if they have no basis.
+        run, distance_km, loss_db: What tells their run from others.
         inputs: The other arguments of `analyze`.
     """
 
-    key_rate_continuous: float | None
-    bits_per_second: float | None
+    key_rate_continuous: float | None = None
+    bits_per_second: float | None = None
     failure_probability: float | None
     data: str
-    note: str = ASYMPTOTIC
+    key_basis: str | None = None
+    run: str | None = None
+    distance_km: float | None = None
+    loss_db: float | None = None
     inputs: Mapping[str, Any] = field(metadata=CARRIED)
 
     _columns: ClassVar = (
-        *("phases", "method", "key_rate", "key_rate_continuous", "bits_per_second", "y1_lower"),
-        *("phase_error_upper", "gap", "cross_checked"),
+        *("phases", "run", "distance_km", "loss_db", "method", "key_basis", "key_rate"),
+        *("key_rate_continuous", "bits_per_second", "y1_lower", "phase_error_upper", "gap"),
+        *("cross_checked", "error"),
     )
 
 
+class _Options(NamedTuple):
+    """The checked arguments of `analyze`."""
+
+    mu: float | None
+    method: str
+    error_correction: float
+    cutoff: int | None
+    failure_probability: float | None
+    clock_rate_hz: float | None
+    signal_share: float
+    sifting_factor: float
+    key_basis: str | None
+
+
 def analyze(
-    source: Source,
-    data: PathLike | Measurements | Mapping[str, Any] | list[dict[str, Any]],
+    source: Source | Iterable[Source],
+    data: Data,
     *,
     mu: float | None = None,
     method: str = "tight",
@@ -65,8 +88,16 @@ def analyze(
     signal_share: float = 1.0,
     sifting_factor: float = 1.0,
     cutoff: int | None = None,
-) -> Analysis:
+    key_basis: str | None = None,
+    pulses: float | None = None,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Any:
     """The asymptotic key rate that these measurements allow, in bits per signal pulse.
+
+    One source and one run give an `Analysis`. A list of sources, or data with several runs, give a
+    `Table` of them, in which a row that fails is marked, not raised.
 
     Args:
         source: The transmitter with which they were taken.
@@ -80,6 +111,10 @@ def analyze(
         signal_share: The share of the pulses that are signals.
         sifting_factor: The share of the signals whose bases match.
         cutoff: The simulation's dimension for each mode; automatic by default.
+        key_basis: The basis that makes the key. By default the one called key, or else the one
+            that was sent more often.
+        pulses: The pulses of each run, where the data give probabilities in place of `sent`.
+        jobs, executor, progress: As for `sweep`.
 
     Raises:
         InconsistentDataError: If no channel can produce the data.
@@ -90,85 +125,194 @@ def analyze(
     >>> 0 < result.key_rate < result.key_rate_continuous
     True
     """
-    source, method = (
-        checks.instance("source", source, Source),
-        checks.choice("method", method, METHODS),
+    sources, method = sources_of(source), checks.choice("method", method, METHODS)
+    for one in sources:
+        certified.check_method(one, method)
+    _pulses_per_second(clock_rate_hz, signal_share, sifting_factor)
+    options = _Options(
+        None if mu is None else checks.signal(mu),
+        method,
+        checks.real("error_correction", error_correction, 1, MAX_ERROR_CORRECTION),
+        checks.cutoff(cutoff),
+        checks.failure_probability(failure_probability),
+        clock_rate_hz,
+        signal_share,
+        sifting_factor,
+        key_basis,
     )
-    f = checks.real("error_correction", error_correction, 1, MAX_ERROR_CORRECTION)
-    cutoff, data = checks.cutoff(cutoff), _measurements(data)
-    pulses = _pulses_per_second(clock_rate_hz, signal_share, sifting_factor)
-    if failure_probability is not None:
-        failure_probability = checks.real(
-            "failure_probability", failure_probability, 1e-100, 1, below=True
-        )
-        if data.sent is None:
-            raise InputError("failure_probability needs counts: give sent and detected, not gain")
-    order = _signal_first(data, mu)
-    stated = intervals.observe(data, order, failure_probability)
-    observed = stated.widened()
-    conflict = consistency.find_conflict(source, stated)
-    if conflict is not None:
-        raise InconsistentDataError(_explain(conflict, source, data, order, failure_probability))
+    runner, runs = Runner(jobs, executor, progress), runs_of(data, pulses)
+    if isinstance(runs[0], Measurements) and len(runs) == 1:
+        if isinstance(source, Source):
+            return _analysis(options, source, runs[0])
+        _rows(options, sources[0], runs[0])  # what is wrong for every source is an error
+    elif all(isinstance(_failure(options, sources[0], run), str) for run in runs):
+        raise InputError(_failure(options, sources[0], runs[0]))
+    readable = [run for run in runs if isinstance(run, Measurements)]
+    inputs = {"sources": sources, "measurements": readable[0] if len(runs) == 1 else readable}
 
-    fields, entries = _bound(source, observed, method, f, cutoff)
-    continuous = with_continuous_phase(source)
-    ideal = None
-    if consistency.find_conflict(continuous, stated) is None:
-        ideal = _bound(continuous, observed, method, f, None)[0]["key_rate"]
-    widened = None if failure_probability is None else stated
-    rate, signal = fields["key_rate"], order[0]
+    def table(rows: list[Analysis]) -> Table[Analysis]:
+        return Table(
+            tuple(rows), inputs | options._asdict(), _notes(options, sources, readable, rows)
+        )
+
+    points, total = itertools.product(sources, runs), checks.sweep_size(len(sources), len(runs))
+    return runner.collect(functools.partial(_attempt, options), points, total, table)
+
+
+def _notes(
+    options: _Options,
+    sources: Sequence[Source],
+    runs: Sequence[Measurements],
+    rows: Sequence[Analysis],
+) -> tuple[str, ...]:
+    notes = certified.notes_of(sources, rows)
+    if any(run.intensity_margin or run.gain_margin or run.qber_margin for run in runs):
+        notes = list(dict.fromkeys([HARD_BOUNDS, *notes]))
+    if any(row.cross_checked and row.key_rate_continuous is None for row in rows):
+        notes.append("Where the data do not fit continuous phase, no rate is given for it.")
+    if options.clock_rate_hz is not None:
+        notes.append(
+            f"bits_per_second takes a signal share of {options.signal_share:g} and a sifting "
+            f"factor of {options.sifting_factor:g}."
+        )
+    return (*notes, "key_rate is in bits per signal pulse whose bases matched.", ASYMPTOTIC)
+
+
+class _Rows(NamedTuple):
+    """A run as the bounds take it. `order` leads from its rows to those of the data."""
+
+    roles: bases.Roles
+    order: list[int]
+    stated: Observed
+
+
+def _rows(options: _Options, source: Source, data: Measurements) -> _Rows:
+    place = bases.place(data)
+    if options.failure_probability is not None and data.sent is None:
+        raise InputError(
+            f"{place}failure_probability needs counts: give sent and detected, not gain"
+        )
+    if options.method == "cao2015" and (data.basis or data.intensity_margin):
+        what = "statistics for each basis" if data.basis else "an uncertain intensity"
+        raise InputError(f"{place}cao2015 has no proof for {what}; use tight")
+    roles = bases.roles_of(data, options.key_basis)
+    order = bases.signal_first(data, roles, options.mu)
+    stated = intervals.observe(source, data, roles.bases, options.failure_probability)
+    return _Rows(roles, order, stated.select(order))
+
+
+def _failure(options: _Options, source: Source, run: Measurements | Unreadable) -> str | None:
+    """Why a run cannot be analysed with any source."""
+    try:
+        return run.problem if isinstance(run, Unreadable) else _rows(options, source, run) and None
+    except InputError as error:
+        return str(error)
+
+
+def _solved(
+    options: _Options, source: Source, stated: Observed, name_rows: bool = False
+) -> JointSolution | paper_estimate.Estimate | Conflict:
+    """The bound, unless the rows are in conflict."""
+    plain = without_jitter(source)
+
+    def conflict(*chosen: Any) -> Conflict | None:
+        if name_rows:
+            return consistency.find_conflict(plain, stated, *chosen)
+        return None if consistency.is_consistent(plain, stated, *chosen) else Conflict([], False)
+
+    if found := conflict():
+        return found
+    if options.method == "cao2015":
+        return paper_estimate.estimate(plain, stated, options.error_correction)
+    solution = certified.solve_joint(plain, stated, options.error_correction)
+    return (choices.is_uncertain(source, stated) and conflict(solution.bound.choices)) or solution
+
+
+def _analysis(options: _Options, source: Source, data: Measurements) -> Analysis:
+    roles, order, stated = _rows(options, source, data)
+    found, f = _solved(options, source, stated, name_rows=True), options.error_correction
+    if isinstance(found, Conflict):
+        noise = refusals.noise_remedy(data, options.failure_probability)
+        remedy = refusals.intensity_remedy(source, functools.partial(_fits, options, source, data))
+        raise refusals.refusal(found, source, data, order, noise, remedy)
+    if isinstance(found, JointSolution):
+        fields, claim, entries = certified.joint_rate(source, found, f, options.cutoff)
+    else:
+        fields, claim, entries = certified.paper_rate(source, found, f, options.cutoff)
+    chance = options.failure_probability
+    claim |= {"failure_probability": chance, "key_basis": roles.key_basis}
+    widened = None if chance is None else intervals.gain_ends(data, chance)
+    speed = _pulses_per_second(options.clock_rate_hz, options.signal_share, options.sifting_factor)
+    mu, *others = (data.intensity[row] for row in order)
+    fields |= {
+        "gain": data.gain[order[0]],
+        "qber": data.qber[order[0]] or 0.0,
+        "key_basis": roles.key_basis,
+        "key_rate_continuous": _continuous(options, source, data),
+        "bits_per_second": None if speed is None else fields["key_rate"] * speed,
+        "_proof": Proof(claim, data, order, stated.bases, widened, entries),
+    }
+    decoys = tuple(sorted(set(others) - {mu}, reverse=True))
+    return _row(options, source, data, fields | {"mu": mu, "decoys": decoys})
+
+
+def _fits(options: _Options, source: Source, data: Measurements, share: float) -> bool:
+    source, tight = (
+        dataclasses.replace(source, intensity_uncertainty=share),
+        options._replace(method="tight"),
+    )
+    return not isinstance(_solved(tight, source, _rows(tight, source, data).stated), Conflict)
+
+
+def _continuous(options: _Options, source: Source, data: Measurements) -> float | None:
+    """The rate of a perfect PM1. The intensities are as uncertain as before."""
+    share = source.intensity_uncertainty
+    return _ideal_rate(
+        options,
+        dataclasses.replace(with_continuous_phase(source), intensity_uncertainty=share),
+        data,
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _ideal_rate(options: _Options, source: Source, data: Measurements) -> float | None:
+    found = _solved(options, source, _rows(options, source, data).stated)
+    if isinstance(found, Conflict):
+        return None
+    f = options.error_correction
+    if isinstance(found, JointSolution):
+        gate.check_joint(source, found.bound, None)
+        return max(found.secret - found.leak, 0.0)
+    return float(certified.paper_rate(source, found, f, None).fields["key_rate"])
+
+
+def _row(
+    options: _Options, source: Source, run: Measurements | Unreadable, fields: dict[str, Any]
+) -> Analysis:
+    inputs = {k: x for k, x in options._asdict().items() if k not in ("mu", "cutoff")}
     return Analysis(
         phases=source.phases,
-        method=method,
-        mu=data.intensity[signal],
-        decoys=tuple(data.intensity[row] for row in order[1:]),
-        gain=data.gain[signal],
-        qber=data.qber[signal] or 0.0,
-        key_rate_continuous=ideal,
-        bits_per_second=None if pulses is None else rate * pulses,
-        failure_probability=failure_probability,
-        data=data.name,
+        method=options.method,
+        failure_probability=options.failure_probability,
+        data=run.name,
+        run=run.run,
+        distance_km=run.distance_km,
+        loss_db=run.loss_db,
         source=source,
-        inputs={
-            "measurements": data,
-            "method": method,
-            "error_correction": f,
-            "failure_probability": failure_probability,
-            "clock_rate_hz": clock_rate_hz,
-            "signal_share": signal_share,
-            "sifting_factor": sifting_factor,
-        },
-        _proof=certificate.Proof(
-            method, fields["bound"], rate, f, data, order, widened, failure_probability, entries
-        ),
+        inputs={"measurements": run} | inputs,
         **fields,
     )
 
 
-def _bound(
-    source: Source, observed: Observed, method: str, f: float, cutoff: int | None
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    estimator = Estimator(source, method, f)
-    return estimator.confirm(estimator.best(observed), cutoff)
-
-
-def _measurements(data: Any) -> Measurements:
-    if isinstance(data, str | os.PathLike):
-        return read_measurements(data)
-    if isinstance(data, Measurements):
-        return data
-    if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
-        data = {
-            key: [row.get(key) for row in data] for key in dict.fromkeys(itertools.chain(*data))
-        }
-    titles = list(data.keys()) if hasattr(data, "keys") else []
-    keys = [_SYMBOLS.get(name, name) for name in (str(title).lower() for title in titles)]
-    if "intensity" not in keys or any(keys.count(key) > 1 for key in COLUMNS):
-        raise InputError(
-            "data must be a file, Measurements, or columns named intensity, gain and so on, each "
-            f"once; got {checks.shown(titles or data)}"
-        )
-    return Measurements(**{k: data[t] for k, t in zip(keys, titles, strict=True) if k in COLUMNS})
+def _attempt(options: _Options, point: tuple[Source, Measurements | Unreadable]) -> Analysis:
+    """The analysis, or a marked row: data may fit one N and not another, and one run not at all."""
+    source, run = point
+    try:
+        if isinstance(run, Unreadable):
+            raise InputError(run.problem)
+        return _analysis(options, source, run)
+    except (CheckError, InputError) as error:
+        return _row(options, source, run, {"mu": math.nan, "decoys": (), "error": str(error)})
 
 
 def _pulses_per_second(clock_rate_hz: float | None, share: float, sifting: float) -> float | None:
@@ -181,44 +325,3 @@ def _pulses_per_second(clock_rate_hz: float | None, share: float, sifting: float
             "signal_share and sifting_factor are for bits per second: give a clock rate"
         )
     return None
-
-
-def _signal_first(data: Measurements, mu: float | None) -> list[int]:
-    """The rows by falling intensity, with the signal moved to the front."""
-    order = sorted(range(len(data.intensity)), key=lambda row: -data.intensity[row])
-    place = f"{data.name}, " if data.name else ""
-    if mu is not None:
-        wanted = checks.signal(mu)
-        nearest = min(order, key=lambda row: abs(data.intensity[row] - wanted))
-        if not math.isclose(data.intensity[nearest], wanted):
-            known = ", ".join(checks.shown(data.intensity[row]) for row in order)
-            raise InputError(f"mu must be one of the intensities {known}; got {checks.shown(mu)}")
-        order.sort(key=lambda row: row != nearest)
-    signal = order[0]
-    if data.intensity[signal] == 0:
-        raise InputError(f"{place}{data.labels[signal]}: the signal's intensity must be above 0")
-    if data.qber[signal] is None:
-        raise InputError(f"{place}{data.labels[signal]}: the signal's qber or errors must be given")
-    return order
-
-
-def _explain(
-    conflict: consistency.Conflict,
-    source: Source,
-    data: Measurements,
-    order: list[int],
-    failure_probability: float | None,
-) -> str:
-    rows = sorted(order[row] for row in conflict.rows)
-    *others, last = (f"{data.labels[row]} (intensity {data.intensity[row]:g})" for row in rows)
-    named = f"{', '.join(others)} and {last}" if others else last
-    finding = "no channel can produce" if conflict.proven else "no channel was found to produce"
-    remedy = "If this is counting noise, give sent and detected, with --failure-probability 1e-10."
-    if failure_probability is not None:
-        remedy = "Counting noise does not explain it; check the intensities and the counts."
-    elif data.sent is not None:
-        remedy = "If this is counting noise, allow for it with --failure-probability 1e-10."
-    return (
-        f"{data.name + ': ' if data.name else ''}inconsistent data: with {source.phases:g} phases, "
-        f"{finding} the {_CLICKS[conflict.kind]} of {named} together.\n{remedy}"
-    )

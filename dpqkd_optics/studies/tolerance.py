@@ -13,7 +13,7 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 
 from .. import checks
-from ..devices.link import Link
+from ..devices.link import Channel, Link, channel_of
 from ..devices.modulators import with_continuous_phase
 from ..devices.source import Source, sources_of
 from ..errors import InputError
@@ -79,9 +79,10 @@ class ToleranceStudy(Table[Tolerance]):
 def tolerance(
     source: Source | Iterable[Source],
     link: Link,
-    distance_km: float,
+    distance_km: float | None = None,
     max_error: float | Iterable[float] = (0.0, 0.01, 0.03, 0.1, 0.3),
     *,
+    loss_db: float | None = None,
     samples: int = 10,
     seed: int = 0,
     target_share: float = 0.9,
@@ -89,6 +90,7 @@ def tolerance(
     decoys: Decoys = USUAL_DECOYS,
     method: str = "tight",
     cutoff: int | None = None,
+    mismatched: bool = False,
     jobs: int = 1,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -111,7 +113,7 @@ def tolerance(
     >>> study.least_phases, study.largest_error
     (8, {4: None, 8: 0.01})
     """
-    sources, distance_km = sources_of(source), checks.distance(distance_km)
+    sources = sources_of(source)
     counts = [one.phases for one in sources]
     if math.inf in counts or len(set(counts)) < len(counts):
         raise InputError(f"tolerance needs finite, distinct phases; got {checks.shown(counts)}")
@@ -123,9 +125,14 @@ def tolerance(
     checks.sweep_size(len(sources), len(sizes), samples)
     seed = checks.whole("seed", seed, 0, 2**63 - 1)
     target = checks.real("target_share", target_share, 0, 1, above=True)
-    shared, runner = protocol(link, mu, decoys, method, cutoff), Runner(jobs, executor, progress)
-    continuous = shared.rate(with_continuous_phase(sources[0]), distance_km).key_rate
-    inputs = {"sources": sources, "distance_km": distance_km, "max_error": sizes} | shared.inputs()
+    shared = protocol(link, mu, decoys, method, cutoff, mismatched)
+    shared.check(sources)
+    channel, runner = (
+        channel_of(link, distance_km, loss_db, "a study for each"),
+        Runner(jobs, executor, progress),
+    )
+    continuous = shared.rate(with_continuous_phase(sources[0]), channel).key_rate
+    inputs = {"sources": sources, **channel._asdict(), "max_error": sizes} | shared.inputs()
     inputs |= {"samples": samples, "seed": seed, "target_share": target}
     cells = [(one, size, samples if size else 1) for one in sources for size in sizes]
 
@@ -134,16 +141,16 @@ def tolerance(
         return _summarised(rows, inputs, continuous, target)
 
     draws = ((one, size, k) for one, size, count in cells for k in range(count))
-    work = functools.partial(_rate, shared, distance_km, seed)
+    work = functools.partial(_rate, shared, channel, seed)
     return runner.collect(work, draws, sum(count for _, _, count in cells), study)
 
 
-def _rate(shared: Protocol, distance_km: float, seed: int, draw: _Draw) -> float | str:
+def _rate(shared: Protocol, channel: Channel, seed: int, draw: _Draw) -> float | str:
     source, size, sample = draw
     count = int(source.phases)
     errors = size * np.random.default_rng([seed, count, sample]).uniform(-1, 1, count)
     drawn = dataclasses.replace(source, phase_errors=tuple(errors + (source.phase_errors or 0)))
-    row = shared.attempt((drawn, distance_km))
+    row = shared.attempt(drawn, channel)
     return row.error or row.key_rate
 
 

@@ -1,18 +1,36 @@
 """Checking certificates."""
 
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
-from ..certificates import format as certificate
-from ..certificates import verifier
+import numpy as np
+
+from ..bounds.joint import Choices
+from ..bounds.observed import Observed
+from ..certificates import fields, joint, reading, single_mode, statistics
+from ..certificates.fields import InvalidError
+from ..certificates.reading import Claim
+from ..certificates.statistics import Row
 from ..errors import InputError
 from ..files.documents import read_json
 from ..files.output import HasCertificate
 from ..files.text import PathLike, name_of
 from ..results import ASYMPTOTIC, Result, Table
-from ..search import consistency
+from ..search import choices, consistency
+
+_NO_CHANNEL = "no channel was found to produce its statistics"
+_ASSUMPTIONS = {
+    (1, "operator"): "Format 1 holds under narrower assumptions: the key is made of Bob's bits or "
+    "PM2 is ideal, it comes from both bases equally, and the statistics and each component's "
+    "yield are the same in both bases.",
+    (2, "components"): "The paper's bound assumes key from both bases equally, with the same "
+    "statistics in both.",
+    (2, "joint"): "The key is Alice's bits in the key basis.",
+}
+_ASSUMPTIONS[1, "components"] = _ASSUMPTIONS[1, "operator"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -21,9 +39,11 @@ class Verdict(Result):
 
     Attributes:
         key_rate: The rate that it claims.
-        key_rate_supported: The rate that it proves, recomputed at 50 digits.
+        key_rate_supported: The rate that it proves, recomputed at high precision.
         valid: Whether the claim is no higher.
         problem: Why it is not valid.
+        format: That of the certificate.
+        assumptions: What its bound assumes beyond those that all keys share.
     """
 
     phases: float
@@ -32,6 +52,11 @@ class Verdict(Result):
     key_rate_supported: float
     valid: bool
     problem: str | None
+    format: int = 1
+    assumptions: str = ""
+    note: str = ASYMPTOTIC
+
+    _columns: ClassVar = ("phases", "mu", "key_rate", "key_rate_supported", "valid", "problem")
 
     def __bool__(self) -> bool:
         return self.valid
@@ -53,7 +78,7 @@ class Verification(Table[Verdict]):
 def verify(document: PathLike | Mapping[str, Any] | HasCertificate) -> Verification:
     """Recomputes each certificate in a file, dictionary or result, with no help from the solver.
 
-    This shows that the rate follows from the source and the statistics stated in the
+    This shows that the key follows from the source and the statistics stated in the
     certificate, not that they are true.
 
     Raises:
@@ -68,22 +93,68 @@ def verify(document: PathLike | Mapping[str, Any] | HasCertificate) -> Verificat
     if isinstance(document, str | os.PathLike):
         name, content = name_of(document), read_json(document)
     try:
-        claims = list(map(certificate.read, certificate.unbundle(content)))
+        claims = list(map(reading.read, reading.unbundle(content)))
+        verdicts = tuple(map(_rate_verdict, claims))
     except InputError as error:
         raise InputError(f"{name}: {error}" if name else str(error)) from None
-    return Verification(tuple(map(_verdict, claims)), {"file": name}, (ASYMPTOTIC,))
+    notes = dict.fromkeys(text for row in verdicts for text in (row.assumptions, row.note))
+    return Verification(verdicts, {"file": name}, tuple(notes))
 
 
-def _verdict(claim: certificate.Claim) -> Verdict:
-    # Multipliers can "prove" anything from statistics that no channel gives. This check is in
-    # floating point, but it can only reject.
-    conflict = consistency.find_conflict(claim.source, claim.observed())
-    problem = None
-    if conflict is not None and (conflict.proven or claim.key_rate > 0):
-        supported, problem = 0.0, "no channel was found to produce its statistics"
+def _rate_verdict(claim: Claim) -> Verdict:
+    rate, problem = claim.number("key_rate", 0), None
+    try:
+        supported = _supported_rate(claim, rate)
+        if rate > supported:
+            problem = f"it claims {rate:.12g} bits per pulse but proves {supported:.12g}"
+    except InvalidError as error:
+        supported, problem = 0.0, str(error)
+    return Verdict(
+        claim.source.phases,
+        claim.data.intensity[0],
+        rate,
+        supported,
+        problem is None,
+        problem,
+        claim.version,
+        _ASSUMPTIONS[claim.version, claim.bound],
+    )
+
+
+def _supported_rate(claim: Claim, claimed: float) -> float:
+    source, f, chosen = claim.source, claim.error_correction, None
+    share = source.intensity_uncertainty
+    stated = statistics.rows_of(
+        claim.data, claim.given, claim.bases, claim.failure_probability, share, claim.version
+    )
+    rows, observed = statistics.widened(stated, claim.version), _observed(claim, stated)
+    uncertain = choices.is_uncertain(source, observed)
+    if claim.bound == "joint":
+        free = joint.read_choices(fields.get(claim.document, "component"))
+        given = fields.get(claim.document, "multipliers")
+        supported = joint.supported_rate(
+            source, rows, f, free, joint.read_events(given, "multipliers", claim.bases)
+        )
+        chosen = Choices(np.array(free.scales), free.gain_scale) if uncertain else None
+    elif uncertain:
+        raise InvalidError("the paper's bound has no proof for an uncertain source")
     else:
-        supported = verifier.supported_rate(claim)
-        if claim.key_rate > supported:
-            problem = f"it claims {claim.key_rate:.12g} bits per pulse but proves {supported:.12g}"
-    mu = claim.rows[0][0]
-    return Verdict(claim.source.phases, mu, claim.key_rate, supported, problem is None, problem)
+        supported = single_mode.supported_rate(claim, rows)
+
+    # Multipliers can "prove" anything from statistics that no channel gives. This check is the
+    # solver's, in floating point, but it can only reject.
+    if claim.version == 1:
+        ends = np.array([row[2:] for row in stated], dtype=float).transpose(1, 2, 0)
+        fits = consistency.fits_each_kind(source, claim.data.intensity, ends)
+    else:
+        fits = consistency.is_consistent(source, observed, chosen)
+    if fits is False or (fits is None and claimed > 0):
+        raise InvalidError(_NO_CHANNEL)
+    return supported if fits else 0.0
+
+
+def _observed(claim: Claim, rows: Sequence[Row]) -> Observed:
+    ends = np.array([row[2:] for row in rows], dtype=float).transpose(1, 2, 0)
+    ends[1:, :, [rate is None for rate in claim.data.qber]] = math.nan
+    spans = [(float(row.spans[0][0]), float(row.spans[0][1])) for row in rows]
+    return Observed.of(np.array(claim.data.intensity), ends, spans, claim.bases)

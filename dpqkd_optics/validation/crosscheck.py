@@ -71,7 +71,13 @@ def check(
     source: Source, mu: float, component: int | Array, cutoff: int | None
 ) -> tuple[FidelityCheck, analytic.ClosedForm]:
     """Simulates the component j, or the one that a vector of weights picks, and compares."""
-    beam = Beam(source, mu, component, cutoff)
+    return compare(source, mu, component, Beam(source, mu, component, cutoff))
+
+
+def compare(
+    source: Source, mu: float, component: int | Array, beam: Beam
+) -> tuple[FidelityCheck, analytic.ClosedForm]:
+    """The same for a component that has been followed through PM1."""
     x, y = factors(source, jittered(source, beam.ket))
     simulated, by_qutip = fidelity.precise_infidelity(x, y), fidelity.qutip_fidelity(x, y)
     if isinstance(component, int):

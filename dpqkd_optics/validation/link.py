@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -11,7 +12,7 @@ import numpy as np
 
 from .. import checks
 from ..analytic import channel
-from ..devices.link import Link
+from ..devices.link import Channel, Link, channel_inputs, channels_of
 from ..devices.source import Source, sources_of
 from ..optics import receiver
 from ..optics.transmitter import Interferometer
@@ -19,6 +20,7 @@ from ..parallel import Progress, Runner
 from ..results import CARRIED, Result, Table
 from .crosscheck import components_of
 
+AFTERPULSES = "Only the model has afterpulses; the simulated detectors have no memory."
 _RELATIVE = 1e-9
 _ERROR_FLOOR = 1e-14  # of the error rate, a difference of terms of the size of the gain
 
@@ -60,6 +62,7 @@ class LinkSimulation(Result):
     components: tuple[ComponentClicks, ...] = field(metadata=CARRIED)
     source: Source = field(metadata=CARRIED)
     link: Link = field(metadata=CARRIED)
+    loss_db: float = math.nan
 
     _columns: ClassVar = (
         *("phases", "distance_km", "gain_simulated", "gain_model", "qber_simulated", "qber_model"),
@@ -77,10 +80,11 @@ class LinkSimulation(Result):
 def simulate(
     source: Source | Iterable[Source],
     link: Link,
-    distance_km: float | Iterable[float],
+    distance_km: float | Iterable[float] | None = None,
     mu: float = 0.5,
     j: int | Iterable[int] | None = None,
     *,
+    loss_db: float | Iterable[float] | None = None,
     cutoff: int | None = None,
     jobs: int = 1,
     executor: Executor | None = None,
@@ -92,6 +96,7 @@ def simulate(
         source: One source or several.
         link: The fibre and the receiver.
         distance_km: One distance or several.
+        loss_db: The fibre's loss, in place of its length.
         mu: The mean photon number.
         j: The components to report, by default 0 and 1.
         cutoff: The dimension of each mode; automatic by default.
@@ -102,14 +107,16 @@ def simulate(
     ('2.24917e-03 0.03335', True)
     """
     sources, link = sources_of(source), checks.instance("link", link, Link)
-    distances, js = checks.distances(distance_km, len(sources)), components_of(sources, j)
+    channels, js = channels_of(link, distance_km, loss_db, len(sources)), components_of(sources, j)
     mu, cutoff = checks.signal(mu), checks.cutoff(cutoff)
-    inputs = {"sources": sources, "link": link, "distances_km": distances, "mu": mu}
+    inputs = {"sources": sources, "link": link, "mu": mu}
+    inputs |= channel_inputs(channels, loss_db is not None)
+    notes = (AFTERPULSES,) if link.afterpulse else ()
     return Runner(jobs, executor, progress).collect(
         functools.partial(_row, link, mu, js, cutoff),
-        itertools.product(sources, distances),
-        len(sources) * len(distances),
-        lambda rows: Table(tuple(rows), inputs | {"j": js, "cutoff": cutoff}),
+        itertools.product(sources, channels),
+        len(sources) * len(channels),
+        lambda rows: Table(tuple(rows), inputs | {"j": js, "cutoff": cutoff}, notes),
     )
 
 
@@ -118,16 +125,16 @@ def _ratio(wrong: float, gain: float) -> float:
 
 
 def _row(
-    link: Link, mu: float, js: tuple[int, ...], cutoff: int | None, point: tuple[Source, float]
+    link: Link, mu: float, js: tuple[int, ...], cutoff: int | None, point: tuple[Source, Channel]
 ) -> LinkSimulation:
-    source, distance = point
+    source, (distance, loss) = point
     optics = Interferometer(source, mu, cutoff)
     states = {j: optics.mixture(j) for j in (None, *js) if j is None or j < source.phases}
     operators = {
-        size: receiver.clicks(source, link, distance, size)
+        size: receiver.clicks(source, link, loss, size)
         for size in {state.shape[0] for state in states.values()}
     }
-    model = channel.LinkModel(source, link, distance)
+    model = channel.LinkModel(source, link, loss)
     seen, components = {}, []
     for j, state in states.items():
         gain, *wrong = (receiver.chance(operator, state) for operator in operators[state.shape[0]])
@@ -139,12 +146,13 @@ def _row(
 
     gain, qber = seen[None]
     (modelled,), (modelled_wrong,) = model.gains(np.array([optics.mu]))
-    exact, exact_wrong = channel.threshold_detectors(source, link, distance, optics.mu)
+    exact, exact_wrong = channel.threshold_detectors(source, link, loss, optics.mu)
     exact_qber = _ratio(exact_wrong, exact)
     return LinkSimulation(
         phases=source.phases,
         mu=optics.mu,
         distance_km=distance,
+        loss_db=loss,
         gain_simulated=gain,
         qber_simulated=qber,
         gain_model=float(modelled),

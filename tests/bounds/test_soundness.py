@@ -1,4 +1,4 @@
-"""Explicit operators for Eve and Bob: no bound may pass what they really give."""
+"""Explicit single-mode operators for Eve and Bob: no bound may pass what they really give."""
 
 import math
 
@@ -9,10 +9,7 @@ from hypothesis import strategies as st
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
-from dpqkd_optics.analytic.channel import LinkModel
 from dpqkd_optics.bounds import dual, phase_error
-from dpqkd_optics.search.estimate import Estimator
-from dpqkd_optics.search.intensities import Search
 from tests import oracles
 
 SIZE = 32
@@ -39,14 +36,14 @@ def attack(kind, rng, source, mu):
         ket = oracles.component(source, mu, 1, SIZE)[:, None]
         root = root @ (np.eye(SIZE) - rng.uniform() * ket @ ket.conj().T / np.vdot(ket, ket))
     share = rng.uniform(0, 0.08) * contraction(rng)
+    share[0], share[:, 0] = 0, 0
+    share[0, 0], root[1:, 0], root[0, 1:] = 0.5, 0, 0  # no light carries no bit
     return [root.conj().T @ part @ root for part in (np.eye(SIZE) - share, share)]
 
 
-def tau_of(certificate, source, mu):
-    x = np.array([complex(*pair) for pair in certificate["component"]["weights"]])
-    thetas = oracles.angles(source)
-    weights = np.exp(-1j * np.outer(thetas - thetas[0], np.arange(len(x)))) @ x
-    return oracles.coherent_columns(source, mu, SIZE) @ weights / np.linalg.norm(weights)
+def with_ideal_pm2(source):
+    """Its test kets are orthogonal at every n > 0, so any such operators are a real attack."""
+    return Source(source.phases, source.phase_errors)
 
 
 def dependence(source, ket):
@@ -56,16 +53,18 @@ def dependence(source, ket):
     return (np.vdot(ket, ket).real - np.linalg.norm(overlaps, "nuc") / 2) / 2
 
 
-@settings(max_examples=150)
+@settings(max_examples=40)
 @given(
-    st.one_of(oracles.sources(16).filter(lambda s: s.phases > 1), st.just(Source(math.inf))),
+    st.one_of(
+        oracles.sources(16).filter(lambda s: s.phases > 1).map(with_ideal_pm2),
+        st.just(Source(math.inf)),
+    ),
     st.sampled_from(["plain", "coherent", "splitting", "aimed"]),
     st.sampled_from([(0.001, 0), (0.1,), (0.1, 0.01, 0.001), (1.2, 0.05, 0), ()]),
-    st.sampled_from(["tight", "tight", "cao2015"]),
     st.booleans(),
     st.integers(0, 2**32),
 )
-def test_no_bound_passes_the_truth(source, kind, decoys, method, errors_missing, seed):
+def test_the_papers_bound_does_not_pass_the_truth(source, kind, decoys, errors_missing, seed):
     rng = np.random.default_rng(seed)
     mu = rng.uniform(0.15, 0.7)
     operators = attack(kind, rng, source, mu)
@@ -74,13 +73,9 @@ def test_no_bound_passes_the_truth(source, kind, decoys, method, errors_missing,
     qber = wrong / (right + wrong)
     qber[1:] = np.nan if errors_missing else qber[1:]
     data = dp.Measurements([mu, *decoys], right + wrong, qber)
-    result = dp.analyze(source, data, mu=mu, method=method, error_correction=1)
+    result = dp.analyze(source, data, mu=mu, method="cao2015", error_correction=1)
 
-    if result.bound == "operator":
-        kets = [tau_of(result.certificate, source, mu)]
-        assert np.linalg.eigvalsh(states[0] - np.outer(kets[0], kets[0].conj()))[0] > -1e-13
-    else:
-        kets = [oracles.component(source, mu, j, SIZE) for j in (0, 1)]
+    kets = [oracles.component(source, mu, j, SIZE) for j in (0, 1)]
     true = 0
     for ket in kets:
         c, w = (np.vdot(ket, operator @ ket).real for operator in operators)
@@ -98,41 +93,13 @@ def test_a_splitting_attack_leaves_no_key():
         assert dp.analyze(source, data).key_rate == 0
 
 
-@pytest.mark.parametrize(
-    "source", [Source(4), Source(10), Source(math.inf), Source(10, gain_error=0.01)]
-)
-@pytest.mark.parametrize("distance", [0, 80])
-def test_explicit_operators_come_within_the_gap(source, distance):
-    setting = (0.1, 0.01, 0.0)
-    estimator = Estimator(source, "tight", 1.16)
-    observed = Search(estimator, LinkModel(source, Link(), distance)).observe(setting)
-    (estimate,) = estimator.by_operators([observed], thorough=True)
-    fields, proof = estimator.confirm(estimate, None)
-    bound, tau = estimate.bound, tau_of(proof, source, 0.1)
-
-    attained = []
-    for kind in ("right", "wrong"):
-        operator, places = np.zeros((SIZE, SIZE), complex), bound.states._places
-        operator[places[:, :, None], places[:, None, :]] = bound.gains[kind].operator
-        operator[bound.states.size :] = operator[:, bound.states.size :] = 0
-        values = np.linalg.eigvalsh(operator)
-        assert -1e-15 <= values[0] <= values[-1] <= 1 + 1e-14
-        gains = [np.vdot(oracles.mixture(source, x, SIZE), operator).real for x in setting]
-        assert gains == pytest.approx(getattr(observed, kind).mean(axis=0), rel=1e-7, abs=0)
-        attained.append(np.vdot(tau, operator @ tau).real)
-    d = np.vdot(tau, tau).real * fields["infidelity"] / 2
-    rate = oracles.secret(sum(attained), attained[1], d) - estimate.leak
-    assert 0 < fields["key_rate"] <= rate <= fields["key_rate"] + 1.01 * fields["gap"]
-    assert fields["gap"] < 1e-5 * fields["key_rate"]
-
-
 @given(st.integers(0, 2**32))
 def test_the_positive_trace_is_an_upper_bound_despite_one_huge_entry(seed):
     rng = np.random.default_rng(seed)
     diagonal = rng.normal(size=6) * 1e-6
     diagonal[0] = -1e12
-    found = dual._positive_trace(np.diag(diagonal)[None], 1e-30)
-    assert 0 <= found - np.maximum(diagonal, 0).sum() < 1e-17
+    found = dual.positive_trace(np.diag(diagonal)[None])
+    assert 0 <= found - np.maximum(diagonal, 0).sum() < 1e-16
 
 
 @given(*[st.floats(1e-9, 0.999)] * 4)

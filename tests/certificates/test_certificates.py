@@ -2,8 +2,11 @@ import contextlib
 import copy
 import json
 import math
+import re
 
+import flint
 import mpmath
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -12,11 +15,13 @@ from scipy import stats
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
 from dpqkd_optics.bounds.intervals import clopper_pearson
+from dpqkd_optics.certificates import balls
 from tests import oracles
 
 STORED = [
     oracles.reference(f"format1/{name}.json") for name in ("operator", "components", "counts")
 ]
+JOINT = oracles.reference("format2/joint.json")
 
 
 @pytest.mark.parametrize(
@@ -40,14 +45,83 @@ def test_a_genuine_claim_holds_and_a_raised_one_does_not(tmp_path, source, link,
     assert 0 < verdict.key_rate == result.key_rate
     raised = math.nextafter(verdict.key_rate_supported, 1)
     assert not dp.verify(result.certificate | {"key_rate": raised})[0].valid
-    if "method" not in options:  # the verifier's exact fidelity can exceed the series
-        assert verdict.key_rate_supported == pytest.approx(result.key_rate, rel=1e-5)
+    assert verdict.key_rate_supported == pytest.approx(result.key_rate, rel=1e-5)
 
 
 def test_stored_files_still_open():
     assert [dp.verify(document)[0].valid for document in STORED] == [True] * 3
     assert [row.valid for row in dp.verify(oracles.DATA / "format1/sweep.json")] == [True] * 2
+    assert all(dp.verify(path) for path in (oracles.DATA / "format2").iterdir())
     assert dp.read_link(oracles.DATA / "format1/link.toml") == Link(0.18, 0.6, 2e-7, 0.01, 1.16)
+
+
+def test_format_1_says_what_it_assumes():
+    (verdict,) = found = dp.verify(STORED[0])
+    assert verdict.format == 1
+    assert "both bases equally" in verdict.assumptions
+    assert "narrower assumptions" in str(found)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_intervals_are_recomputed_from_the_counts(version):
+    counts = oracles.SAMPLES / "lucamarini2013_50km.csv"
+    loose = (
+        dp.analyze(Source(10), counts, failure_probability=1e-10).certificate
+        if version > 1
+        else STORED[2]
+    )
+    assert dp.verify(loose)
+    assert (
+        "narrower than its counts" in dp.verify(loose | {"failure_probability": 5e-11})[0].problem
+    )
+    bare = copy.deepcopy(loose)
+    for row in bare["statistics"]:
+        del row["intervals"]
+    assert "narrower than its counts" in dp.verify(bare)[0].problem
+    fewer = copy.deepcopy(loose)
+    fewer["statistics"][1] |= {"sent": 8239746094 // 2, "detected": 6210000 // 2}
+    assert not dp.verify(fewer)
+    assert "no counts" in dp.verify(STORED[0] | {"failure_probability": 1e-10})[0].problem
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda c: c["statistics"][0].update(qber=0.05),
+        lambda c: c["statistics"][4].update(qber=1.2 * c["statistics"][4]["qber"]),
+        lambda c: c["statistics"][4].update(gain=0.5),
+        lambda c: c["source"].update(encoding_errors=None),
+        lambda c: c["source"].update(split=0.4),
+        lambda c: c["source"].update(phase_uncertainty=0.01),
+        lambda c: c["source"].update(intensity_uncertainty=0.01),
+        lambda c: c["component"].update(tag_weights=[1, 1], order=5),
+        lambda c: c["component"].update(phase_errors=[0.5, 1e-3]),
+        lambda c: c["multipliers"].update(wrong=[0] * 9),
+    ],
+)
+def test_an_edit_of_the_joint_bound_is_caught(edit):
+    edited = copy.deepcopy(JOINT)
+    edit(edited)
+    assert not dp.verify(edited)
+
+
+def test_the_verifier_shares_no_numerics_with_the_solver():
+    for path in (oracles.ROOT / "dpqkd_optics/certificates").glob("*.py"):
+        assert not re.search(r"from \.\.(bounds|search|analytic|optics)", path.read_text("utf-8"))
+
+
+@given(st.integers(0, 2**32))
+def test_the_verifiers_positive_trace_beside_a_huge_eigenvalue(seed):
+    rng = np.random.default_rng(seed)
+    turn = np.linalg.qr(rng.normal(size=(6, 6)) + 1j * rng.normal(size=(6, 6)))[0]
+    matrix = (turn * [-1e9, *rng.normal(size=5) * 1e-4]) @ turn.conj().T
+    matrix = (matrix + matrix.conj().T) / 2
+    with mpmath.workdps(50):
+        true = sum(
+            max(x, 0) for x in mpmath.eighe(mpmath.matrix(matrix.tolist()), eigvals_only=True)
+        )
+    with balls.precision():
+        assert 0 <= balls.positive_trace(flint.acb_mat(matrix.tolist())) - true < 1e-13
 
 
 @pytest.mark.parametrize("document", STORED[:2])
@@ -72,7 +146,7 @@ def test_an_edit_that_costs_key_is_caught(document, edit):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('{"format": 2}', "format 2"),
+        ('{"format": 3}', "format 3"),
         ('{"format": 1}', "no entry 'source'"),
         ('{"format": 1, "key_rate": NaN}', "NaN"),
         ('{"key_rate": 0, "key_rate": 1}', "twice"),
@@ -95,8 +169,8 @@ VALUES = st.recursive(
 )
 
 
-@settings(max_examples=100)
-@given(st.sampled_from(STORED), st.randoms(use_true_random=True), VALUES)
+@settings(max_examples=60)
+@given(st.sampled_from([*STORED, JOINT]), st.randoms(use_true_random=True), VALUES)
 def test_any_value_anywhere_gives_a_verdict_or_a_clear_error(document, rng, value):
     edited = copy.deepcopy(document)
     parent, key = edited, rng.choice(sorted(edited))
@@ -161,3 +235,13 @@ def test_huge_multipliers_prove_nothing_at_the_edge_of_consistency(intensities, 
         y = [scale * value for value in multipliers]
         forged["multipliers"] = {"total": y, "right": y, "wrong": [-1] + [0] * (len(y) - 1)}
         assert not dp.verify(forged)
+
+
+@pytest.mark.parametrize("scale", [1e8, 1e12, 1e16, 1e30])
+def test_nor_do_they_in_the_joint_bound(scale):
+    data = dp.Measurements(
+        [0.5, 0.1, 0], [0.09020401043104986, 0.0046788401604444686, 0], [0, 0, 0]
+    )
+    forged = dp.analyze(Source(math.inf), data).certificate | {"key_rate": 1e-6}
+    forged["multipliers"] = {"key": [scale, -7 * scale, 0], "wrong": [-scale, 0, 0]}
+    assert not dp.verify(forged)

@@ -165,10 +165,10 @@ def test_a_users_text_stays_text_and_their_file_stays_whole(dpqkd):
 def test_ctrl_c_keeps_the_finished_rows(dpqkd, monkeypatch):
     rate = Protocol.rate
 
-    def interrupted(self, source, distance):
-        if distance == 30:
+    def interrupted(self, source, channel):
+        if channel.distance_km == 30:
             signal.raise_signal(signal.SIGINT)
-        return rate(self, source, distance)
+        return rate(self, source, channel)
 
     monkeypatch.setattr(Protocol, "rate", interrupted)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)

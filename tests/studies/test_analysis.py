@@ -3,11 +3,11 @@ import math
 import numpy as np
 import pandas
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
-from dpqkd_optics.bounds import intervals
-from dpqkd_optics.search.estimate import Estimator
 from tests import oracles
 
 COUNTS = oracles.SAMPLES / "lucamarini2013_50km.csv"
@@ -15,7 +15,8 @@ COUNTS = oracles.SAMPLES / "lucamarini2013_50km.csv"
 
 def test_published_counts():
     result = dp.analyze(Source(10), COUNTS, clock_rate_hz=1e9, signal_share=0.9, sifting_factor=0.5)
-    assert 4.42e-4 <= result.key_rate < result.key_rate_continuous
+    assert result.key_rate == pytest.approx(1.038e-3, rel=1e-3)
+    assert result.key_rate == pytest.approx(result.key_rate_continuous, rel=1e-3)
     assert result.y1_lower == pytest.approx(0.010558, abs=1e-6)
     assert result.bits_per_second == pytest.approx(0.45e9 * result.key_rate)
     assert "asymptotic" in str(result)
@@ -23,10 +24,70 @@ def test_published_counts():
     assert dp.analyze(Source(10), pandas.read_csv(COUNTS, comment="#")).key_rate == result.key_rate
 
 
-def test_the_operator_bound_alone_gives_the_reference_rate():
-    observed = intervals.observe(dp.read_measurements(COUNTS), [0, 1, 2], None).widened()
-    (estimate,) = Estimator(Source(10), "tight", 1.16).by_operators([observed], thorough=True)
-    assert estimate.rate == pytest.approx(4.430e-4, rel=1e-3)
+def test_an_attack_on_a_tilted_basis():
+    # Eve dephases single photons in x and turns them, and splits the rest. She leaves 2.106e-4.
+    source = Source(10, encoding_errors=[0, -0.5, 0, -0.5])
+    assert dp.analyze(source, oracles.FAULTS / "tilted_basis_attack.csv").key_rate <= 2.106e-4
+
+
+@pytest.mark.parametrize("method", ["tight", "cao2015"])
+@pytest.mark.parametrize(
+    ("source", "data"),
+    [
+        (Source(10), oracles.FAULTS / "vacuum_carries_bits.csv"),
+        (Source(10, encoding_errors=np.radians([0, -90, -180, -270])), COUNTS),
+        (Source(1, split=1e-6), COUNTS),
+        # Each E_o can be below 1, but not their sum: only 39% of the pulses hold light.
+        (Source(10), dp.Measurements([0.5, 0], [0.41, 0], [0.06, None])),
+    ],
+)
+def test_data_that_no_channel_gives_are_refused(source, data, method):
+    with pytest.raises(dp.InconsistentDataError, match=r"no channel can produce.*(line|row) \d"):
+        dp.analyze(source, data, method=method)
+
+
+@pytest.mark.parametrize("method", ["tight", "cao2015"])
+def test_a_vacuum_errs_half_the_time(method):
+    noisy = dp.read_measurements(oracles.FAULTS / "vacuum_qber_noise.csv")
+    even = dp.Measurements(noisy.intensity, noisy.gain, [*noisy.qber[:2], 0.5])
+    first, second = (dp.analyze(Source(10), data, method=method) for data in (noisy, even))
+    assert first.key_rate == second.key_rate
+    assert dp.verify(first)
+
+
+def test_two_vacuum_gains_become_the_interval_between_them():
+    def rate(key, test):
+        gains = [0.00995, key, 0.00995, 0.002, test]
+        basis = ["key", "key", "test", "test", "test"]
+        data = dp.Measurements(
+            [0.5, 0, 0.5, 0.1, 0], gains, [0.01, 0.4, 0.01, 0.0105, 0.6], basis=basis
+        )
+        result = dp.analyze(Source(10), data)
+        assert dp.verify(result)
+        return result.key_rate
+
+    assert (
+        0
+        < rate(2e-6, 4e-6)
+        == rate(4e-6, 2e-6)
+        <= min(rate(2e-6, 2e-6), rate(4e-6, 4e-6)) * (1 + 1e-5)
+    )
+
+
+@settings(max_examples=12)
+@given(
+    oracles.sources(),
+    st.sampled_from(
+        [Link(), Link(0, 1, 0, 0), Link(0.2, 1, 0, 0), Link(0, 1, 1e-3, 0.01, afterpulse=0.05)]
+    ),
+    st.sampled_from([0, 40, 250]),
+    st.sampled_from([(0.001, 0), (0.1,), (0.05, 0.01, 1e-5, 0), ()]),
+    st.booleans(),
+)
+def test_a_links_own_statistics_are_never_refused(source, link, distance, decoys, mismatched):
+    modelled = dp.key_rate(source, link, distance, mu=0.2, decoys=decoys, mismatched=mismatched)
+    assert dp.analyze(source, modelled.statistics).key_rate == modelled.key_rate
+    assert dp.verify(modelled)
 
 
 @pytest.mark.parametrize("method", ["tight", "cao2015"])

@@ -42,8 +42,8 @@ def test_a_real_dask_cluster(dpqkd):
 def test_one_failed_point_spoils_no_other(monkeypatch, dpqkd):
     rate = Protocol.rate
 
-    def failing(self, source, distance):
-        return 1 / 0 if distance == 50 else rate(self, source, distance)
+    def failing(self, source, channel):
+        return 1 / 0 if channel.distance_km == 50 else rate(self, source, channel)
 
     monkeypatch.setattr(Protocol, "rate", failing)
     first, failed, last = dp.sweep(Source(), Link(), [0, 50, 100])

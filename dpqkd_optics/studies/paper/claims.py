@@ -14,7 +14,6 @@ from ...devices.link import Link
 from ...devices.source import Source
 from ...results import Result, Table
 from ...search.intensities import USUAL_DECOYS
-from ...search.line_search import ratio
 from ...validation.crosscheck import FidelityCheck
 from ..keyrate import Decoys, KeyRate, Protocol, protocol
 
@@ -243,7 +242,7 @@ def _tolerable_qber(phases: int, error_correction: float) -> float:
 
     def margin(qber: float) -> float:
         link = Link(0, 1, 0, qber, error_correction)
-        return ratio(protocol(link, 1e-8, "none", "cao2015", None).search(Source(phases), 0)[1])
+        return protocol(link, 1e-8, "none", "cao2015", None).margin(Source(phases), 0)
 
     return float(optimize.brentq(margin, 0.01, 0.2, xtol=1e-6))
 

@@ -5,7 +5,7 @@ import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
-from ...devices.link import Link
+from ...devices.link import Link, channel_of
 from ...devices.source import Source
 from ...errors import CheckError
 from ...parallel import Progress, Runner, local_pool
@@ -74,12 +74,13 @@ def reproduce_paper(
 
 
 def _reach(case: Case) -> Reach:
-    return find_reach(case.protocol(), case.source())
+    return find_reach((case.source(), case.protocol()))
 
 
 def _rate(point: tuple[Case, float]) -> KeyRate:
     case, distance_km = point
-    return case.protocol().attempt((case.source(), distance_km))
+    shared = case.protocol()
+    return shared.attempt(case.source(), channel_of(shared.link, distance_km, None, "sweep"))
 
 
 def _require_all(rows: Table[Reach] | Table[KeyRate]) -> None:

@@ -1,43 +1,97 @@
-"""Recomputes a certificate's bound in 50-digit arithmetic.
+"""Recomputes the bounds on single-mode states in 50-digit arithmetic.
 
-It shares no numerics with the solvers, does not optimise, and takes from the certificate only
-choices that are valid whatever their values. The steps are those of docs/tight-bound.md.
+They are the paper's bound, and the operator bound of format 1. This shares no numerics with the
+solvers, does not optimise, and takes only choices that are valid whatever their values.
 """
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import mpmath
 
-from .format import Claim
+from .. import checks
+from ..devices.source import Source
+from . import fields
+from .reading import Claim
+from .statistics import Row
+from .writing import CLICKS
 
 # A private context, as mpmath's own precision is a global setting.
 _BASE = mpmath.mp.clone()
 _BASE.dps = 50
 
 
-def supported_rate(claim: Claim) -> float:
-    """The greatest key rate that the certificate proves."""
-    return _Verifier(claim).rate()
+def _operator(
+    component: object, multipliers: object, rows: int, source: Source
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    cutoff = checks.whole(
+        "cutoff", fields.get(component, "cutoff", "component"), 2, checks.MAX_CUTOFF
+    )
+    pairs = checks.items("weights", fields.get(component, "weights", "component"), cutoff)
+    return (
+        {"cutoff": cutoff, "weights": [complex(*fields.numbers("a weight", x, 2)) for x in pairs]},
+        {
+            k: fields.numbers(f"multipliers.{k}", fields.get(multipliers, k, "multipliers"), rows)
+            for k in CLICKS
+        },
+    )
+
+
+def _components(
+    component: object, multipliers: object, rows: int, source: Source
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    most = int(min(source.phases, checks.MAX_CUTOFF))
+    count = checks.whole("count", fields.get(component, "count", "component"), 1, most)
+
+    def indexed(key: str, limits: list[int], values: int) -> list[list[Any]]:
+        entries = checks.items(key, fields.get(multipliers, key, "multipliers"), 20_000)
+        lines = [fields.numbers(f"an entry of {key}", x, len(limits) + values) for x in entries]
+        return [
+            [checks.whole(f"an index of {key}", line[i], 0, n - 1) for i, n in enumerate(limits)]
+            + line[len(limits) :]
+            for line in lines
+        ]
+
+    tangents = indexed("tangents", [min(count, 2)], 3)
+    for _, error, delta, weight in tangents:
+        checks.real("a tangent's error rate", error, 0, 1, above=True, below=True)
+        checks.real("a tangent's basis dependence", delta, 0, 1, above=True, below=True)
+        checks.real("a tangent's weight", weight, 0, 1)
+    sums = {
+        k: fields.numbers(f"multipliers.{k}", fields.get(multipliers, k, "multipliers"), rows)
+        for k in ("total", "wrong")
+    }
+    return {"count": count}, sums | {
+        "links": indexed("links", [2, rows, rows, count], 1),
+        "order": indexed("order", [rows, count], 1),
+        "tangents": tangents,
+    }
+
+
+def supported_rate(claim: Claim, rows: Sequence[Row]) -> float:
+    """The greatest key rate that the certificate proves from these intervals."""
+    return _Verifier(claim, rows).rate()
 
 
 class _Verifier:
-    def __init__(self, claim: Claim) -> None:
+    def __init__(self, claim: Claim, rows: Sequence[Row]) -> None:
         self.claim = claim
+        parse = _operator if claim.bound == "operator" else _components
+        parts = (fields.get(claim.document, key) for key in ("component", "multipliers"))
+        self.component, self.multipliers = parse(next(parts), next(parts), len(rows), claim.source)
         self.mp = mp = _BASE.clone()  # its functions change the precision while they run
         self.noise = mp.mpf("1e-44")  # far above what these sums lose at 50 digits
-        self.mus = [mp.mpf(row[0]) for row in claim.rows]
-        self.ends: dict[str, list[Any]] = {"total": [], "right": [], "wrong": []}
-        for _, gain, qber, intervals in claim.rows:
-            q, (low, high) = mp.mpf(gain), map(mp.mpf, (0, 1) if qber is None else (qber, qber))
-            exact = {"total": (q, q), "right": (q * (1 - high), q * (1 - low))}
-            exact["wrong"] = (q * low, q * high)
-            for kind, ends in self.ends.items():
-                low, high = map(mp.mpf, (intervals or exact)[kind])
-                # Wider than the consistency check's intervals, or the dual could be unbounded.
-                ends.append([max(low - low * 8e-11 - 8e-18, 0), high + high * 8e-11 + 8e-18])
+        self.mus = list(map(mp.mpf, claim.data.intensity))
+        self.ends = {
+            kind: [
+                [mp.mpf(end.numerator) / end.denominator for end in getattr(row, kind)]
+                for row in rows
+            ]
+            for kind in CLICKS
+        }
         # Sums over photon number stop where they leave out less than 1e-55.
-        self.size = max(claim.component.get("cutoff", 0), claim.component.get("count", 0)) + 1
+        self.size = max(self.component.get("cutoff", 0), self.component.get("count", 0)) + 1
         while self.tail(max(self.mus), self.size) > mp.mpf("1e-55"):
             self.size += 4
         self.p = [
@@ -74,7 +128,10 @@ class _Verifier:
         return min(mp.asin(mp.sqrt(min(error, 1))) + 2 * mp.asin(mp.sqrt(min(delta, 1))), mp.pi / 4)
 
     def dependence(self, weights: list[Any]) -> Any:
-        """d = P (1 - F) / 2 of the pure component with these photon weights, F exact."""
+        """d = P (1 - F) / 2 of the pure component with these photon weights.
+
+        F is exact in format 1. Since then it is the series, which covers a key of Alice's bits.
+        """
         mp, source = self.mp, self.claim.source
         phi = [k * mp.pi / 2 + error for k, error in enumerate(source.encoding_errors or [0] * 4)]
         s = mp.mpf(source.split)
@@ -83,6 +140,8 @@ class _Verifier:
             for x, y in itertools.product((0, 2), (1, 3))
         )
         trace_norm = mp.sqrt(sum(abs(z) ** 2 for z in (a, b, c, d)) + 2 * abs(a * d - b * c))
+        if self.claim.version > 1:
+            trace_norm = abs(a + d + mp.j * (b + c)) / mp.sqrt(2)
         return max(mp.fsum(weights) - trace_norm / 2, 0) / 2 + self.noise
 
     def rate(self) -> float:
@@ -96,8 +155,8 @@ class _Verifier:
         )
 
     def operator(self) -> Any:
-        mp, cutoff = self.mp, self.claim.component["cutoff"]
-        x, moments = [mp.mpc(z) for z in self.claim.component["weights"]], self.fourier(0)
+        mp, cutoff = self.mp, self.component["cutoff"]
+        x, moments = [mp.mpc(z) for z in self.component["weights"]], self.fourier(0)
 
         def toeplitz(n: int, m: int) -> Any:
             return moments[n - m] if n >= m else mp.conj(moments[m - n])
@@ -111,7 +170,7 @@ class _Verifier:
 
         def clicks(kind: str, sign: int) -> Any:
             """A lower (sign 1) or upper (sign -1) bound on <tau|J|tau>."""
-            y = [mp.mpf(value) for value in self.claim.multipliers[kind]]
+            y = [mp.mpf(value) for value in self.multipliers[kind]]
             matrix = mp.matrix(cutoff)
             for n, m in itertools.product(range(cutoff), repeat=2):
                 mixed = mp.fdot(y, [mp.sqrt(p[n] * p[m]) for p in self.p]) * toeplitz(n, m)
@@ -131,8 +190,8 @@ class _Verifier:
         return gain * (1 - self.entropy(mp.sin(angle) ** 2))
 
     def components(self) -> Any:
-        mp, y, kinds = self.mp, self.claim.multipliers, ("total", "wrong")
-        rows, js = range(len(self.mus)), range(self.claim.component["count"])
+        mp, y, kinds = self.mp, self.multipliers, ("total", "wrong")
+        rows, js = range(len(self.mus)), range(self.component["count"])
         shares = [[abs(z) ** 2 for z in self.fourier(j)] for j in js]
         kets = [
             [[mp.sqrt(a * b) for a, b in zip(p, s, strict=True)] for s in shares] for p in self.p

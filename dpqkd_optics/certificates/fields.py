@@ -1,0 +1,44 @@
+"""The entries of a certificate, each checked as it is read."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from .. import checks
+from ..devices.source import Source
+from ..errors import InputError
+
+HUGE = 1e300
+
+
+class InvalidError(Exception):
+    """A certificate is well formed, but something that it relies on is not so."""
+
+
+def get(document: object, key: str, where: str = "the certificate") -> Any:
+    if not isinstance(document, Mapping) or key not in document:
+        raise InputError(f"{where} has no entry '{key}'")
+    return document[key]
+
+
+def numbers(
+    name: str, values: object, count: int, low: float = -HUGE, high: float = HUGE
+) -> list[float]:
+    found = checks.items(name, values, count)
+    if len(found) != count:
+        raise InputError(f"{name} needs {count} numbers; got {len(found)}")
+    return [checks.real(name, value, low, high) for value in found]
+
+
+def source(given: object, version: int) -> Source:
+    """Every field must be there, and no other, so that none can be read in two ways."""
+    names = ["phases", "phase_errors", "encoding_errors", "split", "jitter"]
+    names += ["phase_uncertainty", "intensity_uncertainty"] * (version > 1)
+    fields = {name: get(given, name, "source") for name in names}
+    if isinstance(given, Mapping) and (unknown := set(given) - set(names)):
+        raise InputError(f"source has an unknown entry {checks.shown(min(unknown, key=str))}")
+    if fields["phases"] is None:
+        raise InputError("source needs its number of phases; got null")
+    if fields["phases"] == "inf":
+        fields["phases"] = math.inf
+    return Source(**fields)

@@ -1,0 +1,167 @@
+"""The source as the verifier sees it: its states and tags, for every truth within its bounds.
+
+The steps are those of docs/tight-bound.md and docs/uncertainty.md.
+"""
+
+import functools
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from flint import acb, acb_mat, arb
+
+from ..devices.source import Source
+from . import balls
+from .fields import InvalidError
+from .statistics import Interval
+
+
+class Piece(NamedTuple):
+    """A positive operator: within the diagonal `width` of `centre`, with a cut-off trace `tail`."""
+
+    centre: acb_mat
+    width: acb_mat
+    tail: arb
+
+
+class Picked(NamedTuple):
+    """T x_j for the stated T, and how far that for the true T may be from it."""
+
+    image: list[acb]
+    error: list[arb]
+
+
+class Light:
+    """T below the cutoff. `scales` are the v that turn entrywise bounds into operators."""
+
+    def __init__(self, source: Source, scales: Sequence[float]) -> None:
+        self.size = size = len(scales)
+        self.scales, self.uncertainty = list(map(arb, scales)), arb(source.phase_uncertainty)
+        errors = source.phase_errors or ()
+        if len(set(errors)) > 1:
+            count, self.period = len(errors), 1
+            steps = [
+                acb(0, 2 * arb.pi() * k / count + error - errors[0]).exp()
+                for k, error in enumerate(errors)
+            ]
+            moments, powers = [acb(1)], steps
+            while len(moments) < size:
+                moments.append(sum(powers) / count)
+                powers = [power * step for power, step in zip(powers, steps, strict=True)]
+        else:
+            self.period = int(min(source.phases, size))
+            moments = [acb(int(r % source.phases == 0)) for r in range(size)]
+        lags = [[n - m for m in range(size)] for n in range(size)]
+        self.toeplitz = [
+            [moments[r] if r >= 0 else moments[-r].conjugate() for r in row] for row in lags
+        ]
+        self.drift = [[(abs(r) * self.uncertainty).min(2) for r in row] for row in lags]
+        self.roots = [arb.fac_ui(n).sqrt() for n in range(size)]
+        self.state = functools.cache(self._state)
+
+    def _width(self, bounds: Sequence[Sequence[arb]]) -> acb_mat:
+        sums = (sum(b * v for b, v in zip(row, self.scales, strict=True)) for row in bounds)
+        return balls.diagonal([total / v for total, v in zip(sums, self.scales, strict=True)])
+
+    def _state(self, span: Interval) -> Piece:
+        def weight(total: int, mu: Fraction) -> arb:
+            """a_n a_m sqrt(n! m!) for n + m = total. Its one peak is at mu = total / 2."""
+            return (-balls.exact(mu)).exp() * balls.exact(mu).sqrt() ** total
+
+        low, high = span
+        totals, size = range(2 * self.size), range(self.size)
+        least = [weight(k, low).min(weight(k, high)) for k in totals]
+        most = [weight(k, min(max(Fraction(k, 2), low), high)) for k in totals]
+        centre, bounds = acb_mat(self.size, self.size), [[arb(0)] * self.size for _ in size]
+        for n in size:
+            for m in size:
+                small, large = (x[n + m] / (self.roots[n] * self.roots[m]) for x in (least, most))
+                centre[n, m] = (small + large) / 2 * self.toeplitz[n][m]
+                if low < high or self.uncertainty > 0:
+                    bounds[n][m] = (large - small) / 2 * abs(
+                        self.toeplitz[n][m]
+                    ) + large * self.drift[n][m]
+        tail = balls.exact(high).gamma_lower(self.size, regularized=True) if high else arb(0)
+        return Piece(centre, self._width(bounds), tail)
+
+    def pick(self, order: int) -> tuple[list[Picked], list[list[arb]]]:
+        """The tags' vectors for K = `order`, and upper bounds on |G|."""
+        leading = acb_mat([row[:order] for row in self.toeplitz[:order]])
+        least, most = balls.eigenvalue_range(leading)
+        root = (
+            arb(max(least, 0)).sqrt()
+            - (self.uncertainty * (order - 1) / 2).expm1() * arb(most).sqrt()
+        )
+        if not root > 0:
+            raise InvalidError(f"with K = {order}, the true T_K may be singular")
+        inverse, count = leading.inv(), min(order, 2)
+        vectors = [[inverse[n, j] for n in range(order)] for j in range(count)]
+        shifts = [
+            [sum(b * abs(z) for b, z in zip(row, x, strict=False)) for row in self.drift]
+            for x in vectors
+        ]
+        radii = [
+            arb(sum(d * d for d in shift[:order])).nonnegative_part().sqrt() / root
+            for shift in shifts
+        ]
+        gram = [
+            [
+                abs(vectors[k][j])
+                + radii[j] * radii[k]
+                + sum(d * abs(z) for d, z in zip(shifts[j], vectors[k], strict=False))
+                for k in range(count)
+            ]
+            for j in range(count)
+        ]
+        picked = []
+        for j, x in enumerate(vectors):
+            image = [
+                sum(t * z for t, z in zip(row, x, strict=False)) for row in self.toeplitz[order:]
+            ]
+            error = [shift + radii[j] for shift in shifts[j][order:]]
+            picked.append(
+                Picked([acb(int(n == j)) for n in range(order)] + image, [arb(0)] * order + error)
+            )
+        return picked, gram
+
+    def ket(
+        self, picked: Picked, j: int, weight: float, span: Interval
+    ) -> tuple[list[acb], list[arb]]:
+        """The tag whose lowest photon number is j, scaled to the least amplitude there."""
+        low, high = map(balls.exact, span)
+        lowest = (weight * (low**j * (-low).exp()).min(high**j * (-high).exp())).sqrt()
+        ket, errors = [acb(0)] * j, [arb(0)] * j
+        for n in range(j, self.size):
+            small, large = (lowest * mu.sqrt() ** (n - j) / self.roots[n] for mu in (low, high))
+            ket.append((small + large) / 2 * picked.image[n])
+            errors.append((large - small) / 2 * abs(picked.image[n]) + large * picked.error[n])
+        return ket, errors
+
+    def tag(self, picked: Picked, j: int, weight: float, span: Interval) -> Piece:
+        """Its projector, which is below the state, and so has no larger tail."""
+        ket, errors = self.ket(picked, j, weight, span)
+        sizes = [(abs(z), e) for z, e in zip(ket, errors, strict=True)]
+        bounds = [[e * (b + f) + a * f for b, f in sizes] for a, e in sizes]
+        return Piece(balls.outer(ket, ket), self._width(bounds), self.state(span).tail)
+
+
+def check_weights(weights: Sequence[float], gram: list[list[arb]]) -> None:
+    """The tags fit in the state together if sqrt(w) G sqrt(w) <= 1."""
+    rests = [1 - weight * gram[j][j] for j, weight in enumerate(weights)]
+    valid = all(rest >= 0 for rest in rests)
+    if valid and len(weights) > 1 and min(weights) > 0:
+        valid = rests[0] * rests[1] >= arb(weights[0]) * weights[1] * gram[0][1] * gram[0][1]
+    if not valid:
+        raise InvalidError("its tags weigh more than the source holds")
+
+
+def bounded(coefficient: arb, piece: Piece, gain_scale: float) -> tuple[acb_mat, arb]:
+    """An operator that bounds `coefficient` times the piece below the cutoff, and the rest's trace.
+
+    The rest is counted for both of Bob's outcomes. Any gamma > 0 is valid.
+    """
+    tail = 2 * balls.above(piece.tail) * (1 + 1e-9)
+    gamma = arb(min((tail / gain_scale) ** 0.5, 0.5))
+    kept = coefficient + gamma * abs(coefficient)
+    rest = abs(coefficient) * 2 * piece.tail * (1 + 1 / gamma) if gamma > 0 else arb(0)
+    return piece.centre * kept + piece.width * abs(kept), rest

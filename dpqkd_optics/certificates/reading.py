@@ -1,0 +1,93 @@
+"""Reading certificates of any format, with every value checked. docs/certificates.md has them."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from .. import checks
+from ..devices.link import MAX_ERROR_CORRECTION
+from ..devices.measurements import COLUMNS, MOST_PAIRS, Measurements
+from ..devices.source import Source
+from ..errors import InputError
+from . import fields
+from .writing import FORMAT
+
+_BOUNDS = {1: ("operator", "components"), 2: ("joint", "components")}
+
+
+class Claim(NamedTuple):
+    """What all certificates share. Whether the claim holds is for the verifier to say.
+
+    Attributes:
+        given: The rows as the certificate has them.
+        document: All of it, for the entries of its own bound.
+    """
+
+    version: int
+    bound: str
+    source: Source
+    data: Measurements
+    bases: tuple[str, ...]
+    given: tuple[Mapping[str, Any], ...]
+    document: Mapping[str, Any]
+
+    def number(self, key: str, low: float, high: float = fields.HUGE) -> float:
+        return checks.real(key, fields.get(self.document, key), low, high)
+
+    @property
+    def error_correction(self) -> float:
+        return self.number("error_correction", 1, MAX_ERROR_CORRECTION)
+
+    @property
+    def failure_probability(self) -> float | None:
+        stated = self.document.get("failure_probability") is not None
+        return self.number("failure_probability", 1e-100, 1) if stated else None
+
+
+def _version(document: object) -> int:
+    version = fields.get(document, "format")
+    if isinstance(version, bool) or version not in (1, FORMAT):
+        raise InputError(
+            f"the certificate has format {checks.shown(version)}, and this version reads "
+            f"formats up to {FORMAT}; upgrade dpqkd_optics"
+        )
+    return int(version)
+
+
+def unbundle(document: object) -> tuple[Any, ...]:
+    """The certificates of a file: itself, or those that it lists."""
+    _version(document)
+    if not (isinstance(document, Mapping) and "certificates" in document):
+        return (document,)
+    if "key_rate" in document or "key_length" in document:
+        raise InputError("a list of certificates cannot claim a key_rate or key_length of its own")
+    found = checks.items("certificates", document["certificates"], checks.MAX_CERTIFICATES)
+    if not found:
+        raise InputError("the list of certificates is empty")
+    return found
+
+
+def read(document: Any) -> Claim:
+    """Checks the form of one certificate's source and statistics."""
+    version = _version(document)
+    source = fields.source(fields.get(document, "source"), version)
+    given = checks.items("statistics", fields.get(document, "statistics"), MOST_PAIRS)
+    bound = checks.choice("bound", fields.get(document, "bound"), _BOUNDS[version])
+    if ("key_length" if bound != "finite" else "key_rate") in document:
+        raise InputError(f"the bound '{bound}' cannot prove both a key_rate and a key_length")
+    titles = {"intensity": "mu_a", "intensity_b": "mu_b"} if bound == "mdi" else {}
+    needed = ("intensity", "gain", "qber", *titles, *["basis"] * (version > 1))
+    known = COLUMNS if version > 1 else (*needed, "sent", "detected", "errors")
+    columns: dict[str, Any] = {
+        key: [fields.get(row, titles.get(key, key), "a row of statistics") for row in given]
+        for key in dict.fromkeys((*needed, *known))
+        if key in needed or (key != "intensity_b" and any(key in row for row in given))
+    }
+    allowed = ("both", "key", "test", "mixed")
+    bases = tuple(
+        checks.choice("basis", x, allowed) for x in columns.get("basis", ["both"] * len(given))
+    )
+    data = Measurements(**columns, name="statistics")
+    checks.signal(data.intensity[0])
+    if bases[0] not in ("both", "key") or (bound == "components" and set(bases) != {"both"}):
+        raise InputError(f"the bound '{bound}' cannot take its key from rows of these bases")
+    return Claim(version, bound, source, data, bases, given, document)

@@ -1,0 +1,183 @@
+"""The intervals that a certificate's statistics support, in exact fractions."""
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from flint import arb
+
+from ..devices.measurements import Measurements
+from . import balls, fields
+from .fields import InvalidError
+
+Interval: TypeAlias = tuple[Fraction, Fraction]
+_CHUNK = 50_000
+
+
+class Row(NamedTuple):
+    """Where one row's intensities and gains lie. MDI rows have two intensities."""
+
+    basis: str
+    spans: tuple[Interval, ...]
+    total: Interval
+    right: Interval
+    wrong: Interval
+
+
+def _within(value: float, margin: float | Fraction, top: float = 1) -> Interval:
+    centre, reach = Fraction(value), Fraction(margin)
+    return max(centre - reach, Fraction(0)), min(centre + reach, Fraction(top))
+
+
+def _margin(column: Sequence[float] | None, row: int) -> float:
+    return column[row] if column else 0.0
+
+
+def spans_of(data: Measurements, row: int, share: float) -> tuple[Interval, ...]:
+    """Within the wider of the row's own margin and the source's share."""
+    own = Fraction(_margin(data.intensity_margin, row))
+    values = [column[row] for column in (data.intensity, data.intensity_b) if column]
+    return tuple(_within(mu, max(own, Fraction(share) * Fraction(mu)), 100) for mu in values)
+
+
+def check_rates(data: Measurements, given: Sequence[Mapping[str, Any]]) -> None:
+    """The gains and error rates shown must be those of the counts, which are what is used."""
+    for i, row in enumerate(given):
+        for key in ("gain", "qber"):
+            shown, counted = row.get(key), getattr(data, key)[i]
+            if shown is not None and not math.isnan(shown) and not math.isclose(shown, counted):
+                raise InvalidError(
+                    f"row {i + 1} shows a {key} of {shown:.9g}, but counts {counted:.9g}"
+                )
+
+
+def rows_of(
+    data: Measurements,
+    given: Sequence[Mapping[str, Any]],
+    bases: Sequence[str],
+    failure_probability: float | None,
+    share: float,
+    version: int,
+) -> list[Row]:
+    """The rows as stated. Format 1 has no rule for the vacuum, and trusts any wider interval."""
+    check_rates(data, given)
+    if failure_probability is not None and data.detected is None:
+        raise InvalidError("it states a failure probability, but has no counts")
+    ends = sum(2 if rate is None else 6 for rate in data.qber)
+    rows = []
+    for i, stated in enumerate(given):
+        gain, rate = _within(data.gain[i], _margin(data.gain_margin, i)), data.qber[i]
+        rates = _within(0.5, 0.5) if rate is None else _within(rate, _margin(data.qber_margin, i))
+        found = [gain, (gain[0] * (1 - rates[1]), gain[1] * (1 - rates[0]))]
+        found.append((gain[0] * rates[0], gain[1] * rates[1]))
+        if "intervals" in stated:
+            found = _stated(stated["intervals"], found, rate is None and version > 1)
+        if failure_probability is not None:
+            # Format 1 aimed at the very limit, with a binomial tail good to about 1e-3.
+            tail = failure_probability / ends * (1.01 if version == 1 else 1)
+            _check_against_counts(data, i, rates, found, tail)
+        rows.append(Row(bases[i], spans_of(data, i, share), *found))
+    return rows if version == 1 else _with_vacuum(rows, data, failure_probability is None)
+
+
+def _stated(intervals: object, measured: list[Interval], total_only: bool) -> list[Interval]:
+    found = []
+    for kind, (least, most) in zip(Row._fields[2 : 3 if total_only else 5], measured, strict=False):
+        low, high = fields.numbers(kind, fields.get(intervals, kind, "intervals"), 2, 0, 1)
+        if not (low <= least * (1 + 1e-9) and most * (1 - 1e-9) <= high and low <= high):
+            raise InvalidError(f"the {kind} interval [{low:g}, {high:g}] misses its measured value")
+        found.append((Fraction(low), Fraction(high)))
+    return found + [(Fraction(0), found[0][1])] * (3 - len(found))
+
+
+def _check_against_counts(
+    data: Measurements, row: int, rates: Interval, found: list[Interval], tail: float
+) -> None:
+    assert data.sent is not None
+    assert data.detected is not None
+    sent, detected, slack = data.sent[row], data.detected[row], Fraction(1, 10**6)
+    counted = data.errors[row] if data.errors else None
+    few, many = (detected * x for x in rates) if counted is None else (counted, counted)
+    counts = (detected, detected), (detected - many, detected - few), (few, many)
+    for kind, (least, most), (low, high) in zip(Row._fields[2:], counts, found, strict=True):
+        trials = math.floor(sent)
+        safe = _tail_below(math.floor(least + slack), math.ceil(sent), low, tail)
+        if not (safe and _tail_below(trials - math.ceil(most - slack), trials, 1 - high, tail)):
+            raise InvalidError(
+                f"the {kind} interval of row {row + 1} is narrower than its counts allow at that "
+                "failure probability"
+            )
+
+
+def _tail_below(count: int, trials: int, chance: Fraction, tail: float) -> bool:
+    """Whether `chance` is a safe lower limit: P(X >= count) <= tail, or it is zero."""
+    if chance == 0:
+        return True
+    if chance * trials >= count or chance == 1:
+        return False
+    with balls.precision():
+        p, k, rest = balls.exact(chance), arb(count), arb(trials - count)
+        likelihood = k * p.log() + rest * (1 - p).log()
+        chernoff = (
+            likelihood - k * (k / trials).log() - (rest * (rest / trials).log() if rest > 0 else 0)
+        )
+        if chernoff < arb(tail).log():
+            return True
+        ways = arb(trials + 1).lgamma() - (k + 1).lgamma() - (rest + 1).lgamma()
+        allowed = tail / max(balls.above((likelihood + ways).exp()), 1e-300) * (1 - 1e-8)
+    # The terms over the first fall faster than the geometric series of their latest ratio.
+    total, term, odds = 1.0, 1.0, float(chance / (1 - chance))
+    for start in range(count, min(trials, count + 200 * _CHUNK), _CHUNK):
+        steps = np.arange(min(_CHUNK, trials - start), dtype=float)
+        ratios = (float(trials - start) - steps) / (float(start + 1) + steps) * odds
+        terms = term * np.cumprod(ratios)
+        total, term = total + float(terms.sum()), float(terms[-1])
+        if total > allowed:
+            return False
+        if ratios[-1] < 1 and total + term * ratios[-1] / (1 - ratios[-1]) <= allowed:
+            return True
+    return trials - count <= 200 * _CHUNK and total <= allowed
+
+
+def _with_vacuum(rows: list[Row], data: Measurements, exact: bool) -> list[Row]:
+    """A vacuum's clicks are half wrong. Its exact gains in BB84 are one, somewhere between them."""
+    dark = [
+        i
+        for i, mu in enumerate(data.intensity)
+        if mu == 0 and not (data.intensity_b or [0] * len(rows))[i]
+    ]
+    found = rows.copy()
+    for i in dark:
+        low, high = rows[i].total
+        if exact and data.intensity_b is None:
+            low, high = min(rows[k].total[0] for k in dark), max(rows[k].total[1] for k in dark)
+        half = (
+            (low / 2, high / 2) if not any(top for _, top in rows[i].spans) else (Fraction(0), high)
+        )
+        found[i] = rows[i]._replace(total=(low, high), right=half, wrong=half)
+    return found
+
+
+def widened(rows: Sequence[Row], version: int) -> list[Row]:
+    """Wider than the consistency check's intervals, or multipliers could prove anything."""
+    largest = max(row.total[1] for row in rows)
+    fixed = Fraction(8e-18) if version == 1 else largest * Fraction(8e-12) + Fraction(8e-31)
+
+    def wider(low: Fraction, high: Fraction) -> Interval:
+        return max(low * (1 - Fraction(8e-11)) - fixed, Fraction(0)), high * (
+            1 + Fraction(8e-11)
+        ) + fixed
+
+    return [Row(row.basis, row.spans, *(wider(*ends) for ends in row[2:])) for row in rows]
+
+
+def leak(row: Row, error_correction: float) -> arb:
+    """f Q H(E) at the upper ends of the right and the wrong clicks, with both of which it rises."""
+    gain = row.right[1] + row.wrong[1]
+    return (
+        error_correction * balls.exact(gain) * balls.entropy(row.wrong[1] / gain)
+        if gain
+        else arb(0)
+    )

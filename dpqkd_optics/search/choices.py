@@ -1,0 +1,93 @@
+"""First guesses at what the joint bound leaves free: the cutoff, the scales v and the tags."""
+
+import math
+
+import numpy as np
+
+from ..analytic import photons
+from ..arrays import Array
+from ..bounds import tags
+from ..bounds.joint import Choices
+from ..bounds.observed import Observed
+from ..bounds.phase_error import secret
+from ..bounds.states import Light, light_of
+from ..devices.modulators import is_even
+from ..devices.source import Source
+
+
+def is_uncertain(source: Source, observed: Observed) -> bool:
+    """Whether a phase or an intensity is known only to within bounds."""
+    return bool(source.phase_uncertainty) or any(low < high for low, high in observed.spans)
+
+
+def has_fixed_tags(source: Source) -> bool:
+    """Whether the tags are the paper's lambda_0 and lambda_1, whatever K is."""
+    return is_even(source) and not source.phase_uncertainty
+
+
+def _dark(observed: Observed) -> float:
+    """Roughly the yield of the vacuum."""
+    return max(float(observed.total[1].min()), 1e-4 * observed.largest_gain)
+
+
+def yield_roots(observed: Observed, cutoff: int) -> Array:
+    """Roughly the root of the greatest yield that the gains allow each photon number."""
+    weights = photons.poisson(max(observed.brightest, 1e-300), cutoff)
+    gain = observed.largest_gain
+    yields = gain / np.maximum(weights, gain)
+    yields[0] = min(yields[0], _dark(observed))
+    yields[1:4] = np.minimum(yields[1:4], yields[1] * np.arange(1, 4)[: cutoff - 1] ** 2)
+    return np.asarray(np.sqrt(yields / yields[1]))
+
+
+def untagged(source: Source, observed: Observed, accuracy: float) -> Choices:
+    """A cutoff that costs about `accuracy` times the largest gain, and scales to start from."""
+    gain = observed.largest_gain
+    cutoff = max(photons.size_for(observed.brightest, (accuracy / 5) ** 2 * gain), 4)
+    uncertain = is_uncertain(source, observed)
+    return Choices(yield_roots(observed, cutoff) if uncertain else np.ones(cutoff), gain)
+
+
+def tagged(source: Source, observed: Observed, base: Choices) -> list[Choices]:
+    """`base` with each K that is worth a try, the most promising first.
+
+    A larger K sheds multi-photon terms. It loses weight, badly so when two phases nearly meet,
+    and it magnifies an uncertainty. With no usable K above 1, the one tag is that of K = 1.
+    """
+    if has_fixed_tags(source):
+        return [base._replace(order=int(min(source.phases, 2)), trade_off=1)]
+    light = light_of(source, base.cutoff)
+    largest = int(min(source.phases, base.cutoff, tags.LARGEST_ORDER))
+    roots = yield_roots(observed, base.cutoff)
+    rated = [_rated(light, observed, roots, order) for order in range(2, largest + 1)]
+    usable = sorted((one for one in rated if one is not None), reverse=True)
+    if not usable:
+        return [base._replace(order=1)]
+    return [
+        base._replace(order=order, trade_off=trade_off)
+        for promise, _, order, trade_off in usable[:4]
+        if promise >= 0.9 * usable[0][0]
+    ]
+
+
+def _rated(
+    light: Light, observed: Observed, roots: Array, order: int
+) -> tuple[float, float, int, float] | None:
+    """The key if stray photons shift the root of each gain by their amplitude; the trade-off."""
+    gain, span = float(observed.total[1, 0]), observed.spans[0]
+    options = {trade_off: tags.tags_of(light, order, trade_off) for trade_off in tags.TRADE_OFFS}
+    worth = float(observed.total[1].min()), 0.5 * gain
+    trade_off = max(options, key=lambda one: sum(tag.weight * worth[tag.j] for tag in options[one]))
+    if not options[trade_off]:
+        return None
+    ket, error = options[trade_off][-1].ket(span)
+    single = min(gain / span[1], 1.0)
+    caps = np.minimum(roots[2:] * math.sqrt(single), 1)
+    stray = float(np.linalg.norm(ket[2:] * caps) + 0.3 * error[2:] @ caps)
+    weight, rate = (
+        abs(ket[1]) ** 2 * single,
+        min(float(observed.wrong[1, 0]) / max(gain, 1e-300), 0.05),
+    )
+    right = max(math.sqrt(weight * (1 - rate)) - stray, 0) ** 2
+    wrong = (math.sqrt(weight * rate) + stray) ** 2
+    return secret(right + wrong, wrong, 0), -stray, order, trade_off

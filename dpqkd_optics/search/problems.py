@@ -1,0 +1,221 @@
+"""The bounds as smooth problems for `barrier`.
+
+The variables are a multiplier y for each event, then ln 2q for each tag, then an upper bound on
+|y| for each event whose operator is uncertain. An event's y already
+includes the factor 1 +- gamma that truncation costs, so that M is affine in it.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Array
+from ..bounds.dual import Operators
+from .barrier import Local, softened
+
+LEAST_PHASE_ERROR = 2.0**-32
+_LEAST_LOG = math.log(2 * LEAST_PHASE_ERROR)
+_LEAST_WEIGHT = math.exp(-16)
+
+
+class Evidence(Protocol):
+    """What the data add to the bound, as a function of the events' multipliers.
+
+    `shares` are those of the pulses that can cause each event, and t is 0 asymptotically.
+    """
+
+    shares: Array
+    t: float
+
+    def start(self, beta: float) -> Array: ...
+    def local(self, y: Array, beta: float) -> tuple[float, float, Array, Array, Array]: ...
+    def room(self, y: Array, step: Array, allowed: float) -> float: ...
+
+
+def _until_zero(values: Array, speeds: Array) -> float:
+    """How far `values` may move at these speeds and keep their sign."""
+    return 0.99 / max(-float((speeds / values).min(initial=0)), 1e-300)
+
+
+class Gains:
+    """sum_e min(y_e low_e, y_e high_e). The slack of an interval counts as one more eigenvalue."""
+
+    t = 0.0
+
+    def __init__(self, ends: Array, operators: Operators | None = None) -> None:
+        low, high = ends
+        if operators is not None:  # what truncation takes
+            gamma, outside = operators.gamma[: len(low)], operators.outside[: len(low)]
+            low, high = (low - outside) / (1 + gamma), (high + outside) / (1 - gamma)
+        self.low, self.high, self.width, self.shares = low, high, high - low, np.ones(len(low))
+
+    def start(self, beta: float) -> Array:
+        return np.asarray(-beta / self.high)
+
+    def local(self, y: Array, beta: float) -> tuple[float, float, Array, Array, Array]:
+        slack = -y * self.width
+        inside, outside, smoothing = softened(slack, beta)
+        plain = float(y @ self.low - np.maximum(slack, 0).sum())
+        curvature = self.width**2 / (beta * (inside**-2 + outside**-2))
+        return plain + smoothing, plain, self.low + self.width * inside, curvature, -y * curvature
+
+    def room(self, y: Array, step: Array, allowed: float) -> float:
+        slack = y * self.width
+        return _until_zero(slack + np.copysign(allowed, slack), step * self.width)
+
+
+class Counts:
+    """sum_e n_e ln(1 + t y_e) / t, for counts n_e per pulse."""
+
+    def __init__(self, counts: Array, shares: Array, t: float) -> None:
+        self.counts, self.shares, self.t = counts, shares, t
+
+    def start(self, beta: float) -> Array:
+        return np.asarray(-0.9 * beta / (self.counts + self.t * beta))
+
+    def local(self, y: Array, beta: float) -> tuple[float, float, Array, Array, Array]:
+        t = self.t
+        theta = 1 + t * y
+        plain, slope = float(self.counts @ np.log1p(t * y)) / t, self.counts / theta
+        push = beta * t / (theta - _LEAST_WEIGHT)
+        value = plain + beta * float(np.log(theta - _LEAST_WEIGHT).sum())
+        return value, plain, slope + push, t * slope / theta + push**2 / beta, -push
+
+    def room(self, y: Array, step: Array, allowed: float) -> float:
+        return _until_zero(1 + self.t * y - _LEAST_WEIGHT, self.t * step)
+
+
+class Dual:
+    """The evidence, less the charge for the events' operators and for those that follow them.
+
+    Those are a guessed and a missed round for each of the `pairs` (event, tag), or else have the
+    fixed coefficients `others`. `pinned` holds variables that are not to move, NaN for the rest.
+    """
+
+    def __init__(
+        self,
+        operators: Operators,
+        evidence: Evidence,
+        scale: float,
+        *,
+        pairs: Sequence[tuple[int, int]] = (),
+        others: Sequence[float] = (),
+        ceiling: float = math.inf,
+    ) -> None:
+        self.operators, self.evidence, self.pairs = operators, evidence, pairs
+        self.scale, self.ceiling = scale, ceiling
+        self.events = events = len(evidence.shares)
+        self.tags = max((tag + 1 for _, tag in pairs), default=0)
+        signs = np.array([-1, 1] * len(pairs) or np.sign(others), dtype=float)
+        terms = events + len(signs)
+        self.matrices: Array = operators.matrices.copy()
+        self.uncertain = np.zeros(0, dtype=int)
+        if operators.spreads is not None and operators.uncertainties is not None:
+            self.uncertain = np.flatnonzero(operators.uncertainties[:events].any(axis=(1, 2)))
+            self.matrices[events:] += signs[:, None, None, None] * operators.spreads[events:]
+            self.matrices = np.concatenate((self.matrices, operators.spreads[self.uncertain]))
+        self.matrices[events:terms] *= (1 + signs * operators.gamma[events:])[:, None, None, None]
+        self._sizes = events + self.tags + np.arange(len(self.uncertain))
+        self.pinned = np.full(events + self.tags + len(self.uncertain), math.nan)
+        self.free: Array = np.arange(len(self.pinned))
+        self._constant = np.zeros(len(self.matrices))
+        self._constant[events : events + len(others)] = others
+        self._first = np.zeros((len(self.pinned), len(self.matrices)))
+        self._first[range(events), range(events)] = evidence.shares
+        self._first[self._sizes, range(terms, len(self.matrices))] = evidence.shares[self.uncertain]
+        # a + y and a - y, which must stay positive, as linear forms of the variables.
+        own, size = np.eye(len(self.pinned))[[self.uncertain, self._sizes]]
+        self._margins = np.concatenate((size + own, size - own))
+
+    def pin(self, variable: int, value: float) -> None:
+        self.pinned[variable] = value
+        self.free = np.flatnonzero(np.isnan(self.pinned))
+
+    def start(self, beta: float) -> Array:
+        z = np.full(len(self.pinned), -2.0)
+        z[: self.events] = self.evidence.start(beta)
+        z = np.where(np.isnan(self.pinned), z, self.pinned)
+        if len(self.uncertain):  # the centre, if the yields go as the square of the scales
+            operators, v, own = self.operators, self.operators.scales, self.uncertain
+            assert operators.uncertainties is not None
+            gains = operators.centres[: self.events].diagonal(axis1=1, axis2=2).real @ v**2
+            costs = operators.uncertainties[own] @ v @ v * self.evidence.shares[own]
+            z[self._sizes] = np.abs(z[own]) + 0.2 * beta * gains.max() / (
+                self.scale * costs + 1e-290
+            )
+        return z
+
+    def room(self, z: Array, step: Array, allowed: float) -> float:
+        events, tags = self.events, slice(self.events, self.events + self.tags)
+        room = self.evidence.room(z[:events], step[:events], allowed)
+        if len(self.uncertain):
+            room = min(room, _until_zero(self._margins @ z, self._margins @ step))
+        for log, speed in zip(z[tags].tolist(), step[tags].tolist(), strict=True):
+            if speed:
+                end = -log if speed > 0 else log - _LEAST_LOG
+                room = min(room, min(0.95 * end, 3) / abs(speed))
+        return room
+
+    def local(self, z: Array, beta: float) -> Local:
+        events, shares = self.events, self.evidence.shares
+        y = z[:events]
+        value, plain, *own = self.evidence.local(y, beta)
+        derivatives = np.zeros((3, len(z)))  # slope, curvature and drift
+        derivatives[:, :events] = own
+        coefficients, first = self._constant + z @ self._first, self._first.copy()
+        second, roots = np.zeros(first.shape if self.tags else 0), self._margins
+        if len(self.uncertain):
+            margins = self._margins @ z
+            value += beta * float(np.log(margins).sum())
+            push, roots = (
+                beta / margins @ self._margins,
+                self._margins * (beta**0.5 / margins)[:, None],
+            )
+            derivatives[0] += push
+            derivatives[2] -= push
+        logs = z[events : events + self.tags].tolist()
+        for variable, log in enumerate(logs, events):
+            if math.isnan(self.pinned[variable]):
+                above, below = -log, log - _LEAST_LOG
+                value += beta * math.log(above * below)
+                force = beta * (1 / below - 1 / above)
+                derivatives[:, variable] = force, beta * (below**-2 + above**-2), -force
+        t = self.evidence.t
+        for place, (event, tag) in enumerate(self.pairs):
+            share, log = float(shares[event]), logs[tag]
+            weight, odds = share * (1 + t * float(y[event])), 1 / (2 * math.exp(-log) - 1)
+            guessed = math.log1p(-math.expm1(log)), -odds, -odds * (1 + odds)
+            for k, (credit, rate, bend) in enumerate((guessed, (log, 1, 0)), events + 2 * place):
+                factor = math.expm1(-t * credit) / t if t else -credit
+                pull = weight * (1 + t * factor)
+                coefficients[k], first[event, k] = weight * factor, share * t * factor
+                first[events + tag, k] = -pull * rate
+                second[events + tag, k] = pull * (t * rate**2 - bend)
+        slope, curvature, drift = derivatives
+        return Local(value, plain, slope, curvature, drift, roots, coefficients, first, second)
+
+    def unsmoothed(self, z: Array, inner: Array) -> tuple[float, Array]:
+        """f without barriers, and the coefficients, as near z as is valid coming from `inner`."""
+        bounded = self.events + self.tags
+        step = np.where(np.arange(len(z)) < bounded, z - inner, 0)
+        held = (
+            inner
+            + min(self.evidence.room(inner[: self.events], step[: self.events], math.inf), 1) * step
+        )
+        held[self.events : bounded] = np.clip(
+            held[self.events : bounded], 0.999 * _LEAST_LOG, -1e-9
+        )
+        held[self._sizes] = np.abs(held[self.uncertain]) * (1 + 1e-9) + 1e-9
+        local = self.local(held, self.scale)
+        return local.unsmoothed, local.coefficients
+
+    def multipliers(self, z: Array) -> Array:
+        """The events' y as the bounds take them."""
+        y = z[: self.events]
+        return np.asarray(y / (1 + np.sign(y) * self.operators.gamma[: self.events]))
+
+    def phase_errors(self, z: Array) -> list[float]:
+        """Each tag's q."""
+        return [min(math.exp(log) / 2, 0.5) for log in z[self.events :][: self.tags].tolist()]

@@ -1,0 +1,77 @@
+"""The multipliers of the operator bound, and the gains of a tag that they prove."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..bounds import operator_bound
+from ..bounds.dual import Term
+from ..bounds.joint import JointBound
+from . import barrier
+from .problems import Dual, Gains
+
+
+class Question(NamedTuple):
+    """The least (sign 1) or greatest (sign -1) gain of a tag, given those of the `states`."""
+
+    states: Sequence[Term]
+    ends: Array
+    sign: int
+
+
+class Answer(NamedTuple):
+    """The proven gain, its multipliers, and how much better the best multipliers could be."""
+
+    gain: float
+    multipliers: Array
+    gap: float
+
+
+def answers(
+    labels: Array,
+    tag: Term,
+    questions: Sequence[Question],
+    scales: Array,
+    scale: float,
+    accuracy: float,
+) -> list[Answer]:
+    """Solves the questions as one programme, which for small blocks takes no longer than one."""
+    groups = [question.states for question in questions]
+    operators = operator_bound.plain_operators(labels, groups, tag, scales, scale)
+    ends = np.concatenate([question.ends for question in questions], axis=1)
+    signs = np.array([question.sign for question in questions])
+    size = max(float(min(question.ends[1].max() for question in questions)), 0.1 * scale)
+    problem = Dual(operators, Gains(ends, operators), size, others=(-signs).tolist(), ceiling=1.0)
+    point = barrier.solve(problem, barrier.beta_for(problem, accuracy))
+    y, owners = problem.multipliers(point.z), np.repeat(range(len(groups)), list(map(len, groups)))
+    found = []
+    for index in range(len(questions)):
+        own = owners == index
+        gain = operator_bound.tag_gain(
+            operators, y * own, ends, signs * (np.arange(len(signs)) == index)
+        )
+        found.append(Answer(gain, y[own], point.gap))
+    return found
+
+
+def single_photon(bound: JointBound, accuracy: float) -> tuple[float, float]:
+    """The least yield and the greatest error rate of tag 1 in the test basis."""
+    observed, light, chosen = bound.observed, bound.light, bound.choices
+    rows = [row for row, basis in enumerate(observed.bases) if basis in ("both", "test")]
+    if not rows or not bound.tags:
+        return 0.0, 1.0
+    tag, span = bound.tags[-1], observed.spans[0]
+    states = [light.state(observed.spans[row]) for row in rows]
+    questions = (
+        Question(states, observed.total[:, rows], 1),
+        Question(states, observed.wrong[:, rows], -1),
+    )
+    labels = np.arange(light.cutoff) % light.period
+    total, wrong = answers(
+        labels, tag.term(light, span), questions, chosen.scales, chosen.gain_scale, accuracy
+    )
+    if total.gain <= wrong.gain:
+        return total.gain and total.gain / tag.greatest_probability(span), 1.0
+    return total.gain / tag.greatest_probability(span), wrong.gain / total.gain

@@ -1,0 +1,77 @@
+"""The checks that every key must pass: the bound's states against the simulated ones."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..analytic.fidelity import ClosedForm
+from ..arrays import Array
+from ..bounds.joint import JointBound
+from ..bounds.tags import Tag
+from ..devices.modulators import is_even
+from ..devices.source import Source
+from ..errors import CrossCheckError
+from ..optics.beam import Beam, encoded_overlaps
+from . import crosscheck
+
+_RELATIVE = 1e-9
+
+
+class Checked(NamedTuple):
+    """A component whose simulated fidelity met its closed form."""
+
+    beam: Beam
+    closed: ClosedForm
+    simulated: float  # 1 - F, or 0 below the simulation's resolution
+
+    @property
+    def infidelity(self) -> float:
+        """The exact 1 - F: the worse of the two."""
+        return min(max(self.closed.exact + self.closed.error, self.simulated), 1.0)
+
+
+def check_component(
+    source: Source, mu: float, component: int | Array, cutoff: int | None
+) -> Checked:
+    """Simulates the component j, or the one that a vector picks.
+
+    Raises:
+        CrossCheckError: If the simulation and the closed forms disagree.
+    """
+    beam = Beam(source, mu, component, cutoff)
+    row, closed = crosscheck.compare(source, mu, component, beam)
+    if not row.agrees:
+        raise CrossCheckError(f"the cross-check failed at mu={mu:g}: {row.note}")
+    return Checked(beam, closed, row.infidelity_simulated if row.resolved else 0.0)
+
+
+def check_tag(source: Source, mu: float, tag: Tag, cutoff: int | None) -> Checked:
+    """The same for a tag, which on an even grid is one of the paper's components."""
+    return check_component(source, mu, tag.photons if is_even(source) else tag.vector, cutoff)
+
+
+def check_joint(source: Source, bound: JointBound, cutoff: int | None) -> list[Checked]:
+    """Each tag's fidelity, and the overlaps of all the tags' four encoded kets."""
+    mu = float(bound.observed.intensities[0])
+    checked = [check_tag(source, mu, tag, cutoff) for tag in bound.tags]
+    simulated = _simulated_overlaps(source, bound.tags, checked)
+    kets = [tag.ket((mu, mu))[0] for tag in bound.tags]
+    encoded = (bound.encoder.kets[:, None] * np.array(kets)[:, :, None]).reshape(len(simulated), -1)
+    # A cutoff leaves out a part of each ket, and rounding another.
+    lost = bound.light.state((mu, mu)).tail + max(one.beam.truncation.dropped for one in checked)
+    noise = max(one.beam.noise for one in checked) ** 0.5
+    norms = np.sqrt(simulated.diagonal().real)
+    difference = np.abs(encoded.conj() @ encoded.T - simulated)
+    if not (difference <= (_RELATIVE + 2 * noise) * np.outer(norms, norms) + 2 * lost).all():
+        raise CrossCheckError(
+            f"the cross-check failed at mu={mu:g}: the overlaps of the bound's encoded kets differ "
+            f"from the interferometer's by {difference.max():.2e}"
+        )
+    return checked
+
+
+def _simulated_overlaps(source: Source, tags: Sequence[Tag], checked: Sequence[Checked]) -> Array:
+    """The simulation normalises x to x^dag T x = 1, where the bound has w x_j."""
+    weights = [tag.weight * tag.vector[tag.photons].real for tag in tags]
+    return encoded_overlaps(source, [one.beam for one in checked], weights)
