@@ -31,8 +31,8 @@ if TYPE_CHECKING:
     )
     from .files.calibration import read_calibration
     from .files.link import read_link
-    from .files.measurements import read_measurements
     from .files.output import write_certificate, write_results
+    from .files.runs import read_measurements, read_runs
     from .optics.transmitter import Interferometer
     from .parallel import Interrupted
     from .results import Table
@@ -83,6 +83,7 @@ __all__ = [
     "read_calibration",
     "read_link",
     "read_measurements",
+    "read_runs",
     "reproduce_paper",
     "simulate",
     "sweep",
@@ -102,7 +103,7 @@ _HOMES = {
     "InconsistentDataError InputError",
     "files.calibration": "read_calibration",
     "files.link": "read_link",
-    "files.measurements": "read_measurements",
+    "files.runs": "read_measurements read_runs",
     "files.output": "write_certificate write_results",
     "optics.transmitter": "Interferometer",
     "parallel": "Interrupted",

@@ -49,9 +49,9 @@ def analyze(
 ) -> None:
     """How much key do my measurements allow?
 
-    The columns are intensity, then gain or sent and detected, then qber or errors. Count only
-    pulses whose bases matched. Of the link, only the cost of error correction is used. The rate
-    is asymptotic, not a finite-size key.
+    The columns are intensity, then gain or sent and detected, then qber or errors; and basis, and
+    run, distance_km or loss_db, where they apply. The link gives the cost of error correction, and
+    the curve in a plot of many runs. The rate is asymptotic, not a finite-size key.
     """
     from ..files.runs import runs_of
     from . import report
@@ -82,7 +82,7 @@ def analyze(
     def draw(_: object, ax: Any) -> object:
         from .. import plot
 
-        return plot.analysis(table, ax)
+        return plot.analysis(table, ax, link=fibre)
 
     if not all(failures):
         report.deliver(table, output, draw, upright=len(failures) == 1)

@@ -9,7 +9,7 @@ import functools
 import inspect
 import itertools
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
@@ -137,7 +137,7 @@ class SourceFlags:
             for values in itertools.product(*axes.values())
         ]
 
-    def _phase_errors(self) -> list[float] | None:
+    def _phase_errors(self) -> Sequence[float] | None:
         if self.phase_errors is None:
             return None
         try:
@@ -149,7 +149,7 @@ class SourceFlags:
                 ) from None
         from ..files.calibration import read_calibration
 
-        return list(read_calibration(self.phase_errors))
+        return read_calibration(self.phase_errors)
 
 
 DISTANCES = "0:150:10"

@@ -15,6 +15,17 @@ from ..errors import InputError
 MAX_ANGLE = 8 * math.pi  # room for wrapped phases, while r * delta keeps its digits
 
 
+class Calibration(tuple[float, ...]):
+    """PM1's errors as they were measured, with a hard bound on how far each is from the truth."""
+
+    uncertainty: float
+
+    def __new__(cls, errors: Iterable[float], uncertainty: float = 0.0) -> "Calibration":
+        found = super().__new__(cls, errors)
+        found.uncertainty = uncertainty
+        return found
+
+
 @dataclass(frozen=True, init=False, repr=False)
 class Source:
     """A laser whose phase PM1 picks from `phases` values, then a splitter and the encoder PM2.
@@ -32,6 +43,7 @@ class Source:
         gain_error: PM1's relative gain error, V_pi(assumed) / V_pi(true) - 1.
         dac_bits: The resolution of the DAC that drives PM1.
         phase_uncertainty: A hard bound on how far each true theta_k is from its stated value.
+            If the `phase_errors` are a calibration that states one too, the larger holds.
         intensity_uncertainty: The same for each intensity, as a share of its stated value.
 
     >>> Source(phases=3, gain_error=0.01).total_phase_errors.round(4).tolist()
@@ -73,7 +85,10 @@ class Source:
             jitter=checks.real("jitter", jitter, 0, MAX_ANGLE),
             gain_error=checks.real("gain_error", gain_error, -1, 1, above=True),
             dac_bits=None if dac_bits is None else checks.whole("dac_bits", dac_bits, 1, 32),
-            phase_uncertainty=checks.real("phase_uncertainty", phase_uncertainty, 0, math.pi),
+            phase_uncertainty=max(
+                checks.real("phase_uncertainty", phase_uncertainty, 0, math.pi),
+                phase_errors.uncertainty if isinstance(phase_errors, Calibration) else 0.0,
+            ),
             intensity_uncertainty=checks.real(
                 "intensity_uncertainty (a share, such as 0.02)",
                 intensity_uncertainty,

@@ -4,18 +4,28 @@ import itertools
 import math
 
 from .. import checks
-from .table import Layout, Sheet, read_table
+from ..devices.source import Calibration
+from .sheet import Sheet
+from .table import Layout, read_table
 from .text import PathLike
-from .titles import Column
+from .titles import Column, Meaning
 
+_SPELLINGS = {
+    "k": "index setting",
+    "phase": (
+        "phases theta thetak \u03b8 \u03b8k phi \u03c6 angle measured measuredphase phasemeasured"
+    ),
+    "error": "errors delta deltak \u03b4 \u03b4k phaseerror phaseerrors deviation",
+    "uncertainty": "uncertainties margin phaseuncertainty phasemargin errormargin erroruncertainty",
+}
+_MEANINGS = {
+    word: Meaning(key) for key, words in _SPELLINGS.items() for word in (key, *words.split())
+}
 _LAYOUT = Layout(
-    spellings={
-        "k": "index setting",
-        "phase": "phases theta thetak \u03b8 \u03b8k phi \u03c6 angle "
-        "measured measuredphase phasemeasured",
-        "error": "errors delta deltak \u03b4 \u03b4k phaseerror phaseerrors deviation",
-    },
+    meaning=_MEANINGS.get,
     is_header=lambda keys: bool(keys & {"phase", "error"}),
+    hint="ph|theta|angle|measured|error|delta|deviation|[\u03b8\u03c6\u03b4]",
+    lacking="phase column",
     expected="one of phase_rad, phase_deg, error_rad and error_deg",
     most_rows=checks.MAX_PHASES,
 )
@@ -24,20 +34,24 @@ _SUSPECT = 1.0  # radians: no working modulator has errors that differ by more
 _LARGEST = 1e6  # beyond this, wrapping an angle would lose its digits
 
 
-def read_calibration(path: PathLike) -> tuple[float, ...]:
+def read_calibration(path: PathLike) -> Calibration:
     """Reads PM1's calibration, as delimited text or .xlsx: delta_k in radians, in the order of k.
 
     Phases may wrap round and may share an offset. Pass the result as a `Source`'s `phase_errors`.
+    It is a tuple. The largest uncertainty that the file states is its `uncertainty`, a hard bound
+    that the `Source` takes up.
 
     Raises:
         InputError: Naming the file, line and column of whatever is unreadable or ambiguous.
     """
     sheet = read_table(path, _LAYOUT)
     settings = _settings(sheet)
-    columns = [column for column in sheet.columns if column.key != "k"]
+    columns = [column for column in sheet.columns if column.key in ("phase", "error")]
     first, *others = sorted(columns, key=lambda column: not column.unit)
     advice = "keep one column of measured phases or errors"
-    sheet.refuse_rivals(first, "meas|actual|observed|real|err|delta|deviation", advice)
+    sheet.refuse_rivals(
+        first, "meas|actual|observed|real|err|delta|deviation", advice, sheet.columns
+    )
     errors = _errors(sheet, first, settings)
     for column in others:
         alternative = _errors(sheet, column, settings)
@@ -50,7 +64,32 @@ def read_calibration(path: PathLike) -> tuple[float, ...]:
     # Keep an offset near half a turn from splitting the errors into +pi and -pi.
     deltas = tuple(x - math.tau * round((x - ordered[0]) / math.tau) for x in ordered)
     _doubt(sheet, first, deltas)
-    return deltas
+    uncertainty = _uncertainty(sheet, columns)
+    sheet.report_ignored(sheet.columns)
+    return Calibration(deltas, uncertainty)
+
+
+def _uncertainty(sheet: Sheet, angles: list[Column]) -> float:
+    """The largest margin of any angle, from its own cell or from a column of them, in radians."""
+    sizes, units = [0.0], {column.place + 1: column.unit for column in angles}
+    for column in sheet.columns:
+        own = column.key == "uncertainty"
+        if own and not column.unit and not column.title.strip().isalpha():  # a bare plus-minus sign
+            column = column._replace(unit=units.get(column.place, ""))
+        for line, number in (
+            sheet.read(column, ("rad", "deg"), margins=not own) if column.key != "k" else ()
+        ):
+            if number is None or not number.unit or (own and number.value < 0):
+                problem = (
+                    "give each uncertainty as a size, and call the column uncertainty_deg or "
+                    "uncertainty_rad"
+                )
+                raise sheet.error(line, column, problem)
+            size = float(number.value if own else number.margin)
+            sizes.append(math.radians(size) if number.unit == "deg" else size)
+            if sizes[-1] > math.pi:
+                raise sheet.error(line, column, "an uncertainty above half a turn says nothing")
+    return max(sizes)
 
 
 def _doubt(sheet: Sheet, column: Column, deltas: tuple[float, ...]) -> None:
@@ -89,7 +128,9 @@ def _settings(sheet: Sheet) -> list[int]:
 
 def _errors(sheet: Sheet, column: Column, settings: list[int]) -> list[float]:
     errors = []
-    for k, (line, number) in zip(settings, sheet.read(column, ("rad", "deg")), strict=True):
+    for k, (line, number) in zip(
+        settings, sheet.read(column, ("rad", "deg"), margins=True), strict=True
+    ):
         if number is None or not number.unit:
             problem = (
                 f"the angles have no unit; call the column {column.key}_deg or {column.key}_rad"

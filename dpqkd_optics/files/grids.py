@@ -1,32 +1,29 @@
 """The ways in which a file may divide into rows and cells: delimited text, or a workbook."""
 
 import csv
-import io
 import itertools
 import re
-import warnings
-import zipfile
-from collections.abc import Iterator
-from decimal import Decimal
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from .. import checks
 from ..errors import InputError
-from . import text
+from . import numbers, text, workbook
+from .workbook import MOST_LINES, Hidden, Row
 
-Row: TypeAlias = tuple[int, list[str]]  # the line number and the cells
-
-_MOST_LINES = 20_000
-_MOST_COLUMNS = 256
-_HEADER_LINES = 300
+_MOST_HEADERS = 300
 _LONGEST_HEADER = 4000
 _SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", "  ", _SPACES)
 _COMMENT = re.compile(r"\s*(?:#|//|!|```|%+ *[^\s,;|%-]|%%)")
 # What a spreadsheet shows for a value that it lacks: #DIV/0!, #NAME?, #N/A, ###, in any language.
 _FAILED_CELL = re.compile(r"\s*#(?:[^\s,;a-z]{2,12}[!?]|N/[ABD]\b|NV\b|##+(?=[,;\t|]\s*[0-9]))")
-# A cell between spaces: quoted or not, with any bracket or unit that follows it.
-_WORD = re.compile(r'(?:"[^"]*"|[^ \t]+)(?: (?:\([^)]*\)|\[[^]]*\]|%(?!\S)|deg\b|rad\b|\u00b0))*')
+# A cell between spaces: quoted or not, with any bracket, unit or margin that follows it.
+_WORD = re.compile(
+    r'(?:"[^"]*"|\([^)]*\)[^ \t]*|[^ \t]+)'
+    r"(?: (?:\([^)\u00b1+]*\)|\[[^]]*\]|%(?!\S)|(?:deg|rad)\b|\u00b0)"
+    r"|(?<=[0-9]) (?:km|db)\b|(?<=[0-9%\u00b0)]) (?:\u00b1|\+/?-|\u00d7) ?[0-9.][^ \t]*)*",
+    re.IGNORECASE,
+)
 
 
 class Grid(NamedTuple):
@@ -37,6 +34,8 @@ class Grid(NamedTuple):
     body: Iterator[Row]
     blur: bool
     commented: bool = False
+    hidden: Hidden = Hidden()
+    title_lines: Sequence[int] = ()  # if it is transposed
 
 
 def is_comment(line: str) -> bool:
@@ -49,26 +48,30 @@ def uncommented(line: str) -> str:
     return line.lstrip().lstrip("#/!%") if is_comment(line) else line
 
 
-def readings(data: bytes, name: str) -> Iterator[Iterator[Grid]]:
-    """For each encoding that the file may have, every place and way that a table may start."""
+def readings(data: bytes, name: str, hint: str) -> Iterator[Iterator[Grid]]:
+    """For each encoding that the file may have, every place and way that a table may start.
+
+    `hint` is a pattern that one of the titles must have.
+    """
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or locked Excel file; save it as .xlsx or .csv")
     if data.startswith(b"PK\x03\x04"):
-        yield _workbook_grids(data, name)
+        yield _workbook_grids(data, name, hint)
         return
     for content in text.decodings(data, name):
-        yield _text_grids(content, name)
+        yield _text_grids(content, name, hint)
 
 
-def _text_grids(content: str, name: str) -> Iterator[Grid]:
+def _text_grids(content: str, name: str, hint: str) -> Iterator[Grid]:
     lines, number, position = [], 1, 0
     for match in re.finditer(r'(?m)^[^\n]*?[^\s,;|"][^\n]*', content):
         number += content.count("\n", position, match.start())
         position = match.start()
         lines.append((number, match[0]))
-        if len(lines) > _MOST_LINES:
-            raise InputError(f"{name} has over {_MOST_LINES} lines, more than any such table")
-    for index, (number, line) in enumerate(lines[:_HEADER_LINES]):
+        if len(lines) > MOST_LINES:
+            raise InputError(f"{name} has more than the limit of {MOST_LINES} lines")
+    for index in _starts([line for _, line in lines], hint):
+        number, line = lines[index]
         first = uncommented(line)
         ways = [(first, delimiter) for delimiter in _DELIMITERS]
         if first != line:  # a script's header is a comment, and may not use the rows' delimiter
@@ -110,47 +113,62 @@ def _split(lines: Iterator[tuple[int, str]], delimiter: str, name: str) -> Itera
         yield number, cells
 
 
-def _workbook_grids(data: bytes, name: str) -> Iterator[Grid]:
-    for title, rows in _sheets(data, name).items():
-        for index, (number, cells) in enumerate(rows[:_HEADER_LINES]):
-            yield Grid(title, (number, cells), itertools.islice(rows, index + 1, None), False)
+def _workbook_grids(data: bytes, name: str, hint: str) -> Iterator[Grid]:
+    for title, (rows, hidden) in workbook.sheets(data, name).items():
+        for index in _starts([" ".join(cells) for _, cells in rows], hint):
+            body = itertools.islice(rows, index + 1, None)
+            yield Grid(title, rows[index], body, False, hidden=hidden)
 
 
-def _sheets(data: bytes, name: str) -> dict[str, list[Row]]:
-    import openpyxl
+def _starts(lines: list[str], hint: str) -> list[int]:
+    """The lines that may hold a title, and those before, where a transposed table may start."""
+    pattern = re.compile(hint)
+    likely = [
+        i for i, line in enumerate(lines) if pattern.search(numbers.tidy(line[:_LONGEST_HEADER]))
+    ]
+    # Comments come before the header, and rows of data that hold such a word after it.
+    likely = sorted(
+        {
+            *[i for i in likely if not is_comment(lines[i])][:_MOST_HEADERS],
+            *[i for i in likely if is_comment(lines[i])][-_MOST_HEADERS:],
+        }
+    )
+    return sorted(
+        {
+            *likely,
+            *(
+                k
+                for i in likely[:20] + likely[-20:]
+                for k in range(max(i - 12, 0), i)
+                if not is_comment(lines[k])
+            ),
+        }
+    )
 
+
+def transposed(grid: Grid) -> Grid | None:
+    """The table that runs down the lines from this one, with its titles in the first cells."""
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(part.file_size for part in archive.infolist()) > checks.MAX_FILE_BYTES:
-                raise InputError(f"{name} unpacks to more than the limit of 10 MB")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets = {}
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some writers state too small a size
-                rows = []
-                for number, row in enumerate(sheet.iter_rows(), 1):
-                    cells = [_cell(c.value, c.number_format) for c in row[:_MOST_COLUMNS]]
-                    rows += [(number, cells)] if any(cells) else []
-                    if len(rows) > _MOST_LINES or number > 2**20:
-                        raise InputError(f"{name} has over {_MOST_LINES} rows")
-                sheets[sheet.title] = rows
-            return sheets
+        lines = [
+            grid.header,
+            *(row for row in itertools.islice(grid.body, 200) if not is_comment("\t".join(row[1]))),
+        ]
     except InputError:
-        raise
-    except Exception as error:  # a damaged archive can fail in any of openpyxl's parsers
-        raise InputError(
-            f"{name} is not a readable .xlsx workbook ({type(error).__name__}); save it as .csv"
-        ) from None
-
-
-def _cell(value: object, number_format: str | None) -> str:
-    """A cell as text. Numbers get an exponent, so that no mark in them can be misread."""
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else str(value).strip()
-    if "%" in re.sub(r'"[^"]*"|\\.', "", number_format or ""):
-        return f"{Decimal(repr(value)).scaleb(2):e}%"
-    # A sign that the format only writes after the number is its unit all the same.
-    signs = "".join(sign for sign in "%\u2030" if sign in (number_format or ""))
-    return (str(value) if isinstance(value, int) else f"{Decimal(repr(value)):e}") + signs
+        return None
+    lines = [(number, cells) for number, cells in lines if "".join(cells).strip(" -:=+")]
+    if len(lines) < 2 or grid.commented:
+        return None
+    width = max(len(cells) for _, cells in lines)
+    if grid.blur and len(lines[0][1]) == width - 1:  # a top line with nothing in its corner
+        lines[0] = lines[0][0], ["", *lines[0][1]]
+    if len(lines[0][1]) < width or sum(bool(cell.strip()) for cell in lines[0][1]) < 2:
+        return None
+    if grid.blur and any(len(cells) != width for _, cells in lines):
+        return None  # nothing tells which cell is the missing one
+    columns = list(
+        enumerate(map(list, itertools.zip_longest(*(cells for _, cells in lines), fillvalue="")), 1)
+    )
+    header, *body = (column for column in columns if any(map(str.strip, column[1])))
+    return grid._replace(
+        header=header, body=iter(body), blur=False, title_lines=[number for number, _ in lines]
+    )

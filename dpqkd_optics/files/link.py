@@ -11,7 +11,7 @@ from ..errors import InputError
 from . import numbers, text
 
 _FIELDS = [spec.name for spec in dataclasses.fields(Link)]
-_FRACTIONS = ("detector_efficiency", "background_yield", "misalignment")
+_FRACTIONS = ("detector_efficiency", "background_yield", "misalignment", "afterpulse")
 # Symbols that people try. They are suggested and never accepted, as conventions differ.
 _SYMBOLS = {
     "alpha": "loss_db_per_km",
@@ -22,6 +22,7 @@ _SYMBOLS = {
     "y0": "background_yield",
     "dark_count_rate": "background_yield",
     "e_d": "misalignment",
+    "p_ap": "afterpulse",
     "f": "error_correction",
 }
 _MEANINGS = {
@@ -78,9 +79,9 @@ def _link(document: dict[str, Any]) -> Link:
 
 def _quoted(key: str, written: str) -> float:
     try:
-        value, unit = numbers.parse(written)
+        value, unit, margin = numbers.parse(written)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
-    if unit and not (unit == "%" and key in _FRACTIONS):
-        raise InputError(f"{key} takes no unit; got {written!r}")
+    if margin or (unit and not (unit == "%" and key in _FRACTIONS)):
+        raise InputError(f"{key} takes no unit or margin; got {written!r}")
     return float(value.scaleb(-2) if unit else value)

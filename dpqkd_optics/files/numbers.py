@@ -21,10 +21,11 @@ _UNITS = {"": "", "%": "%", "\u00b0": "deg", "d": "deg", "r": "rad"}
 
 
 class Number(NamedTuple):
-    """A value, and the unit written after it: "", "%", "deg" or "rad"."""
+    """A value, and the unit written after it: "", "%", "deg" or "rad"; and its plus-minus."""
 
     value: Decimal
     unit: str
+    margin: Decimal = Decimal(0)
 
 
 def tidy(text: str) -> str:
@@ -45,7 +46,28 @@ def _match(text: str) -> re.Match[str] | None:
 
 def is_number(text: str) -> bool:
     """Whether a cell has the look of a number."""
-    return _match(text) is not None
+    return all(_match(part) for part in _parts(text))
+
+
+def size_of(text: str, file_mark: str = "") -> float | None:
+    """The value of a cell, if it is a number."""
+    try:
+        return float(parse(text, file_mark).value)
+    except InputError:
+        return None
+
+
+def _parts(text: str) -> list[str]:
+    """A value alone, or it and its margin, each with the exponent and unit that they share."""
+    if not re.search(r"[\u00b1(]|\+/?-|\\pm", text) or len(text) > 200:
+        return [text]
+    plain = tidy(text)
+    if concise := re.fullmatch(r"([0-9]*([.,])([0-9]+))\(([0-9]+)\)(.*)", plain):  # 9.95(2)
+        margin = f"{Decimal(concise[4]).scaleb(-len(concise[3])):f}".replace(".", concise[2])
+        return [concise[1] + concise[5], margin + concise[5]]
+    inner = re.fullmatch(r"\((.*)\)(.*)", plain)
+    parts = re.split(r" ?(?:\u00b1|\+/?-|\\pm) ?", inner[1] if inner else plain)
+    return [part + (inner[2] if inner else "") for part in parts] if len(parts) == 2 else [text]
 
 
 def _two_ways(digits: str) -> bool:
@@ -62,7 +84,7 @@ def _mark(digits: str) -> str:
 def decimal_mark(cells: Iterable[str]) -> str:
     """The decimal mark that a file's unambiguous numbers show; "" if none, or both."""
     marks = set()
-    for match in filter(None, map(_match, cells)):
+    for match in filter(None, (_match(part) for cell in cells for part in _parts(cell))):
         digits = match["digits"]
         if match["exponent"] or match["unit"] or not _two_ways(digits):
             grouped = _GROUPED.fullmatch(digits)
@@ -73,6 +95,23 @@ def decimal_mark(cells: Iterable[str]) -> str:
 
 def parse(text: str, file_mark: str = "", count: bool = False) -> Number:
     """Reads a cell. `file_mark` and whether it is a `count` settle forms such as 1,234."""
+    parts = _parts(text)
+    if len(parts) == 1:
+        return _parse(text, file_mark, count)
+    (value, unit, _), (margin, own, _) = (_parse(part, file_mark, count) for part in parts)
+    # A unit after the margin is that of both, unless the margin then looks like a share.
+    if (
+        margin < 0
+        or (unit and own not in ("", unit))
+        or (own == "%" and not unit and margin >= value)
+    ):
+        raise InputError(
+            f"{text.strip()[:40]!r} is ambiguous; give the value and its margin in one unit"
+        )
+    return Number(value, unit or own, margin)
+
+
+def _parse(text: str, file_mark: str, count: bool) -> Number:
     match = _match(text)
     shown = repr(text.strip()[:40])
     if match is None:

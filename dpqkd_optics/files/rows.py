@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 from ..errors import DataWarning, InputError
 from . import grids, numbers, titles
-from .grids import Grid, Row
+from .grids import Grid
 from .titles import Column
+from .workbook import Row
 
 _SUMMARY = re.compile(
     r"(totals?|sum|mean|average|avg|median|rms|std\.?( ?dev)?|sd|max(imum)?|min(imum)?|end):?"
@@ -89,7 +90,12 @@ def _without_remarks(name: str, grid: Grid, columns: list[Column]) -> Iterator[R
         if is_remark(cells, columns, grid):
             if not _is_filler(cells, columns, grid):
                 remark = " ".join(cells).strip()[:40]
-                warnings.warn(f"{name}, line {line}: skipped {remark!r}", DataWarning, stacklevel=1)
+                noun = "column" if grid.title_lines else "line"
+                warnings.warn(
+                    f"{name}, {noun} {line}: skipped {remark!r}",
+                    DataWarning,
+                    stacklevel=1,
+                )
             continue
         read = {column.place for column in columns}
         for place, cell in enumerate(cells):  # a comment at the end of the row

@@ -1,18 +1,32 @@
-"""The runs in whatever a caller gives as data."""
+"""The runs in a table, or in whatever else a caller gives as data."""
 
 import itertools
+import math
+import numbers as kinds
 import os
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 from .. import checks
-from ..devices.measurements import COLUMNS, Measurements
+from ..devices import bases
+from ..devices.measurements import Measurements, is_known
 from ..errors import InputError
-from .measurements import read_measurements
+from . import layouts, measurements, numbers, titles
+from .layouts import Plan
+from .sheet import Sheet
+from .table import read_table
 from .text import PathLike
+from .titles import Column
+from .vocabulary import LAYOUT, OF_A_ROW
+from .workbook import RECALCULATE, UNCALCULATED, Row, number_text
 
 Data: TypeAlias = PathLike | Measurements | Mapping[str, Any] | list[Any]
-_SYMBOLS = {"mu": "intensity", "q": "gain", "e": "qber"}
+_UNITS: dict[str, dict[str, float]] = {
+    "distance": {"": 1, "km": 1, "m": 1e-3},
+    "loss": {"": 1, "db": 1},
+}
+_OF_A_RUN = r"\brun|_run|distance|\bkm\b|_km|loss|experiment|set ?up"
 
 
 class Unreadable(NamedTuple):
@@ -25,29 +39,244 @@ class Unreadable(NamedTuple):
     loss_db: float | None
 
 
-def runs_of(data: Data, pulses: float | None) -> list[Measurements | Unreadable]:
-    """Each run of the data."""
-    return (
-        data
-        if isinstance(data, list) and isinstance(data[0], Measurements)
-        else [_measurements(data)]
-    )
+def read_runs(path: PathLike, pulses: float | None = None) -> tuple[Measurements, ...]:
+    """Reads each run of a table, as delimited text or .xlsx. docs/files.md has the layouts.
+
+    `pulses` is the number of pulses in each run, for a table of probabilities.
+
+    Raises:
+        InputError: Naming the file, line and column of whatever is unreadable or ambiguous.
+    """
+    runs = _runs(read_table(path, LAYOUT), pulses, spare_pulses=False)
+    for run in runs:
+        if isinstance(run, Unreadable):
+            raise InputError(run.problem)
+    return tuple(run for run in runs if isinstance(run, Measurements))
 
 
-def _measurements(data: Any) -> Measurements:
-    if isinstance(data, str | os.PathLike):
-        return read_measurements(data)
-    if isinstance(data, Measurements):
-        return data
-    if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
+def read_measurements(path: PathLike, pulses: float | None = None) -> Measurements:
+    """`read_runs` for a table of one run."""
+    first, *others = read_runs(path, pulses)
+    if others:
+        raise InputError(
+            f"{bases.place(first)}this is one of {len(others) + 1} runs in the table; read them "
+            "with read_runs, or give the file to analyze"
+        )
+    return first
+
+
+def runs_of(
+    data: Data, pulses: float | None, *, senders: int = 1, spare_pulses: bool = False
+) -> list[Measurements | Unreadable]:
+    """Each run of the data, of which some may be unreadable.
+
+    `senders` is 2 for MDI-QKD. With `spare_pulses`, a table need not use `pulses`.
+    """
+    given: Any = [data] if isinstance(data, Measurements) else data
+    if (
+        isinstance(given, list | tuple)
+        and given
+        and all(isinstance(x, Measurements | Unreadable) for x in given)
+    ):
+        if pulses is not None and not spare_pulses:
+            raise InputError("pulses is for a table of probabilities; give it to Measurements")
+        runs = list(checks.items("data", given, checks.MAX_RUNS))
+    else:
+        sheet = (
+            read_table(given, LAYOUT) if isinstance(given, str | os.PathLike) else _in_memory(given)
+        )
+        runs = _runs(sheet, pulses, spare_pulses)
+    for run in runs:
+        if isinstance(run, Measurements) and (run.intensity_b is None) != (senders == 1):
+            problem = (
+                "it has mu_a and mu_b, so it is of MDI-QKD; use dpqkd mdi --gains, or mdi_key_rate"
+            )
+            if senders > 1:
+                problem = "MDI-QKD needs mu_a and mu_b; for one sender use dpqkd analyze"
+            raise InputError(f"{run.name or 'the data'}: {problem}")
+    if all(isinstance(run, Unreadable) for run in runs):
+        raise InputError(runs[0].problem)
+    return runs
+
+
+def _in_memory(data: Any) -> Sheet:
+    """A dictionary or DataFrame of columns, or a list of records."""
+    if isinstance(data, list | tuple) and data and all(isinstance(row, Mapping) for row in data):
         data = {
             key: [row.get(key) for row in data] for key in dict.fromkeys(itertools.chain(*data))
         }
-    titles = list(data.keys()) if hasattr(data, "keys") else []
-    keys = [_SYMBOLS.get(name, name) for name in (str(title).lower() for title in titles)]
-    if "intensity" not in keys or any(keys.count(key) > 1 for key in COLUMNS):
+    names = list(data.keys()) if hasattr(data, "keys") else []
+    columns = titles.recognise(list(map(str, names)), LAYOUT.meaning)
+    if not LAYOUT.is_header({column.key for column in columns}) or len(set(names)) < len(names):
         raise InputError(
             "data must be a file, Measurements, or columns named intensity, gain and so on, each "
-            f"once; got {checks.shown(titles or data)}"
+            f"once; got {checks.shown(names or data)}"
         )
-    return Measurements(**{k: data[t] for k, t in zip(keys, titles, strict=True) if k in COLUMNS})
+    count = len(checks.items(columns[0].title, data[names[columns[0].place]], LAYOUT.most_rows))
+    cells = []
+    for place, name in enumerate(names):
+        known = any(c.place == place and c.key not in ("run", "label", *_UNITS) for c in columns)
+        is_list = known or (hasattr(data[name], "__len__") and not isinstance(data[name], str))
+        cells.append(
+            checks.items(str(name), data[name], LAYOUT.most_rows)
+            if is_list
+            else [data[name]] * count
+        )
+        if known and (len(cells[-1]) != count or not count):
+            raise InputError(
+                f"{name} needs {count or 'some'} values, one a row; got {len(cells[-1])}"
+            )
+    rows = list(enumerate(([_text(x) for x in row] for row in itertools.zip_longest(*cells)), 1))
+    return Sheet("", (0, list(map(str, names))), columns, rows[:count], noun="row")
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, kinds.Real):
+        return str(value) if is_known(value) else ""
+    number = int(value) if isinstance(value, kinds.Integral) else float(value)
+    return number_text(number) if isinstance(number, int) or not math.isnan(number) else ""
+
+
+def _runs(
+    sheet: Sheet, pulses: float | None, spare_pulses: bool
+) -> list[Measurements | Unreadable]:
+    plan = layouts.plan_of(sheet, pulses is not None)
+    if not any("probability" in slot.columns for slot in plan.slots):
+        if pulses is not None and not spare_pulses:
+            raise InputError(
+                f"pulses is for a column of probabilities; {sheet.name or 'the data'} has none"
+            )
+        pulses = None
+    headings = [c for c in plan.identity if not c.title and layouts.names_rows(sheet, c)]
+    plan = plan._replace(identity=[c for c in plan.identity if not _is_of_a_row(sheet, plan, c)])
+    for column in filter(None, (plan.basis, *plan.identity)):
+        _fill_down(sheet, column)
+    groups: dict[tuple[object, ...], tuple[dict[str, Any], list[Row]]] = {}
+    for row, identity in zip(sheet.rows, _identities(sheet, plan), strict=True):
+        key = (*identity.values(), (identity["run"] or "").casefold())[1:]
+        groups.setdefault(key, (identity, []))[1].append(row)
+    runs = []
+    for identity, rows in groups.values():
+        if plan.is_wide and len(rows) > 1 and plan.basis is None:  # each line is a run by itself
+            names = [
+                " ".join(filter(None, (identity["run"], f"{sheet.noun} {line}")))
+                for line, _ in rows
+            ]
+            runs += [
+                (identity | {"run": name}, [row]) for name, row in zip(names, rows, strict=True)
+            ]
+        else:
+            _refuse_hidden_runs(sheet.part(rows), plan)
+            runs.append((identity, rows))
+    if len(runs) > checks.MAX_RUNS:
+        raise InputError(
+            f"{sheet.name or 'the data'} has more than the limit of {checks.MAX_RUNS} runs"
+        )
+    if (
+        len(runs) > 1
+        and not plan.is_wide
+        and (lone := [rows for _, rows in runs if len(rows) == 1])
+    ):
+        sheet.warn(
+            lone[0][0][0], plan.identity[0], "this makes the row a run of its own, with no decoys"
+        )
+    sheet.report_ignored([*plan.used(), *headings])
+    return [_attempt(sheet.part(rows), plan, pulses, identity) for identity, rows in runs]
+
+
+def _attempt(
+    sheet: Sheet, plan: Plan, pulses: float | None, identity: dict[str, Any]
+) -> Measurements | Unreadable:
+    try:
+        return measurements.run_of(sheet, plan, pulses, identity)
+    except InputError as error:
+        return Unreadable(str(error), sheet.name, **identity)
+
+
+def _is_of_a_row(sheet: Sheet, plan: Plan, column: Column) -> bool:
+    """Whether a column names or describes single rows, and not runs."""
+    cells, intensity = sheet.cells(column), plan.slots[0].columns.get("intensity")
+    if layouts.names_rows(sheet, column):
+        return True
+    if (
+        plan.is_wide
+        or intensity is None
+        or not (OF_A_ROW.match(numbers.tidy(column.title)) or not column.title)
+    ):
+        return False
+    # So it is if each row has its own, and the other columns already tell all the rows apart.
+    others = [
+        c
+        for c in (intensity, plan.slots[0].columns.get("intensity_b"), plan.basis, *plan.identity)
+        if c and c != column
+    ]
+    rows = list(zip(*map(sheet.cells, others), strict=True))
+    states = set(zip(sheet.cells(intensity), cells, strict=True))
+    own = len(set(cells)) in (
+        len(cells),
+        len(states) * (len(states) == len(set(sheet.cells(intensity)))),
+    )
+    return (
+        len(set(rows)) == len(rows) > 1
+        and own
+        and not any(re.search(r"\d ?(km|db)$", x.lower()) and not column.title for x in cells)
+    )
+
+
+def _fill_down(sheet: Sheet, column: Column) -> None:
+    """An empty cell says the same as the one before, as under a heading."""
+    last, told = "", False
+    for line, cells in sheet.rows:
+        cell = cells[column.place].strip()
+        if cell == UNCALCULATED or not (cell or last):
+            raise sheet.error(line, column, RECALCULATE if cell else "the value is missing")
+        if not cell and not told:
+            told = True
+            sheet.warn(
+                line, column, f"this and other empty cells are read as the one before, {last!r}"
+            )
+        cells[column.place] = last = cell or last
+
+
+def _identities(sheet: Sheet, plan: Plan) -> list[dict[str, Any]]:
+    """Each row's run, distance and loss. What is not a number is part of the run's name."""
+    found = []
+    for _, cells in sheet.rows:
+        names, values = [], {}
+        for column in plan.identity:
+            cell = cells[column.place].strip()
+            text, unit = re.fullmatch(r"(.*?) ?(km|m|db|)", numbers.tidy(cell)).groups()  # type: ignore[union-attr]
+            unit = unit or column.unit
+            key = column.key if column.title else {"km": "distance", "db": "loss"}.get(unit, "")
+            size = numbers.size_of(text, sheet.mark) if unit in _UNITS.get(key, ()) else None
+            limit = checks.MAX_DISTANCE_KM if key == "distance" else checks.MAX_LOSS_DB
+            if (
+                size is not None
+                and 0 <= (size := size * 10**column.power * _UNITS[key][unit]) <= limit
+            ):
+                values[key] = size
+            else:
+                names.append(cell)
+        found.append(
+            {
+                "run": ", ".join(names) or None,
+                "distance_km": values.get("distance"),
+                "loss_db": values.get("loss"),
+            }
+        )
+    return found
+
+
+def _refuse_hidden_runs(sheet: Sheet, plan: Plan) -> None:
+    """Refuses an unknown column that seems to say that these rows are not of one run."""
+    for column in sheet.others(plan.used()):
+        values, title = (
+            {numbers.tidy(cell) for cell in sheet.cells(column)} - {""},
+            numbers.tidy(column.title),
+        )
+        if re.search(_OF_A_RUN, title) and len(values) > 1 and not re.search("time|count", title):
+            problem = (
+                "it varies, and may tell runs apart; call it run, distance_km or loss_db, or "
+                "remove it"
+            )
+            raise sheet.error(sheet.header_line, column, problem)

@@ -1,99 +1,39 @@
-"""The one table reader: finds the header, names the columns, and reads cells as numbers."""
+"""The one table reader: finds the header, across or down, and names the columns."""
 
 import itertools
-import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from ..errors import DataWarning, InputError
 from . import grids, numbers, rows, text, titles
-from .grids import Grid, Row
-from .titles import Column
-
-# Titles of numbers that stand beside a measured value without being one.
-_BESIDE = r"std|sigma|\bsd\b|uncert|\u00b1|bar|nominal|target|ideal|time|date|temp|volt|_v\b|\(v\)"
+from .grids import Grid
+from .sheet import Sheet
+from .titles import Column, Meaning
+from .workbook import RECALCULATE, UNCALCULATED, Row
 
 
 class Layout(NamedTuple):
-    """A kind of table: the spellings of each column, which ones make a header, and its size."""
+    """A kind of table: what its titles mean, which of them make a header, and its size.
 
-    spellings: Mapping[str, str]
+    Attributes:
+        hint: A pattern that some title of each header has.
+        lacking, expected: What a file without a header lacks, and what its header should name.
+    """
+
+    meaning: Callable[[str], Meaning | None]
     is_header: Callable[[set[str]], bool]
+    hint: str
+    lacking: str
     expected: str
     most_rows: int
 
 
-class Sheet:
-    """The recognised columns and the data rows of a file."""
-
-    def __init__(self, name: str, header: Row, columns: list[Column], data: list[Row]) -> None:
-        self.name, self.columns, self.rows = name, columns, data
-        self.header_line, self.titles = header
-        self._mark = numbers.decimal_mark(row[c.place] for _, row in data for c in columns)
-        first, order = columns[0], [row[0].strip() for _, row in data]
-        counting = [[str(k + start) for k in range(len(data))] for start in (0, 1)]
-        beside = len(data) > 1 and any(row[1:] for _, row in data)
-        if first.place == 0 and first.key != "k" and beside and order in counting:
-            problem = "it holds the row numbers. Give the index a title, or add decimals if meant"
-            raise self.error(self.header_line, first, problem)
-
-    def refuse_rivals(self, column: Column, pattern: str, advice: str) -> None:
-        """Refuses another column of numbers whose title suggests that it is the one meant."""
-        used = {other.place for other in self.columns}
-        for place, title in enumerate(self.titles):
-            rival, name = Column("", "", title.strip(), place, False), numbers.tidy(title)
-            suspect = re.search(pattern, name) and not re.search(_BESIDE, name)
-            if suspect and place not in used and self._has_numbers(rival):
-                problem = f"it may be meant in place of {column.title!r}; {advice}"
-                raise self.error(self.header_line, rival, problem)
-
-    def warn(self, line: int, column: Column, doubt: str) -> None:
-        """Says that a value was read as written, but looks wrong."""
-        warnings.warn(str(self.error(line, column, doubt)), DataWarning, stacklevel=4)
-
-    def error(self, line: int, column: Column, problem: object) -> InputError:
-        """An error that names the file, the line and the column."""
-        where = f"line {line}, column {column.place + 1} ({column.title!r})"
-        return InputError(f"{self.name}, {where}: {problem}")
-
-    def find(self, key: str) -> Column | None:
-        """The one column that holds `key`, if any."""
-        found = [column for column in self.columns if column.key == key]
-        for better in (self._has_numbers, lambda column: column.by_own_name):
-            found = list(filter(better, found)) or found
-        if len(found) > 1:
-            problem = f"it and {found[0].title!r} could both be the {key}; rename or remove one"
-            raise self.error(self.header_line, found[1], problem)
-        return found[0] if found else None
-
-    def _has_numbers(self, column: Column) -> bool:
-        return any(numbers.is_number(row[column.place]) for _, row in self.rows)
-
-    def read(
-        self, column: Column, units: tuple[str, ...], *, count: bool = False, optional: bool = False
-    ) -> Iterator[tuple[int, numbers.Number | None]]:
-        """Each row's line and number, with its own unit or else the column's."""
-        if column.unit not in ("", *units):
-            allowed = " or ".join(units) or "no unit"
-            problem = f"the unit {column.unit!r} is not understood; this column takes {allowed}"
-            raise self.error(self.header_line, column, problem)
-        for line, row in self.rows:
-            cell = row[column.place]
-            if optional and numbers.is_missing(cell):
-                yield line, None
-                continue
-            try:
-                value, unit = numbers.parse(cell, self._mark, count)
-                if unit and (unit not in units or column.unit not in ("", unit)):
-                    raise InputError(f"the unit of {cell.strip()!r} does not fit this column")
-            except InputError as problem:
-                raise self.error(line, column, problem) from None
-            yield line, numbers.Number(value, unit or column.unit)
-
-
 class _Candidate(NamedTuple):
-    """A line that may be the header. `start` is the line of its first row, if that fits it."""
+    """A line that may be the header. `start` is the line of its first row, if that fits it.
+
+    Without a `score`, it is not.
+    """
 
     score: tuple[int, ...]
     grid: Grid
@@ -104,31 +44,89 @@ class _Candidate(NamedTuple):
 def read_table(path: text.PathLike, layout: Layout) -> Sheet:
     """Reads the table of this layout from delimited text or from a workbook."""
     name, data = text.name_of(path), text.read_bytes(path)
-    keys = {word: key for key, words in layout.spellings.items() for word in (key, *words.split())}
 
     def is_header(cells: list[str]) -> bool:
-        return layout.is_header({column.key for column in titles.recognise(cells, keys)})
+        return layout.is_header({column.key for column in titles.recognise(cells, layout.meaning)})
 
     found: list[_Candidate] = []
-    for reading in grids.readings(data, name):
-        found += [
-            _weigh(grid, titles.recognise(grid.header[1], keys), is_header)
-            for grid in reading
-            if is_header(grid.header[1])
-        ]
+    for reading in grids.readings(data, name, layout.hint):
+        sideways: list[Grid] = []
+        for grid in reading:
+            if is_header(grid.header[1]) and not _is_sideways(grid):
+                found.append(
+                    _weigh(grid, titles.recognise(grid.header[1], layout.meaning), is_header)
+                )
+            elif len(sideways) < 2000:
+                sideways.append(grid)
+        found = [one for one in found if one.score]
+        if not any(one.start for one in found):
+            turned = (
+                grid
+                for grid in map(grids.transposed, sideways)
+                if grid and is_header(grid.header[1])
+            )
+            weighed = (
+                _weigh(g, titles.recognise(g.header[1], layout.meaning), is_header) for g in turned
+            )
+            usable = [one for one in weighed if one.start and one.score]
+            # The one that starts highest holds the others' lines.
+            best = {one.grid.sheet: one for one in sorted(usable, key=_extent)}
+            found = list(best.values()) or found
         # Another code page can only make more of a header that is not plain ASCII.
         plain = all(title.isascii() for one in found for title in one.grid.header[1])
         if found and (plain or len(data) > 500_000):
             break
     if not found:
-        raise InputError(f"{name} has no header line that names {layout.expected}")
+        raise InputError(f"{name} has no {layout.lacking}: no header line names {layout.expected}")
     _, grid, columns, start = max(found, key=lambda one: one.score)
     for other in found:
         if other.start and start and (other.grid.sheet, other.start) != (grid.sheet, start):
             places = sorted((one.sheet, one.header[0]) for one in (grid, other.grid))
             where = " and ".join(f"{sheet} line {line}".strip() for sheet, line in places)
             raise InputError(f"{name} has two such tables, at {where}; keep only one")
-    return Sheet(name, grid.header, columns, rows.data_rows(name, grid, columns, layout.most_rows))
+    body = rows.data_rows(name, grid, columns, layout.most_rows)
+    sheet = Sheet(name, grid.header, columns, body, grid.title_lines)
+    _check_cells(sheet)
+    _report_hidden(sheet, grid)
+    return sheet
+
+
+def _is_sideways(grid: Grid) -> bool:
+    """Whether a line is one title and its values."""
+    rest = [cell for cell in grid.header[1] if cell.strip()][1:]
+    return bool(rest) and all(map(numbers.is_number, rest))
+
+
+def _extent(candidate: _Candidate) -> tuple[int, ...]:
+    return len(candidate.columns), len(candidate.grid.title_lines), *candidate.score
+
+
+def _check_cells(sheet: Sheet) -> None:
+    if UNCALCULATED in sheet.titles:
+        title = Column("", "", "", sheet.titles.index(UNCALCULATED), False)
+        raise sheet.error(sheet.header_line, title, RECALCULATE)
+    first, order = sheet.columns[0], [row[0].strip() for _, row in sheet.rows]
+    counting = [[str(k + start) for k in range(len(order))] for start in (0, 1)]
+    beside = len(order) > 1 and any(row[1:] for _, row in sheet.rows)
+    if first.place == 0 and first.key not in ("k", "run", "label") and beside and order in counting:
+        problem = "it holds the row numbers. Give the index a title, or add decimals if meant"
+        raise sheet.error(sheet.header_line, first, problem)
+
+
+def _report_hidden(sheet: Sheet, grid: Grid) -> None:
+    """What a workbook hides is read like the rest, so its owner must be told."""
+    lines, places = [line for line, _ in sheet.rows], range(1, len(sheet.titles) + 1)
+    found = [f"the sheet {grid.sheet!r}"] * grid.hidden.sheet
+    found += [f"row {line}" for line in grid.title_lines or lines if line in grid.hidden.rows]
+    for column in lines if grid.title_lines else places:
+        title = "" if grid.title_lines else f" ({sheet.titles[column - 1]!r})"
+        found += [f"column {column}{title}"] * (column in grid.hidden.columns)
+    if found:
+        message = (
+            f"{sheet.name}: hidden, but read like the rest: {', '.join(found)}; delete what "
+            "should not count"
+        )
+        warnings.warn(message, DataWarning, stacklevel=5)
 
 
 def _weigh(grid: Grid, columns: list[Column], is_header: Callable[[list[str]], bool]) -> _Candidate:
@@ -149,7 +147,11 @@ def _weigh(grid: Grid, columns: list[Column], is_header: Callable[[list[str]], b
                 break
     except InputError as error:
         return _Candidate((1, len(columns)), grid._replace(body=_failing(error)), columns, None)
-    has_data, fits = any(map(numbers.is_number, first)), len(first) == len(grid.header[1])
+    has_data = any(cell == UNCALCULATED or numbers.is_number(cell) for cell in first)
+    fits = len(first) == len(grid.header[1])
+    titled = any(not rows.is_comment(cells) for _, cells in passed[:-1]) and not fits
+    if first and (titled or not has_data) and (grid.commented or grid.blur):
+        return _Candidate((), grid, columns, None)  # a sentence above another table's header
     with_units = sum(column.unit in titles.UNITS for column in columns)
     return _Candidate(
         (

@@ -2,7 +2,9 @@
 
 import codecs
 import contextlib
+import math
 import os
+import re
 from collections.abc import Iterator
 from typing import TypeAlias
 
@@ -18,8 +20,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # These agree on digits and on English words. They differ on signs such as mu and the degree, and
-# a reader takes the first under which its header makes sense, so no value rests on a guess.
+# a reader takes the likeliest under which its header makes sense, so no value rests on a guess.
 _CODE_PAGES = ("cp1252", "cp1253", "cp850", "mac_roman", "cp932", "gbk", "cp949", "latin-1")
+_SIGNS = re.compile(
+    "[\u00b1\u00b0\u00d7]|(?<![a-zA-Z]{2})[\u00b5\u03bc\u03bd\u03c9\u039c\u039d](?![a-z])"
+)
 
 
 def name_of(path: PathLike) -> str:
@@ -51,15 +56,21 @@ def decodings(data: bytes, name: str) -> Iterator[str]:
     head = data[:400]
     if not encodings and head.count(0) > len(head) / 4:  # UTF-16 without its mark
         encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    found = False
+    found: list[str] = []
     for encoding in encodings or ("utf-8", *_CODE_PAGES):
         with contextlib.suppress(UnicodeError):
             text = data.decode(encoding).replace("\ufeff", "").rstrip("\x00\x1a")
             if "\x00" in text:
                 break
-            found = True
-            yield text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+            found.append(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
             if encoding == "utf-8":
                 break
     if not found:
         raise InputError(f"{name} is not text in an encoding known here; save it as UTF-8")
+    return iter(sorted(found, key=_oddness) if len(found) > 1 else found)
+
+
+def _oddness(text: str) -> float:
+    """The characters beyond ASCII that are not among the signs of such tables, if any are."""
+    rest, signs = _SIGNS.subn("", text[:100_000])
+    return len(re.findall(r"[^\x00-\x7f]", rest)) if signs else math.inf

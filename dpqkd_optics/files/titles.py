@@ -1,7 +1,8 @@
 """What the title of a column says: which quantity, in which unit."""
 
+import functools
 import re
-from collections.abc import Mapping
+from collections.abc import Callable
 from typing import NamedTuple
 
 from . import numbers
@@ -13,7 +14,9 @@ UNITS = {
 }
 _UNIT_OF = {word: unit for unit, words in UNITS.items() for word in words.split()}
 _ANY_UNIT = "|".join(_UNIT_OF)
-_SUFFIX = re.compile(rf"(?:[ _/,-]+(?:in[ _])?|(?=[%\u00b0])|(?=deg$|rad$))({_ANY_UNIT})$")
+_SUFFIX = re.compile(rf"(?:[ _/,-]+(?:in[ _])?|(?=[%\u00b0])|(?=deg$|rad$))({_ANY_UNIT}|km|db)$")
+# A second name for the quantity, as in "gain (Q)", is no unit.
+_QUANTITIES = ("intensity", "gain", "qber", "sent", "detected", "errors", "k", "phase", "error")
 # What may stand in brackets after a name without changing its scale.
 _PLAIN = re.compile(
     "1|n|au|number|counts?|fraction|ratio|probability|dimensionless"
@@ -21,14 +24,38 @@ _PLAIN = re.compile(
 )
 
 
+# A power of ten: x1e-3, *10^-3, or 10-3 with its superscript lost.
+_SCALE = re.compile(
+    r"(?:(?:[x\u00d7*\u00b7/]|in units of|in|units of) ?)?"
+    r"(?:1(?:\.0)?e|10 ?(?:\^|\*\*|(?=-)))[{(]?([-+]?\d{1,2})[})]?"
+)
+_PLUS_MINUS = re.compile(r"\u00b1|\+/?-")
+
+
+class Meaning(NamedTuple):
+    """A quantity, and the state (signal, decoy and so on) and basis to which a title ties it."""
+
+    key: str
+    state: str = ""
+    basis: str = ""
+
+
 class Column(NamedTuple):
-    """A recognised column. `unit` is "", "%", "deg", "rad", or unknown text from its title."""
+    """A recognised column.
+
+    Attributes:
+        unit: "", "%", "deg", "rad", or other text from its title.
+        power: That of the power of ten in its title.
+    """
 
     key: str
     unit: str
     title: str
     place: int
     by_own_name: bool
+    state: str = ""
+    basis: str = ""
+    power: int = 0
 
 
 def _letters(title: str) -> str:
@@ -44,18 +71,39 @@ def unit_of(remark: str) -> str:
     return "" if remark in ("", "-") or (word and _PLAIN.fullmatch(word)) else remark
 
 
-def recognise(titles: list[str], keys: Mapping[str, str]) -> list[Column]:
-    """The columns whose titles are among `keys`, which maps each spelling to its quantity."""
-    columns = []
-    for place, title in enumerate(titles):
-        name, unit = re.sub("^% ?(.+)", r"\1 %", numbers.tidy(title[:100])), ""
-        if bracket := re.search(r"[(\[](.*)[)\]]$", name):
-            name = name[: bracket.start()].strip()
-            unit = "" if _letters(bracket[1]) in keys else unit_of(bracket[1])
-        if suffix := _SUFFIX.search(name):
-            own = _UNIT_OF[suffix[1]]
-            name, unit = name[: suffix.start()], own if unit in ("", own) else f"{own} {unit}"
-        # Other signs, as in "Q*E" or "+-QBER", would make it another quantity.
-        if (word := _letters(name)) in keys and re.fullmatch(r"[\w .:#${}\\-]*", name):
-            columns.append(Column(keys[word], unit, title.strip(), place, keys[word] == word))
-    return columns
+def recognise(titles: list[str], meaning: Callable[[str], Meaning | None]) -> list[Column]:
+    """The columns whose titles, reduced to letters and digits, have a `meaning`."""
+    found = (_recognised(title, meaning) for title in titles)
+    return [column._replace(place=place) for place, column in enumerate(found) if column]
+
+
+@functools.lru_cache(maxsize=4096)
+def _recognised(title: str, meaning: Callable[[str], Meaning | None]) -> Column | None:
+    name, unit, power = re.sub("^% ?(.+)", r"\1 %", numbers.tidy(title[:100])), "", 0
+    if bracket := re.search(r"[(\[](.*)[)\]]$", name):
+        name, inside = name[: bracket.start()].strip(), _letters(bracket[1])
+        if scale := _SCALE.fullmatch(bracket[1].strip()):
+            power = int(scale[1])
+        elif (
+            (own := meaning(_letters(name) + inside))
+            and (own.state or own.basis)
+            and not _PLAIN.fullmatch(inside)
+        ):
+            name += inside  # as in "QBER (X)"
+        elif not ((own := meaning(inside)) and own.key in _QUANTITIES and not own.state):
+            unit = unit_of(bracket[1])
+    elif scale := re.search(rf"(?: +|_|(?=[\u00d7*/])){_SCALE.pattern}$", name):
+        name, power = name[: scale.start()], int(scale[1])
+    if suffix := _SUFFIX.search(name):
+        own_unit = _UNIT_OF.get(suffix[1], suffix[1])
+        name, unit = (
+            name[: suffix.start()],
+            own_unit if unit in ("", own_unit) else f"{own_unit} {unit}",
+        )
+    if _PLUS_MINUS.search(name):
+        name = _PLUS_MINUS.sub("", name) + "margin"
+    # Other signs, as in "Q*E", would make it another quantity.
+    if (found := meaning(word := _letters(name))) and re.fullmatch(r"[\w .,:^#${}\\-]*", name):
+        own_name = word in (found.key, "y0")
+        return Column(found.key, unit, title.strip(), 0, own_name, found.state, found.basis, power)
+    return None

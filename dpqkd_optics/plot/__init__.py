@@ -1,6 +1,7 @@
 """Figures. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
-from ._curves import analysis, infidelity, key_rate, reach, simulation
+from ._analysis import analysis
+from ._curves import infidelity, key_rate, reach, simulation
 from ._states import density_matrix, photon_numbers, wigner
 from ._tolerance import tolerance
 

@@ -1,7 +1,6 @@
 """Figures of result tables."""
 
 import math
-import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,8 +10,6 @@ from matplotlib.ticker import MaxNLocator
 
 from .. import checks
 from ..devices.modulators import is_even
-from ..results import ASYMPTOTIC
-from ..studies.analysis import Analysis
 from ..studies.keyrate import KeyRate
 from ..studies.reach import Reach
 from ..validation.crosscheck import FidelityCheck
@@ -23,11 +20,6 @@ from . import _style as style
 def _key(label: str, **look: Any) -> Line2D:
     """A legend entry that explains a line style."""
     return Line2D([], [], color="0.3", label=label, **look)
-
-
-def _positive(values: Iterable[float]) -> list[float]:
-    """For a logarithmic axis, on which zero is a gap."""
-    return [value if value > 0 else math.nan for value in values]
 
 
 def infidelity(
@@ -54,9 +46,9 @@ def infidelity(
         for j, points in style.grouped(members, lambda row: row.j).items():
             points.sort(key=lambda row: getattr(row, against))
             x, k = [getattr(row, against) for row in points], js.index(j)
-            series = _positive(row.infidelity_series for row in points)
+            series = style.positive(row.infidelity_series for row in points)
             ax.plot(x, series, lines[k % 4], color=colour, marker="_" if len(x) == 1 else "", ms=18)
-            simulated = _positive(row.infidelity_simulated * row.resolved for row in points)
+            simulated = style.positive(row.infidelity_simulated * row.resolved for row in points)
             ax.plot(x, simulated, style.MARKERS[k % 9], color=colour, markerfacecolor="none")
     for k, j in enumerate(js):
         handles.append(_key(f"series, $j$ = {j}", linestyle=lines[k % 4]))
@@ -90,7 +82,7 @@ def key_rate(results: KeyRate | Iterable[KeyRate], ax: Axes | None = None) -> Ax
             label += f", max $|\\delta_k|$ = {abs(source.total_phase_errors).max():.2g} rad"
         ax.plot(
             [row.distance_km for row in points],
-            _positive(row.key_rate for row in points),
+            style.positive(row.key_rate for row in points),
             linestyle="--" if source.continuous else ("-", ":")[methods.index(method)],
             color=palette.get(source, "black"),
             # Markers of their own, at places of their own, keep coinciding curves apart.
@@ -110,37 +102,11 @@ def key_rate(results: KeyRate | Iterable[KeyRate], ax: Axes | None = None) -> Ax
     return ax
 
 
-def _bars(ax: Axes, phases: list[float], heights: list[float], form: str) -> None:
-    bars = ax.bar(range(len(phases)), heights, width=0.6, color=style.COLOURS[0])
-    places = style.tick_places(len(phases))
-    ax.set_xticks(places, [style.phases_tick(phases[i]) for i in places])
-    ax.set_xlim(-1, len(phases))
-    ax.margins(y=0.12)
-    if len(phases) <= 12:
-        ax.bar_label(bars, [form % x if x else "no key" for x in heights], fontsize=8, padding=3)
-
-
 def reach(results: Reach | Iterable[Reach], ax: Axes | None = None) -> Axes:
     """The reach for each number of phases."""
     rows, ax = style.rows_of(results, Reach), style.axes(ax)
-    _bars(ax, [row.phases for row in rows], [row.reach_km for row in rows], "%.1f")
+    style.bars(ax, [row.phases for row in rows], [row.reach_km for row in rows], "%.1f")
     return style.finish(ax, "Number of phases $N$", "Reach with asymptotic key (km)")
-
-
-def analysis(results: Analysis | Iterable[Analysis], ax: Axes | None = None) -> Axes:
-    """The rate that the measurements allow for each N, beside that of continuous phase."""
-    rows, ax = style.rows_of(results, Analysis), style.axes(ax)
-    _bars(ax, [row.phases for row in rows], [row.key_rate for row in rows], "%.2e")
-    if (ideal := rows[0].key_rate_continuous) is not None:
-        ax.axhline(ideal, color="black", linestyle="--", label=f"continuous phase\n{ideal:.2e}")
-        for label in ax.texts:
-            label.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 0.5})
-    ax.set_ylim(0, 1.15 * max(ideal or 0, *(row.key_rate for row in rows)) or 1)
-    ax.ticklabel_format(axis="y", scilimits=(0, 0), useMathText=True)
-    # The name is the user's, so no dollar sign in it may start a formula.
-    name = os.path.basename(rows[0].data)[-70:]
-    ax.set_title(f"{name}\n{ASYMPTOTIC}".strip(), parse_math=False, usetex=False, size=9, pad=16)
-    return style.finish(ax, "Number of phases $N$", style.RATE_LABEL)
 
 
 def simulation(results: Iterable[LinkSimulation], ax: Axes | None = None) -> Axes:
@@ -154,7 +120,7 @@ def simulation(results: Iterable[LinkSimulation], ax: Axes | None = None) -> Axe
             points.sort(key=lambda row: row.distance_km)
             x = [row.distance_km for row in points]
             model, simulated = (
-                _positive(getattr(row, f"{name}_{kind}") for row in points)
+                style.positive(getattr(row, f"{name}_{kind}") for row in points)
                 for kind in ("model", "simulated")
             )
             ax.plot(x, model, color=colour)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import checks
+from ..devices.source import Source
 from ..files import output
 from ..files.text import PathLike
 from ..results import Result
@@ -19,6 +20,25 @@ K = TypeVar("K", bound=Hashable)
 
 
 RATE_LABEL = "Asymptotic key rate (bits per signal pulse)"
+LABELS = {
+    "distance_km": "Distance (km)",
+    "loss_db": "Channel loss (dB)",
+    "phases": "Number of phases $N$",
+    "mu": "Mean photon number $\\mu$ (photons per pulse)",
+    "pulses": "Pulses in the block",
+    "dac_bits": "DAC resolution (bits)",
+    "gain_error": "Gain error of PM1",
+    "jitter": "Jitter (rad)",
+    "phase_uncertainty": "Phase uncertainty (rad)",
+    "intensity_uncertainty": "Intensity uncertainty (share)",
+}
+_FLAWS = {
+    "dac_bits": "{} bits",
+    "gain_error": "gain error {:g}",
+    "jitter": "jitter {:.3g} rad",
+    "phase_uncertainty": "$\\pm${:.3g} rad",
+    "intensity_uncertainty": "$\\mu \\pm${:.2%}",
+}
 _SIZE = (7.0, 4.6)
 # Okabe and Ito's colour-blind-safe palette, less its yellow and black.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -92,3 +112,39 @@ def finish(ax: Axes, xlabel: str, ylabel: str, handles: list[Any] | None = None)
 def say(ax: Axes, message: str) -> None:
     """A line in the middle of axes that have nothing to show."""
     ax.text(0.5, 0.5, message, transform=ax.transAxes, ha="center", va="center")
+
+
+def positive(values: Iterable[float]) -> list[float]:
+    """For a logarithmic axis, on which zero is a gap."""
+    return [value if value > 0 else math.nan for value in values]
+
+
+def bars(ax: Axes, phases: list[float], heights: list[float], form: str) -> None:
+    drawn = ax.bar(range(len(phases)), heights, width=0.6, color=COLOURS[0])
+    places = tick_places(len(phases))
+    ax.set_xticks(places, [phases_tick(phases[i]) for i in places])
+    ax.set_xlim(-1, len(phases))
+    ax.margins(y=0.12)
+    if len(phases) <= 12:
+        ax.bar_label(drawn, [form % x if x else "no key" for x in heights], fontsize=8, padding=3)
+
+
+def log_rates(ax: Axes, values: Iterable[float]) -> None:
+    """A logarithmic axis, if there is any key to show on it."""
+    if any(value > 0 for value in values):
+        ax.set_yscale("log")
+    else:
+        say(ax, "No key at any point")
+
+
+def source_label(source: Source, among: Iterable[Source], without: str = "") -> str:
+    """N, and whatever tells this source from the others; `without` is the axis."""
+    others = list(among)
+    parts = [phases_label(source.phases)] * (without != "phases")
+    for name, form in _FLAWS.items():
+        value = getattr(source, name)
+        if name != without and value and len({getattr(one, name) for one in others}) > 1:
+            parts.append(form.format(value))
+    if source.phase_errors:
+        parts.append(f"max $|\\delta_k|$ = {max(map(abs, source.phase_errors)):.2g} rad")
+    return ", ".join(parts)

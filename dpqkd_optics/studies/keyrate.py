@@ -206,7 +206,7 @@ def key_rate(
         CrossCheckError: If the simulation and the closed form disagree.
 
     >>> f"{key_rate(Source(phases=10), Link(), distance_km=100, mu=0.45).key_rate:.3e}"
-    '4.836e-05'
+    '4.838e-05'
     """
     source = checks.instance("source", checks.single("source", source, "sweep"), Source)
     shared = protocol(link, checks.single("mu", mu, "sweep"), decoys, method, cutoff, mismatched)

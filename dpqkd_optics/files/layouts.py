@@ -1,0 +1,253 @@
+"""Which columns of a table make which rows of measurements, and which tell its runs apart.
+
+Nothing that could change the answer is dropped in silence: a column is used, refused by name, or
+reported as ignored.
+"""
+
+import re
+from typing import NamedTuple
+
+from . import numbers
+from .sheet import BESIDE, Sheet
+from .titles import Column
+from .vocabulary import BASES, ROW_NAMES
+
+_VALUES = ("gain", "qber", "sent", "detected", "errors", "probability")
+_COUNTS = ("sent", "detected", "errors", "probability")
+_MARGINS = ("intensity_margin", "gain_margin", "qber_margin")
+_RATE = r"qber|gain|\bber\b|error[ _-]?rate|^[qe][ _^]"
+_COUNT = r"^(n[ _]?)?(errors|detect(ed|ions)|clicks|sent)[ _-]"
+_NO_RIVAL = (
+    BESIDE
+    + r"|err$|error$|\*|phase|dark|background|afterpulse|single|^[qe][ _^{]*1\b|\bdb\b|per |/s\b|hz"
+)
+_SIFTED = r"^(n[ _]?)?sifted([ _]?(counts?|bits|clicks|detections))?$"
+
+
+class Slot(NamedTuple):
+    """The columns from which one line makes one row. Without an intensity it is the vacuum."""
+
+    state: str
+    basis: str
+    columns: dict[str, Column]
+
+
+class Plan(NamedTuple):
+    """The slots of each line, the column of bases, and those that tell runs apart."""
+
+    slots: list[Slot]
+    basis: Column | None
+    identity: list[Column]
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether a line holds a decoy of its own, and so a whole run or a whole basis."""
+        return any(slot.state != "signal" and "intensity" in slot.columns for slot in self.slots)
+
+    def used(self) -> list[Column]:
+        values = [column for slot in self.slots for column in slot.columns.values()]
+        return [*values, *self.identity, *filter(None, [self.basis])]
+
+
+def plan_of(sheet: Sheet, with_pulses: bool) -> Plan:
+    """Raises InputError, by the name of a column, for whatever is ambiguous."""
+    columns = _with_margins([_as_rate(column) for column in sheet.columns], sheet)
+    basis = sheet.find("basis", [*columns, *_untitled(sheet, "basis")])
+    found = [sheet.find(key, columns) for key in ("distance", "loss")]
+    identity = [*filter(None, found), *(c for c in columns if c.key in ("run", "label"))]
+    identity = [column for column in identity if any(sheet.cells(column))] + _untitled(
+        sheet, "label"
+    )
+    values = [
+        c._replace(state=c.state or "signal")
+        for c in columns
+        if c.key in (*_VALUES, *_MARGINS, "intensity")
+    ]
+    slots = _slots(sheet, values, with_pulses)
+    if basis and any(slot.basis for slot in slots):
+        other = next(column for column in values if column.basis)
+        raise sheet.error(
+            sheet.header_line, other, f"it names a basis, and so does {basis.title!r}; keep one"
+        )
+    senders = sheet.find("intensity_a", columns), sheet.find("intensity_b", columns)
+    if any(senders):
+        slots = _with_senders(sheet, slots, *senders)
+    plan = Plan(slots, basis, identity)
+    _refuse_lookalikes(sheet, plan)
+    return plan
+
+
+def _as_rate(column: Column) -> Column:
+    """ "Errors (%)" is a rate."""
+    return column._replace(key="qber") if column[:2] == ("errors", "%") else column
+
+
+def _with_margins(columns: list[Column], sheet: Sheet) -> list[Column]:
+    """A column titled with a bare plus-minus sign belongs to the one before it."""
+    before = {column.place + 1: column for column in columns}
+    found = []
+    for column in columns:
+        if column.key == "margin":
+            owner = before.get(column.place)
+            if owner is None or f"{owner.key}_margin" not in _MARGINS:
+                continue
+            own = column.unit or column.power
+            column = owner._replace(
+                key=f"{owner.key}_margin",
+                title=column.title,
+                place=column.place,
+                unit=column.unit if own else owner.unit,
+                power=column.power if own else owner.power,
+            )
+        found += [column] * (not column.key.endswith("_margin") or sheet.has_numbers(column))
+    return found
+
+
+def _names_bases(cells: list[str]) -> bool:
+    return all(re.sub("[ _-]?basis", "", numbers.tidy(cell)) in ("", *BASES) for cell in cells)
+
+
+def _untitled(sheet: Sheet, key: str) -> list[Column]:
+    """The top line of a transposed table, if it has no title but names the bases or the runs."""
+    if not sheet.title_lines:
+        return []
+    tops = [c for c in sheet.others(sheet.columns) if not c.title]
+    return [c._replace(key=key) for c in tops if _names_bases(sheet.cells(c)) == (key == "basis")]
+
+
+def _slots(sheet: Sheet, values: list[Column], with_pulses: bool) -> list[Slot]:
+    states = list(
+        dict.fromkeys(c.state for c in values if c.key in _VALUES and sheet.has_numbers(c))
+    )
+    intensities = {c.state for c in values if c.key == "intensity"}
+    slots = []
+    for state in states or ["signal"]:
+        own = [column for column in values if column.state == state]
+        if state not in (*intensities, "vacuum", "signal"):
+            if state.isdigit():  # Q_1 and e_1 are estimates for one photon
+                continue
+            problem = "no column gives its intensity; add one, such as nu"
+            raise sheet.error(sheet.header_line, own[0], problem)
+        for basis in dict.fromkeys(c.basis for c in values if c.basis and sheet.has_numbers(c)) or [
+            ""
+        ]:
+            if columns := _slot_columns(sheet, own, basis, with_pulses):
+                slots.append(Slot(state, basis, columns))
+    if not any({"qber", "errors"} & set(slot.columns) for slot in slots):
+        titles = ", ".join(map(repr, sheet.titles[:12]))
+        problem = f"no column is called qber or errors; the titles are {titles}"
+        raise sheet.error(sheet.header_line, values[0], problem)
+    for column in values if len(slots) > 1 else ():
+        if (
+            column.key == "intensity"
+            and column.state not in (*states, "signal")
+            and sheet.has_numbers(column)
+        ):
+            raise sheet.error(
+                sheet.header_line, column, "no column gives the gain of this intensity"
+            )
+    return slots
+
+
+def _slot_columns(
+    sheet: Sheet, own: list[Column], basis: str, with_pulses: bool
+) -> dict[str, Column]:
+    """A column with no basis serves each, unless it is a count or has a rival that has one."""
+    columns = {}
+    for key in ("intensity", *_VALUES, *_MARGINS):
+        named = sheet.find(key, [column for column in own if column.basis == basis])
+        shared = sheet.find(key, [column for column in own if not column.basis]) if basis else None
+        kin = ("qber", "errors") if key in ("qber", "errors") else (key,)
+        rival = next((c for c in own if c.basis and c.key in kin and sheet.has_numbers(c)), None)
+        if shared and rival:
+            problem = (
+                f"it may be meant in place of {shared.title!r}, which names no basis; give each "
+                "its basis"
+            )
+            raise sheet.error(sheet.header_line, rival, problem)
+        if shared and key in _COUNTS and any(c.basis for c in own):
+            problem = (
+                f"it counts no one basis; give a column for each, such as {key}_{basis.upper()}"
+            )
+            raise sheet.error(sheet.header_line, shared, problem)
+        if column := named or shared:
+            columns[key] = column
+    if "probability" in columns and "sent" in columns and not with_pulses:
+        sent, chances = (set(sheet.cells(columns[key])) for key in ("sent", "probability"))
+        if len(sent) == 1 < len(chances):
+            problem = (
+                "it is the same in every row, though the probabilities differ; if it is the "
+                "total, remove it and give --pulses"
+            )
+            raise sheet.error(sheet.header_line, columns["sent"], problem)
+        del columns["probability"]
+    counted = "detected" in columns and ("sent" in columns or "probability" in columns)
+    if (
+        "gain" in columns
+        and "errors" not in columns
+        and not (counted and ("sent" in columns or with_pulses))
+    ):
+        columns = {key: column for key, column in columns.items() if key not in _COUNTS}
+    return columns if set(columns) & set(_VALUES) else {}
+
+
+def _with_senders(
+    sheet: Sheet, slots: list[Slot], alice: Column | None, bob: Column | None
+) -> list[Slot]:
+    """An MDI table has an intensity for each sender."""
+    one = alice or bob
+    assert one is not None
+    if (
+        alice is None
+        or bob is None
+        or any("intensity" in x.columns or x.state != "signal" for x in slots)
+    ):
+        problem = "a table of MDI-QKD has both mu_a and mu_b, in place of any other intensity"
+        raise sheet.error(sheet.header_line, one, problem)
+    return [x._replace(columns=x.columns | {"intensity": alice, "intensity_b": bob}) for x in slots]
+
+
+def _could_be_rates(sheet: Sheet, column: Column) -> bool:
+    """An amplifier's gain of 20 is not one."""
+    sizes = [numbers.size_of(cell) for cell in sheet.cells(column)]
+    scaled = re.search(
+        r"qber|%|error|10|e-", numbers.tidy(column.title + "".join(sheet.cells(column)))
+    )
+    return bool(scaled) or all(size is None or 0 <= size <= 1 for size in sizes)
+
+
+def _refuse_lookalikes(sheet: Sheet, plan: Plan) -> None:
+    used = plan.used()
+    first = {key: column for slot in reversed(plan.slots) for key, column in slot.columns.items()}
+    if "detected" in first:
+        advice = "sent, detected and errors must all count pulses whose bases matched"
+        sheet.refuse_rivals(first["detected"], _SIFTED, advice, used)
+    for column in sheet.others(used):
+        title, cells = numbers.tidy(column.title), sheet.cells(column)
+        names = {numbers.tidy(cell) for cell in cells} - {""}
+        varies = re.search("bas[ie]s", title) and len(names) > 1 and not sheet.has_numbers(column)
+        if varies or (_names_bases(cells) and (len(names) > 1 or "bas" in title)):
+            problem = (
+                "it looks like a basis. Give one column called basis, with Z and X or such; "
+                "mixed is Alice's key basis against Bob's test basis"
+            )
+            raise sheet.error(sheet.header_line, column, problem)
+        if not sheet.has_numbers(column) or re.search(_NO_RIVAL, title) or column.state.isdigit():
+            continue
+        is_rate = column.key in ("gain", "qber") or (
+            re.search(_RATE, title) and _could_be_rates(sheet, column)
+        )
+        if is_rate or (re.search(_COUNT, title) and not column.key):
+            errs = re.search(r"ber|error|^e\b|^e[_^]", title)
+            kin = ("qber", "errors") if errs else ("gain", "detected")
+            own = next((first[key] for key in kin if key in first), used[0])
+            problem = (
+                f"it may be meant in place of {own.title!r}; name its basis or its state, as in "
+                "qber_X or gain_decoy, or remove it"
+            )
+            raise sheet.error(sheet.header_line, column, problem)
+
+
+def names_rows(sheet: Sheet, column: Column) -> bool:
+    """Whether a column only says signal, decoy and so on."""
+    return all(ROW_NAMES.fullmatch(numbers.tidy(cell)) for cell in sheet.cells(column) if cell)

@@ -1,0 +1,142 @@
+"""A table that has been found: its columns, its rows, and its cells as numbers."""
+
+import copy
+import re
+import warnings
+from collections.abc import Collection, Iterator, Sequence
+
+from ..errors import DataWarning, InputError
+from . import numbers
+from .titles import Column
+from .workbook import RECALCULATE, UNCALCULATED, Row
+
+# Titles of numbers that stand beside a measured value without being one.
+BESIDE = (
+    r"std|sigma|\bsd\b|uncert|\u00b1|bar|nominal|target|ideal|time|date|temp|volt|_v\b|\(v\)|"
+    r"model|theor|expect|predict|simul|\bfit|_fit|threshold|limit|bound"
+)
+
+
+class Sheet:
+    """The recognised columns and the data rows of a table.
+
+    In a transposed table, `title_lines` has the line of each title, and a row's number is that of
+    the file's column. `noun` is what messages call a row.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        header: Row,
+        columns: list[Column],
+        data: list[Row],
+        title_lines: Sequence[int] = (),
+        noun: str = "line",
+    ) -> None:
+        self.name, self.columns, self.rows = name, columns, data
+        self.header_line, self.titles = header
+        self.title_lines, self.noun = title_lines, "column" if title_lines else noun
+        self.mark = numbers.decimal_mark(row[c.place] for _, row in data for c in columns)
+
+    def part(self, data: list[Row]) -> "Sheet":
+        """Some of the rows."""
+        other = copy.copy(self)
+        other.rows = data
+        return other
+
+    def cells(self, column: Column) -> list[str]:
+        return [row[column.place].strip() for _, row in self.rows]
+
+    def others(self, used: Collection[Column]) -> list[Column]:
+        """The columns that hold anything, apart from these."""
+        places = {column.place for column in used}
+        known = {column.place: column for column in self.columns}
+        every = (
+            known.get(i) or Column("", "", t.strip(), i, False) for i, t in enumerate(self.titles)
+        )
+        return [
+            column for column in every if column.place not in places and any(self.cells(column))
+        ]
+
+    def refuse_rivals(
+        self, column: Column, pattern: str, advice: str, used: Collection[Column]
+    ) -> None:
+        """Refuses another column of numbers whose title suggests that it is the one meant."""
+        for rival in self.others(used):
+            name = numbers.tidy(rival.title)
+            if re.search(pattern, name) and not re.search(BESIDE, name) and self.has_numbers(rival):
+                problem = f"it may be meant in place of {column.title!r}; {advice}"
+                raise self.error(self.header_line, rival, problem)
+
+    def report_ignored(self, used: Collection[Column]) -> None:
+        """Says which columns play no part."""
+        names = [
+            repr(one.title) if one.title else f"number {one.place + 1}" for one in self.others(used)
+        ]
+        if names:
+            kind = ("row" if self.title_lines else "column") + "s" * (len(names) > 1)
+            message = f"{self.name or 'the data'}: ignored the {kind} {', '.join(names)}"
+            warnings.warn(message, DataWarning, stacklevel=4)
+
+    def warn(self, line: int, column: Column, doubt: str) -> None:
+        """Says that a value was read as written, but looks wrong."""
+        warnings.warn(str(self.error(line, column, doubt)), DataWarning, stacklevel=4)
+
+    def error(self, line: int, column: Column, problem: object) -> InputError:
+        """An error that names the file, the line and the column."""
+        where = f"{self.noun} {line}, column {column.place + 1}"
+        if self.title_lines:
+            where = f"line {self.title_lines[column.place]}, column {line}"
+        elif self.noun == "row" and not line:
+            where = f"column {column.place + 1}"
+        return InputError(f"{self.name}, {where} ({column.title!r}): {problem}".removeprefix(", "))
+
+    def find(self, key: str, among: Sequence[Column] | None = None) -> Column | None:
+        """The one column that holds `key`, if any."""
+        found = [
+            column for column in (self.columns if among is None else among) if column.key == key
+        ]
+        for better in (self.has_numbers, lambda column: column.by_own_name):
+            found = list(filter(better, found)) or found
+        if len(found) > 1:
+            problem = f"it and {found[0].title!r} could both be the {key}; rename or remove one"
+            raise self.error(self.header_line, found[1], problem)
+        return found[0] if found else None
+
+    def has_numbers(self, column: Column) -> bool:
+        return any(cell == UNCALCULATED or numbers.is_number(cell) for cell in self.cells(column))
+
+    def read(
+        self,
+        column: Column,
+        units: tuple[str, ...],
+        *,
+        count: bool = False,
+        optional: bool = False,
+        margins: bool = False,
+    ) -> Iterator[tuple[int, numbers.Number | None]]:
+        """Each row's line and number, with its own unit or else the column's, and at its scale."""
+        if column.unit not in ("", *units):
+            allowed = " or ".join(units) or "no unit"
+            problem = f"the unit {column.unit!r} is not understood; this column takes {allowed}"
+            raise self.error(self.header_line, column, problem)
+        for (line, _), cell in zip(self.rows, self.cells(column), strict=True):
+            if optional and numbers.is_missing(cell):
+                yield line, None
+                continue
+            try:
+                if cell == UNCALCULATED:
+                    raise InputError(RECALCULATE)
+                value, unit, margin = numbers.parse(cell, self.mark, count and not column.power)
+                if unit and (unit not in units or column.unit not in ("", unit)):
+                    raise InputError(f"the unit of {cell!r} does not fit this column")
+                if margin and not margins:
+                    raise InputError(f"{cell!r} has a margin, which this column cannot take")
+            except InputError as problem:
+                raise self.error(line, column, problem) from None
+            yield (
+                line,
+                numbers.Number(
+                    value.scaleb(column.power), unit or column.unit, margin.scaleb(column.power)
+                ),
+            )
