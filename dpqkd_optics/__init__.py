@@ -37,7 +37,9 @@ if TYPE_CHECKING:
     from .parallel import Interrupted
     from .results import Table
     from .studies.analysis import Analysis, analyze
+    from .studies.keylength import key_length
     from .studies.keyrate import KeyRate, key_rate, sweep
+    from .studies.length import KeyLength
     from .studies.paper.claims import Claim
     from .studies.paper.figures import Paper, reproduce_paper
     from .studies.reach import Reach, reach
@@ -58,6 +60,7 @@ __all__ = [
     "InputError",
     "Interferometer",
     "Interrupted",
+    "KeyLength",
     "KeyRate",
     "Link",
     "LinkSimulation",
@@ -77,6 +80,7 @@ __all__ = [
     "infidelity_first_order",
     "infidelity_intensities",
     "infidelity_series",
+    "key_length",
     "key_rate",
     "plot",
     "reach",
@@ -110,6 +114,8 @@ _HOMES = {
     "results": "Table",
     "studies.analysis": "Analysis analyze",
     "studies.paper.claims": "Claim",
+    "studies.keylength": "key_length",
+    "studies.length": "KeyLength",
     "studies.keyrate": "KeyRate key_rate sweep",
     "studies.paper.figures": "Paper reproduce_paper",
     "studies.reach": "Reach reach",

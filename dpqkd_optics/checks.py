@@ -134,7 +134,17 @@ def distances(distance_km: object, sources: int) -> tuple[float, ...]:
 
 def failure_probability(value: object) -> float | None:
     """The chance allowed for a confidence interval to miss, or None for no intervals."""
-    return None if value is None else real("failure_probability", value, 1e-100, 1, below=True)
+    return None if value is None else chance("failure_probability", value)
+
+
+def chance(name: str, value: object) -> float:
+    """A security parameter."""
+    return real(name, value, 1e-100, 1, below=True)
+
+
+def pulses(value: object) -> int:
+    """The size of a block."""
+    return whole("pulses", value, 1, MAX_COUNT)
 
 
 def cutoff(value: object) -> int | None:

@@ -1,15 +1,22 @@
 """What every result shares: plain records, a readable summary, and a table in Jupyter."""
 
 import dataclasses
-import html
-import math
+import difflib
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, TypeVar, overload
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, overload
+
+from . import display
 
 FORMAT = 1  # of result files
 CARRIED = {"carried": True}  # marks a field that a result carries but leaves out of its record
 ASYMPTOTIC = "The rate is asymptotic; it is not a finite-size key length."
+FINITE = "The length is that of a finite block, and holds against any attack."
+# What a design study may vary of a source. Every row with a source carries them.
+FLAWS = ("dac_bits", "gain_error", "jitter", "phase_uncertainty", "intensity_uncertainty")
+_KEYS = ("phases", "run", "distance_km", "loss_db", "pulses", "max_error", "mu", "j")
+_STATED_ONCE = ("method", "decoys", "key_basis", "cross_checked", "samples")
 _MOST_SHOWN = 60
 
 
@@ -17,28 +24,39 @@ _MOST_SHOWN = 60
 class Result:
     """One row of an answer."""
 
-    _columns: ClassVar[tuple[str, ...]] = ()  # those that a table on screen shows
+    _columns: ClassVar[tuple[str, ...]] = ()  # those on screen; with none, each row is a list
 
     def to_record(self) -> dict[str, Any]:
         """The fields as a dictionary of numbers, strings and lists."""
         names = (spec.name for spec in dataclasses.fields(self) if not spec.metadata)
-        return {name: plain(getattr(self, name)) for name in names}
+        record, source = (
+            {name: plain(getattr(self, name)) for name in names},
+            getattr(self, "source", None),
+        )
+        return record | {name: getattr(source, name) for name in FLAWS if source is not None}
+
+    if not TYPE_CHECKING:  # or type checkers would accept any misspelt name
+
+        def __getattr__(self, name: str) -> Any:
+            if name in FLAWS and "source" in vars(self):
+                return getattr(self.source, name)
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def to_records(self) -> list[dict[str, Any]]:
         """A list of one record, as `pandas.DataFrame` takes it."""
         return [self.to_record()]
 
-    def _pairs(self) -> list[list[str]]:
-        record = self.to_record()
-        return [[name, cell(value)] for name, value in record.items() if value not in (None, "")]
+    def summary(self) -> dict[str, Any]:
+        """The record, less what is missing and the flaws that the source does not have."""
+        record = self.to_record().items()
+        return {k: x for k, x in record if not display.is_blank(x) and (x or k not in FLAWS)}
 
     def __repr__(self) -> str:
-        pairs = self._pairs()
-        width = max(len(name) for name, _ in pairs)
-        return "\n".join([type(self).__name__, *(f"  {k:<{width}}  {v}" for k, v in pairs)])
+        return "\n".join([type(self).__name__, *display.pairs(self.summary(), "  ")])
 
     def _repr_html_(self) -> str:
-        return _html([[type(self).__name__, ""], *self._pairs()], ())
+        rows = [[name, display.cell(value)] for name, value in self.summary().items()]
+        return display.as_html([[type(self).__name__, ""], *rows], ())
 
 
 R_co = TypeVar("R_co", bound=Result, covariant=True)
@@ -46,7 +64,10 @@ R_co = TypeVar("R_co", bound=Result, covariant=True)
 
 @dataclass(frozen=True, repr=False)
 class Table(Sequence[R_co]):
-    """A sequence of results, with the inputs that made them and any remarks on them."""
+    """A sequence of results, with the inputs that made them and any remarks on them.
+
+    `table[0]` is a row, and `table["key_rate"]` a column, as a list.
+    """
 
     rows: tuple[R_co, ...]
     inputs: Mapping[str, Any] = field(default_factory=dict)
@@ -56,9 +77,21 @@ class Table(Sequence[R_co]):
     def __getitem__(self, index: int) -> R_co: ...
     @overload
     def __getitem__(self, index: slice) -> "Table[R_co]": ...
-    def __getitem__(self, index: int | slice) -> "R_co | Table[R_co]":
+    @overload
+    def __getitem__(self, index: str) -> list[Any]: ...
+    def __getitem__(self, index: int | slice | str) -> "R_co | Table[R_co] | list[Any]":
+        if isinstance(index, str):
+            records = self.to_records()
+            names = list(dict.fromkeys(name for record in records for name in record))
+            if records and index not in names:
+                close = difflib.get_close_matches(index, names, n=1)
+                raise KeyError(
+                    f"no column {index!r}; "
+                    + (f"did you mean {close[0]!r}?" if close else f"there are {', '.join(names)}")
+                )
+            return [record.get(index) for record in records]
         if isinstance(index, slice):
-            return Table(self.rows[index], self.inputs)
+            return Table(self.rows[index], self.inputs, self.notes[-1:])
         return self.rows[index]
 
     def __len__(self) -> int:
@@ -75,31 +108,47 @@ class Table(Sequence[R_co]):
         """Further top-level entries of the JSON output."""
         return {}
 
-    def _grid(self, most: int | None = None) -> list[list[str]]:
-        """The header and the cells of the main columns."""
-        if not self.rows:
-            return [[]]
+    def _shown(self, most: int | None) -> tuple[list[dict[str, Any]], list[str], int]:
+        """The records, their main columns, and how many of those tell the rows apart."""
         records = [row.to_record() for row in self.rows[:most]]
+        main = self.rows[0]._columns or tuple(records[0])
+        if "losses_db" in self.inputs:
+            main = tuple("loss_db" if name == "distance_km" else name for name in main)
+        varied = [name for name in FLAWS if len({record.get(name) for record in records}) > 1]
+        every = list(dict.fromkeys(name for record in records for name in record))
+        listed = [name for title in main for name in every if name.rstrip("0123456789") == title]
         names = [
             name
-            for name in records[0]
-            if name.rstrip("0123456789") in (self.rows[0]._columns or records[0])
-            and any(record.get(name) not in (None, "") for record in records)
+            for name in (*listed[:1], *varied, *listed[1:])
+            if not all(display.is_blank(x.get(name)) for x in records)
         ]
-        return [names, *([cell(record.get(name)) for name in names] for record in records)]
+        keys = itertools.takewhile(lambda name: name in (*_KEYS, *FLAWS), names)
+        return records, names, len(list(keys))
 
-    def _footer(self) -> tuple[str, ...]:
-        hidden = len(self) - _MOST_SHOWN
+    def _footer(self, most: int | None) -> tuple[str, ...]:
+        hidden = len(self) - (most or len(self))
         return (f"... and {hidden} more rows", *self.notes) if hidden > 0 else self.notes
 
+    def to_text(self, most: int | None = None) -> str:
+        """The main columns of up to `most` rows, and the notes, in 80 columns."""
+        lines: list[str] = []
+        if self.rows and not self.rows[0]._columns:
+            lines = [
+                line for row in self.rows[:most] for line in (*display.pairs(row.to_record()), "")
+            ]
+        elif self.rows:
+            lines = display.grid(*self._shown(most), _STATED_ONCE)
+        return "\n".join(
+            [*lines, *(line for note in self._footer(most) for line in display.wrapped(note))]
+        )
+
     def __repr__(self) -> str:
-        grid = self._grid(_MOST_SHOWN)
-        widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-        lines = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in grid]
-        return "\n".join([*lines, *self._footer()])
+        return self.to_text(_MOST_SHOWN)
 
     def _repr_html_(self) -> str:
-        return _html(self._grid(_MOST_SHOWN), self._footer())
+        records, names, _ = self._shown(_MOST_SHOWN) if self.rows else ([], [], 0)
+        columns = [display.column([record.get(name) for record in records]) for name in names]
+        return display.as_html([names, *zip(*columns, strict=True)], self._footer(_MOST_SHOWN))
 
 
 def plain(value: Any) -> Any:
@@ -111,24 +160,3 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return value.tolist() if hasattr(value, "tolist") else value
-
-
-def cell(value: Any) -> str:
-    """A value as a table shows it."""
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "-"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return f"{value:.4e}" if 0 < abs(value) < 1e-3 else f"{value:.6g}"
-    if isinstance(value, list):
-        return ",".join(f"{item:.4g}" for item in value) or "none"
-    return str(value)
-
-
-def _html(grid: list[list[str]], notes: Sequence[str]) -> str:
-    def line(cells: list[str], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in cells) + "</tr>"
-
-    rows = line(grid[0], "th") + "".join(line(cells, "td") for cells in grid[1:])
-    return f"<table>{rows}</table>" + "".join(f"<p>{html.escape(note)}</p>" for note in notes)

@@ -70,6 +70,7 @@ assert settings() == before
     [
         ("analyze_measurements", "1.038e-03 bits per pulse"),
         ("calibration_to_certificate", "Valid: True"),
+        ("counts_to_key", "bits. Valid: True\nWith the plan: 1,4"),
         ("choose_a_modulator", "the least N is 8"),
         ("compare_methods", "tight: key at 157.5 km\ncao2015: key at 42.5 km"),
         (

@@ -8,8 +8,10 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array
+from ..devices.bases import place
 from ..devices.measurements import Measurements
 from ..devices.source import Source
+from ..errors import InputError
 from .observed import Observed
 from .states import Span
 
@@ -56,20 +58,24 @@ def gain_ends(data: Measurements, failure_probability: float | None) -> Array:
             _within(data.gain, data.gain_margin), _within(data.qber, data.qber_margin)
         )
 
+    if data.gain_margin or data.qber_margin:
+        raise InputError(
+            f"{place(data)}failure_probability takes its intervals from the counts, and would drop "
+            "the margins on the gains and error rates; give only one of the two"
+        )
     # A union bound over both ends of each interval: all clicks, and the right and wrong ones.
     # The 0.98 leaves room for the rounding of the binomial tail, here and in the verifier.
     tail = 0.98 * failure_probability / sum(2 if rate is None else 6 for rate in data.qber)
-    rates = _within(data.qber, data.qber_margin)
     ends = np.full((3, 2, len(data.qber)), math.nan)
     for i, (sent, detected) in enumerate(zip(data.sent, data.detected, strict=True)):
         trials = math.ceil(sent), math.floor(sent)  # for the lower and the upper end
-        counts = [np.array([detected] * 2, object)]
-        if data.qber[i] is not None:
+        counts: list[float] = [detected]
+        if (rate := data.qber[i]) is not None:
             counted = data.errors[i] if data.errors else None
-            errors = rates[:, i] * detected if counted is None else np.array([counted] * 2, object)
-            counts += [detected - errors[::-1], errors]
+            errors = rate * detected if counted is None else counted
+            counts += [detected - errors, errors]
         for kind, end in itertools.product(range(len(counts)), (0, 1)):
-            ends[kind, end, i] = clopper_pearson(counts[kind][end], trials[end], tail)[end]
+            ends[kind, end, i] = clopper_pearson(counts[kind], trials[end], tail)[end]
     return ends
 
 

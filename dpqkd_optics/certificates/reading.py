@@ -11,7 +11,7 @@ from ..errors import InputError
 from . import fields
 from .writing import FORMAT
 
-_BOUNDS = {1: ("operator", "components"), 2: ("joint", "components")}
+_BOUNDS = {1: ("operator", "components"), 2: ("joint", "components", "finite")}
 
 
 class Claim(NamedTuple):
@@ -77,11 +77,29 @@ def read(document: Any) -> Claim:
     titles = {"intensity": "mu_a", "intensity_b": "mu_b"} if bound == "mdi" else {}
     needed = ("intensity", "gain", "qber", *titles, *["basis"] * (version > 1))
     known = COLUMNS if version > 1 else (*needed, "sent", "detected", "errors")
+    for row in given:  # an entry that is not read must not seem to have been
+        readable = {*(titles.get(key, key) for key in known), "intervals"} - {"intensity_b"}
+        if isinstance(row, Mapping) and (unknown := set(row) - readable):
+            raise InputError(
+                f"a row of statistics has an unknown entry {checks.shown(min(unknown, key=str))}"
+            )
+    if version > 1:
+        checks.choice(
+            "method",
+            fields.get(document, "method"),
+            ["cao2015" if bound == "components" else "tight"],
+        )
     columns: dict[str, Any] = {
         key: [fields.get(row, titles.get(key, key), "a row of statistics") for row in given]
         for key in dict.fromkeys((*needed, *known))
         if key in needed or (key != "intensity_b" and any(key in row for row in given))
     }
+    if bound == "finite" and fields.get(document, "forecast") is True:  # its counts are not whole
+        columns = {
+            key: column
+            for key, column in columns.items()
+            if key not in ("sent", "detected", "errors")
+        }
     allowed = ("both", "key", "test", "mixed")
     bases = tuple(
         checks.choice("basis", x, allowed) for x in columns.get("basis", ["both"] * len(given))

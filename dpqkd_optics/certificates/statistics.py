@@ -65,6 +65,8 @@ def rows_of(
     check_rates(data, given)
     if failure_probability is not None and data.detected is None:
         raise InvalidError("it states a failure probability, but has no counts")
+    if failure_probability is not None and (data.gain_margin or data.qber_margin):
+        raise InvalidError("it states both a failure probability and margins on its gains")
     ends = sum(2 if rate is None else 6 for rate in data.qber)
     rows = []
     for i, stated in enumerate(given):
@@ -88,7 +90,7 @@ def _stated(intervals: object, measured: list[Interval], total_only: bool) -> li
         low, high = fields.numbers(kind, fields.get(intervals, kind, "intervals"), 2, 0, 1)
         if not (low <= least * (1 + 1e-9) and most * (1 - 1e-9) <= high and low <= high):
             raise InvalidError(f"the {kind} interval [{low:g}, {high:g}] misses its measured value")
-        found.append((Fraction(low), Fraction(high)))
+        found.append((min(Fraction(low), least), max(Fraction(high), most)))
     return found + [(Fraction(0), found[0][1])] * (3 - len(found))
 
 

@@ -10,7 +10,7 @@ import typer
 
 from ..errors import CheckError, CutoffWarning, DataWarning, InputError
 from ..version import __version__
-from . import data, optics, rates
+from . import data, lengths, optics, rates
 from .options import with_groups
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
@@ -18,6 +18,7 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_mar
 for _command in (
     optics.fidelity,
     rates.keyrate,
+    lengths.keylength,
     rates.reach,
     optics.simulate,
     rates.paper,

@@ -184,6 +184,7 @@ class LinkFlags:
 
 
 Method = Annotated[str, flag("NAME", "The estimator: tight or cao2015.", "Protocol")]
+Mu = Annotated[str | None, flag("LIST", "The signal intensity. Optimised by default.", "Protocol")]
 Mismatched = Annotated[
     bool,
     typer.Option(
@@ -229,9 +230,7 @@ class ChannelFlags:
 
 @dataclass
 class ProtocolFlags:
-    mu: Annotated[
-        str | None, flag("LIST", "The signal intensity. Optimised by default.", "Protocol")
-    ] = None
+    mu: Mu = None
     decoys: Annotated[
         str, flag("LIST", "Up to 8 intensities, none, or auto (vacuum and best weak).", "Protocol")
     ] = "0.001,0"
@@ -239,19 +238,11 @@ class ProtocolFlags:
     mismatched: Mismatched = False
 
     def arguments(self) -> dict[str, Any]:
-        decoys: str | list[float] = self.decoys.strip().lower()
-        if decoys not in ("none", "auto"):
-            decoys = parsing.numbers("--decoys", self.decoys, checks.MAX_DECOYS)
-        mus = (
-            [None]
-            if self.mu is None
-            else list(map(checks.signal, parsing.numbers("--mu", self.mu)))
-        )
-        mu = mus if len(mus) > 1 else mus[0]
+        decoys, mu = parsing.decoys(self.decoys, ("none", "auto")), parsing.signals(self.mu)
         return {"mu": mu, "decoys": decoys, "method": self.method, "mismatched": self.mismatched}
 
     def count(self) -> int:
-        return 1 if self.mu is None else len(parsing.numbers("--mu", self.mu))
+        return parsing.count(parsing.signals(self.mu))
 
 
 @dataclass

@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Callable
 from decimal import Decimal
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from .. import checks
 from ..errors import DataWarning, InputError
@@ -77,3 +77,20 @@ def _range(flag: str, text: str, most: int, parse: Parser) -> list[float]:
     if count >= most + 1:
         raise InputError(f"{flag} takes at most {most} values; {text} makes {count:.7g}")
     return [float(start + k * step) for k in range(int(count))]
+
+
+def signals(text: str | None) -> Any:
+    """--mu: None, one intensity, or a list of them."""
+    values = [None] if text is None else list(map(checks.signal, numbers("--mu", text)))
+    return values if len(values) > 1 else values[0]
+
+
+def count(values: object) -> int:
+    """How many points a value or a list makes."""
+    return len(values) if isinstance(values, list) else 1
+
+
+def decoys(text: str, words: tuple[str, ...]) -> str | list[float]:
+    """--decoys: one of the words, or intensities."""
+    word = text.strip().lower()
+    return word if word in words else numbers("--decoys", text, checks.MAX_DECOYS)

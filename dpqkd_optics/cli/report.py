@@ -1,19 +1,14 @@
 """What the program shows and writes. Data go to stdout; progress and messages go to stderr."""
 
 import contextlib
-import io
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import typer
-from rich import box
-from rich.console import Console
-from rich.table import Table as Grid
-from rich.text import Text
 
-from .. import checks
+from .. import checks, display
 from ..errors import InputError
 from ..files import output
 from ..files.text import name_of
@@ -21,7 +16,6 @@ from ..parallel import Interrupted, uninterrupted
 from ..results import Table
 from .options import OutputFlags
 
-_MOST_BOXED_ROWS = 300
 # A function that draws a table on axes, or the name of one in `plot`, which is slow to import.
 Picture: TypeAlias = str | Callable[[Table[Any], Any], object]
 
@@ -76,32 +70,11 @@ def export(table: Table[Any], certificate: str | None, statistics: str | None) -
 
 def rendered(table: Table[Any], upright: bool) -> str:
     """A table for the screen. `upright` gives its one row as a list of names and values."""
-    header, *rows = [["", ""], *table[0]._pairs()] if upright else table._grid()
-    rows = [row for row in rows if row[0] != "note"]
-    if len(rows) > _MOST_BOXED_ROWS:
-        lines = ["\t".join(row) for row in (header, *rows)]
-    else:
-        grid = Grid(
-            box=box.SIMPLE_HEAD,
-            show_header=not upright,
-            collapse_padding=True,
-            show_edge=False,
-            pad_edge=False,
-        )
-        buffer, least = io.StringIO(), 0
-        console = Console(file=buffer, force_terminal=sys.stdout.isatty(), highlight=False)
-        for title, *cells in zip(header, *rows, strict=True):
-            widest = max(map(len, cells), default=0)
-            prose = widest > 24 and not upright
-            grid.add_column(title.replace("_", "\n"), no_wrap=not prose, overflow="fold")
-            least += 2 + (20 if prose else max(widest, *map(len, title.split("_"))))
-        for row in rows:
-            grid.add_row(*map(Text, row))  # as Text, so that nothing in a cell is read as markup
-        # A number is never cut short to fit the screen.
-        console.width = max(console.width if console.is_terminal else 200, least)
-        console.print(grid)
-        lines = [line.rstrip() for line in buffer.getvalue().splitlines()]
-    return "\n".join([*lines, *table.notes, ""])
+    if not upright:
+        return table.to_text() + "\n"
+    record = {name: value for name, value in table[0].summary().items() if name != "note"}
+    notes = (line for note in table.notes for line in display.wrapped(note))
+    return "\n".join([*display.pairs(record), *notes, ""])
 
 
 def draw_to(path: str, table: Table[Any], picture: Picture) -> None:

@@ -1,7 +1,8 @@
 """Figures. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
 from ._analysis import analysis
-from ._curves import infidelity, key_rate, reach, simulation
+from ._curves import infidelity, reach, simulation
+from ._rates import key_length, key_rate
 from ._states import density_matrix, photon_numbers, wigner
 from ._tolerance import tolerance
 
@@ -9,6 +10,7 @@ __all__ = [
     "analysis",
     "density_matrix",
     "infidelity",
+    "key_length",
     "key_rate",
     "photon_numbers",
     "reach",

@@ -9,8 +9,6 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from .. import checks
-from ..devices.modulators import is_even
-from ..studies.keyrate import KeyRate
 from ..studies.reach import Reach
 from ..validation.crosscheck import FidelityCheck
 from ..validation.link import LinkSimulation
@@ -66,40 +64,6 @@ def infidelity(
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     xlabel = "Mean photon number $\\mu$ (photons per pulse)" if by_mu else "Number of phases $N$"
     return style.finish(ax, xlabel, "Infidelity $1 - F_j(\\rho_x, \\rho_y)$", handles)
-
-
-def key_rate(results: KeyRate | Iterable[KeyRate], ax: Axes | None = None) -> Axes:
-    """Key rate against distance, a curve for each source and method. Zero is a gap."""
-    rows, ax = style.rows_of(results, KeyRate), style.axes(ax)
-    curves = style.grouped(rows, lambda row: (row.source, row.method, row.link))
-    sources = list(dict.fromkeys(row.source for row in rows if not row.source.continuous))
-    palette = dict(zip(sources, style.colours(len(sources)), strict=True))
-    methods = list(dict.fromkeys(row.method for row in rows))
-    for index, ((source, method, _), points) in enumerate(curves.items()):
-        points.sort(key=lambda row: row.distance_km)
-        label = style.phases_label(source.phases)
-        if not is_even(source):
-            label += f", max $|\\delta_k|$ = {abs(source.total_phase_errors).max():.2g} rad"
-        ax.plot(
-            [row.distance_km for row in points],
-            style.positive(row.key_rate for row in points),
-            linestyle="--" if source.continuous else ("-", ":")[methods.index(method)],
-            color=palette.get(source, "black"),
-            # Markers of their own, at places of their own, keep coinciding curves apart.
-            marker="" if source.continuous and len(points) > 1 else style.MARKERS[index % 9],
-            markevery=(index % 3, 3 + len(points) // 12) if len(points) > 9 else 1,
-            markersize=5,
-            markerfacecolor="none",
-            label=label + (f", {method}" if len(methods) > 1 else ""),
-        )
-    if any(row.key_rate > 0 for row in rows):
-        ax.set_yscale("log")
-    else:
-        style.say(ax, "No key at any point")
-    style.finish(ax, "Distance (km)", style.RATE_LABEL)
-    if len(curves) <= 5:  # falling curves leave a corner free for a short legend
-        ax.legend(loc="best", framealpha=0.9)
-    return ax
 
 
 def reach(results: Reach | Iterable[Reach], ax: Axes | None = None) -> Axes:

@@ -2,18 +2,19 @@
 
 import io
 import math
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from .. import checks
 from ..devices.source import Source
 from ..files import output
 from ..files.text import PathLike
-from ..results import Result
+from ..results import FLAWS, Result
 
 R = TypeVar("R", bound=Result)
 K = TypeVar("K", bound=Hashable)
@@ -148,3 +149,88 @@ def source_label(source: Source, among: Iterable[Source], without: str = "") -> 
     if source.phase_errors:
         parts.append(f"max $|\\delta_k|$ = {max(map(abs, source.phase_errors)):.2g} rad")
     return ", ".join(parts)
+
+
+def place(row: Any, along: str) -> Any:
+    """Where a row stands on that axis."""
+    value = getattr(row, along, None)
+    return (value or "") if along == "run" else math.inf if value is None else value
+
+
+def lists_mu(rows: Sequence[Any]) -> bool:
+    """Whether mu was swept, and not optimised: some rows differ in nothing else."""
+    names = (
+        "source",
+        "link",
+        "method",
+        "pulses",
+        "run",
+        "loss_db" if hasattr(rows[0], "distance_km") else "",
+    )
+    groups = grouped(rows, lambda row: tuple(getattr(row, name, None) for name in names))
+    return any(len({row.mu for row in own}) > 1 for own in groups.values())
+
+
+def axis_of(rows: Sequence[Any], given: object = None) -> str:
+    """What to plot along: the channel if it varies, and else what takes the most values."""
+    lengths = [getattr(row, "distance_km", None) for row in rows]
+    by_loss = "losses_db" in getattr(given, "inputs", ()) or any(
+        x is None or math.isnan(x) for x in lengths
+    )
+    channel = "loss_db" if by_loss else "distance_km"
+    names = [channel] * hasattr(rows[0], "distance_km") + [
+        *FLAWS,
+        "pulses",
+        *["mu"] * lists_mu(rows),
+        "phases",
+        "run",
+    ]
+    counts = {name: len({place(row, name) for row in rows}) for name in names}
+    if counts.get(channel, 0) > 1:
+        return channel
+    best = max(counts, key=lambda name: counts[name])
+    return (
+        best
+        if counts[best] > 1 or place(rows[0], best) != math.inf
+        else "run"
+        if hasattr(rows[0], "run")
+        else "phases"
+    )
+
+
+def stated(name: str, value: Any) -> str:
+    """A setting, for a title or a legend."""
+    if name == "pulses":
+        mantissa, exponent = f"{value:.2e}".split("e")
+        factor = "" if float(mantissa) == 1 else f"{float(mantissa):g}\\times"
+        return f"${factor}10^{{{int(exponent)}}}$ pulses"
+    forms = {"distance_km": "{:g} km", "loss_db": "{:g} dB", "mu": "$\\mu$ = {:g}"}
+    return (
+        ""
+        if value is None
+        else forms[name].format(value)
+        if name in forms
+        else str(value).replace("$", "\\$")
+    )
+
+
+def set_axis(ax: Axes, along: str, places: Sequence[Any]) -> None:
+    """The label and scale of the horizontal axis, which shows every place, with key or without."""
+    ax.set_xlabel(LABELS.get(along, "Run"))
+    finite = [] if along == "run" else sorted(x for x in places if math.isfinite(x))
+    if len(set(finite)) < 2:
+        return
+    if along not in ("distance_km", "loss_db") and finite[-1] > 50 * finite[0] > 0:
+        ax.set_xscale("log")
+    elif along in ("phases", "dac_bits"):
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.update_datalim([(finite[0], 1), (finite[-1], 1)], updatey=False)
+    ax.autoscale_view()
+
+
+def with_legend(ax: Axes, ylabel: str) -> Axes:
+    """`finish`, with a short legend inside the axes, where curves leave a corner free."""
+    finish(ax, ax.get_xlabel(), ylabel)
+    if 0 < len(ax.get_legend_handles_labels()[0]) <= 5:
+        ax.legend(loc="best", framealpha=0.9, fontsize=9)
+    return ax

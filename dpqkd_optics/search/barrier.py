@@ -154,17 +154,19 @@ class Point:
         own = self.problem.room(self.z, step, allowed)
         return min(0.99 / max(-float(speed.min()), 1e-300), own)
 
-    def predict(self, problem: Problem, z: Array | None = None) -> Array:
-        """The centre of a problem of the same shape, to first order in their difference."""
-        z = self.z if z is None else z
+    def predict(self, problem: Problem, z: Array, ratios: Array | float) -> Array:
+        """The centre of a problem of the same shape, to first order in their difference.
+
+        z is this point in that problem's variables, which are `ratios` times these.
+        """
         local = problem.local(z, self.beta)
         change = (local.coefficients @ _flat(problem.matrices) - self.matrix).reshape(
             self.vectors.shape
         )
         attack = self.operators(self._adjoint @ change @ self.vectors)
         gradient = local.slope - local.first @ self.expectations(problem, attack)
-        (step,) = self._solve(gradient[None, self.problem.free])
-        return _bounded(problem, z, step)
+        (step,) = self._solve((ratios * gradient)[None, self.problem.free])
+        return _bounded(problem, z, ratios * step)
 
 
 def centre(
@@ -224,18 +226,20 @@ def solve(problem: Problem, beta: float, point: Point | None = None) -> Point:
     return point
 
 
-def resolve(problem: Problem, near: Point, enough: float, z: Array | None = None) -> Point:
+def resolve(
+    problem: Problem, near: Point, enough: float, z: Array, ratios: Array | float = 1.0
+) -> Point:
     """The centre at the beta of `near`, a centred point of a similar problem.
 
     Where the prediction is poor, it starts further up the path, which is wider there.
     """
     beta, point = near.beta, None
     if near.newton_decrement < CENTRED:
-        z = near.predict(problem, z)
+        z = near.predict(problem, z, ratios)
         point = centre(problem, z, beta, CENTRED, 4, give_up=100)
         if not point.newton_decrement < CENTRED:
             rise = min(max(math.sqrt(point.newton_decrement), 4), 40)
-            back = (1 - rise) * near.tangent
+            back = (1 - rise) * ratios * near.tangent
             point = centre(problem, _bounded(problem, z, back), rise * beta, CENTRED, 25)
     point = solve(problem, beta, point if point and point.newton_decrement < CENTRED else None)
     if enough <= point.newton_decrement < CENTRED:

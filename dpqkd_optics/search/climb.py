@@ -12,12 +12,11 @@ import numpy as np
 from scipy import optimize
 
 from ..arrays import Array
-from ..bounds.joint import Choices
 from . import barrier
-from .fit import Case, Fit, tuned
+from .fit import ROUGH, Case, Fit, tuned
 from .problems import Dual
 
-_CUTOFF_ACCURACY = 1e-3
+CUTOFF_ACCURACY = 1e-3
 _DIFFERENCE = 1e-5
 _MOST_BOXES = 14
 _SETTLED = 0.3  # of a box's half-width
@@ -33,7 +32,7 @@ class Axis(NamedTuple):
 
 
 class Summit(NamedTuple):
-    """Where a climb ended, and the credit and its cost there."""
+    """Where a climb ended, and the credit there."""
 
     x: Array
     fit: Fit
@@ -41,38 +40,50 @@ class Summit(NamedTuple):
 
     @property
     def ratio(self) -> float:
-        return self.credit / max(self.fit.case.cost, 1e-300)
+        """What is left after error correction, over the overhead: above 1 where there is key."""
+        return (self.credit - self.fit.case.cost) / self.fit.case.overhead
 
 
 def climb(
-    case_at: Callable[[Array], Case], start: Array, axes: list[Axis], by_ratio: bool = False
+    case_at: Callable[[Array], Case],
+    start: Array,
+    axes: list[Axis],
+    by_ratio: bool = False,
+    first: Fit | None = None,
 ) -> Summit:
-    """The nearest maximum of the credit less its cost or, `by_ratio`, of their quotient."""
+    """The nearest maximum of the key or, `by_ratio`, of `Summit.ratio` until that passes 1.
+
+    `first` is a rough fit at the start, if there is one.
+    """
     low, high, stride, width = np.array(axes).T
-    x, hint = np.clip(start, low, high), None
+    x, hint, fineness = np.clip(start, low, high), None, 1.0
     for _ in range(_MOST_BOXES):
-        first = tuned(case_at(x), _CUTOFF_ACCURACY, hint)
+        first = first or tuned(case_at(x), CUTOFF_ACCURACY * fineness, hint, ROUGH * fineness)
         box = _Box(case_at, first, x, width, low < high, by_ratio)
         ends = np.maximum(low - x, -stride) / width, np.minimum(high - x, stride) / width
-        optimize.minimize(
+        tolerances = {"gtol": 3e-3 * fineness**0.5, "ftol": 1e-5 * fineness}
+        run = optimize.minimize(
             box.descend,
             np.zeros(len(x)),
             jac=True,
             method="L-BFGS-B",
             bounds=optimize.Bounds(*ends),
-            options={"gtol": 3e-3, "ftol": 1e-5, "maxls": 5, "maxfun": 10 + 8 * len(x)},
+            options=tolerances | {"maxls": 8, "maxfun": 10 + 8 * len(x)},
         )
-        summit = box.summit
-        moves, x = np.abs(summit.x - x) / stride, summit.x
+        summit, first = box.summit, None
+        moves, x, case = np.abs(summit.x - x) / stride, summit.x, summit.fit.case
+        # Near the end of the range the key is a small difference, and needs a finer look.
+        key = summit.credit - case.cost - case.overhead * (not by_ratio)
+        needed = min(max(40 * abs(key) / case.clicks, 0.01), 1.0)
         # The first setting is the signal, on which the cutoff, the tags and the scales depend.
-        if (moves[0] < 2 * _SETTLED and moves.max() < 0.99) or (by_ratio and summit.ratio > 1.1):
+        settled = moves[0] < 2 * _SETTLED and moves.max() < 0.99 and needed > 0.4 * fineness
+        # L-BFGS can stall on a curved ridge, where a fresh start gets on.
+        steep = np.abs(np.clip(run.x - run.jac, *ends) - run.x).max() > 0.03
+        if (settled and not (steep and moves.max() > 0.01)) or (by_ratio and summit.ratio > 1.2):
             break
-        hint = _hint(summit.fit, moves[0])
+        hint = summit.fit.bound.choices if moves[0] < _SETTLED else None
+        fineness = min(fineness, needed) if moves.max() < 0.99 else fineness
     return summit
-
-
-def _hint(fit: Fit, move: float) -> Choices | None:
-    return fit.bound.choices if move < _SETTLED else None
 
 
 class _Box:
@@ -90,13 +101,13 @@ class _Box:
         self.movable = movable
         self.case_at, self.centre, self.width, self.by_ratio = case_at, centre, width, by_ratio
         self.scale = max(first.point.bound, first.case.cost, 0.01 * first.case.clicks)
-        self.first_ratio = (first.point.bound + first.point.gap) / max(first.case.cost, 1e-300)
+        self.first_overhead = first.case.overhead
         self.summit, self.least = Summit(centre, first, first.point.bound), np.inf
 
     def _loss(self, credit: float, case: Case) -> float:
         if self.by_ratio:
-            return -credit / case.cost / abs(self.first_ratio)
-        return (case.cost - credit) / self.scale
+            return (case.cost - credit) / self.scale * self.first_overhead / case.overhead
+        return (case.cost + case.overhead - credit) / self.scale
 
     def descend(self, distance: Array) -> tuple[float, Array]:
         x, fit = self.centre + distance * self.width, self.summit.fit
@@ -106,11 +117,14 @@ class _Box:
         if not point.newton_decrement < barrier.CENTRED:
             return self._loss(point.bound, fit.case), np.zeros(len(x))
         # The end of the path, extrapolated: smoothing would shift the maximum.
-        z, attack = point.limit()
+        end, attack = point.limit()
+        z = fit.problem.towards(point.z, end)
 
         def lagrangian(problem: Dual) -> float:
-            value, coefficients = problem.unsmoothed(z, point.z)
-            return value - float(coefficients @ point.expectations(problem, attack))
+            local = problem.local(problem.carried(z, fit.problem), point.beta)
+            return local.unsmoothed - float(
+                local.coefficients @ point.expectations(problem, attack)
+            )
 
         credit, slopes = lagrangian(fit.problem), np.zeros(len(x))
         loss = self._loss(credit, fit.case)

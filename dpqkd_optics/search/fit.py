@@ -22,7 +22,8 @@ class Case(NamedTuple):
     """Statistics to bound: intervals for the gains, or else `counts`.
 
     Attributes:
-        cost: What the credit must pay for, in nats per pulse.
+        cost, overhead: What the credit must pay for, in nats per pulse: error correction, and
+            what a block costs whatever its size.
         keyed: The rows that carry key.
     """
 
@@ -32,6 +33,7 @@ class Case(NamedTuple):
     cost: float
     keyed: Sequence[int] = (0,)
     counts: Counts | None = None
+    overhead: float = 0.0
 
     @property
     def clicks(self) -> float:
@@ -40,6 +42,15 @@ class Case(NamedTuple):
             return max(float(self.observed.total[1, 0]), 1e-6 * self.observed.largest_gain)
         places = [i for i, event in enumerate(self.events) if event.row in self.keyed]
         return max(float(self.counts.counts[places].sum()), 1e-30)
+
+    @property
+    def units(self) -> Array:
+        """How each multiplier goes with the protocol: a decoy's and the vacuum's as 1 / nu."""
+        intensities = self.observed.intensities
+        weakest = intensities[intensities > 0].min()
+        own = intensities[[event.row for event in self.events]]
+        shares = 1.0 if self.counts is None else self.counts.shares / self.counts.shares[0]
+        return np.asarray(np.where(own <= weakest, intensities[0] / weakest, 1) / shares)
 
     def pose(self, chosen: Choices) -> tuple[JointBound, Dual]:
         bound = JointBound(self.source, self.observed, self.events, chosen, self.keyed)
@@ -75,7 +86,12 @@ class Fit(NamedTuple):
         """The fit of a similar case, or of other choices, at the same beta."""
         bound, problem = case.pose(chosen or self.bound.choices)
         if problem.matrices.shape == self.problem.matrices.shape:
-            return Fit(case, bound, problem, barrier.resolve(problem, self.point, _WELL_CENTRED))
+            ratios = case.units / self.case.units
+            z = problem.carried(self.point.z, self.problem, ratios)
+            point = barrier.resolve(
+                problem, self.point, _WELL_CENTRED, z, problem.by_variable(ratios)
+            )
+            return Fit(case, bound, problem, point)
         return Fit(case, bound, problem, barrier.solve(problem, self.point.beta))
 
     def polished(self, accuracy: float) -> "Fit":
@@ -83,7 +99,7 @@ class Fit(NamedTuple):
         return self._replace(point=barrier.solve(self.problem, beta, self.point))
 
 
-def tuned(case: Case, accuracy: float, hint: Choices | None = None) -> Fit:
+def tuned(case: Case, accuracy: float, hint: Choices | None = None, rough: float = ROUGH) -> Fit:
     """A rough fit with good tags and scales, at a cutoff that allows `accuracy`.
 
     A `hint` from a similar case settles the tags, and says where the scales should start.
@@ -95,7 +111,7 @@ def tuned(case: Case, accuracy: float, hint: Choices | None = None) -> Fit:
         scales[shared:] = hint.scales[-1]
         scales[:shared] = hint.scales[:shared]
         options = [hint._replace(scales=scales, gain_scale=base.gain_scale)]
-    best = Fit.cold(case, options[0], ROUGH)
+    best = Fit.cold(case, options[0], rough)
     if best.problem.operators.spreads is not None:
         best = _with_best_scales(best)
     for option in options[1:]:

@@ -5,8 +5,9 @@ The variables are a multiplier y for each event, then ln 2q for each tag, then a
 includes the factor 1 +- gamma that truncation costs, so that M is affine in it.
 """
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -15,8 +16,7 @@ from ..arrays import Array
 from ..bounds.dual import Operators
 from .barrier import Local, softened
 
-LEAST_PHASE_ERROR = 2.0**-32
-_LEAST_LOG = math.log(2 * LEAST_PHASE_ERROR)
+_LEAST_LOG = math.log(2 * 2.0**-32)  # the ends of the grids on which a finite key may need them
 _LEAST_WEIGHT = math.exp(-16)
 
 
@@ -129,9 +129,39 @@ class Dual:
         own, size = np.eye(len(self.pinned))[[self.uncertain, self._sizes]]
         self._margins = np.concatenate((size + own, size - own))
 
-    def pin(self, variable: int, value: float) -> None:
-        self.pinned[variable] = value
-        self.free = np.flatnonzero(np.isnan(self.pinned))
+    def with_pins(self, values: Mapping[int, float]) -> "Dual":
+        """The same problem with these variables held."""
+        other = copy.copy(self)
+        other.pinned = self.pinned.copy()
+        other.pinned[list(values)] = list(values.values())
+        other.free = np.flatnonzero(np.isnan(other.pinned))
+        return other
+
+    def carried(self, z: Array, other: "Dual", ratios: Array | float = 1.0) -> Array:
+        """A point of a similar problem, for this one, with each y times its ratio.
+
+        A theta near 0 is kept instead.
+        """
+        before, now, y, moved = other.evidence.t, self.evidence.t, z[: self.events], z.copy()
+        moved[: self.events] = scaled = y * ratios
+        if now:
+            kept = np.minimum(1 + before * y, 1 + now * scaled) < 0.3
+            moved[: self.events] = np.where(kept, y * before / now, scaled)
+        room = (z[self._sizes] - np.abs(z[self.uncertain])) * (ratios * np.ones(self.events))[
+            self.uncertain
+        ]
+        moved[self._sizes] = np.abs(moved[self.uncertain]) + room
+        return moved
+
+    def by_variable(self, ratios: Array) -> Array:
+        """The same ratios, for every variable."""
+        return np.concatenate((ratios, np.ones(self.tags), ratios[self.uncertain]))
+
+    def held(self, z: Array) -> Array:
+        """z with the pinned variables set, and each bound on |y| as far above it as before."""
+        moved = np.where(np.isnan(self.pinned), z, self.pinned)
+        moved[self._sizes] += np.abs(moved[self.uncertain]) - np.abs(z[self.uncertain])
+        return moved
 
     def start(self, beta: float) -> Array:
         z = np.full(len(self.pinned), -2.0)
@@ -196,25 +226,27 @@ class Dual:
         slope, curvature, drift = derivatives
         return Local(value, plain, slope, curvature, drift, roots, coefficients, first, second)
 
-    def unsmoothed(self, z: Array, inner: Array) -> tuple[float, Array]:
-        """f without barriers, and the coefficients, as near z as is valid coming from `inner`."""
-        bounded = self.events + self.tags
-        step = np.where(np.arange(len(z)) < bounded, z - inner, 0)
-        held = (
-            inner
-            + min(self.evidence.room(inner[: self.events], step[: self.events], math.inf), 1) * step
+    def towards(self, inner: Array, z: Array) -> Array:
+        """As near z as is valid, coming from `inner`, and with no room left above each |y|."""
+        events, tags = self.events, slice(self.events, self.events + self.tags)
+        step, near = (z - inner)[:events], z.copy()
+        near[:events] = inner[:events] + step * min(
+            self.evidence.room(inner[:events], step, math.inf), 1
         )
-        held[self.events : bounded] = np.clip(
-            held[self.events : bounded], 0.999 * _LEAST_LOG, -1e-9
-        )
-        held[self._sizes] = np.abs(held[self.uncertain]) * (1 + 1e-9) + 1e-9
-        local = self.local(held, self.scale)
-        return local.unsmoothed, local.coefficients
+        near[tags] = np.clip(z[tags], 0.999 * _LEAST_LOG, -1e-9)
+        near[self._sizes] = np.abs(near[self.uncertain]) * (1 + 1e-9) + 1e-9
+        return near
 
     def multipliers(self, z: Array) -> Array:
         """The events' y as the bounds take them."""
         y = z[: self.events]
         return np.asarray(y / (1 + np.sign(y) * self.operators.gamma[: self.events]))
+
+    def log_weights(self, z: Array) -> Array:
+        """The same as ln theta."""
+        return np.asarray(
+            np.log1p(np.maximum(self.evidence.t * self.multipliers(z), _LEAST_WEIGHT - 1))
+        )
 
     def phase_errors(self, z: Array) -> list[float]:
         """Each tag's q."""

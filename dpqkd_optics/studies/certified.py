@@ -1,7 +1,7 @@
 """What every proven key shares: its certificate, and the steps from statistics to a rate."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..bounds.joint import Choices, JointBound
 from ..bounds.observed import Observed
 from ..certificates import writing
+from ..devices.link import Channel
 from ..devices.measurements import Measurements
 from ..devices.source import Source
 from ..errors import CheckError, InputError
@@ -33,6 +34,9 @@ class Proven(Result):
 
     source: Source = field(metadata=CARRIED)
     _proof: writing.Proof | None = field(default=None, metadata=CARRIED, compare=False)
+
+    # The same row for another length of fibre, with which a figure follows a curve to its end.
+    _at: Callable[[Channel], Any] | None = field(default=None, metadata=CARRIED, compare=False)
 
     def _proven(self) -> writing.Proof:
         if self._proof is None:
@@ -193,7 +197,7 @@ def joint_rate(source: Source, found: JointSolution, f: float, cutoff: int | Non
         "gap": found.gap,
         "y1_lower": least_yield,
         "e1_upper": error_rate,
-        "phase_error_upper": min(max(found.phase_errors[-1], error_rate), 0.5),
+        "phase_error_upper": min(max([*found.phase_errors[-1:], error_rate]), 0.5),
         "infidelity": checked[-1].infidelity,
         "bound": "joint",
         "cutoff": max(one.beam.truncation.cutoff for one in checked),

@@ -1,5 +1,6 @@
 """The key rate on the link model, at one point or over a sweep."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Sequence
@@ -119,6 +120,7 @@ class Protocol(NamedTuple):
             decoys=setting[1:],
             source=source,
             link=self.link,
+            _at=functools.partial(self.attempt, source),
             **fields,
         )
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..bounds.joint import Choices
 from ..bounds.observed import Observed
-from ..certificates import fields, joint, reading, single_mode, statistics
+from ..certificates import fields, finite, joint, reading, single_mode, statistics
 from ..certificates.fields import InvalidError
 from ..certificates.reading import Claim
 from ..certificates.statistics import Row
@@ -19,7 +19,8 @@ from ..files.documents import read_json
 from ..files.output import HasCertificate
 from ..files.text import PathLike, name_of
 from ..results import ASYMPTOTIC, Result, Table
-from ..search import choices, consistency
+from ..search import choices, consistency, deviance
+from .plans import tally_of
 
 _NO_CHANNEL = "no channel was found to produce its statistics"
 _ASSUMPTIONS = {
@@ -44,6 +45,9 @@ class Verdict(Result):
         problem: Why it is not valid.
         format: That of the certificate.
         assumptions: What its bound assumes beyond those that all keys share.
+        note: Whether the key is asymptotic or finite, and what could not be checked.
+        key_length, key_length_supported, secrecy, correctness, planned: For a finite key. The two
+            rates are then these lengths over the pulses.
     """
 
     phases: float
@@ -55,8 +59,22 @@ class Verdict(Result):
     format: int = 1
     assumptions: str = ""
     note: str = ASYMPTOTIC
+    key_length: int | None = None
+    key_length_supported: int | None = None
+    secrecy: float | None = None
+    correctness: float | None = None
+    planned: bool | None = None
 
-    _columns: ClassVar = ("phases", "mu", "key_rate", "key_rate_supported", "valid", "problem")
+    _columns: ClassVar = (
+        "phases",
+        "mu",
+        "key_rate",
+        "key_rate_supported",
+        "valid",
+        "problem",
+        "key_length",
+        "key_length_supported",
+    )
 
     def __bool__(self) -> bool:
         return self.valid
@@ -94,7 +112,9 @@ def verify(document: PathLike | Mapping[str, Any] | HasCertificate) -> Verificat
         name, content = name_of(document), read_json(document)
     try:
         claims = list(map(reading.read, reading.unbundle(content)))
-        verdicts = tuple(map(_rate_verdict, claims))
+        verdicts = tuple(
+            _length_verdict(x) if x.bound == "finite" else _rate_verdict(x) for x in claims
+        )
     except InputError as error:
         raise InputError(f"{name}: {error}" if name else str(error)) from None
     notes = dict.fromkeys(text for row in verdicts for text in (row.assumptions, row.note))
@@ -147,10 +167,52 @@ def _supported_rate(claim: Claim, claimed: float) -> float:
         ends = np.array([row[2:] for row in stated], dtype=float).transpose(1, 2, 0)
         fits = consistency.fits_each_kind(source, claim.data.intensity, ends)
     else:
-        fits = consistency.is_consistent(source, observed, chosen)
+        fits = consistency.is_consistent(source, observed)
+        fits = fits and (chosen is None or consistency.is_consistent(source, observed, chosen))
     if fits is False or (fits is None and claimed > 0):
         raise InvalidError(_NO_CHANNEL)
     return supported if fits else 0.0
+
+
+def _length_verdict(claim: Claim) -> Verdict:
+    block, problem = finite.read_block(claim), None
+    try:
+        supported, rows = finite.supported_length(claim, block)
+        tally = tally_of(claim, rows)
+        if not deviance.is_plausible(claim.source, tally):  # the solver's; it can only reject
+            raise InvalidError("no channel explains its counts")
+        if block.key_length > supported:
+            problem = f"it claims {block.key_length} bits but proves {supported}"
+    except InvalidError as error:
+        supported, problem = 0, str(error)
+    unchecked = ["the source and the counts are true", "sent is nominal and was fixed in advance"]
+    unchecked += ["the weights were fixed before the run"] * block.planned
+    unchecked.append(
+        "error correction leaks no more than "
+        + ("the forecast" if block.leaked_bits is None else "stated")
+    )
+    kind = (
+        "A forecast from a link's expected counts, not a run's key"
+        if block.forecast
+        else "A finite key"
+    )
+    return Verdict(
+        claim.source.phases,
+        claim.data.intensity[0],
+        block.key_length / block.pulses,
+        supported / block.pulses,
+        problem is None,
+        problem,
+        claim.version,
+        _ASSUMPTIONS[2, "joint"],
+        f"{kind}, with secrecy {block.secrecy:g} and correctness {block.correctness:g}. "
+        f"It cannot be checked that: {'; '.join(unchecked)}.",
+        block.key_length,
+        supported,
+        block.secrecy,
+        block.correctness,
+        block.planned,
+    )
 
 
 def _observed(claim: Claim, rows: Sequence[Row]) -> Observed:

@@ -245,3 +245,20 @@ def test_nor_do_they_in_the_joint_bound(scale):
     forged = dp.analyze(Source(math.inf), data).certificate | {"key_rate": 1e-6}
     forged["multipliers"] = {"key": [scale, -7 * scale, 0], "wrong": [-scale, 0, 0]}
     assert not dp.verify(forged)
+
+
+@pytest.mark.parametrize("document", [STORED[1], JOINT])
+def test_entries_that_would_not_be_read_are_refused(document):
+    edited = copy.deepcopy(document)
+    edited["statistics"][0]["gain_margin" if document["format"] == 1 else "drift"] = 0.01
+    with pytest.raises(dp.InputError, match="unknown entry"):
+        dp.verify(edited)
+
+
+def test_odd_scales_do_not_make_impossible_data_fit():
+    forged = dp.key_rate(
+        Source(10, phase_uncertainty=1e-3), Link(), 50, mu=0.5, decoys=[0.1, 0]
+    ).certificate
+    forged["statistics"][1]["gain"] *= 1.5
+    forged["component"]["scales"][0] /= 60
+    assert "no channel" in dp.verify(forged | {"key_rate": 0})[0].problem

@@ -146,3 +146,25 @@ def test_bad_arguments(options, named):
     data = {"intensity": [0.5, 0.1], "gain": [2e-3, 4.1e-4], "qber": [0.03, None]}
     with pytest.raises(dp.InputError, match=named):
         dp.analyze(Source(10), data, **options)
+
+
+@pytest.mark.parametrize("margin", ["gain_margin", "qber_margin"])
+def test_counting_intervals_do_not_replace_a_margin(margin):
+    counts = {"sent": [10**9] * 2, "detected": [2250000, 452000], "errors": [75000, 15700]}
+    with pytest.raises(dp.InputError, match="only one of the two"):
+        dp.analyze(
+            Source(10),
+            dp.Measurements([0.5, 0.1], **counts, **{margin: [1e-4, 0]}),
+            failure_probability=1e-9,
+        )
+
+
+def test_a_signal_that_may_be_dark_gives_no_key():
+    data = dp.Measurements(
+        [0.5, 0.1, 0],
+        [2.25e-3, 4.52e-4, 1.7e-6],
+        [0.0334, 0.0348, 0.5],
+        intensity_margin=[0.6, 0, 0],
+    )
+    result = dp.analyze(Source(phase_errors=[0, 0.5, 1.2]), data)
+    assert (result.key_rate, result.note[:6], dp.verify(result).valid) == (0, "No key", True)

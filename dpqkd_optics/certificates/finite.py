@@ -1,0 +1,215 @@
+"""Recomputes a finite key's length in ball arithmetic, by the steps of docs/finite-key.md."""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import NamedTuple
+
+from flint import arb
+
+from .. import checks
+from . import balls, fields, joint, statistics
+from .fields import InvalidError
+from .reading import Claim
+from .statistics import Interval
+
+_TRADE_OFFS = (*(2**k for k in range(8)), "inf")
+_STEP = Fraction(1, 2**24)  # of a tag's weight
+
+
+class Block(NamedTuple):
+    """The entries of a certificate for a length."""
+
+    key_length: int
+    pulses: float
+    secrecy: float
+    correctness: float
+    planned: bool
+    forecast: bool
+    leaked_bits: float | None
+    t: float
+    choices: joint.Choices
+    trade_off: float
+    log_weights: Mapping[tuple[int, str], float]
+
+
+class Counted(NamedTuple):
+    """One row's counts, and where its intensity lies."""
+
+    sent: Fraction
+    detected: Fraction
+    errors: Fraction | None
+    span: Interval
+
+
+def read_block(claim: Claim) -> Block:
+    def entry(key: str) -> object:
+        return fields.get(claim.document, key)
+
+    trade_off = fields.get(entry("component"), "trade_off", "component")
+    return Block(
+        checks.whole("key_length", entry("key_length"), 0, 10**20),
+        claim.number("pulses", 1, 1e30),
+        checks.chance("secrecy", entry("secrecy")),
+        checks.chance("correctness", entry("correctness")),
+        checks.instance("planned", entry("planned"), bool),
+        checks.instance("forecast", entry("forecast"), bool),
+        None if entry("leaked_bits") is None else claim.number("leaked_bits", 0),
+        claim.number("t", 1e-20, 10),
+        joint.read_choices(entry("component")),
+        math.inf if trade_off == "inf" else checks.real("trade_off", trade_off, 1, 1e6),
+        joint.read_events(entry("log_weights"), "log_weights", claim.bases),
+    )
+
+
+def counted_rows(claim: Claim, forecast: bool) -> list[Counted]:
+    """A run's counts are whole, and errors known only as a rate are rounded up."""
+    data, rows = claim.data, []
+    statistics.check_rates(data, claim.given)
+    if (
+        "both" in claim.bases
+        or data.gain_margin
+        or data.qber_margin
+        or any("intervals" in x for x in claim.given)
+    ):
+        raise InvalidError("a length needs plain counts for each basis")
+    for i, given in enumerate(claim.given):
+        sent = checks.real("sent", fields.get(given, "sent", "a row"), 1, checks.MAX_COUNT)
+        detected = checks.real("detected", fields.get(given, "detected", "a row"), 0, sent)
+        counts = Fraction(given["sent"]), Fraction(given["detected"])
+        rate, errors = data.qber[i], given.get("errors")
+        if errors is not None and rate is not None:
+            errors = (
+                Fraction(checks.real("errors", errors, 0, detected))
+                if forecast
+                else Fraction(errors)
+            )
+            if not math.isclose(errors, rate * detected) or not math.isclose(
+                detected, data.gain[i] * sent
+            ):
+                raise InvalidError(f"the counts of row {i + 1} are not those of its gain and qber")
+        else:
+            errors = (
+                None
+                if rate is None
+                else min(Fraction(math.ceil(rate * detected - 1e-6)), counts[1])
+            )
+        span = statistics.spans_of(data, i, claim.source.intensity_uncertainty)[0]
+        rows.append(Counted(*counts, errors, span))
+    return rows
+
+
+def events_of(claim: Claim, rows: list[Counted]) -> dict[tuple[int, str], Fraction]:
+    """The count of each event. The rows alone fix which these are, and no click is in two."""
+    names = {
+        "key": ("key",),
+        "test": ("test", "right", "wrong"),
+        "mixed": ("key", "same", "differs"),
+    }
+    events = {}
+    for i, (basis, row) in enumerate(zip(claim.bases, rows, strict=True)):
+        if basis == "key" or row.errors is None or claim.data.intensity[i] == 0:
+            events[i, names[basis][0]] = row.detected
+        else:
+            events[i, names[basis][1]], events[i, names[basis][2]] = (
+                row.detected - row.errors,
+                row.errors,
+            )
+    return events
+
+
+def _on_grid(name: str, value: float, steps: int, first: int, count: int) -> arb:
+    """The grid's own 2^(-k / steps), of which `value` must be the nearest float or so."""
+    k = round(-steps * math.log2(value))
+    if not (first <= k < first + count and math.isclose(value, 2 ** (-k / steps), rel_tol=1e-14)):
+        raise InvalidError(f"it has no plan, and {name} = {value:.9g} is not on its grid")
+    return arb(2) ** (arb(-k) / steps)
+
+
+def _paid_choices(block: Block, charge: joint.Charge, events: int) -> tuple[arb, list[arb], arb]:
+    """t and each q, if all the choices are on their grids; and the log of the grids' size."""
+    for log in block.log_weights.values():
+        if not (2.0**-30 <= abs(log) <= 16 and (512 * math.frexp(log)[0]).is_integer()):
+            raise InvalidError(f"it has no plan, and the weight exp({log:.9g}) is not on its grid")
+    grids = [("q_0", 1, 1, 32), ("q_1", 8, 8, 256)][-len(block.choices.weights) :]
+    rates = [
+        _on_grid(name, q, *grid)
+        for q, (name, *grid) in zip(block.choices.phase_errors, grids, strict=True)
+    ]
+    size = arb(128 * 256 * 32) * arb(17921) ** events
+    source, choices = charge.source, block.choices
+    even = len(set(source.phase_errors or ())) < 2 and not source.phase_uncertainty
+    if not (even and choices.order == min(source.phases, 2) and set(choices.weights) == {1}):
+        if even and any(block.log_weights.values()):
+            raise InvalidError("it has no plan, and its tags are not those of an even grid")
+        _check_tag_rule(block, charge.gram)
+        size *= 32 * len(_TRADE_OFFS) * 4
+    return _on_grid("t", block.t, 4, 0, 128), rates, size.log()
+
+
+def _check_tag_rule(block: Block, gram: list[list[arb]]) -> None:
+    """Each weight must be one of the two steps just below what K and the trade-off give."""
+    shares, ratio = [arb(1)], block.trade_off
+    if len(gram) > 1:
+        overlap = gram[0][1] / (gram[0][0] * gram[1][1]).sqrt()
+        both = ratio < math.inf and overlap * ratio < 1
+        shares = [1 - overlap * ratio, 1 - overlap / ratio] if both else [arb(0), arb(1)]
+    for j, (share, weight) in enumerate(zip(shares, block.choices.weights, strict=True)):
+        steps = Fraction(weight) / _STEP
+        near = share / gram[j][j] < balls.exact((steps + 2) * _STEP)
+        fits = near and not share / gram[j][j] < weight
+        if not (fits and steps.denominator == 1 and (ratio == math.inf or ratio in _TRADE_OFFS)):
+            raise InvalidError("it has no plan, and the weights of its tags do not follow the rule")
+
+
+def supported_length(claim: Claim, block: Block) -> tuple[int, list[Counted]]:
+    """The greatest length that the certificate proves, and its rows."""
+    rows = counted_rows(claim, block.forecast)
+    events = events_of(claim, rows)
+    if (
+        set(block.log_weights) - set(events)
+        or max(map(abs, block.log_weights.values()), default=0) > 100
+    ):
+        raise InvalidError(
+            "it has a weight that is out of range, or for an event that its rows do not count"
+        )
+    if sum(row.sent - 1 for row in rows) > 1.01 * block.pulses:
+        raise InvalidError("its rows have more pulses than its block")
+    keyed = [i for i, row in enumerate(rows) if claim.bases[i] == "key" and row.errors is not None]
+    with balls.precision():
+        charge = joint.Charge(claim.source, block.choices)
+        t, rates, price = arb(block.t), list(map(arb, block.choices.phase_errors)), arb(0)
+        if not block.planned:
+            t, rates, price = _paid_choices(block, charge, len(events))
+        factors = [((2 - 2 * q) ** -t - 1, (2 * q) ** -t - 1) for q in rates]
+        total = arb(0)
+        for (i, event), count in events.items():
+            log, sent = arb(block.log_weights.get((i, event), 0)), balls.exact(rows[i].sent)
+            total += balls.exact(count) * log
+            charge.add_event(event, rows[i].span, sent * log.expm1())
+            if i in keyed:
+                charge.add_tags(
+                    rows[i].span, [(sent * log.exp() * a, sent * log.exp() * b) for a, b in factors]
+                )
+        surprise = (4 / arb(block.secrecy) ** 2).log()
+        credit = (total - charge.total() - surprise - price) / t
+
+        sifted = sum((rows[i].detected for i in keyed), Fraction(0))
+        wrong = sum(
+            (
+                rows[i].errors or 0 if claim.data.intensity[i] else rows[i].detected / 2
+                for i in keyed
+            ),
+            Fraction(0),
+        )
+        leak = (
+            claim.error_correction
+            * balls.exact(sifted)
+            * balls.entropy(Fraction(wrong) / (sifted or Fraction(1)))
+        )
+        overhead = surprise + (2 / arb(block.correctness)).log() + balls.exact(sifted + 1).log()
+        bits = (credit - overhead) / arb.const_log2() - (
+            leak if block.leaked_bits is None else block.leaked_bits
+        )
+        length = int(bits.lower().floor().unique_fmpz()) if bits > 0 and bits < 1e30 else 0
+    return min(length, math.floor(sifted)), rows

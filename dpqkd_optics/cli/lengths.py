@@ -1,0 +1,129 @@
+"""The command for finite keys."""
+
+from typing import Annotated, Any
+
+from .. import checks
+from ..errors import InputError
+from . import parsing
+from .options import (
+    DISTANCES,
+    CertificateFile,
+    ChannelFlags,
+    KeyBasis,
+    LinkFlags,
+    Mismatched,
+    Mu,
+    OutputFlags,
+    SourceFlags,
+    StatisticsFile,
+    WorkFlags,
+    flag,
+)
+
+_RUN, _SECURITY = "A measured run", "Security"
+
+
+def keylength(
+    source: SourceFlags,
+    link: LinkFlags,
+    channel: ChannelFlags,
+    output: OutputFlags,
+    work: WorkFlags,
+    pulses: Annotated[str | None, flag("LIST", "The pulses sent in the block.", "Protocol")] = None,
+    mu: Mu = None,
+    decoys: Annotated[
+        str,
+        flag("LIST", "Intensities; none; one; or auto (the vacuum and a weak decoy).", "Protocol"),
+    ] = "auto",
+    shares: Annotated[
+        str | None,
+        flag(
+            "LIST",
+            "The chance of the signal, then of each decoy. Optimised by default.",
+            "Protocol",
+        ),
+    ] = None,
+    key_basis_share: Annotated[
+        float | None,
+        flag(
+            "SHARE", "The chance of the key basis, on each side. Optimised by default.", "Protocol"
+        ),
+    ] = None,
+    mismatched: Mismatched = False,
+    secrecy: Annotated[
+        float, flag("P", "The chance allowed for the key not to be secret.", _SECURITY)
+    ] = 1e-10,
+    correctness: Annotated[
+        float, flag("P", "The chance allowed for the two keys to differ.", _SECURITY)
+    ] = 1e-15,
+    counts: Annotated[
+        str | None, flag("FILE", "Counts by basis, in place of the link.", _RUN)
+    ] = None,
+    plan: Annotated[
+        str | None,
+        flag("FILE", "A certificate from before the run, so that its weights are free.", _RUN),
+    ] = None,
+    leaked_bits: Annotated[
+        float | None, flag("N", "What error correction disclosed. By default a forecast.", _RUN)
+    ] = None,
+    key_basis: KeyBasis = None,
+    certificate: CertificateFile = None,
+    statistics: StatisticsFile = None,
+) -> None:
+    """How many secret bits does a finite block give?
+
+    For a link, give --pulses: the protocol is optimised, at the distances 0:150:10 by default. For
+    a run, give --counts, with the columns basis, intensity, sent, detected and errors.
+    """
+    from . import report
+
+    sources, fibre = source.sources(), link.build()
+    sizes = None if pulses is None else parsing.numbers("--pulses", pulses)
+    options: dict[str, Any] = {
+        "pulses": sizes[0] if sizes and len(sizes) == 1 else sizes,
+        "mu": parsing.signals(mu),
+        "decoys": parsing.decoys(decoys, ("none", "one", "auto")),
+        "shares": None
+        if shares is None
+        else parsing.numbers("--shares", shares, parse=parsing.share),
+        "key_basis_share": key_basis_share,
+        "mismatched": mismatched,
+        "secrecy": secrecy,
+        "correctness": correctness,
+        "plan": plan,
+        "leaked_bits": leaked_bits,
+        "key_basis": key_basis,
+        "cutoff": source.cutoff,
+    }
+    if counts is None:
+        if sizes is None:
+            raise InputError("give --pulses for a link, or --counts for a run")
+        options |= channel.arguments(DISTANCES)
+        points = checks.sweep_size(
+            len(sources), len(sizes), channel.count(DISTANCES), parsing.count(options["mu"])
+        )
+    else:
+        from ..files.runs import runs_of
+
+        if channel != ChannelFlags():
+            raise InputError(
+                "--distance and --loss-db are for a link, and --counts takes its place"
+            )
+        block = (
+            None
+            if sizes is None
+            else checks.pulses(checks.single("--pulses", options["pulses"], "a link"))
+        )
+        options["counts"] = runs_of(counts, block, spare_pulses=True)
+        points = len(sources) * len(options["counts"])
+    report.check_exports(points, certificate, statistics)
+    report.check_paths(output, [*source.files(), link.link, counts, plan], certificate, statistics)
+    from ..studies.keylength import key_length
+
+    with report.keeping_finished_rows(output), work.arguments() as where:
+        table = key_length(sources, fibre, **options, **where)
+    failures = [row.error for row in table]
+    if counts is None or not all(failures):
+        report.deliver(table, output, "key_length", upright=points == 1)
+        report.export(table, certificate, statistics)
+    report.exit_on(failures)

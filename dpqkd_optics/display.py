@@ -1,0 +1,157 @@
+"""Rows as text that fits 80 columns, and as HTML."""
+
+import html
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+Record: TypeAlias = Mapping[str, Any]
+WIDTH = 80
+_LONGEST_CELL = 22  # longer text goes under its row
+_DIGITS = 4
+
+
+def is_blank(value: object) -> bool:
+    return value is None or value == "" or (isinstance(value, float) and math.isnan(value))
+
+
+def cell(value: Any) -> str:
+    """One value by itself."""
+    if is_blank(value):
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return (
+            f"{value:.4e}"
+            if 0 < abs(value) < 1e-3
+            else f"{value:.0f}"
+            if 1e5 <= abs(value) < 1e12
+            else f"{value:.6g}"
+        )
+    if isinstance(value, list):
+        return ",".join(f"{item:.4g}" for item in value) or "none"
+    return str(value)
+
+
+def column(values: Sequence[Any]) -> list[str]:
+    """Values in one format: all with the same decimals, or all with an exponent."""
+    numbers = [
+        x
+        for x in values
+        if isinstance(x, float | int) and not isinstance(x, bool) and math.isfinite(x)
+    ]
+    sizes = [abs(x) for x in numbers if x]
+    if not sizes:
+        return list(map(cell, values))
+    whole = all(x == int(x) for x in numbers)
+    if whole and (max(sizes) < 1e6 or any(x != float(f"{x:.2g}") for x in numbers)):
+        form = "d"
+    elif min(sizes) < 1e-3 or max(sizes) >= 1e6 or max(sizes) > 1e4 * min(sizes):
+        form = f".{_fewest(numbers, 'e', _DIGITS - 1)}e"
+    else:
+        most = max(_DIGITS - 1 - math.floor(math.log10(min(sizes))), 2)
+        form = f".{_fewest(numbers, 'f', most)}f"
+    known = set(numbers)
+    return [
+        format(int(x) if form == "d" else x, form)
+        if isinstance(x, float | int) and x in known
+        else cell(x)
+        for x in values
+    ]
+
+
+def _fewest(numbers: Sequence[float], kind: str, most: int) -> int:
+    """The fewest decimals that show the numbers exactly, up to `most`."""
+    exact = (
+        k
+        for k in range(most)
+        if all(math.isclose(float(f"{x:.{k}{kind}}"), x, rel_tol=1e-13) for x in numbers)
+    )
+    return next(exact, most)
+
+
+def wrapped(text: str, first: str = "", rest: str = "") -> list[str]:
+    options: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+    return textwrap.wrap(text, WIDTH, initial_indent=first, subsequent_indent=rest, **options)
+
+
+def pairs(record: Record, indent: str = "") -> list[str]:
+    """One row, as a line for each name and value."""
+    shown = {name: cell(value) for name, value in record.items() if not is_blank(value)}
+    width = max(map(len, shown), default=0) + 2
+    return [
+        line
+        for name, text in shown.items()
+        for line in wrapped(text, indent + name.ljust(width), indent + " " * width)
+    ]
+
+
+def grid(
+    records: Sequence[Record], names: Sequence[str], keys: int, fixed: Sequence[str]
+) -> list[str]:
+    """Rows under a header. The first `keys` columns tell the rows apart.
+
+    Of the columns `fixed`, those with one value throughout are stated once, below. If the rest
+    are too wide, their titles take several lines, and then they go on in a further table.
+    """
+    values = {name: [record.get(name) for record in records] for name in names}
+    cells = {name: column(own) for name, own in values.items()}
+    same = [name for name in names if name in fixed and len(set(cells[name])) == 1]
+    prose = [
+        name for name in names if name not in same and max(map(len, cells[name])) > _LONGEST_CELL
+    ]
+    shown = [name for name in names if name not in (*same, *prose)]
+    remarks = [
+        [
+            line
+            for name in prose
+            if not is_blank(x := record.get(name))
+            for line in wrapped(cell(x), f"  {name}: ", "    ")
+        ]
+        for record in records
+    ]
+
+    def width(name: str, stacked: bool) -> int:
+        return max(*map(len, cells[name]), *map(len, name.split("_") if stacked else [name])) + 2
+
+    stacked = sum(width(name, False) for name in shown) - 2 > WIDTH
+    first = [name for name in shown if name in names[:keys]]
+    parts = [first.copy()]
+    for name in shown[len(first) :]:
+        if (
+            sum(width(one, stacked) for one in (*parts[-1], name)) - 2 > WIDTH
+            and parts[-1] != first
+        ):
+            parts.append(first.copy())
+        parts[-1].append(name)
+    lines: list[str] = []
+    for part in parts:
+        widths = [width(name, stacked) - 2 for name in part]
+        titles = [name.split("_") if stacked else [name] for name in part]
+        depth = max(map(len, titles), default=0)
+        header = zip(*([""] * (depth - len(title)) + title for title in titles), strict=True)
+        lines += [""] * bool(lines) + [
+            _line(row, widths) for row in (*header, ["-" * n for n in widths])
+        ]
+        for row, own in zip(
+            zip(*(cells[name] for name in part), strict=True), remarks, strict=False
+        ):
+            lines += [_line(row, widths), *(own if part is parts[-1] else ())]
+    stated = ", ".join(f"{name}={cell(values[name][0])}" for name in same)
+    return lines + wrapped(stated and f"In every row: {stated}")
+
+
+def _line(cells: Sequence[str], widths: Sequence[int]) -> str:
+    return "  ".join(map(str.rjust, cells, widths)).rstrip()
+
+
+def as_html(rows: Sequence[Sequence[str]], notes: Sequence[str]) -> str:
+    """A table whose first row is its header."""
+
+    def line(cells: Sequence[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in cells) + "</tr>"
+
+    body = line(rows[0], "th") + "".join(line(cells, "td") for cells in rows[1:])
+    return f"<table>{body}</table>" + "".join(f"<p>{html.escape(note)}</p>" for note in notes)

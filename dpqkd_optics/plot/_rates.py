@@ -1,0 +1,140 @@
+"""Figures of keys on a link, along whatever a sweep varies."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..devices.link import Channel
+from ..results import FLAWS
+from ..studies.keyrate import KeyRate, sweep
+from ..studies.length import KeyLength
+from . import _style as style
+
+_HALVINGS = 6  # of the step in which the key ends
+
+
+def key_rate(results: KeyRate | Iterable[KeyRate], ax: Axes | None = None) -> Axes:
+    """Key rate against distance or loss; at one distance, against whatever varies.
+
+    Where the key ends between two distances, a few more are computed, so that each curve runs on
+    to its reach.
+    """
+    rows, ax = style.rows_of(results, KeyRate), style.axes(ax)
+    curves(ax, rows, style.axis_of(rows, results), "key_rate")
+    return style.with_legend(ax, style.RATE_LABEL)
+
+
+def key_length(results: KeyLength | Iterable[KeyLength], ax: Axes | None = None) -> Axes:
+    """Bits per pulse, with a curve for each block size, and on a link the asymptotic limit."""
+    rows, ax = style.rows_of(results, KeyLength), style.axes(ax)
+    along = style.axis_of(rows, results)
+    curves(ax, rows, along, "bits_per_pulse")
+    for k, (source, own) in enumerate(style.grouped(rows, lambda row: row.source).items()):
+        losses = sorted({row.loss_db for row in own if row.loss_db is not None})
+        if own[0].link is None or along not in ("distance_km", "loss_db", "pulses"):
+            break
+        decoys: Any = "auto" if own[0].decoys else ()
+        limit = sweep(
+            source,
+            own[0].link,
+            loss_db=losses[:: len(losses) // 16 + 1] + losses[-1:],
+            decoys=decoys,
+            mismatched=own[0]._mixed,
+        )
+        look: dict[str, Any] = {
+            "color": "black",
+            "linestyle": ("--", ":", "-.")[k % 3],
+            "linewidth": 1,
+        }
+        look["label"] = f"{style.source_label(source, (row.source for row in rows))}, asymptotic"
+        if along == "pulses":
+            ax.axhline(limit[0].key_rate or math.nan, **look)
+        else:
+            ax.plot(*_points(list(limit), along, "key_rate"), **look)
+    return style.with_legend(ax, "Finite key (bits per pulse sent)")
+
+
+def curves(ax: Axes, rows: Sequence[Any], along: str, value: str) -> None:
+    """A curve of `value` for each set of rows that differ only `along` the axis."""
+    names = [name for name in ("pulses", "method", "distance_km", "run") if name != along]
+    names = [x for x in names if (along, x) != ("loss_db", "distance_km")] + ["mu"] * (
+        along != "mu" and style.lists_mu(rows)
+    )
+    varied = [name for name in names if len({str(getattr(row, name, None)) for row in rows}) > 1]
+    sources = [row.source for row in rows]
+
+    def label(row: Any) -> str:
+        parts = [style.source_label(row.source, sources, without=along)]
+        return ", ".join(
+            filter(None, parts + [style.stated(name, getattr(row, name)) for name in varied])
+        )
+
+    groups = style.grouped(
+        rows,
+        lambda row: (
+            label(row),
+            getattr(row, "link", None),
+            row.source if along not in (*FLAWS, "phases") else None,
+        ),
+    )
+    for index, (colour, points) in enumerate(
+        zip(style.colours(len(groups)), groups.values(), strict=True)
+    ):
+        x, y = _points(points, along, value)
+        ideal = points[0].source.continuous and along != "phases"
+        # Markers of their own, at places of their own, keep coinciding curves apart.
+        marked = [
+            i for i, place in enumerate(x) if place in {style.place(row, along) for row in points}
+        ]
+        ax.plot(
+            x,
+            y,
+            linestyle="" if along == "run" else "--" if ideal and value == "key_rate" else "-",
+            color="black" if ideal and not varied and len(groups) > 1 else colour,
+            marker=style.MARKERS[index % 9],
+            markevery=marked[index % 2 :: 2 + len(marked) // 12] if len(marked) > 12 else marked,
+            markersize=5,
+            markerfacecolor="none",
+            label=label(points[0]) or None,
+        )
+    style.log_rates(ax, (getattr(row, value) for row in rows))
+    style.set_axis(ax, along, [style.place(row, along) for row in rows])
+    fixed = [
+        x for x in names if x not in (*varied, "method") and getattr(rows[0], x, None) is not None
+    ]
+    if along not in ("distance_km", "loss_db") or "pulses" in fixed:
+        ax.set_title(
+            ", ".join(style.stated(name, getattr(rows[0], name)) for name in fixed), size=10
+        )
+
+
+def _points(rows: list[Any], along: str, value: str) -> tuple[list[Any], list[float]]:
+    rows = sorted(
+        (row for row in rows if style.place(row, along) != math.inf),
+        key=lambda row: style.place(row, along),
+    )
+    keyed = [i for i, row in enumerate(rows) if getattr(row, value) > 0]
+    if along in ("distance_km", "loss_db") and keyed and keyed[-1] + 1 < len(rows):
+        last, beyond = rows[keyed[-1]], rows[keyed[-1] + 1]
+        if last._at is not None and getattr(beyond, value) == 0:
+            rows[keyed[-1] + 1 : keyed[-1] + 1] = _approach(last, beyond, value)
+    return [style.place(row, along) for row in rows], style.positive(
+        getattr(row, value) for row in rows
+    )
+
+
+def _approach(last: Any, beyond: Any, value: str) -> list[Any]:
+    """The points with key that bisection meets on its way to the reach."""
+    near, far = (np.array([row.distance_km, row.loss_db]) for row in (last, beyond))
+    found = []
+    for _ in range(_HALVINGS):
+        if far[1] - near[1] < 0.02:
+            break
+        middle = (near + far) / 2
+        row = last._at(Channel(*middle.tolist()))
+        near, far = (middle, far) if getattr(row, value) > 0 else (near, middle)
+        found += [row] * (near is middle)
+    return found

@@ -1,0 +1,160 @@
+"""The weights, and on a link the protocol too, that give a block the longest key."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..bounds import finite
+from ..bounds.finite import Security, Tally, Weights
+from ..bounds.joint import Choices, JointBound
+from ..devices.source import Source
+from . import barrier, choices
+from .climb import CUTOFF_ACCURACY, Axis, Summit, climb
+from .fit import Case, Fit, tuned
+from .problems import Counts
+
+_ACCURACY, _UNCERTAIN_ACCURACY = 1e-4, 3e-4  # of the sifted bits
+_RETRIES = 4
+
+
+class Block(NamedTuple):
+    """What a block's key must pay for. `price` is that of choosing the weights afterwards."""
+
+    source: Source
+    pulses: float
+    security: Security
+    price: float
+    leak: Callable[[Tally], float]
+
+    def case(self, tally: Tally, t: float) -> Case:
+        sent, counts = tally.by_event()
+        pulses = self.pulses
+        fixed = (self.security.surprise + self.price) / t + self.security.overhead(
+            tally.sifted
+        ) * math.log(2)
+        evidence, leak = Counts(counts / pulses, sent / pulses, t), self.leak(tally) * math.log(2)
+        return Case(
+            self.source,
+            tally.observed,
+            tally.events,
+            leak / pulses,
+            tally.keyed,
+            evidence,
+            fixed / pulses,
+        )
+
+
+def sacrifice(bits: float) -> float:
+    """Roughly the share of the pulses that testing takes, in a block with this asymptotic key."""
+    return min(max(3 * max(bits, 1) ** -0.27, 0.5 * max(bits, 1) ** -0.17), 0.3)
+
+
+def t_axis(block: Block, bits: float, share: float) -> tuple[float, Axis]:
+    """Where to start ln t, and its axis. The charge L / t is about as large as the sacrifice."""
+    t = 1.7 * (block.security.surprise + block.price) / (share * max(bits, 1))
+    return math.log(min(t, 0.3 * share)), Axis(-31 * math.log(2), 0, 1.5, share**-0.5)
+
+
+class Found(NamedTuple):
+    """The best settings; and by what factor the block must grow to give key, inf if none will."""
+
+    x: Array
+    hint: Choices | None
+    growth: float
+    key: float = 0.0  # roughly, in nats per pulse
+
+
+def best_settings(case_at: Callable[[Array], Case], start: Array, axes: list[Axis]) -> Found:
+    """The last of the settings is ln t.
+
+    Without key at the start, the length rises towards sending nothing. What is left after error
+    correction, over the overhead, rises towards the window of key instead. It is also the block's
+    size over the least that would give key.
+    """
+    start = np.clip(start, *np.array(axes).T[:2])
+    for retry in range(_RETRIES):  # as t falls, the credit rises to that of an endless block
+        x = np.append(start[:-1], max(start[-1] - 2.5 * retry, axes[-1].low))
+        first = tuned(case_at(x), CUTOFF_ACCURACY)
+        summit = Summit(x, first, first.point.bound + first.point.gap / 4)
+        if summit.ratio > 0:
+            break
+    else:  # look for key as in a huge block, with t held
+        held = [*axes[:-1], Axis(x[-1], x[-1], 1)]
+        x, fit, credit = climb(lambda x: case_at(x)._replace(overhead=0), x, held)
+        summit = Summit(x, fit._replace(case=case_at(x)), credit)
+        if summit.ratio <= 0:
+            return Found(start, None, math.inf)
+    if summit.ratio < 1.1 or retry:
+        summit = climb(case_at, summit.x, axes, True, first if summit.fit is first else None)
+        if summit.ratio < 1:
+            growth = 1 / summit.ratio if summit.ratio > 0 else math.inf
+            return Found(summit.x, summit.fit.bound.choices, growth)
+    summit = climb(case_at, summit.x, axes, first=first if summit.fit is first else None)
+    case = summit.fit.case
+    return Found(summit.x, summit.fit.bound.choices, 1.0, summit.credit - case.cost - case.overhead)
+
+
+def best_t(block: Block, tally: Tally) -> Found:
+    """The settings are ln t alone."""
+    bits = 0.2 * tally.sifted
+    start, axis = t_axis(block, bits, sacrifice(bits))
+    axes = [axis._replace(stride=2.5)]
+    return best_settings(lambda x: block.case(tally, math.exp(x[0])), np.array([start]), axes)
+
+
+def weights_for(
+    block: Block, tally: Tally, t: float, hint: Choices | None, on_grid: bool
+) -> tuple[JointBound, Weights]:
+    """The best weights at this t."""
+    t = finite.nearest_on(finite.T_GRID, t) if on_grid else t
+    case = block.case(tally, t)
+    if not tally.sifted > 1e-6:
+        return case.pose(Choices(np.ones(8), 1.0, 1))[0], Weights(
+            np.zeros(len(tally.events)), t, [0.5]
+        )
+    uncertain = choices.is_uncertain(block.source, tally.observed)
+    accuracy = _UNCERTAIN_ACCURACY if uncertain else _ACCURACY
+    fit = tuned(case, accuracy / (1 if uncertain else 5), hint).polished(accuracy)
+    if on_grid:
+        return fit.bound, _on_grid(fit, t)
+    fit = fit.polished(accuracy / 10)
+    logs = fit.problem.log_weights(fit.point.z)
+    return fit.bound, Weights(logs, t, fit.problem.phase_errors(fit.point.z))
+
+
+def _on_grid(fit: Fit, t: float) -> Weights:
+    """Rounds one weight at a time, the costliest first, and lets the others make up for it.
+
+    A weight is rounded down, which lowers M. Rounded up, M would pass zero where Eve can gain most.
+    """
+    problem, point = fit.problem, fit.point
+    grids = [(finite.Q0_GRID, finite.Q1_GRID)[tag.j] for tag in fit.bound.tags]
+    rates = [
+        finite.nearest_on(*pair) for pair in zip(grids, problem.phase_errors(point.z), strict=False)
+    ]
+    pins = {problem.events + tag: math.log(2 * q) for tag, q in enumerate(rates)}
+    assert fit.case.counts is not None
+    logs = problem.log_weights(point.z)
+    for event in np.argsort(-np.abs(logs) * fit.case.counts.counts).tolist():
+        # What the rounding of the rest can still cost no longer pays for a solve.
+        rest = np.isnan(problem.pinned[: problem.events])
+        if (
+            pins
+            and np.abs(logs * fit.case.counts.counts)[rest].sum() / 512 > 2e-5 * t * problem.scale
+        ) or problem is fit.problem:
+            problem, pins = problem.with_pins(pins), {}
+            near = barrier.Point(problem, point.z, point.beta)
+            near.differentiate()
+            point = barrier.resolve(problem, near, barrier.CENTRED, problem.held(point.z))
+            logs = np.where(
+                np.isnan(problem.pinned[: problem.events]),
+                problem.log_weights(point.z),
+                logs,
+            )
+        logs[event] = finite.weight_below(logs[event])
+        y = math.expm1(logs[event]) / t
+        pins[event] = max(y + problem.operators.gamma[event] * abs(y), (2e-7 - 1) / t)
+    return Weights(logs, t, rates)

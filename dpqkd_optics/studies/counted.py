@@ -1,0 +1,218 @@
+"""The key length that a run's counts allow."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..analytic.fidelity import without_jitter
+from ..bounds import finite, intervals
+from ..bounds.finite import Security, Tally
+from ..bounds.phase_error import entropy
+from ..certificates.writing import Proof
+from ..devices import bases
+from ..devices.measurements import Measurements
+from ..devices.source import Source
+from ..errors import CheckError, DataWarning, InputError
+from ..files.runs import Unreadable
+from ..results import FINITE
+from ..search import choices, deviance, weights
+from ..search.weights import Block
+from . import length, plans, refusals
+from .length import KeyLength
+from .plans import Plan
+
+
+class Request(NamedTuple):
+    """The checked arguments of `key_length` for a run."""
+
+    security: Security
+    error_correction: float
+    leaked_bits: float | None
+    plans: Sequence[Plan] | None
+    key_basis: str | None
+    pulses: float | None
+    cutoff: int | None
+
+    def leak(self, tally: Tally) -> float:
+        return (
+            tally.forecast_leak(self.error_correction)
+            if self.leaked_bits is None
+            else self.leaked_bits
+        )
+
+    def rows(self, source: Source, data: Measurements) -> tuple[bases.Roles, list[int], Tally]:
+        """The run as the bound takes it, and the order that leads from its rows to the data's."""
+        place = bases.place(data)
+        if data.basis is None or data.sent is None or data.detected is None:
+            lacking = "basis" if data.basis is None else "counts"
+            raise InputError(
+                f"{place}a key length needs the counts of each basis: a column basis, with the key "
+                f"and the test basis, and sent, detected and errors. This table has no {lacking}; "
+                "dpqkd analyze gives its asymptotic rate"
+            )
+        if data.gain_margin or data.qber_margin:
+            raise InputError(
+                f"{place}a key length rests on the counts, and cannot use a margin on a "
+                "gain or error rate"
+            )
+        if self.pulses is not None and sum(data.sent) > 1.005 * self.pulses + len(data.sent):
+            raise InputError(
+                f"{place}its rows have {sum(data.sent):.4g} pulses, more than the block's "
+                f"{self.pulses:.4g}"
+            )
+        roles = bases.roles_of(data, self.key_basis)
+        order = bases.signal_first(data, roles, None)
+        errors = [
+            math.nan
+            if rate is None
+            else min(math.ceil(rate * clicks - 1e-6), clicks)
+            if count is None
+            else count
+            for rate, clicks, count in zip(
+                data.qber, data.detected, data.errors or [None] * len(order), strict=True
+            )
+        ]
+        spans = intervals.spans_of(source, data.intensity, data.intensity_margin)
+        counts = np.array([data.intensity, data.sent, data.detected, errors], dtype=float)[:, order]
+        return (
+            roles,
+            order,
+            Tally.of(
+                counts[0], [spans[i] for i in order], [roles.bases[i] for i in order], *counts[1:]
+            ),
+        )
+
+    def length(self, source: Source, data: Measurements) -> KeyLength:
+        """The cross-checked length.
+
+        Raises:
+            InconsistentDataError: If no channel explains the counts.
+        """
+        plain = without_jitter(source)
+        roles, order, tally = self.rows(source, data)
+        plan = None if self.plans is None else plans.choose(self.plans, source, tally)
+        self._refuse_implausible(plain, data, order, tally)
+        self._doubt_leak(tally)
+        price = (
+            0.0
+            if plan
+            else finite.price_of_choice(len(tally.events), choices.has_fixed_tags(source))
+        )
+        block = Block(plain, self.pulses or _pulses(tally), self.security, price, self.leak)
+        growth = math.inf
+        if plan:
+            bound, chosen = plans.weights_of(plan, block, tally)
+            if (
+                tally.sifted
+                and not finite.budget(
+                    bound, tally, chosen, self.security, 0, self.leak(tally)
+                ).length
+            ):
+                growth = weights.best_t(block, tally).growth
+        else:
+            found = (
+                weights.best_t(block, tally)
+                if tally.sifted
+                else weights.Found(np.zeros(1), None, math.inf)
+            )
+            bound, chosen = weights.weights_for(
+                block, tally, math.exp(found.x[0]), found.hint, on_grid=True
+            )
+            growth = found.growth
+        fields, claim, entries = length.proven_length(
+            block, tally, bound, chosen, growth, self.cutoff
+        )
+        if plan and not fields["key_length"] and growth == 1:
+            fields["note"] = f"No key: the plan's weights do not suit these counts. {FINITE}"
+            fields["pulses_needed"] = None
+        remarks = [length.FORECAST_LEAK] * (self.leaked_bits is None)
+        remarks += [plans.REFITTED] * bool(plan and not plans.keeps_its_weights(plan, tally))
+        claim |= {
+            "forecast": False,
+            "error_correction": self.error_correction,
+            "leaked_bits": self.leaked_bits,
+        }
+        proof = Proof(
+            claim | {"key_basis": roles.key_basis}, data, order, tally.observed.bases, None, entries
+        )
+        fields |= {
+            "note": " ".join([fields["note"], *remarks]),
+            "key_basis": roles.key_basis,
+            "_proof": proof,
+        }
+        return self._row(source, data, fields | _design(tally))
+
+    def attempt(self, point: tuple[Source, Measurements | Unreadable]) -> KeyLength:
+        """The length, or a marked row: one run must not spoil the others."""
+        source, run = point
+        try:
+            if isinstance(run, Unreadable):
+                raise InputError(run.problem)
+            return self.length(source, run)
+        except (CheckError, InputError) as error:
+            return self._row(source, run, {"error": str(error)})
+
+    def _row(
+        self, source: Source, run: Measurements | Unreadable, fields: dict[str, Any]
+    ) -> KeyLength:
+        known: dict[str, Any] = {"planned": self.plans is not None, **self.security._asdict()}
+        return KeyLength(
+            phases=source.phases,
+            distance_km=run.distance_km,
+            loss_db=run.loss_db,
+            run=run.run,
+            data=run.name,
+            leak_is_forecast=self.leaked_bits is None,
+            source=source,
+            **known | fields,
+        )
+
+    def _refuse_implausible(
+        self, source: Source, data: Measurements, order: list[int], tally: Tally
+    ) -> None:
+        def fits(share: float) -> bool:
+            wider = dataclasses.replace(source, intensity_uncertainty=share)
+            return deviance.is_plausible(wider, self.rows(wider, data)[2])
+
+        if conflict := deviance.find_conflict(source, tally):
+            noise = (
+                f"Counting noise sets this test off with a chance below {deviance.FALSE_ALARM:g}."
+            )
+            raise refusals.refusal(
+                conflict, source, data, order, noise, refusals.intensity_remedy(source, fits)
+            )
+
+    def _doubt_leak(self, tally: Tally) -> None:
+        _, detected, errors = tally.rows[:, list(tally.keyed)].tolist()
+        limit = sum(n * entropy(k / n) for n, k in zip(detected, errors, strict=True) if n)
+        if self.leaked_bits is not None and self.leaked_bits < 0.9 * limit:
+            message = (
+                f"{self.leaked_bits:g} leaked bits is below the Shannon limit of "
+                f"{limit:.0f} for these "
+                "errors; the leak must count every bit disclosed, in both directions"
+            )
+            warnings.warn(message, DataWarning, stacklevel=1)
+
+
+def _roots(tally: Tally) -> tuple[float, float]:
+    """The roots of the pulses with both in the key basis, and with both in the test basis."""
+    basis = np.array(tally.observed.bases)
+    key, test = (math.sqrt(tally.rows[0, basis == name].sum()) for name in ("key", "test"))
+    return key, test
+
+
+def _pulses(tally: Tally) -> float:
+    return float(round(max(sum(_roots(tally)) ** 2, tally.rows[0].sum())))
+
+
+def _design(tally: Tally) -> dict[str, Any]:
+    """The protocol, as the numbers of pulses show it."""
+    intensities, sent, (key, test) = tally.observed.intensities, tally.rows[0], _roots(tally)
+    mu = float(intensities[0])
+    decoys = tuple(sorted(set(intensities.tolist()) - {mu}, reverse=True))
+    shares = tuple(float(sent[intensities == x].sum() / sent.sum()) for x in (mu, *decoys))
+    return {"mu": mu, "decoys": decoys, "shares": shares, "key_basis_share": key / (key + test)}
