@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from .studies.keylength import key_length
     from .studies.keyrate import KeyRate, key_rate, sweep
     from .studies.length import KeyLength
+    from .studies.mdi import MdiKeyRate, mdi_key_rate
     from .studies.paper.claims import Claim
     from .studies.paper.figures import Paper, reproduce_paper
     from .studies.reach import Reach, reach
@@ -64,6 +65,7 @@ __all__ = [
     "KeyRate",
     "Link",
     "LinkSimulation",
+    "MdiKeyRate",
     "Measurements",
     "Paper",
     "Reach",
@@ -82,6 +84,7 @@ __all__ = [
     "infidelity_series",
     "key_length",
     "key_rate",
+    "mdi_key_rate",
     "plot",
     "reach",
     "read_calibration",
@@ -116,6 +119,7 @@ _HOMES = {
     "studies.paper.claims": "Claim",
     "studies.keylength": "key_length",
     "studies.length": "KeyLength",
+    "studies.mdi": "MdiKeyRate mdi_key_rate",
     "studies.keyrate": "KeyRate key_rate sweep",
     "studies.paper.figures": "Paper reproduce_paper",
     "studies.reach": "Reach reach",

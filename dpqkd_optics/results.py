@@ -3,7 +3,7 @@
 import dataclasses
 import difflib
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, overload
 
@@ -17,6 +17,7 @@ FINITE = "The length is that of a finite block, and holds against any attack."
 FLAWS = ("dac_bits", "gain_error", "jitter", "phase_uncertainty", "intensity_uncertainty")
 _KEYS = ("phases", "run", "distance_km", "loss_db", "pulses", "max_error", "mu", "j")
 _STATED_ONCE = ("method", "decoys", "key_basis", "cross_checked", "samples")
+HARD_BOUNDS = "Uncertainties are taken as hard bounds, not as standard deviations."
 _MOST_SHOWN = 60
 
 
@@ -149,6 +150,13 @@ class Table(Sequence[R_co]):
         records, names, _ = self._shown(_MOST_SHOWN) if self.rows else ([], [], 0)
         columns = [display.column([record.get(name) for record in records]) for name in names]
         return display.as_html([names, *zip(*columns, strict=True)], self._footer(_MOST_SHOWN))
+
+
+def hard_bounds(sources: Iterable[Any]) -> list[str]:
+    """The note that a table needs if any of its sources is uncertain."""
+    return [HARD_BOUNDS] * any(
+        one.phase_uncertainty or one.intensity_uncertainty for one in sources
+    )
 
 
 def plain(value: Any) -> Any:

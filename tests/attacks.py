@@ -76,13 +76,17 @@ def from_operators(source, operators, mu):
 
 
 def suggested(fit):
-    """The solver's own E_o, carried from its coordinates into the Fock space."""
-    source, encoder = fit.case.source, fit.bound.encoder
+    """The solver's own E_o."""
+    return in_fock_space(fit.case.source, fit.bound.encoder, fit.point.attack())
+
+
+def in_fock_space(source, encoder, stacked):
+    """An operator for each outcome, carried from the bound's blocks and coordinates."""
     size, (photons, used, copies, *_) = encoder.kets.shape[1], encoder.space
     columns = np.array(encoders(source, size))  # [b, state, n]
     lifts = [columns[:, :, n].T @ np.linalg.pinv(encoder.kets[:, n].T, 1e-9) for n in range(size)]
     blocks = []
-    for numbers, real, block in zip(photons, used, fit.point.attack(), strict=True):
+    for numbers, real, block in zip(photons, used, stacked, strict=True):
         own = numbers[real].tolist()
         lift = np.array([lifts[n][:, own[:i].count(n)] for i, n in enumerate(own)]).T
         blocks.append(lift @ block[: len(own), : len(own)] @ lift.conj().T)

@@ -78,6 +78,7 @@ assert settings() == before
             "D: S2 = +1, S3 = +0\nA: S2 = -1, S3 = +0\nL: S2 = +0, S3 = +1\nR: S2 = +0, S3 = -1\n"
             "bit 0: 0% of the light is late\nbit 1: 100% of the light is late\nSame fidelity: True",
         ),
+        ("mdi_two_sources", "Valid: True"),
         ("simulate_interferometer", "6.507128e-04 from the kets"),
         ("validate_fidelity_bound", "All agree: True\nThe series is loose at N = [5, 6, 7]"),
     ],

@@ -27,12 +27,14 @@ class Tally(NamedTuple):
         observed: The gains, of which the bound itself takes only the intensities.
         rows: [sent, detected or errors, row], with NaN for an unknown number of errors.
         keyed: The rows that carry key: those of the key basis whose errors are known.
+        doubt: For each row, how many fewer its errors may be, if they come from a printed rate.
     """
 
     observed: Observed
     events: list[Event]
     rows: Array
     keyed: tuple[int, ...]
+    doubt: Array
 
     @classmethod
     def of(
@@ -43,6 +45,7 @@ class Tally(NamedTuple):
         sent: Array,
         detected: Array,
         errors: Array,
+        doubt: Array | None = None,
     ) -> "Tally":
         ends = np.array([detected, detected - errors, errors])[:, None] / sent * np.ones((2, 1))
         observed = Observed.of(intensities, ends, spans, bases)
@@ -50,7 +53,11 @@ class Tally(NamedTuple):
             i for i, basis in enumerate(bases) if basis == "key" and not math.isnan(errors[i])
         )
         return cls(
-            observed, observed.events(exclusive=True), np.array([sent, detected, errors]), keyed
+            observed,
+            observed.events(exclusive=True),
+            np.array([sent, detected, errors]),
+            keyed,
+            0 * sent if doubt is None else doubt,
         )
 
     def by_event(self, events: Sequence[Event] | None = None) -> tuple[Array, Array]:
@@ -58,6 +65,14 @@ class Tally(NamedTuple):
         sent, detected, errors = self.rows
         rows, kinds = np.array([(e.row, CLICKS.index(e.clicks)) for e in events or self.events]).T
         return sent[rows], np.array([detected, detected - errors, errors])[kinds, rows]
+
+    def shortfall(self, logs: Array, events: Sequence[Event]) -> float:
+        """How much less sum_e n_e ln theta_e may be, if some wrong clicks were really right."""
+        signs = {"total": 0, "right": -1, "wrong": 1}
+        slopes = np.bincount(
+            [e.row for e in events], [signs[e.clicks] for e in events] * logs, len(self.doubt)
+        )
+        return float(np.maximum(slopes, 0) @ self.doubt) * (1 + 1e-12)
 
     @property
     def sifted(self) -> float:
@@ -83,12 +98,17 @@ class Security(NamedTuple):
 
     @property
     def surprise(self) -> float:
-        """L = ln(4 / secrecy^2), in nats."""
-        return math.log(4) - 2 * math.log(self.secrecy)
+        """L in nats, such that 2 exp(-L / 2) is 99% of the secrecy."""
+        return 2 * math.log(2 / (0.99 * self.secrecy))
 
-    def overhead(self, sifted: float) -> float:
-        """The bits for privacy amplification, for verification, and for the leak's size."""
-        return self.surprise / math.log(2) + 1 - math.log2(self.correctness) + math.log2(sifted + 1)
+    def overhead(self, tally: Tally, of_a_run: bool) -> float:
+        """The bits for hashing, for comparing the keys, and for the size of the leak.
+
+        Hashing takes the last 1% of the secrecy. A run's certificate also shows each row's errors.
+        """
+        shown = np.log2(tally.rows[1, list(tally.keyed)] + 1).sum() if of_a_run else 0.0
+        hashes = 2 * math.log2(50 / self.secrecy) + math.log2(2 / self.correctness)
+        return hashes + math.log2(tally.sifted + 1) + float(shown)
 
 
 class Weights(NamedTuple):
@@ -146,16 +166,23 @@ def log_likelihood(bound: JointBound, sent: Array, counts: Array, weights: Weigh
 
 
 def budget(
-    bound: JointBound, tally: Tally, weights: Weights, security: Security, price: float, leak: float
+    bound: JointBound,
+    tally: Tally,
+    weights: Weights,
+    security: Security,
+    price: float,
+    leak: float,
+    of_a_run: bool,
 ) -> Budget:
     """`price` is 0 if all the choices were fixed before the run."""
     bits = weights.t * math.log(2)
-    credit = log_likelihood(bound, *tally.by_event(), weights) / bits
+    credit = log_likelihood(bound, *tally.by_event(), weights)
+    credit = (credit - tally.shortfall(weights.logs, tally.events)) / bits
     statistical = (security.surprise + price) / bits
     return Budget(
         tally.sifted,
         credit - 1e-10 * abs(credit),
         statistical,
         leak,
-        security.overhead(tally.sifted),
+        security.overhead(tally, of_a_run),
     )

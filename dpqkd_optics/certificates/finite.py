@@ -8,6 +8,7 @@ from typing import NamedTuple
 from flint import arb
 
 from .. import checks
+from ..devices.measurements import half_last_digit
 from . import balls, fields, joint, statistics
 from .fields import InvalidError
 from .reading import Claim
@@ -39,6 +40,7 @@ class Counted(NamedTuple):
     sent: Fraction
     detected: Fraction
     errors: Fraction | None
+    doubt: Fraction  # how many fewer the errors may be
     span: Interval
 
 
@@ -62,12 +64,13 @@ def read_block(claim: Claim) -> Block:
     )
 
 
-def counted_rows(claim: Claim, forecast: bool) -> list[Counted]:
-    """A run's counts are whole, and errors known only as a rate are rounded up."""
+def counted_rows(claim: Claim) -> list[Counted]:
+    """A run's counts are whole, and errors known only as a rate have the range of its digits."""
     data, rows = claim.data, []
     statistics.check_rates(data, claim.given)
     if (
         "both" in claim.bases
+        or claim.failure_probability is not None
         or data.gain_margin
         or data.qber_margin
         or any("intervals" in x for x in claim.given)
@@ -77,25 +80,20 @@ def counted_rows(claim: Claim, forecast: bool) -> list[Counted]:
         sent = checks.real("sent", fields.get(given, "sent", "a row"), 1, checks.MAX_COUNT)
         detected = checks.real("detected", fields.get(given, "detected", "a row"), 0, sent)
         counts = Fraction(given["sent"]), Fraction(given["detected"])
-        rate, errors = data.qber[i], given.get("errors")
-        if errors is not None and rate is not None:
-            errors = (
-                Fraction(checks.real("errors", errors, 0, detected))
-                if forecast
-                else Fraction(errors)
-            )
-            if not math.isclose(errors, rate * detected) or not math.isclose(
-                detected, data.gain[i] * sent
-            ):
-                raise InvalidError(f"the counts of row {i + 1} are not those of its gain and qber")
-        else:
-            errors = (
-                None
-                if rate is None
-                else min(Fraction(math.ceil(rate * detected - 1e-6)), counts[1])
-            )
+        rate, errors, doubt = data.qber[i], given.get("errors"), Fraction(0)
+        if not math.isclose(detected, data.gain[i] * sent):
+            raise InvalidError(f"the counts of row {i + 1} are not those of its gain")
+        if errors is not None:
+            if not math.isclose(checks.real("errors", errors, 0, detected), (rate or 0) * detected):
+                raise InvalidError(f"the counts of row {i + 1} are not those of its qber")
+            errors = Fraction(errors)
+        elif rate is not None or not detected:
+            rate = rate or 0.0
+            blur = 0.0 if claim.bases[i] == "key" else half_last_digit(rate)
+            errors = min(Fraction(math.ceil((rate + blur) * detected - 1e-6)), counts[1])
+            doubt = errors - max(math.floor((rate - blur) * detected), 0)
         span = statistics.spans_of(data, i, claim.source.intensity_uncertainty)[0]
-        rows.append(Counted(*counts, errors, span))
+        rows.append(Counted(*counts, errors, doubt, span))
     return rows
 
 
@@ -164,7 +162,7 @@ def _check_tag_rule(block: Block, gram: list[list[arb]]) -> None:
 
 def supported_length(claim: Claim, block: Block) -> tuple[int, list[Counted]]:
     """The greatest length that the certificate proves, and its rows."""
-    rows = counted_rows(claim, block.forecast)
+    rows = counted_rows(claim)
     events = events_of(claim, rows)
     if (
         set(block.log_weights) - set(events)
@@ -173,7 +171,7 @@ def supported_length(claim: Claim, block: Block) -> tuple[int, list[Counted]]:
         raise InvalidError(
             "it has a weight that is out of range, or for an event that its rows do not count"
         )
-    if sum(row.sent - 1 for row in rows) > 1.01 * block.pulses:
+    if sum(row.sent - 1 for row in rows) > 1.005 * block.pulses:
         raise InvalidError("its rows have more pulses than its block")
     keyed = [i for i, row in enumerate(rows) if claim.bases[i] == "key" and row.errors is not None]
     with balls.precision():
@@ -191,7 +189,13 @@ def supported_length(claim: Claim, block: Block) -> tuple[int, list[Counted]]:
                 charge.add_tags(
                     rows[i].span, [(sent * log.exp() * a, sent * log.exp() * b) for a, b in factors]
                 )
-        surprise = (4 / arb(block.secrecy) ** 2).log()
+        for i, row in enumerate(rows):  # some of the wrong clicks may have been right
+            own = {event: log for (k, event), log in block.log_weights.items() if k == i}
+            slope = arb(own.get("wrong", own.get("differs", 0))) - own.get(
+                "right", own.get("same", 0)
+            )
+            total -= slope.max(0) * balls.exact(row.doubt)
+        surprise = 2 * (200 / (99 * arb(block.secrecy))).log()
         credit = (total - charge.total() - surprise - price) / t
 
         sifted = sum((rows[i].detected for i in keyed), Fraction(0))
@@ -207,7 +211,14 @@ def supported_length(claim: Claim, block: Block) -> tuple[int, list[Counted]]:
             * balls.exact(sifted)
             * balls.entropy(Fraction(wrong) / (sifted or Fraction(1)))
         )
-        overhead = surprise + (2 / arb(block.correctness)).log() + balls.exact(sifted + 1).log()
+        overhead = (
+            2 * (50 / arb(block.secrecy)).log()
+            + (2 / arb(block.correctness)).log()
+            + balls.exact(sifted + 1).log()
+        )
+        overhead += sum(
+            balls.exact(rows[i].detected + 1).log() for i in keyed if not block.forecast
+        )
         bits = (credit - overhead) / arb.const_log2() - (
             leak if block.leaked_bits is None else block.leaked_bits
         )

@@ -14,7 +14,7 @@ from .. import checks
 from ..devices.source import Source
 from ..errors import InputError
 from . import balls, fields, statistics
-from .light import Light, Piece, bounded, check_weights
+from .light import Light, Piece, check_weights, split
 from .statistics import Interval, Row
 
 # For each event: the bases whose rows count it, its clicks, and PM2's settings for each outcome.
@@ -85,9 +85,10 @@ class Charge:
         self.kernels = [{pair: acb_mat(size, size) for pair in pairs} for _ in range(2)]
 
     def _bounded(self, coefficient: arb, piece: Piece) -> acb_mat:
-        operator, rest = bounded(coefficient, piece, self.choices.gain_scale)
+        """An operator that bounds the coefficient times the piece, below the cutoff."""
+        kept, rest = split(coefficient, piece.tail, self.choices.gain_scale)
         self.rest += rest
-        return operator
+        return piece.centre * kept + piece.width * abs(kept)
 
     def add_event(self, event: str, span: Interval, coefficient: arb) -> None:
         half = self._bounded(coefficient, self.light.state(span)) / 2

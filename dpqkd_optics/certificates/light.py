@@ -155,13 +155,10 @@ def check_weights(weights: Sequence[float], gram: list[list[arb]]) -> None:
         raise InvalidError("its tags weigh more than the source holds")
 
 
-def bounded(coefficient: arb, piece: Piece, gain_scale: float) -> tuple[acb_mat, arb]:
-    """An operator that bounds `coefficient` times the piece below the cutoff, and the rest's trace.
+def split(coefficient: arb, tail: arb, gain_scale: float) -> tuple[arb, arb]:
+    """The coefficient of an operator's part below the cutoff, and the charge for the rest.
 
-    The rest is counted for both of Bob's outcomes. Any gamma > 0 is valid.
+    The rest is counted for two outcomes. Any gamma > 0 is valid.
     """
-    tail = 2 * balls.above(piece.tail) * (1 + 1e-9)
-    gamma = arb(min((tail / gain_scale) ** 0.5, 0.5))
-    kept = coefficient + gamma * abs(coefficient)
-    rest = abs(coefficient) * 2 * piece.tail * (1 + 1 / gamma) if gamma > 0 else arb(0)
-    return piece.centre * kept + piece.width * abs(kept), rest
+    gamma = arb(min((2 * balls.above(tail) * (1 + 1e-9) / gain_scale) ** 0.5, 0.5))
+    return coefficient + gamma * abs(coefficient), abs(coefficient) * 2 * tail * (1 + 1 / gamma)

@@ -11,7 +11,7 @@ from ..errors import InputError
 from . import fields
 from .writing import FORMAT
 
-_BOUNDS = {1: ("operator", "components"), 2: ("joint", "components", "finite")}
+_BOUNDS = {1: ("operator", "components"), 2: ("joint", "components", "finite", "mdi")}
 
 
 class Claim(NamedTuple):

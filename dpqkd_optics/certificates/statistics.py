@@ -148,7 +148,7 @@ def _with_vacuum(rows: list[Row], data: Measurements, exact: bool) -> list[Row]:
     dark = [
         i
         for i, mu in enumerate(data.intensity)
-        if mu == 0 and not (data.intensity_b or [0] * len(rows))[i]
+        if mu == 0 or (data.intensity_b and not data.intensity_b[i])
     ]
     found = rows.copy()
     for i in dark:
@@ -156,7 +156,7 @@ def _with_vacuum(rows: list[Row], data: Measurements, exact: bool) -> list[Row]:
         if exact and data.intensity_b is None:
             low, high = min(rows[k].total[0] for k in dark), max(rows[k].total[1] for k in dark)
         half = (
-            (low / 2, high / 2) if not any(top for _, top in rows[i].spans) else (Fraction(0), high)
+            (low / 2, high / 2) if not all(top for _, top in rows[i].spans) else (Fraction(0), high)
         )
         found[i] = rows[i]._replace(total=(low, high), right=half, wrong=half)
     return found

@@ -10,7 +10,7 @@ import typer
 
 from ..errors import CheckError, CutoffWarning, DataWarning, InputError
 from ..version import __version__
-from . import data, lengths, optics, rates
+from . import data, lengths, mdi, optics, rates
 from .options import with_groups
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
@@ -24,6 +24,7 @@ for _command in (
     rates.paper,
     rates.tolerance,
     data.analyze,
+    mdi.mdi,
     data.verify,
 ):
     app.command()(with_groups(_command))

@@ -7,12 +7,14 @@ import typer
 
 from .options import (
     CertificateFile,
+    FailureProbability,
     Json,
     KeyBasis,
     LinkFlags,
     Method,
     Out,
     OutputFlags,
+    Pulses,
     SourceFlags,
     StatisticsFile,
     WorkFlags,
@@ -32,13 +34,9 @@ def analyze(
         float | None, flag("X", "The signal's intensity. By default the strongest.", "Protocol")
     ] = None,
     method: Method = "tight",
-    failure_probability: Annotated[
-        float | None, flag("P", "Widen counts to Clopper-Pearson intervals.", "Protocol")
-    ] = None,
+    failure_probability: FailureProbability = None,
     key_basis: KeyBasis = None,
-    pulses: Annotated[
-        float | None, flag("N", "The pulses of each run, for a table of probabilities.", "Protocol")
-    ] = None,
+    pulses: Pulses = None,
     clock_rate_hz: Annotated[float | None, flag("HZ", "Pulses per second.", _SPEED)] = None,
     signal_share: Annotated[
         float, flag("SHARE", "The share of pulses that are signals.", _SPEED)

@@ -26,7 +26,11 @@ def fidelity(
         flag("NAME", "infidelity; or photons, density or wigner, for the first row.", "Output"),
     ] = "infidelity",
 ) -> None:
-    """How basis-dependent is the source, and does the series hold?"""
+    """How basis-dependent is the source, and does the series hold?
+
+    F is the root fidelity of rho_x and rho_y, as in qutip, and the rows give 1 - F. With an
+    uncertainty they add a proven worst case, beside the worst that the simulation finds.
+    """
     from . import report
 
     sources, js = source.sources(), _components(j)

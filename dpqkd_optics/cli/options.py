@@ -154,13 +154,15 @@ class SourceFlags:
 
 DISTANCES = "0:150:10"
 _LINK = "Link (each flag overrides --link)"
-LinkName = Annotated[str, flag("NAME|FILE", "cao2015, gys or a TOML file.", _LINK)]
+LinkName = Annotated[
+    str | None, flag("NAME|FILE", "cao2015 (the default), gys, lo2012 or a TOML file.", _LINK)
+]
 ErrorCorrection = Annotated[float | None, flag("F", "Its cost over the Shannon limit.", _LINK)]
 
 
 @dataclass
 class LinkFlags:
-    link: LinkName = "cao2015"
+    link: LinkName = None
     loss_db_per_km: Annotated[float | None, flag("X", "The fibre's attenuation.", _LINK)] = None
     detector_efficiency: Annotated[float | None, flag("SHARE", "eta_Bob, from 0 to 1.", _LINK)] = (
         None
@@ -172,15 +174,16 @@ class LinkFlags:
     error_correction: ErrorCorrection = None
     afterpulse: Annotated[float | None, flag("SHARE", "The chance of an afterpulse.", _LINK)] = None
 
-    def build(self) -> "Link":
+    def build(self, default: str = "cao2015") -> "Link":
         from ..devices.link import PRESETS
         from ..files.link import read_link
 
-        base = PRESETS.get(self.link.lower())
-        if base is None and not os.path.exists(os.path.expanduser(self.link)):
-            raise InputError(f"--link takes cao2015, gys or a TOML file; found no {self.link!r}")
+        name = default if self.link is None else self.link
+        base = PRESETS.get(name.lower())
+        if base is None and not os.path.exists(os.path.expanduser(name)):
+            raise InputError(f"--link takes {', '.join(PRESETS)} or a TOML file; found no {name!r}")
         given = {k: value for k, value in vars(self).items() if k != "link" and value is not None}
-        return dataclasses.replace(base or read_link(self.link), **given)
+        return dataclasses.replace(base or read_link(name), **given)
 
 
 Method = Annotated[str, flag("NAME", "The estimator: tight or cao2015.", "Protocol")]
@@ -192,6 +195,12 @@ Mismatched = Annotated[
         help="Also count rounds with Alice in the key basis and Bob in the test basis.",
         rich_help_panel="Protocol",
     ),
+]
+FailureProbability = Annotated[
+    float | None, flag("P", "Widen counts to Clopper-Pearson intervals.", "Protocol")
+]
+Pulses = Annotated[
+    float | None, flag("N", "The pulses of each run, for a table of probabilities.", "Protocol")
 ]
 KeyBasis = Annotated[
     str | None,

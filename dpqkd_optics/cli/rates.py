@@ -90,8 +90,8 @@ def tolerance(
 ) -> None:
     """How many phases, and how good a modulator?
 
-    This samples random modulators; it does not prove. Here --phases is 4,6,8,10,12 by default,
-    and the one --distance 50.
+    It samples modulators with known errors, and guarantees a rate for unknown ones. Here --phases
+    is 4,6,8,10,12 by default, and the one --distance 50.
     """
     from . import report
 

@@ -55,7 +55,7 @@ class Link:
 
     @staticmethod
     def preset(name: str) -> "Link":
-        """`cao2015`, the paper's printed link, or `gys`, the usual values for that experiment."""
+        """`cao2015`, the paper's link; `gys`, its usual values; or `lo2012`, for MDI-QKD."""
         return PRESETS[checks.choice("preset", name, PRESETS)]
 
     def transmittance(self, distance_km: float) -> float:
@@ -107,4 +107,6 @@ PRESETS = {
     "cao2015": Link(),
     # The values usually quoted for Gobby, Yuan and Shields (2004), the paper's source.
     "gys": Link(loss_db_per_km=0.21, error_correction=1.22),
+    # The usual link for MDI-QKD, from Lo, Curty and Qi (2012).
+    "lo2012": Link(detector_efficiency=0.145, background_yield=6.02e-6, misalignment=0.015),
 }

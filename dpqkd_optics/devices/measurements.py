@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any, TypeAlias
 
 from .. import checks
@@ -171,6 +172,11 @@ def _check_new(rows: list[dict[str, Any]], names: Sequence[str]) -> None:
         raise InputError(f"a basis takes at most {MOST_INTENSITIES} intensities")
 
 
+def half_last_digit(rate: float) -> float:
+    """How far a rate may have been rounded, by its shortest form. Zero is taken as exact."""
+    return 0.5 * 10.0 ** int(Decimal(repr(rate)).normalize().as_tuple().exponent) if rate else 0.0
+
+
 def is_known(value: object) -> bool:
     """Whether a cell holds a value, and not one of the marks for a missing one."""
     is_nan = isinstance(value, float) and math.isnan(value)
@@ -206,7 +212,7 @@ def _row(cells: dict[str, Any], pulses: float | None) -> dict[str, Any]:
     if pulses is not None:
         nominal = float(f"{pulses * cells['probability']:.15g}")
         _match("sent", row.get("sent", nominal), nominal, "pulses x probability")
-        row.setdefault("sent", int(nominal) if nominal.is_integer() else nominal)
+        row["sent"] = int(nominal) if nominal.is_integer() else nominal  # not a tally beside it
     detected = row["detected"] = checks.whole(
         "detected", cells["detected"], 0, math.floor(row["sent"])
     )

@@ -2,7 +2,7 @@
 
 from ._analysis import analysis
 from ._curves import infidelity, reach, simulation
-from ._rates import key_length, key_rate
+from ._rates import key_length, key_rate, mdi_key_rate
 from ._states import density_matrix, photon_numbers, wigner
 from ._tolerance import tolerance
 
@@ -12,6 +12,7 @@ __all__ = [
     "infidelity",
     "key_length",
     "key_rate",
+    "mdi_key_rate",
     "photon_numbers",
     "reach",
     "simulation",

@@ -11,6 +11,7 @@ from ..devices.link import Channel
 from ..results import FLAWS
 from ..studies.keyrate import KeyRate, sweep
 from ..studies.length import KeyLength
+from ..studies.mdi import MdiKeyRate
 from . import _style as style
 
 _HALVINGS = 6  # of the step in which the key ends
@@ -25,6 +26,13 @@ def key_rate(results: KeyRate | Iterable[KeyRate], ax: Axes | None = None) -> Ax
     rows, ax = style.rows_of(results, KeyRate), style.axes(ax)
     curves(ax, rows, style.axis_of(rows, results), "key_rate")
     return style.with_legend(ax, style.RATE_LABEL)
+
+
+def mdi_key_rate(results: MdiKeyRate | Iterable[MdiKeyRate], ax: Axes | None = None) -> Axes:
+    """The same for MDI-QKD."""
+    rows, ax = style.rows_of(results, MdiKeyRate), style.axes(ax)
+    curves(ax, rows, style.axis_of(rows, results), "key_rate")
+    return style.with_legend(ax, "Asymptotic key rate (bits per pair of signals)")
 
 
 def key_length(results: KeyLength | Iterable[KeyLength], ax: Axes | None = None) -> Axes:

@@ -13,7 +13,7 @@ from . import _style as style
 def tolerance(results: Iterable[Tolerance], ax: Axes | None = None) -> Axes:
     """The worst sample's share of the continuous-phase rate, over N and the error size.
 
-    Cells that meet the target are framed.
+    The guaranteed share is in brackets. Cells whose worst sample meets the target are framed.
     """
     rows, ax = style.rows_of(results, Tolerance), style.axes(ax)
     phases, sizes = sorted({x.phases for x in rows}), sorted({x.max_error for x in rows})
@@ -23,6 +23,8 @@ def tolerance(results: Iterable[Tolerance], ax: Axes | None = None) -> Axes:
         shares[y, x] = share
         if len(phases) <= 12 and len(sizes) <= 14:
             text = "-" if np.isnan(share) else f"{share:.1f}"
+            if row.max_error and not np.isnan(row.share_guaranteed):
+                text += f"\n({100 * row.share_guaranteed:.1f})"
             ax.text(x, y, text, ha="center", va="center", color="white" if share < 55 else "black")
         if row.meets_target:
             ax.add_patch(Rectangle((x - 0.45, y - 0.45), 0.9, 0.9, fill=False, linewidth=1.2))
@@ -32,5 +34,12 @@ def tolerance(results: Iterable[Tolerance], ax: Axes | None = None) -> Axes:
         places = style.tick_places(len(values))
         axis.set_ticks(places, [f"{values[i]:.3g}" for i in places])
     ax.set(xlabel="Number of phases $N$", ylabel="Largest phase error $|\\delta_k|$ (rad)")
-    ax.set_title("Asymptotic rates, sampled and not proven. Framed: the target is met.", size=9)
+    inputs = getattr(results, "inputs", {})
+    target = f"{inputs['target_share']:.0%}" if inputs else "the target"
+    where = f" at {inputs['distance_km']:g} km ({inputs['loss_db']:g} dB)" if inputs else ""
+    ax.set_title(
+        f"Asymptotic rates{where}. Framed: the worst sample keeps {target}.\n"
+        "In brackets: guaranteed for unknown errors of that size.",
+        size=9,
+    )
     return ax

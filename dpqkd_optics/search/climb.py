@@ -59,6 +59,8 @@ def climb(
     x, hint, fineness = np.clip(start, low, high), None, 1.0
     for _ in range(_MOST_BOXES):
         first = first or tuned(case_at(x), CUTOFF_ACCURACY * fineness, hint, ROUGH * fineness)
+        if not (low < high).any():
+            return Summit(x, first, first.point.bound)
         box = _Box(case_at, first, x, width, low < high, by_ratio)
         ends = np.maximum(low - x, -stride) / width, np.minimum(high - x, stride) / width
         tolerances = {"gtol": 3e-3 * fineness**0.5, "ftol": 1e-5 * fineness}

@@ -6,6 +6,7 @@ their true means. docs/finite-key.md, "Counts that no channel explains", bounds 
 
 import math
 
+import numpy as np
 from scipy import special
 
 from ..bounds import finite
@@ -14,7 +15,7 @@ from ..bounds.joint import JointBound
 from ..devices.source import Source
 from . import barrier, choices, consistency
 from .consistency import Conflict
-from .problems import Counts, Dual
+from .problems import Counts, Dual, Likelihood
 
 FALSE_ALARM = 1e-10
 
@@ -38,12 +39,14 @@ def is_plausible(source: Source, tally: Tally, false_alarm: float = FALSE_ALARM)
         sent, counts = tally.by_event(events)
         limit, pulses = threshold(len(events), false_alarm / 2), float(sent.sum())
         bound = JointBound(source, tally.observed, events, chosen)
-        evidence = Counts(counts / pulses, share * sent / pulses, 1.0)
+        per_pulse = Counts(counts / pulses, share * sent / pulses, 1.0)
+        evidence = Likelihood(per_pulse, bound.operators, chosen.gain_scale)
         problem = Dual(bound.operators, evidence, clicks / pulses, ceiling=2 * limit / pulses)
         point = barrier.solve(problem, barrier.beta_for(problem, 0.5 * limit / clicks))
         if point.bound + point.gap >= limit / pulses > 0.5 * point.bound:
             point = barrier.solve(problem, barrier.beta_for(problem, 0.5 / clicks), point)
         weights = Weights(problem.log_weights(point.z), 1.0, [])
+        limit += tally.shortfall(weights.logs, events)
         if (
             point.bound > limit / pulses
             and finite.log_likelihood(bound, share * sent, counts, weights) > limit
@@ -59,7 +62,13 @@ def find_conflict(source: Source, tally: Tally) -> Conflict | None:
     def judge(rows: list[int]) -> bool:
         part = observed.select(rows)
         return is_plausible(
-            source, Tally.of(part.intensities, part.spans, part.bases, *tally.rows[:, rows])
+            source,
+            Tally.of(
+                part.intensities,
+                part.spans,
+                part.bases,
+                *np.vstack((tally.rows, tally.doubt))[:, rows],
+            ),
         )
 
     return consistency.least_conflict(len(observed.bases), judge)

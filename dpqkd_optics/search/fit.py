@@ -11,7 +11,7 @@ from ..bounds.joint import Choices, JointBound
 from ..bounds.observed import Event, Observed
 from ..devices.source import Source
 from . import barrier, choices
-from .problems import Counts, Dual, Evidence, Gains
+from .problems import Counts, Dual, Evidence, Gains, Likelihood
 
 ROUGH = 3e-3  # of the signal's gain: the accuracy at which options are compared
 _WELL_CENTRED = 0.05
@@ -54,7 +54,11 @@ class Case(NamedTuple):
 
     def pose(self, chosen: Choices) -> tuple[JointBound, Dual]:
         bound = JointBound(self.source, self.observed, self.events, chosen, self.keyed)
-        evidence: Evidence = self.counts or Gains(self.observed.ends(self.events), bound.operators)
+        evidence: Evidence
+        if self.counts is None:
+            evidence = Gains(self.observed.ends(self.events), bound.operators)
+        else:
+            evidence = Likelihood(self.counts, bound.operators, chosen.gain_scale)
         ceiling = math.inf if self.counts else self.clicks
         return bound, Dual(
             bound.operators, evidence, self.clicks, pairs=bound.pairs, ceiling=ceiling

@@ -8,45 +8,59 @@ scipy's scalar optimisers start cold; this starts from a good first guess.
 
 import math
 from collections.abc import Callable
-
-from .paper_estimate import Estimate
+from typing import Generic, Protocol, TypeVar
 
 _FIRST_STEP = 0.04
-_RELATIVE = 1e-5  # of the rate: what a further evaluation must be able to win
 _NARROW = 0.35  # the widest bracket over which the shape of the curve is taken on trust
 _MAX_ROUNDS = 30
 
 
-def ratio(point: Estimate) -> float:
+class Rated(Protocol):
+    """The secret and the leaked bits of a bound, and their difference."""
+
+    @property
+    def secret(self) -> float: ...
+    @property
+    def leak(self) -> float: ...
+    @property
+    def rate(self) -> float: ...
+
+
+R = TypeVar("R", bound=Rated)
+
+
+def ratio(point: Rated) -> float:
     """Secret bits over leaked bits, less 1: positive exactly where there is key."""
     if point.secret <= 0:
         return -1.0
     return point.secret / max(point.leak, 1e-3 * point.secret) - 1
 
 
-def merit(point: Estimate) -> float:
+def merit(point: Rated) -> float:
     """The rate where there is key, and otherwise the ratio, which is then not positive."""
     return point.rate if point.rate > 0 else ratio(point)
 
 
-class Line:
-    """A search over x in [low, high]."""
+class Line(Generic[R]):
+    """A search over x in [low, high], while a further point could win `tolerance` of the rate."""
 
     def __init__(
         self,
-        evaluate: Callable[[float], Estimate],
+        evaluate: Callable[[float], R],
         low: float,
         high: float,
+        tolerance: float = 1e-5,
     ) -> None:
         self.evaluate, self.low, self.high = evaluate, low, high
-        self.points: dict[float, Estimate] = {}
+        self.tolerance = tolerance
+        self.points: dict[float, R] = {}
 
     def visit(self, *xs: float) -> None:
         inside = dict.fromkeys(min(max(x, self.low), self.high) for x in xs)
         new = [x for x in inside if x not in self.points]
         self.points.update(zip(new, map(self.evaluate, new), strict=True))
 
-    def best(self) -> Estimate:
+    def best(self) -> R:
         return max(self.points.values(), key=merit)
 
     def start(self, x: float) -> None:
@@ -62,7 +76,7 @@ class Line:
                 here += step
                 self.visit(here)
 
-    def refine(self) -> Estimate:
+    def refine(self) -> R:
         """Climbs the two highest local maxima, and returns the best point."""
         xs, heights = self._profile()
         padded = [-math.inf, *heights, -math.inf]
@@ -91,12 +105,12 @@ class Line:
             top = max(heights)
             i = heights.index(top)
             # Far from any key, there is no use in finding the top exactly.
-            enough = _RELATIVE * top if top > 0 else 1e-5 - 0.1 * top
+            enough = self.tolerance * top if top > 0 else 1e-5 - 0.1 * top
             if len(xs) == 1:  # the range is a single point
                 return
             if i in (0, len(xs) - 1):
                 inner = xs[1] if i == 0 else xs[-2]
-                flat = top - heights[xs.index(inner)] <= _RELATIVE * top
+                flat = top - heights[xs.index(inner)] <= self.tolerance * top
                 settled = flat or abs(inner - xs[i]) < 2e-3
                 if xs[i] in (left, right) and settled:
                     return

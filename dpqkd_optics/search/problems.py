@@ -8,7 +8,7 @@ includes the factor 1 +- gamma that truncation costs, so that M is affine in it.
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -66,25 +66,38 @@ class Gains:
         return _until_zero(slack + np.copysign(allowed, slack), step * self.width)
 
 
-class Counts:
-    """sum_e n_e ln(1 + t y_e) / t, for counts n_e per pulse."""
+class Counts(NamedTuple):
+    """A block's counts n_e and its `shares`, each per pulse, and the t of its bound."""
 
-    def __init__(self, counts: Array, shares: Array, t: float) -> None:
-        self.counts, self.shares, self.t = counts, shares, t
+    counts: Array
+    shares: Array
+    t: float
+
+
+class Likelihood:
+    """sum_e n_e ln(1 + t y_e) / t, less what truncation and rounding take for each |y_e|."""
+
+    def __init__(self, counts: Counts, operators: Operators, gain: float) -> None:
+        self.counts, self.shares, self.t = counts
+        gamma, outside = operators.gamma[: len(self.shares)], operators.outside[: len(self.shares)]
+        toll = gamma * self.counts + self.shares * (outside + 1e-11 * gain)
+        self.toll = Gains(np.array([-toll, toll]))
 
     def start(self, beta: float) -> Array:
-        return np.asarray(-0.9 * beta / (self.counts + self.t * beta))
+        return np.asarray(-0.9 * beta / (self.counts + self.toll.high + self.t * beta))
 
     def local(self, y: Array, beta: float) -> tuple[float, float, Array, Array, Array]:
-        t = self.t
+        t, (value, plain, slope, curvature, drift) = self.t, self.toll.local(y, beta)
         theta = 1 + t * y
-        plain, slope = float(self.counts @ np.log1p(t * y)) / t, self.counts / theta
+        own, pull = float(self.counts @ np.log1p(t * y)) / t, self.counts / theta
         push = beta * t / (theta - _LEAST_WEIGHT)
-        value = plain + beta * float(np.log(theta - _LEAST_WEIGHT).sum())
-        return value, plain, slope + push, t * slope / theta + push**2 / beta, -push
+        value += own + beta * float(np.log(theta - _LEAST_WEIGHT).sum())
+        curvature = curvature + t * pull / theta + push**2 / beta
+        return value, plain + own, slope + pull + push, curvature, drift - push
 
     def room(self, y: Array, step: Array, allowed: float) -> float:
-        return _until_zero(1 + self.t * y - _LEAST_WEIGHT, self.t * step)
+        own = _until_zero(1 + self.t * y - _LEAST_WEIGHT, self.t * step)
+        return min(own, self.toll.room(y, step, allowed))
 
 
 class Dual:

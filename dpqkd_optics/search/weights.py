@@ -18,6 +18,7 @@ from .problems import Counts
 
 _ACCURACY, _UNCERTAIN_ACCURACY = 1e-4, 3e-4  # of the sifted bits
 _RETRIES = 4
+_LEAST_T_ON_GRID = 2.0**-22  # below it, the grid's least ln theta is too coarse a step
 
 
 class Block(NamedTuple):
@@ -28,12 +29,18 @@ class Block(NamedTuple):
     security: Security
     price: float
     leak: Callable[[Tally], float]
+    of_a_run: bool = False
+
+    def budget(self, bound: JointBound, tally: Tally, weights: Weights) -> finite.Budget:
+        return finite.budget(
+            bound, tally, weights, self.security, self.price, self.leak(tally), self.of_a_run
+        )
 
     def case(self, tally: Tally, t: float) -> Case:
         sent, counts = tally.by_event()
         pulses = self.pulses
         fixed = (self.security.surprise + self.price) / t + self.security.overhead(
-            tally.sifted
+            tally, self.of_a_run
         ) * math.log(2)
         evidence, leak = Counts(counts / pulses, sent / pulses, t), self.leak(tally) * math.log(2)
         return Case(
@@ -109,7 +116,7 @@ def weights_for(
     block: Block, tally: Tally, t: float, hint: Choices | None, on_grid: bool
 ) -> tuple[JointBound, Weights]:
     """The best weights at this t."""
-    t = finite.nearest_on(finite.T_GRID, t) if on_grid else t
+    t = finite.nearest_on(finite.T_GRID, max(t, _LEAST_T_ON_GRID)) if on_grid else t
     case = block.case(tally, t)
     if not tally.sifted > 1e-6:
         return case.pose(Choices(np.ones(8), 1.0, 1))[0], Weights(
@@ -130,31 +137,28 @@ def _on_grid(fit: Fit, t: float) -> Weights:
 
     A weight is rounded down, which lowers M. Rounded up, M would pass zero where Eve can gain most.
     """
-    problem, point = fit.problem, fit.point
+    assert fit.case.counts is not None
+    problem, point, counts = fit.problem, fit.point, fit.case.counts.counts
     grids = [(finite.Q0_GRID, finite.Q1_GRID)[tag.j] for tag in fit.bound.tags]
     rates = [
         finite.nearest_on(*pair) for pair in zip(grids, problem.phase_errors(point.z), strict=False)
     ]
-    pins = {problem.events + tag: math.log(2 * q) for tag, q in enumerate(rates)}
-    assert fit.case.counts is not None
     logs = problem.log_weights(point.z)
-    for event in np.argsort(-np.abs(logs) * fit.case.counts.counts).tolist():
-        # What the rounding of the rest can still cost no longer pays for a solve.
-        rest = np.isnan(problem.pinned[: problem.events])
-        if (
-            pins
-            and np.abs(logs * fit.case.counts.counts)[rest].sum() / 512 > 2e-5 * t * problem.scale
-        ) or problem is fit.problem:
+    done = np.abs(logs) < 2.0**-31  # these round to 0 at once, while all the others can still move
+    logs[done] = 0
+    pins = {problem.events + tag: math.log(2 * q) for tag, q in enumerate(rates)}
+    pins |= dict.fromkeys(np.flatnonzero(done).tolist(), 0.0)
+    while not done.all():
+        stakes = np.where(done, -1, np.abs(logs) * counts)
+        # Once the rest can cost next to nothing, a solve no longer pays.
+        if problem is fit.problem or stakes[~done].sum() / 512 > 2e-5 * t * problem.scale:
             problem, pins = problem.with_pins(pins), {}
             near = barrier.Point(problem, point.z, point.beta)
             near.differentiate()
             point = barrier.resolve(problem, near, barrier.CENTRED, problem.held(point.z))
-            logs = np.where(
-                np.isnan(problem.pinned[: problem.events]),
-                problem.log_weights(point.z),
-                logs,
-            )
-        logs[event] = finite.weight_below(logs[event])
+            logs = np.where(done, logs, problem.log_weights(point.z))
+        event = int(stakes.argmax())
+        logs[event], done[event] = finite.weight_below(logs[event]), True
         y = math.expm1(logs[event]) / t
         pins[event] = max(y + problem.operators.gamma[event] * abs(y), (2e-7 - 1) / t)
     return Weights(logs, t, rates)

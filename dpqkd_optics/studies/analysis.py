@@ -22,12 +22,12 @@ from ..devices.source import Source, sources_of
 from ..errors import CheckError, InputError
 from ..files.runs import Data, Unreadable, runs_of
 from ..parallel import Progress, Runner
-from ..results import ASYMPTOTIC, CARRIED, Table
+from ..results import ASYMPTOTIC, CARRIED, HARD_BOUNDS, Table
 from ..search import choices, consistency, paper_estimate
 from ..search.consistency import Conflict
 from ..validation import gate
 from . import certified, refusals
-from .certified import HARD_BOUNDS, METHODS, Certified, JointSolution
+from .certified import METHODS, Certified, JointSolution
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

@@ -16,13 +16,12 @@ from ..devices.link import Channel
 from ..devices.measurements import Measurements
 from ..devices.source import Source
 from ..errors import CheckError, InputError
-from ..results import ASYMPTOTIC, CARRIED, Result
+from ..results import ASYMPTOTIC, CARRIED, Result, hard_bounds
 from ..search import choices, fit, paper_estimate, tag_gains
 from ..search.intensities import asymptotic_case
 from ..validation import gate
 
 METHODS = ("tight", "cao2015")
-HARD_BOUNDS = "Uncertainties are taken as hard bounds, not as standard deviations."
 # Of the signal's gain. An uncertain source's scales are only searched roughly anyway.
 _ACCURACY, _UNCERTAIN_ACCURACY = 1e-5, 1e-4
 _LEAST_GAIN = 1e-22  # below this there is nothing to search for
@@ -108,9 +107,8 @@ def describe(error: Exception) -> str:
 
 def notes_of(sources: Iterable[Source], rows: Iterable[Any] = ()) -> list[str]:
     """What a table says of uncertain sources: what the numbers mean, and where they end the key."""
-    uncertain = any(one.phase_uncertainty or one.intensity_uncertainty for one in sources)
     reasons = (row.note.partition(". ")[0] + "." for row in rows if row.note.startswith("No key"))
-    return [HARD_BOUNDS] * uncertain + list(dict.fromkeys(reasons))
+    return hard_bounds(sources) + list(dict.fromkeys(reasons))
 
 
 def check_method(source: Source, method: str) -> None:

@@ -14,7 +14,7 @@ from ..bounds.finite import Security, Tally
 from ..bounds.phase_error import entropy
 from ..certificates.writing import Proof
 from ..devices import bases
-from ..devices.measurements import Measurements
+from ..devices.measurements import Measurements, half_last_digit
 from ..devices.source import Source
 from ..errors import CheckError, DataWarning, InputError
 from ..files.runs import Unreadable
@@ -66,18 +66,13 @@ class Request(NamedTuple):
             )
         roles = bases.roles_of(data, self.key_basis)
         order = bases.signal_first(data, roles, None)
-        errors = [
-            math.nan
-            if rate is None
-            else min(math.ceil(rate * clicks - 1e-6), clicks)
-            if count is None
-            else count
-            for rate, clicks, count in zip(
-                data.qber, data.detected, data.errors or [None] * len(order), strict=True
-            )
-        ]
+        errors, doubts = zip(
+            *(_errors(data, row, basis) for row, basis in enumerate(roles.bases)), strict=True
+        )
         spans = intervals.spans_of(source, data.intensity, data.intensity_margin)
-        counts = np.array([data.intensity, data.sent, data.detected, errors], dtype=float)[:, order]
+        counts = np.array([data.intensity, data.sent, data.detected, errors, doubts], dtype=float)[
+            :, order
+        ]
         return (
             roles,
             order,
@@ -102,16 +97,11 @@ class Request(NamedTuple):
             if plan
             else finite.price_of_choice(len(tally.events), choices.has_fixed_tags(source))
         )
-        block = Block(plain, self.pulses or _pulses(tally), self.security, price, self.leak)
+        block = Block(plain, self.pulses or _pulses(tally), self.security, price, self.leak, True)
         growth = math.inf
         if plan:
             bound, chosen = plans.weights_of(plan, block, tally)
-            if (
-                tally.sifted
-                and not finite.budget(
-                    bound, tally, chosen, self.security, 0, self.leak(tally)
-                ).length
-            ):
+            if tally.sifted and not block.budget(bound, tally, chosen).length:
                 growth = weights.best_t(block, tally).growth
         else:
             found = (
@@ -196,6 +186,30 @@ class Request(NamedTuple):
                 "errors; the leak must count every bit disclosed, in both directions"
             )
             warnings.warn(message, DataWarning, stacklevel=1)
+
+
+def _errors(data: Measurements, row: int, basis: str) -> tuple[float, float]:
+    """The most errors that a row may have, and how many fewer. A printed rate was rounded."""
+    assert data.detected is not None
+    clicks, rate, count = data.detected[row], data.qber[row], data.errors and data.errors[row]
+    if count is not None or not clicks:
+        return count or 0, 0
+    if rate is None:
+        return math.nan, 0
+    blur = (
+        0.0 if basis == "key" else half_last_digit(rate)
+    )  # the key basis's only forecast the leak
+    most, least = (
+        min(math.ceil((rate + blur) * clicks - 1e-6), clicks),
+        math.floor((rate - blur) * clicks),
+    )
+    if blur > 0.02 * rate and data.intensity[row]:
+        message = (
+            f"{bases.place(data)}{data.labels[row]}: the error rate {rate:g} is taken as up to "
+            f"{rate + blur:g}, by its digits; give the count of errors"
+        )
+        warnings.warn(message, DataWarning, stacklevel=1)
+    return most, most - max(least, 0)
 
 
 def _roots(tally: Tally) -> tuple[float, float]:

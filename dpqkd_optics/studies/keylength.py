@@ -20,7 +20,7 @@ from ..devices.source import Source, sources_of
 from ..errors import InputError
 from ..files.runs import Data, runs_of
 from ..parallel import Progress, Runner
-from ..results import FINITE, Table
+from ..results import FINITE, HARD_BOUNDS, Table
 from ..search import protocol, weights
 from ..search.intensities import Forecast
 from ..search.protocol import Wishes
@@ -196,7 +196,7 @@ def _of_runs(
             for text in (length.FORECAST_LEAK, plans.REFITTED)
             if any(text in row.note for row in rows)
         ]
-        remarks += [certified.HARD_BOUNDS] * any(run.intensity_margin for run in readable)
+        remarks += [HARD_BOUNDS] * any(run.intensity_margin for run in readable)
         return Table(
             tuple(rows),
             inputs,

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from ..bounds import finite
 from ..bounds.finite import Budget, Tally, Weights
 from ..bounds.joint import JointBound
 from ..devices.link import Link
@@ -105,7 +104,7 @@ def proven_length(
         CrossCheckError: If the simulation disagrees with the bound's states.
     """
     checked = gate.check_joint(block.source, bound, cutoff)
-    budget = finite.budget(bound, tally, weights, block.security, block.price, block.leak(tally))
+    budget = block.budget(bound, tally, weights)
     length, planned, pulses = budget.length, not block.price, block.pulses
     needed = None if length or growth == math.inf else float(f"{1.1 * max(growth, 1) * pulses:.2g}")
     shared = {

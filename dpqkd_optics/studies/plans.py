@@ -47,10 +47,7 @@ def read_plans(plan: PlanLike) -> list[Plan]:
                 "it proves an asymptotic rate; make one with dpqkd keylength --certificate"
             )
         blocks = list(map(finite.read_block, claims))
-        tallies = [
-            tally_of(x, finite.counted_rows(x, y.forecast))
-            for x, y in zip(claims, blocks, strict=True)
-        ]
+        tallies = [tally_of(x, finite.counted_rows(x)) for x in claims]
     except (InputError, InvalidError) as error:
         raise InputError(f"{name}: {error}") from None
     return [Plan(name, x.source, y, z) for x, y, z in zip(claims, tallies, blocks, strict=True)]
@@ -59,7 +56,7 @@ def read_plans(plan: PlanLike) -> list[Plan]:
 def tally_of(claim: reading.Claim, rows: Sequence[finite.Counted]) -> Tally:
     """A certificate's counts in floating point."""
     counts = np.array(
-        [[math.nan if x is None else x for x in row[:3]] for row in rows], dtype=float
+        [[math.nan if x is None else x for x in row[:4]] for row in rows], dtype=float
     )
     spans = [(float(row.span[0]), float(row.span[1])) for row in rows]
     return Tally.of(np.array(claim.data.intensity), spans, claim.bases, *counts.T)
@@ -101,7 +98,7 @@ def choose(plans: Sequence[Plan], source: Source, tally: Tally) -> Plan:
             f"{plans[0].name} has {len(fitting)} certificates that fit; a plan must be one"
         )
     (plan,) = fitting
-    if not plan.block.forecast and (plan.tally.by_event()[1] == tally.by_event()[1]).all():
+    if not plan.block.forecast and (plan.tally.rows[1] == tally.rows[1]).all():
         raise InputError(
             f"{plan.name} was made from these very counts, so its weights were not fixed "
             "before the "

@@ -1,11 +1,11 @@
-"""How many phases, and how good a modulator: key rates of seeded random modulators."""
+"""How many phases, how good a modulator, and how well calibrated."""
 
 import dataclasses
 import functools
 import itertools
 import math
 import statistics
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeAlias
@@ -18,14 +18,16 @@ from ..devices.modulators import with_continuous_phase
 from ..devices.source import Source, sources_of
 from ..errors import InputError
 from ..parallel import Progress, Runner
-from ..results import ASYMPTOTIC, CARRIED, Result, Table
+from ..results import ASYMPTOTIC, CARRIED, Result, Table, hard_bounds
 from ..search.intensities import USUAL_DECOYS
 from .keyrate import Decoys, Protocol, protocol
 
 SAMPLED = (
-    "This samples random modulators. It is a design aid, and does not prove a rate for others."
+    "A sample does not prove a rate for other modulators; only the guaranteed rate holds for all."
 )
-_Draw: TypeAlias = tuple[Source, float, int]  # the base source, the error size, the sample
+_Cell: TypeAlias = tuple[
+    Source, float, int
+]  # the base source, the error size, the number of samples
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,6 +38,8 @@ class Tolerance(Result):
         max_error: Each delta_k is uniform within plus or minus this, in radians.
         share_median, share_worst: The rates over that of continuous phase; NaN if that is 0.
         meets_target: Whether the worst sample reaches the target share.
+        key_rate_guaranteed, share_guaranteed, guaranteed_meets_target: The same for errors that
+            are within that size but unknown, and may drift. cao2015 has no such rate.
         error: Why a sample failed; the rates are then NaN.
     """
 
@@ -50,10 +54,14 @@ class Tolerance(Result):
     cross_checked: bool
     error: str | None
     source: Source = field(metadata=CARRIED)
+    key_rate_guaranteed: float = math.nan
+    share_guaranteed: float = math.nan
+    guaranteed_meets_target: bool = False
+    note: str = ASYMPTOTIC
 
     _columns: ClassVar = (
-        *("phases", "max_error", "key_rate_median", "key_rate_worst", "share_median"),
-        *("share_worst", "meets_target", "error"),
+        *("phases", "max_error", "key_rate_median", "key_rate_worst", "key_rate_guaranteed"),
+        *("share_worst", "share_guaranteed", "meets_target", "error"),
     )
 
 
@@ -65,14 +73,24 @@ class ToleranceStudy(Table[Tolerance]):
         key_rate_continuous: The rate of continuous phase, with the same link and protocol.
         least_phases: The least N that meets the target at the smallest error size, or None.
         largest_error: For each N, the largest error size up to which all meet it, or None.
+        least_phases_guaranteed, largest_uncertainty: The same by the guaranteed rate, for sizes
+            above 0: how many phases are needed, and how well they must be calibrated.
     """
 
     key_rate_continuous: float
     least_phases: int | None
     largest_error: dict[int, float | None]
+    least_phases_guaranteed: int | None
+    largest_uncertainty: dict[int, float | None]
 
     def _extras(self) -> dict[str, Any]:
-        names = ("key_rate_continuous", "least_phases", "largest_error")
+        names = (
+            "key_rate_continuous",
+            "least_phases",
+            "largest_error",
+            "least_phases_guaranteed",
+            "largest_uncertainty",
+        )
         return {"summary": {name: getattr(self, name) for name in names}}
 
 
@@ -95,10 +113,10 @@ def tolerance(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> ToleranceStudy:
-    """The median and the worst key rate of random modulators, for each N and error size.
+    """The key rates of random modulators, and a guaranteed one, for each N and error size.
 
-    Each modulator is taken as calibrated: the rate is that for its known delta_k. This samples;
-    it proves nothing about modulators that were not drawn.
+    Each modulator that is drawn is taken as calibrated: its rate is that for its known delta_k. The
+    guaranteed rate holds for any errors within the size, known or not.
 
     Args:
         source: A source for each N. The random errors add to any that it has.
@@ -140,13 +158,22 @@ def tolerance(
         rows = tuple(_rows(cells, iter(outcomes), continuous, target))
         return _summarised(rows, inputs, continuous, target)
 
-    draws = ((one, size, k) for one, size, count in cells for k in range(count))
+    draws = ((one, size, k) for one, size, count in cells for k in (*range(count), None))
     work = functools.partial(_rate, shared, channel, seed)
-    return runner.collect(work, draws, sum(count for _, _, count in cells), study)
+    return runner.collect(work, draws, sum(count + 1 for _, _, count in cells), study)
 
 
-def _rate(shared: Protocol, channel: Channel, seed: int, draw: _Draw) -> float | str:
+def _rate(
+    shared: Protocol, channel: Channel, seed: int, draw: tuple[Source, float, int | None]
+) -> float | str:
+    """That of one sample or, for None, the guaranteed one."""
     source, size, sample = draw
+    if sample is None:
+        if shared.method == "cao2015" or not size:
+            return math.nan
+        uncertainty = min(source.phase_uncertainty + size, math.pi)
+        row = shared.attempt(dataclasses.replace(source, phase_uncertainty=uncertainty), channel)
+        return row.error or row.key_rate
     count = int(source.phases)
     errors = size * np.random.default_rng([seed, count, sample]).uniform(-1, 1, count)
     drawn = dataclasses.replace(source, phase_errors=tuple(errors + (source.phase_errors or 0)))
@@ -155,14 +182,16 @@ def _rate(shared: Protocol, channel: Channel, seed: int, draw: _Draw) -> float |
 
 
 def _rows(
-    cells: list[_Draw], outcomes: Iterator[float | str], continuous: float, target: float
+    cells: list[_Cell], outcomes: Iterator[float | str], continuous: float, target: float
 ) -> Iterator[Tolerance]:
     for source, size, count in cells:
-        found = list(itertools.islice(outcomes, count))
-        if len(found) < count:
+        found = list(itertools.islice(outcomes, count + 1))
+        if len(found) <= count:
             return
         error = next((one for one in found if isinstance(one, str)), None)
-        rates = [math.nan] if error else list(map(float, found))
+        *rates, guaranteed = [math.nan] * 2 if error else map(float, found)
+        guaranteed = guaranteed if size else rates[0]
+        assured = guaranteed / continuous if continuous else math.nan
         median, worst = statistics.median(rates), min(rates)
         shares = (median / continuous, worst / continuous) if continuous else (math.nan, math.nan)
         yield Tolerance(
@@ -176,34 +205,76 @@ def _rows(
             cross_checked=error is None,
             error=error,
             source=source,
+            key_rate_guaranteed=guaranteed,
+            share_guaranteed=assured,
+            guaranteed_meets_target=assured >= target,
         )
+
+
+def _largest(
+    rows: Iterable[Tolerance], meets: Callable[[Tolerance], bool]
+) -> dict[int, float | None]:
+    """For each N, the largest error size up to which all meet the target."""
+    groups = itertools.groupby(rows, key=lambda row: int(row.phases))
+    return {
+        n: max((row.max_error for row in itertools.takewhile(meets, own)), default=None)
+        for n, own in groups
+    }
+
+
+def _choice(largest: dict[int, float | None]) -> tuple[int, float, int, float] | None:
+    """The least N that will do and its size; then the N that allows the largest size, and that."""
+    fit = {phases: size for phases, size in largest.items() if size is not None}
+    if not fit:
+        return None
+    widest = max(fit, key=lambda phases: (fit[phases], -phases))
+    return min(fit), fit[min(fit)], widest, fit[widest]
 
 
 def _summarised(
     rows: tuple[Tolerance, ...], inputs: dict[str, Any], continuous: float, target: float
 ) -> ToleranceStudy:
-    largest: dict[int, float | None] = {}
-    for phases, group in itertools.groupby(rows, key=lambda row: int(row.phases)):
-        met = itertools.takewhile(lambda row: row.meets_target, group)
-        largest[phases] = max((row.max_error for row in met), default=None)
-    fit = {phases: size for phases, size in largest.items() if size is not None}
-    least = min(fit, default=None)
-    goal = f"{100 * target:g}% of the continuous-phase rate ({continuous:.4e} bits per pulse)"
-    if not continuous:
-        verdict = "Continuous phase gives no key at this distance, so there is no share to meet."
-    elif least is None:
-        verdict = f"No N tried keeps {goal} in its worst sample."
+    errors = _largest(rows, lambda row: row.meets_target)
+    uncertainties = _largest(
+        (row for row in rows if row.max_error), lambda row: row.guaranteed_meets_target
+    )
+    known, unknown = _choice(errors), _choice(uncertainties)
+    notes = [
+        f"The target is {100 * target:g}% of the continuous-phase rate, {continuous:.4e} "
+        "bits per pulse."
+    ]
+    if known is None:
+        notes.append("No N tried meets it in its worst sample.")
     else:
-        widest = max(fit, key=lambda phases: (fit[phases], -phases))
-        verdict = (
-            f"To keep {goal} in the worst sample: the least N is {least}, with errors up to "
-            f"{fit[least]:g} rad; the largest error is {fit[widest]:g} rad, with N = {widest}."
+        form = (
+            "With known errors, the least N is {}, with errors up to {:g} rad; N = {} allows "
+            "{:g} rad."
         )
+        notes.append(form.format(*known))
+    if unknown is not None:
+        form = (
+            "For a guarantee, use {} phases calibrated to within {:g} rad; with {}, {:g} rad "
+            "will do."
+        )
+        notes.append(
+            form.format(*unknown)
+            if unknown[0] != unknown[2]
+            else form.partition(";")[0].format(*unknown) + "."
+        )
+    elif uncertainties and inputs["method"] == "tight":
+        least = min(row.max_error for row in rows if row.max_error)
+        notes.append(
+            f"No N tried guarantees it, even calibrated to within {least:g} rad; try smaller sizes."
+        )
+    if not continuous:
+        notes = ["Continuous phase gives no key at this distance, so there is no share to meet."]
     return ToleranceStudy(
         rows,
         inputs,
-        (verdict, SAMPLED, ASYMPTOTIC),
+        (*notes, SAMPLED, *hard_bounds(inputs["sources"]), ASYMPTOTIC),
         key_rate_continuous=continuous,
-        least_phases=least,
-        largest_error=largest,
+        least_phases=known[0] if known else None,
+        largest_error=errors,
+        least_phases_guaranteed=unknown[0] if unknown else None,
+        largest_uncertainty=uncertainties,
     )

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..bounds.joint import Choices
 from ..bounds.observed import Observed
-from ..certificates import fields, finite, joint, reading, single_mode, statistics
+from ..bounds.pairs import Pairs
+from ..certificates import fields, finite, joint, pairs, reading, single_mode, statistics
 from ..certificates.fields import InvalidError
 from ..certificates.reading import Claim
 from ..certificates.statistics import Row
@@ -20,6 +21,7 @@ from ..files.output import HasCertificate
 from ..files.text import PathLike, name_of
 from ..results import ASYMPTOTIC, Result, Table
 from ..search import choices, consistency, deviance
+from ..search import pairs as pair_search
 from .plans import tally_of
 
 _NO_CHANNEL = "no channel was found to produce its statistics"
@@ -30,6 +32,7 @@ _ASSUMPTIONS = {
     (2, "components"): "The paper's bound assumes key from both bases equally, with the same "
     "statistics in both.",
     (2, "joint"): "The key is Alice's bits in the key basis.",
+    (2, "mdi"): "The key is Alice's bits in the key basis of MDI-QKD, in bits per pair of signals.",
 }
 _ASSUMPTIONS[1, "components"] = _ASSUMPTIONS[1, "operator"]
 
@@ -156,6 +159,8 @@ def _supported_rate(claim: Claim, claimed: float) -> float:
             source, rows, f, free, joint.read_events(given, "multipliers", claim.bases)
         )
         chosen = Choices(np.array(free.scales), free.gain_scale) if uncertain else None
+    elif claim.bound == "mdi":
+        supported = pairs.supported_rate(claim, rows)
     elif uncertain:
         raise InvalidError("the paper's bound has no proof for an uncertain source")
     else:
@@ -166,6 +171,14 @@ def _supported_rate(claim: Claim, claimed: float) -> float:
     if claim.version == 1:
         ends = np.array([row[2:] for row in stated], dtype=float).transpose(1, 2, 0)
         fits = consistency.fits_each_kind(source, claim.data.intensity, ends)
+    elif claim.bound == "mdi":
+        intensities, ends = (
+            np.array([claim.data.intensity, claim.data.intensity_b]),
+            np.array(observed[1:4]),
+        )
+        fits = pair_search.is_consistent(
+            pairs.senders_of(claim), Pairs.of(intensities, ends, claim.bases)
+        )
     else:
         fits = consistency.is_consistent(source, observed)
         fits = fits and (chosen is None or consistency.is_consistent(source, observed, chosen))
@@ -185,7 +198,10 @@ def _length_verdict(claim: Claim) -> Verdict:
             problem = f"it claims {block.key_length} bits but proves {supported}"
     except InvalidError as error:
         supported, problem = 0, str(error)
-    unchecked = ["the source and the counts are true", "sent is nominal and was fixed in advance"]
+    unchecked = [
+        "the source, the pulses and the counts are true",
+        "sent is nominal and was fixed in advance",
+    ]
     unchecked += ["the weights were fixed before the run"] * block.planned
     unchecked.append(
         "error correction leaks no more than "

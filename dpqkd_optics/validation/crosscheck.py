@@ -1,5 +1,6 @@
 """The simulated fidelity beside the closed forms."""
 
+import dataclasses
 import functools
 import math
 import warnings
@@ -10,6 +11,7 @@ from typing import ClassVar
 
 from .. import checks
 from ..analytic import fidelity as analytic
+from ..analytic import worst_case
 from ..arrays import Array
 from ..devices.modulators import component_index
 from ..devices.source import Source, sources_of
@@ -17,8 +19,9 @@ from ..errors import CutoffWarning
 from ..optics import fidelity
 from ..optics.beam import Beam, factors, jittered
 from ..parallel import Progress, Runner
-from ..results import CARRIED, Result, Table
+from ..results import CARRIED, Result, Table, hard_bounds
 
+ROOT_FIDELITY = "F is the root fidelity, as in qutip; an infidelity is 1 - F."
 RESOLUTION = 1e-28  # of the simulated 1 - F: the square of a distance good to 1e-14
 _RELATIVE = 1e-7
 _QUTIP_ACCURACY = 1e-5  # qutip.fidelity takes square roots of eigenvalues that are rounding noise
@@ -42,6 +45,8 @@ class FidelityCheck(Result):
         series_loose: Whether the series exceeds the exact value.
         agrees: Whether every comparison held, with a cutoff that was high enough.
         note: What failed, or what else to know.
+        infidelity_worst_bound, infidelity_worst_simulated: For an uncertain source, a proven bound
+            on 1 - F over all that it may be, and the worst that the simulation found there.
     """
 
     phases: float
@@ -60,10 +65,13 @@ class FidelityCheck(Result):
     agrees: bool
     note: str
     source: Source = field(metadata=CARRIED)
+    infidelity_worst_bound: float | None = None
+    infidelity_worst_simulated: float | None = None
 
     _columns: ClassVar = (
         *("phases", "mu", "j", "probability", "infidelity_simulated", "infidelity_exact"),
-        *("infidelity_series", "fidelity_qutip", "cutoff", "agrees", "note"),
+        *("infidelity_series", "fidelity_qutip", "cutoff", "infidelity_worst_simulated"),
+        *("infidelity_worst_bound", "agrees", "note"),
     )
 
 
@@ -168,11 +176,12 @@ def cross_check(
     pairs = sum(k < one.phases for one in sources for k in components)
     points = ((one, x, k) for one in sources for x in mus for k in components if k < one.phases)
     inputs = {"sources": sources, "mu": mus, "j": components, "cutoff": cutoff}
+    notes = (ROOT_FIDELITY, *hard_bounds(sources))
     table = Runner(jobs, executor, progress).collect(
         functools.partial(_row, cutoff),
         points,
         checks.sweep_size(pairs, len(mus)),
-        lambda rows: Table(tuple(rows), inputs),
+        lambda rows: Table(tuple(rows), inputs, notes),
     )
     low = next((row for row in table if row.note.startswith("cutoff")), None)
     if low is not None:
@@ -181,4 +190,18 @@ def cross_check(
 
 
 def _row(cutoff: int | None, point: tuple[Source, float, int]) -> FidelityCheck:
-    return check(*point, cutoff)[0]
+    row, (source, mu, j) = check(*point, cutoff)[0], point
+    if not (source.phase_uncertainty or source.intensity_uncertainty):
+        return row
+    row = dataclasses.replace(row, infidelity_worst_bound=worst_case.proven_worst(source, mu, j))
+    if source.continuous:  # it has no corners to simulate
+        return row
+    worst = check(*worst_case.worst_found(source, mu, j), j, cutoff)[0]
+    found = max(worst.infidelity_simulated, row.infidelity_simulated)
+    row = dataclasses.replace(row, infidelity_worst_simulated=found)
+    if worst.agrees and found <= (row.infidelity_worst_bound or 0) + worst.resolution:
+        return row
+    problem = (
+        f"the simulation found 1-F = {found:.6e}, above its bound" if worst.agrees else worst.note
+    )
+    return dataclasses.replace(row, agrees=False, note=row.note if not row.agrees else problem)

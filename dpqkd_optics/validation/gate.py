@@ -1,5 +1,6 @@
 """The checks that every key must pass: the bound's states against the simulated ones."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from ..analytic.fidelity import ClosedForm
 from ..arrays import Array
 from ..bounds.joint import JointBound
+from ..bounds.pairs import Sender, lost_overlap
 from ..bounds.tags import Tag
 from ..devices.modulators import is_even
 from ..devices.source import Source
@@ -75,3 +77,29 @@ def _simulated_overlaps(source: Source, tags: Sequence[Tag], checked: Sequence[C
     """The simulation normalises x to x^dag T x = 1, where the bound has w x_j."""
     weights = [tag.weight * tag.vector[tag.photons].real for tag in tags]
     return encoded_overlaps(source, [one.beam for one in checked], weights)
+
+
+def check_sender(sender: Sender, cutoff: int | None) -> float:
+    """P (1 - F) of one sender's tag in MDI-QKD: the worse of the bound's and the simulation's."""
+    checked = check_tag(sender.source, sender.mu, sender.tag, cutoff)
+    beam, tag = checked.beam, sender.tag
+    probability = beam.probability * tag.weight * tag.vector[tag.photons].real
+    weights = probability * np.abs(beam.ket.full().ravel()) ** 2
+    own, tail = sender.weights()
+    stated, simulated = (
+        lost_overlap(sender.source, own, tail),
+        lost_overlap(sender.source, weights, 0.0),
+    )
+    allowed = (
+        1e-6 * stated
+        + 3 * tail
+        + probability * (1e-20 + 8 * math.sqrt(beam.noise * stated / probability))
+    )
+    if abs(stated - simulated) > allowed or probability * checked.simulated > stated + allowed:
+        raise CrossCheckError(
+            f"the cross-check failed at mu={sender.mu:g}: the bound takes 1-F = "
+            f"{stated / probability:.6e}, "
+            f"but the simulated tag gives {simulated / probability:.6e}, and "
+            f"{checked.simulated:.6e} exactly"
+        )
+    return float(max(stated, simulated))

@@ -60,8 +60,10 @@ def test_where_the_key_went(unplanned):
     sifted, errors = 3391164 + 217426, 33933 + 2214
     assert unplanned.sifted_bits == sifted
     assert unplanned.leaked_bits == pytest.approx(1.16 * sifted * oracles.entropy(errors / sifted))
-    assert unplanned.overhead_bits == pytest.approx(math.log2(4e20 * 2e15 * (sifted + 1)))
-    price = math.log(4e20 * 128 * 256 * 32 * 17921.0**8)
+    assert unplanned.overhead_bits == pytest.approx(
+        math.log2(2500e20 * 2e15 * (sifted + 1) * 3391165 * 217427)
+    )
+    price = math.log(4e20 / 0.99**2 * 128 * 256 * 32 * 17921.0**8)
     assert unplanned.statistical_bits == pytest.approx(
         price / unplanned.certificate["t"] / math.log(2)
     )
@@ -311,3 +313,47 @@ def test_from_a_link_through_its_counts_to_a_verified_length(dpqkd):
 def test_the_last_kilometres_of_a_small_block_all_give_key():
     lengths = dp.key_length(Source(8), Link(), [84.5, 85, 86.5], 1e8)["key_length"]
     assert lengths[0] > lengths[1] > lengths[2] > 0
+
+
+def test_a_rounded_error_rate_gives_no_more_key_than_its_count(unplanned):
+    data = dp.read_measurements(COUNTS)
+    counts = {"sent": data.sent, "detected": data.detected, "basis": data.basis}
+    with pytest.warns(dp.DataWarning, match="give the count of errors"):
+        rough = dp.key_length(
+            Source(8),
+            counts=dp.Measurements(
+                data.intensity, qber=[data.qber[0], 0.01, data.qber[2], 0.009, None, None], **counts
+            ),
+        )
+    fine = dp.key_length(
+        Source(8), counts=dp.Measurements(data.intensity, qber=data.qber, **counts)
+    )
+    assert 0 < rough.key_length < fine.key_length <= unplanned.key_length
+    assert fine.key_length > 0.999 * unplanned.key_length
+    assert dp.verify(rough)[0].key_length_supported - rough.key_length in (0, 1)
+
+
+def test_probabilities_are_nominal_where_a_tally_stands_beside_them(unplanned):
+    rows = dp.read_measurements(COUNTS).to_records()
+    table = [
+        row | {"probability": row["sent"] / 1e9, "sent": round(0.997 * row["sent"]), "gain": None}
+        for row in rows
+    ]
+    assert dp.key_length(Source(8), counts=table, pulses=1e9).key_length == unplanned.key_length
+
+
+@pytest.mark.parametrize("phases", [1, 3])
+def test_a_run_with_no_key_in_any_block(phases):
+    result = dp.key_length(Source(phases), counts=COUNTS)
+    assert (result.key_length, result.pulses_needed, dp.verify(result).valid) == (0, None, True)
+
+
+@pytest.mark.parametrize(
+    ("link", "pulses"), [(Link(0, 1, 0, 0), 1e14), (Link(0, 1, 0, 0.01), 1e16)]
+)
+def test_huge_runs_survive_the_grids(link, pulses):
+    protocol = {"mu": 0.5, "decoys": [0.1, 0], "shares": [0.8, 0.15, 0.05], "key_basis_share": 0.9}
+    forecast = dp.key_length(Source(8), link, 0, pulses, **protocol)
+    run = dp.key_length(Source(8), counts=forecast.statistics)
+    assert 0.98 < run.key_length / forecast.key_length <= 1.0001
+    assert dp.verify(run)

@@ -1,0 +1,114 @@
+"""The worst infidelity of a component over all the sources within the stated uncertainties.
+
+docs/uncertainty.md, "The worst fidelity", has the derivation.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..devices.modulators import relative_errors
+from ..devices.source import Source
+from . import overlaps, photons
+from .fidelity import rough, without_jitter
+
+_TAIL = 1e-40
+_DIRECTIONS = 32
+_ROUNDING = 1e-13
+
+
+def _deficits(source: Source, weights: Array) -> Array:
+    """d_n >= 0 with 1 - F <= sum_n q_n d_n for any q, and with equality for these weights."""
+    blocks = overlaps.photon_overlaps(source, np.arange(len(weights)))
+    left, _, right = np.linalg.svd(blocks @ weights)
+    kept = np.einsum("ab,abn->n", (left @ right).conj(), blocks).real / 2
+    return np.asarray(np.maximum(1 - kept, 0))
+
+
+def _terms(source: Source, j: int, size: int, errors: Array | float = 0.0) -> Array:
+    """[n, k]: the terms whose mean over k is the amplitude f_n of component j."""
+    n, k = np.arange(size)[:, None], np.arange(int(source.phases))
+    turns = (n - j) * k % int(source.phases) / source.phases
+    return np.asarray(np.exp(2j * np.pi * turns + 1j * n * (relative_errors(source) + errors)))
+
+
+def _amplitude_range(source: Source, j: int, size: int) -> tuple[Array, Array]:
+    """Bounds on |f_n|. Each term turns by at most n u: sideways at first order, and inwards."""
+    reach = np.arange(size) * source.phase_uncertainty
+    stated = np.sqrt(photons.shares(source, (j,), size)[0])
+    if source.continuous:
+        sideways, outwards = np.where(stated > 0, 1, 2 / np.pi), np.where(stated > 0, 0, 1)
+    else:
+        terms = _terms(source, j, size)
+        # The mean of |Im| in the best direction, which these miss by at most half their spacing.
+        means = [
+            np.abs((terms * np.exp(1j * np.pi * d / _DIRECTIONS)).imag).mean(axis=1)
+            for d in range(_DIRECTIONS)
+        ]
+        sideways = np.max(means, axis=0) / math.cos(np.pi / (2 * _DIRECTIONS))
+        outwards = np.abs((terms * np.exp(-1j * np.angle(terms.mean(axis=1)))[:, None]).imag).mean(
+            axis=1
+        )
+    blur = _ROUNDING * np.arange(size) * (np.abs(relative_errors(source)).max(initial=0) + reach)
+    rise = np.minimum(reach, reach * sideways + reach**2 / 2) + blur
+    fall = np.minimum(reach, reach * (outwards + _ROUNDING) + reach**2 / 2) + blur
+    return np.maximum(stated - fall, 0), np.minimum(stated + rise, 1)
+
+
+def proven_worst(source: Source, mu: float, j: int) -> float:
+    """An upper bound on 1 - F_j. Jitter can only lower it."""
+    ends = mu * (1 + np.array([-1, 1]) * source.intensity_uncertainty)
+    size = max(photons.size_for(float(ends[1]), _TAIL), j + 20)
+    poisson = photons.poisson(ends, size)
+    if not poisson[0, j] > 1e-250:
+        return 1.0
+    relative = np.sort(poisson / poisson[:, j : j + 1], axis=0)  # monotone in the intensity
+    low, high = relative * np.square(_amplitude_range(source, j, size))
+    deficits = _deficits(
+        source, photons.poisson(mu, size) * photons.shares(source, (j,), size)[0] + 1e-300
+    )
+    deficits = deficits + 2e-15 * (1 + np.arange(size))
+    tail = float(photons.poisson_tail(ends[1], size)) / poisson[:, j].min()
+    # The greatest mean takes the high weight above some deficit, and the low one below it.
+    raised = deficits >= np.append(deficits, np.inf)[:, None]
+    weights = np.where(raised, high, low)
+    means = (weights @ deficits + 2 * tail) / np.maximum(weights.sum(axis=1), 1e-300)
+    return min(float(means.max()) * (1 + 1e-9), 1.0)
+
+
+def worst_found(source: Source, mu: float, j: int) -> tuple[Source, float]:
+    """The exact source and the intensity, at a corner of the box, with the worst 1 - F_j found.
+
+    From each of a few patterns of signs, every phase moves to the end that the gradient favours.
+    """
+    u, k = source.phase_uncertainty, np.arange(int(source.phases))
+    size = max(photons.size_for(2 * mu, 1e-20), j + 8)
+    n, poisson = np.arange(size), photons.poisson(mu, size)
+    deficits = _deficits(source, poisson * photons.shares(source, (j,), size)[0] + 1e-300)
+    corners = []
+    for wave in (1, 2, 3) if u else ():
+        for shift in (0.1, 0.9, 1.7):
+            signs = np.sign(np.cos(2 * np.pi * wave * k / len(k) + shift))
+            for _ in range(6):
+                terms = _terms(source, j, size, u * signs)
+                amplitudes = terms.mean(axis=1)
+                weights = poisson * np.abs(amplitudes) ** 2
+                excess = deficits - weights @ deficits / max(weights.sum(), 1e-300)
+                signs = np.where(
+                    ((1j * n * poisson * excess * amplitudes.conj()) @ terms).real < 0, -1.0, 1.0
+                )
+            corners.append(u * signs)
+    exact = dataclasses.replace(
+        source, gain_error=0, dac_bits=None, phase_uncertainty=0, intensity_uncertainty=0
+    )
+    options = [
+        (
+            dataclasses.replace(exact, phase_errors=tuple(source.total_phase_errors + corner)),
+            mu * (1 + share),
+        )
+        for corner in (0, *corners)
+        for share in dict.fromkeys((source.intensity_uncertainty, -source.intensity_uncertainty))
+    ]
+    return max(options, key=lambda one: rough(without_jitter(one[0]), one[1], j).exact)
