@@ -1,5 +1,6 @@
 """The comparisons. Each repeat has a new mu or distance, and the two sides take turns."""
 
+import dataclasses
 import math
 import statistics
 import subprocess
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from dpqkd_optics import Link, Source, cross_check, key_rate
+from dpqkd_optics import Link, Source, cross_check, key_length, key_rate, mdi_key_rate, verify
 from dpqkd_optics.devices.modulators import relative_errors
 from dpqkd_optics.search.tag_gains import Question, answers
 from dpqkd_optics.studies.certified import solve_joint
@@ -26,17 +27,15 @@ def _flawed(phases: int) -> Source:
     return Source(phases, np.random.default_rng(1).uniform(-0.01, 0.01, phases))
 
 
-def race(
-    ours: Callable[[float], Any], theirs: Callable[[float], Any], inputs: Iterable[float]
-) -> tuple[float, float]:
+def race(*sides: Callable[[float], Any], inputs: Iterable[float]) -> Any:
     """The median seconds of each side. The first input is an untimed warm-up."""
-    times: tuple[list[float], list[float]] = [], []
+    times: list[list[float]] = [[] for _ in sides]
     for value in inputs:
-        for side, work in zip(times, (ours, theirs), strict=True):
+        for own, work in zip(times, sides, strict=True):
             start = time.perf_counter()
             work(value)
-            side.append(time.perf_counter() - start)
-    return statistics.median(times[0][1:]), statistics.median(times[1][1:])
+            own.append(time.perf_counter() - start)
+    return [statistics.median(own[1:]) for own in times]
 
 
 def _faster(work: str, times: tuple[float, float], target: int, remark: str = "") -> list[str]:
@@ -65,7 +64,7 @@ def fidelity() -> Iterator[list[str]]:
     times = race(
         lambda mu: cross_check(Source(10), mu),
         lambda mu: peers.textbook_fidelities(10, mu),
-        np.linspace(0.48, 0.52, 12),
+        inputs=np.linspace(0.48, 0.52, 12),
     )
     yield _faster("Cross-check, N = 10 / textbook qutip", times, 50)
 
@@ -99,7 +98,7 @@ def _bound(name: str, source: Source, is_real: bool = False) -> list[str]:
             failures[1] += math.isnan(value)
             differences.extend([] if math.isnan(value) else [abs(value / answer.gain - 1)])
 
-    times = race(ours, theirs, DISTANCES[::2])
+    times = race(ours, theirs, inputs=DISTANCES[::2])
     remark = (
         f" (failures in {len(solved) * 2} programmes: {failures[0]} / {failures[1]}; "
         f"the rest differ by up to {max(differences):.0e})"
@@ -114,20 +113,59 @@ def bound() -> Iterator[list[str]]:
     yield _bound("ideal, the peer's programme made real", Source(10), is_real=True)
 
 
+def _against_tno(works: dict[str, tuple[Callable[[float], Any], int]]) -> Iterator[list[str]]:
+    """Each work beside one optimised point of TNO's package, which they all share."""
+    sides = [*(work for work, _ in works.values()), lambda km: peers.tno_optimised(LINK, km)]
+    *ours, theirs = race(*sides, inputs=DISTANCES)
+    for (name, (_, target)), seconds in zip(works.items(), ours, strict=True):
+        yield _faster(f"{name} / TNO", (seconds, theirs), target)
+
+
 def optimised() -> Iterator[list[str]]:
-    for name, decoys in (("mu optimised", (0.001, 0)), ("mu and decoy optimised", "auto")):
-        times = race(
-            lambda km, decoys=decoys: key_rate(Source(10), LINK, km, decoys=decoys),
-            lambda km: peers.tno_optimised(LINK, km),
-            DISTANCES,
-        )
-        yield _faster(f"`key_rate`, N = 10, {name} / TNO", times, 20)
+    uncertain = dataclasses.replace(_flawed(8), phase_uncertainty=0.005, intensity_uncertainty=0.01)
+    design = {"mu": 0.45, "decoys": [0.1, 0], "shares": [0.8, 0.17, 0.03], "key_basis_share": 0.85}
+    counts = {km: key_length(_flawed(8), LINK, km, 1e11, **design).statistics for km in DISTANCES}
+    works = {
+        "`key_rate`, N = 10, mu optimised": (lambda km: key_rate(Source(10), LINK, km), 25),
+        "The same with `--decoys auto`": (
+            lambda km: key_rate(Source(10), LINK, km, decoys="auto"),
+            15,
+        ),
+        "The same with errors of 0.01 rad, mu optimised": (
+            lambda km: key_rate(_flawed(10), LINK, km),
+            4,
+        ),
+        "`key_length`, N = 8, 1e11 pulses, everything optimised": (
+            lambda km: key_length(Source(8), LINK, km, 1e11),
+            2,
+        ),
+        "Counts to a certificate, N = 8, errors and both uncertainties": (
+            lambda km: key_length(uncertain, counts=counts[km]),
+            1,
+        ),
+        "`mdi_key_rate`, N = 10, mu optimised": (lambda km: mdi_key_rate(Source(10), None, km), 1),
+    }
+    proofs: dict[tuple[str, float], Any] = {}
+    timed: dict[str, tuple[Callable[[float], Any], int]] = {}
+    for name, (work, target) in works.items():
+
+        def prove(km: float, name: str = name, work: Any = work) -> None:
+            proofs[name, km] = work(km).certificate
+
+        def check(km: float, name: str = name) -> None:
+            if not verify(proofs[name, km]):
+                raise RuntimeError(f"the certificate of {name} at {km:g} km is not valid")
+
+        timed |= {name: (prove, target), f"{name}: `verify`": (check, 1)}
+    yield from _against_tno(timed)
 
 
 def phases() -> Iterator[list[str]]:
     for name, make in (("ideal", Source), ("errors of 0.01 rad", _flawed)):
         many, few = (lambda km, n=n, make=make: key_rate(make(n), LINK, km) for n in (1000, 10))
-        yield _at_most(f"`key_rate`, {name}, N = 1000 / N = 10", race(many, few, DISTANCES), 3)
+        yield _at_most(
+            f"`key_rate`, {name}, N = 1000 / N = 10", race(many, few, inputs=DISTANCES), 3
+        )
 
 
 _SWEEP = """
@@ -159,7 +197,7 @@ def start() -> Iterator[list[str]]:
     times = race(
         lambda _: _python("-m", "dpqkd_optics", "--help"),
         lambda _: _python("-c", "import qutip"),
-        range(8),
+        inputs=range(8),
     )
     yield _at_most("`dpqkd --help` / `import qutip`", times, 1 / 3)
 

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from .files.output import write_certificate, write_results
     from .files.runs import read_measurements, read_runs
     from .optics.transmitter import Interferometer
-    from .parallel import Interrupted
+    from .parallel import Interrupted, WorkersLostError
     from .results import Table
     from .studies.analysis import Analysis, analyze
     from .studies.keylength import key_length
@@ -75,6 +75,7 @@ __all__ = [
     "ToleranceStudy",
     "Verdict",
     "Verification",
+    "WorkersLostError",
     "analyze",
     "component_probability",
     "cross_check",
@@ -113,7 +114,7 @@ _HOMES = {
     "files.runs": "read_measurements read_runs",
     "files.output": "write_certificate write_results",
     "optics.transmitter": "Interferometer",
-    "parallel": "Interrupted",
+    "parallel": "Interrupted WorkersLostError",
     "results": "Table",
     "studies.analysis": "Analysis analyze",
     "studies.paper.claims": "Claim",

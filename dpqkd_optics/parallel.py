@@ -9,7 +9,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from typing import Any, TypeAlias, TypeVar
 
 from . import checks
@@ -31,6 +31,21 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, finished: Table[Any]) -> None:
         super().__init__(f"interrupted after {len(finished)} rows")
         self.finished = finished
+
+
+class WorkersLostError(CheckError):
+    """The workers or their scheduler went away. `finished` has the rows that were done."""
+
+    def __init__(self, cause: str, finished: Table[Any]) -> None:
+        super().__init__(cause)
+        self.finished = finished
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.finished)
+
+
+class _LostError(Exception):
+    """An executor failed, and not the function that it was given."""
 
 
 def cores() -> int:
@@ -69,7 +84,17 @@ class Runner:
                         self.progress(len(done), total)
         except KeyboardInterrupt:
             raise Interrupted(finish(done)) from None
+        except _LostError as error:
+            raise WorkersLostError(self._cause(error), finish(done)) from error.__cause__
         return finish(done)
+
+    def _cause(self, error: _LostError) -> str:
+        if self.executor is None or isinstance(self.executor, _Pool):
+            return (
+                "a worker process died; a script that sets jobs must keep its work under `if "
+                "__name__ == '__main__':`"
+            )
+        return f"lost the scheduler or its workers ({error})"
 
     def _results(
         self, function: Callable[[T], R], points: Iterable[T], total: int
@@ -119,11 +144,6 @@ def local_pool(workers: int) -> Iterator[Executor]:
     pool = _Pool(workers, multiprocessing.get_context("spawn"), _ignore_ctrl_c)
     try:
         yield pool
-    except BrokenExecutor as error:
-        raise CheckError(
-            "a worker process died; a script that sets jobs must keep its work under "
-            "`if __name__ == '__main__':`"
-        ) from error
     finally:
         with uninterrupted():  # a shutdown that is cut short leaves the workers waiting for good
             pool.shutdown(cancel_futures=True)
@@ -135,8 +155,31 @@ def _ignore_ctrl_c() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _chunk(function: Callable[[T], R], points: list[T]) -> list[R]:
-    return [function(point) for point in points]
+def _chunk(function: Callable[[T], R], points: list[T]) -> tuple[list[R], Exception | None]:
+    """The results, and the error that ended them. So any error of the future is the executor's."""
+    results = []
+    try:
+        for point in points:
+            results.append(function(point))
+    except Exception as error:
+        return results, error
+    return results, None
+
+
+@contextlib.contextmanager
+def _watching() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise _LostError(type(error).__name__) from error
+
+
+def _outcome(future: "Future[tuple[list[R], Exception | None]]") -> Iterator[R]:
+    with _watching():
+        results, error = future.result()
+    yield from results
+    if error is not None:
+        raise error
 
 
 def _ordered(
@@ -144,14 +187,16 @@ def _ordered(
 ) -> Iterator[R]:
     size, remaining = min(max(total // 256, 1), 8), iter(points)
     chunks = iter(lambda: list(itertools.islice(remaining, size)), [])
-    waiting: deque[Future[list[R]]] = deque()
+    waiting: deque[Future[tuple[list[R], Exception | None]]] = deque()
     try:
         for chunk in chunks:
-            waiting.append(executor.submit(_chunk, function, chunk))
+            with _watching():
+                waiting.append(executor.submit(_chunk, function, chunk))
             while waiting and (len(waiting) >= _IN_FLIGHT or waiting[0].done()):
-                yield from waiting.popleft().result()
+                yield from _outcome(waiting.popleft())
         while waiting:
-            yield from waiting.popleft().result()
+            yield from _outcome(waiting.popleft())
     finally:
         for future in waiting:
-            future.cancel()
+            with contextlib.suppress(Exception):  # its scheduler may be gone
+                future.cancel()

@@ -1,6 +1,7 @@
 """The project as a whole: its layers, its public names, its examples and its docs."""
 
 import ast
+import graphlib
 import re
 import runpy
 import shlex
@@ -8,6 +9,8 @@ import shutil
 import subprocess
 import sys
 
+import nbclient
+import nbformat
 import pytest
 from matplotlib import pyplot
 
@@ -18,9 +21,9 @@ LAYERS = [
     "devices",
     "optics",
     "analytic",
-    "validation",
     "bounds",
     "search",
+    "validation",
     "certificates",
     "files",
     "studies",
@@ -30,17 +33,38 @@ LAYERS = [
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_up(layer):
-    banned = set(LAYERS[LAYERS.index(layer) + 1 :]) | ({"qutip"} if layer != "optics" else set())
-    if layer in ("analytic", "bounds", "certificates"):
-        banned |= {"optics", "validation"}
-    for path in (ROOT / "dpqkd_optics" / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level != 1 and node.module:
-                assert node.module.split(".")[0] not in banned, path
-            if isinstance(node, ast.Import):
-                assert not banned & {alias.name for alias in node.names}, path
+def imports_of(path):
+    """The modules that a file imports, as full names."""
+    package = path.relative_to(ROOT).parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) + 1 - node.level] if node.level else ()
+            base = ".".join(filter(None, (*base, node.module)))
+            yield from (
+                f"{base}.{a.name}" if f"{base}.{a.name}" in MODULES else base for a in node.names
+            )
+
+
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "dpqkd_optics").rglob("*.py")
+}
+
+
+def test_imports_point_one_way():
+    graph = {
+        name: set(imports_of(path)) for name, path in MODULES.items() if name != "dpqkd_optics"
+    }
+    graphlib.TopologicalSorter(graph).prepare()  # raises if there is a circle
+    for name, imported in graph.items():
+        layer = name.split(".")[1]
+        assert "dpqkd_optics" not in imported, name
+        assert layer == "optics" or "qutip" not in imported, name
+        banned = set(LAYERS[LAYERS.index(layer) + 1 :] if layer in LAYERS else LAYERS[:-1])
+        banned |= {"optics"} if layer in ("analytic", "bounds", "search") else set()
+        assert not banned & {one.split(".")[1] for one in imported if one in graph}, name
 
 
 def test_every_public_name_exists_and_is_documented():
@@ -89,6 +113,32 @@ def test_examples(name, expected, tmp_path, monkeypatch, capsys):
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
     pyplot.close("all")
     assert expected in capsys.readouterr().out
+
+
+def test_the_notebook(tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    notebook = nbformat.read(ROOT / "examples/first_hour.ipynb", as_version=4)
+    nbclient.NotebookClient(
+        notebook, timeout=300, resources={"metadata": {"path": tmp_path}}
+    ).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    printed = "".join(output.get("text", "") for output in outputs)
+    assert all(text in printed for text in ("1 - F = 6.50", "All agree: True", "Valid: True"))
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == 4
+
+
+def test_the_readme_shows_real_output(dpqkd):
+    shown = re.findall(
+        r"```console\n\$ dpqkd (.*?)\n(.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL
+    )
+    assert shown
+    number = r"\d[\d.]*(?:e[-+]\d+)?"
+    for line, expected in shown:
+        out = dpqkd(line)[1]
+        assert re.sub(number, "", out).split() == re.sub(number, "", expected).split()
+        ours, theirs = (list(map(float, re.findall(number, text))) for text in (out, expected))
+        assert ours == pytest.approx(theirs, rel=5e-3)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

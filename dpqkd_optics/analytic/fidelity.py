@@ -16,7 +16,7 @@ from ..devices.source import Source
 from ..errors import InputError
 from . import overlaps, photons, precise
 
-_ACCURACY = 1e-10  # a floating-point result that may be worse than this is redone in mpmath
+_ACCURACY = 1e-10  # a floating-point result that may be worse than this is redone more precisely
 _TAIL = 1e-45
 
 

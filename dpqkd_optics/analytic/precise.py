@@ -1,117 +1,150 @@
-"""The closed forms in mpmath, for the sources on which floating point would cancel."""
+"""The closed forms at high precision, for the sources on which floating point would cancel.
 
-from typing import Any
+flint's numbers serve here as fast long floats: only their midpoints are used.
+"""
 
-import mpmath
+import itertools
+import math
+
+from flint import acb, acb_mat, arb
 
 from ..devices.modulators import is_even, pm2_errors
 from ..devices.source import Source
 from ..errors import InputError
+from ..precision import precision
 
 _DIGITS = (50, 120, 360, 700)
 _GUARD = 22  # digits kept between the result and the rounding error
+_BITS = math.log2(10)
 
 
 def infidelities(source: Source, mu: float, j: int, highest: float) -> tuple[float, float, float]:
     """P_j, the exact 1 - F_j and that of the series, from photon numbers up to `highest`."""
     for digits in _DIGITS:
-        mp = _context(digits)
-        weights, scale = _weights(mp, source, mu, j, highest)
-        total = mp.fsum(weights.values())
-        floor = mp.mpf(10) ** (_GUARD - digits) * scale
-        if total <= floor:
-            continue
-        q = {n: weight / total for n, weight in weights.items()}
-        exact, series = _pure(mp, source, q)
-        if source.jitter and exact * total > floor:
-            # A photon number of weight q moves F by at most q, so the slight ones can go.
-            exact = _mixed(mp, source, q, exact * mp.mpf("1e-14"))
-        if exact * total > floor or floor < total * mp.mpf("1e-320"):
-            return float(total), max(float(exact), 0.0), max(float(series), 0.0)
+        with precision(round(digits * _BITS)):
+            weights, scale = _weights(source, mu, j, highest, digits)
+            total = arb(sum(weights.values())).mid()
+            floor = arb(10) ** (_GUARD - digits) * scale
+            if not total > floor:
+                continue
+            q = {n: (weight / total).mid() for n, weight in weights.items()}
+            exact, series = _pure(source, q)
+            if source.jitter and exact * total > floor:
+                exact = _mixed(source, q, exact)
+            if exact * total > floor or floor < total * arb(10) ** -320:
+                return float(total), max(float(exact), 0.0), max(float(series), 0.0)
     raise InputError(f"component j={j} of this source is empty at mu={mu:g}; choose another j")
 
 
 def intensity_infidelity(source: Source, mu: float, nu: float, j: int) -> float:
     """1 - F between component j at the intensities mu > 0 and nu."""
     for digits in _DIGITS:
-        mp = _context(digits)
-        weights, scale = _weights(mp, source, mu, j, float("inf"))
-        ratio = mp.sqrt(mp.mpf(nu) / mu)
-        a, b, c = (mp.fsum(w * ratio ** (k * n) for n, w in weights.items()) for k in range(3))
-        floor = mp.mpf(10) ** (_GUARD - digits) * scale
-        if c > floor:
-            result = 1 - b / mp.sqrt(a * c)
-            if result * c > floor or floor < c * mp.mpf("1e-320"):
-                return max(float(result), 0.0)
+        with precision(round(digits * _BITS)):
+            weights, scale = _weights(source, mu, j, math.inf, digits)
+            ratio = (arb(nu) / mu).sqrt()
+            a, b, c = (
+                arb(sum(w * ratio ** (k * n) for n, w in weights.items())).mid() for k in range(3)
+            )
+            floor = arb(10) ** (_GUARD - digits) * scale
+            if c > floor:
+                result = (1 - b / (a * c).sqrt()).mid()
+                if result * c > floor or floor < c * arb(10) ** -320:
+                    return max(float(result), 0.0)
     raise InputError(f"component j={j} of this source is empty at nu={nu:g}; choose another j")
 
 
-def _context(digits: int) -> Any:
-    """A private context: mpmath's global precision is shared between threads."""
-    mp = mpmath.mp.clone()
-    mp.dps = digits
-    return mp
-
-
 def _weights(
-    mp: Any, source: Source, mu: float, j: int, highest: float
-) -> tuple[dict[int, Any], Any]:
+    source: Source, mu: float, j: int, highest: float, digits: int
+) -> tuple[dict[int, arb], arb]:
     """The weight of each photon number in component j, and the scale of their rounding errors."""
+    least = arb(10) ** -digits
 
-    def poisson(n: int) -> Any:
-        return mp.exp(-mp.mpf(mu)) * mp.mpf(mu) ** n / mp.factorial(n)
+    def poisson(n: int) -> arb:
+        return ((-arb(mu)).exp() * arb(mu) ** n / arb.fac_ui(n)).mid()
 
     if is_even(source):
         weights = {j: poisson(j)}
         n = j + source.phases
-        while n <= highest and n < mp.inf and (n < mu or poisson(int(n)) > mp.eps * weights[j]):
+        while n <= highest and n < math.inf and (n < mu or poisson(int(n)) > least * weights[j]):
             weights[int(n)] = poisson(int(n))
             n += source.phases
-        return weights, mp.fsum(weights.values())
+        return weights, arb(sum(weights.values()))
 
-    count = int(source.phases)
-    turns = [mp.mpf(2 * k) / count for k in range(count)]
-    errors = source.total_phase_errors.tolist()
-    steps = [mp.expjpi(turn) * mp.expj(error) for turn, error in zip(turns, errors, strict=True)]
-    terms = [mp.expjpi(-j * turn) / count for turn in turns]
-    weights = {}
-    n = 0
-    while n <= highest and (n < mu or poisson(n) > mp.eps):
-        weights[n] = poisson(n) * abs(mp.fsum(terms)) ** 2
-        terms = [term * step for term, step in zip(terms, steps, strict=True)]
-        n += 1
-    return weights, mp.one
+    size = next(n for n in itertools.count() if n > highest or (n >= mu and not poisson(n) > least))
+    sums = _fourier_sums(source, j, size)
+    return {n: (poisson(n) * abs(sums[n].mid()) ** 2).mid() for n in range(size)}, arb(1)
 
 
-def _single_overlaps(mp: Any, source: Source) -> list[Any]:
+def _fourier_sums(source: Source, j: int, size: int) -> list[acb]:
+    """The mean over k of exp(-2 pi i j k / N + i n theta_k), for n < size.
+
+    With n = a side + b, they are the entries of one product of matrices.
+    """
+    count, side = int(source.phases), math.isqrt(size) + 1
+    turns = [2 * arb.pi() * k / count for k in range(count)]
+    steps = [
+        acb(0, turn + error).exp()
+        for turn, error in zip(turns, source.total_phase_errors.tolist(), strict=True)
+    ]
+    strides = [step**side for step in steps]
+    small, large = [[acb(1)] * count], [[acb(0, -j * turn).exp() / count for turn in turns]]
+    for _ in range(side - 1):
+        small.append([(a * b).mid() for a, b in zip(small[-1], steps, strict=True)])
+        large.append([(a * b).mid() for a, b in zip(large[-1], strides, strict=True)])
+    return list((acb_mat(large) * acb_mat(small).transpose()).entries())
+
+
+def _single_overlaps(source: Source) -> list[acb]:
     """One photon's <0x|0y>, <0x|1y>, <1x|0y> and <1x|1y>."""
-    phasor = [mp.j**k * mp.expj(error) for k, error in enumerate(pm2_errors(source))]
-    s = mp.mpf(source.split)
+    phasor = [acb(0, 1) ** k * acb(0, error).exp() for k, error in enumerate(pm2_errors(source))]
+    s = arb(source.split)
     return [1 - s + s * phasor[y] / phasor[x] for x in (0, 2) for y in (1, 3)]
 
 
-def _pure(mp: Any, source: Source, q: dict[int, Any]) -> tuple[Any, Any]:
-    a, b, c, d = (mp.fsum(w * z**n for n, w in q.items()) for z in _single_overlaps(mp, source))
-    norm = mp.sqrt(mp.fsum([a, b, c, d], absolute=True, squared=True) + 2 * abs(a * d - b * c))
-    return 1 - norm / 2, 1 - abs(a + d + mp.j * (b + c)) / mp.sqrt(8)
+def _pure(source: Source, q: dict[int, arb]) -> tuple[arb, arb]:
+    a, b, c, d = (acb(sum(w * z**n for n, w in q.items())).mid() for z in _single_overlaps(source))
+    squares = arb(sum(x.real * x.real + x.imag * x.imag for x in (a, b, c, d)))
+    norm = (squares + 2 * abs((a * d - b * c).mid())).mid().sqrt()
+    return (1 - norm / 2).mid(), (1 - abs(a + d + acb(0, 1) * (b + c)) / arb(8).sqrt()).mid()
 
 
-def _mixed(mp: Any, source: Source, weights: dict[int, Any], least: Any) -> Any:
+def _mixed(source: Source, weights: dict[int, arb], pure: arb) -> arb:
+    """With the jittered state written B B^dag, F is half the trace norm of its columns' overlaps.
+
+    `pure` is 1 - F without jitter, which sets how much may be left out.
+    """
+    least = pure * 1e-13  # a photon number of weight q moves F by at most q
     n = [number for number, weight in weights.items() if weight > least]
-    total = mp.fsum(weights[number] for number in n)
-    size = len(n)
-    sigma = mp.mpf(source.jitter)
-    values, vectors = mp.eigsy(
-        mp.matrix([[mp.exp(-((sigma * (a - b)) ** 2) / 2) for a in n] for b in n])
-    )
-    factor = (
-        mp.diag([mp.sqrt(weights[number] / total) for number in n])
-        * vectors
-        * mp.diag([mp.sqrt(max(value, 0)) for value in values])
-    )
-    blocks = mp.zeros(2 * size)
-    for index, z in enumerate(_single_overlaps(mp, source)):
-        row, column = size * (index // 2), size * (index % 2)
-        block = factor.T * mp.diag([z**number for number in n]) * factor
-        blocks[row : row + size, column : column + size] = block
-    return 1 - mp.fsum(mp.svd_c(blocks, compute_uv=False)) / 2
+    # Singular values come as roots of eigenvalues, which takes twice the digits.
+    with precision(64 - 2 * round(float(least.log().mid()) / math.log(2))):
+        total, sigma = sum(weights[number] for number in n), arb(source.jitter)
+        roots = [(weights[number] / total).sqrt() for number in n]
+        rest = _outer(roots)
+        for (i, a), (k, b) in itertools.product(enumerate(n), repeat=2):
+            rest[i, k] *= (-((sigma * (a - b)) ** 2) / 2).exp()
+        columns: list[list[acb]] = []
+        while len(columns) < len(n):  # Cholesky with pivots: slight jitter has a low rank
+            pivot = max(range(len(n)), key=lambda i: rest[i, i].real.mid())
+            if not rest[pivot, pivot].real.mid() > least * least:
+                break
+            columns.append(
+                [(rest[i, pivot] / rest[pivot, pivot].mid().sqrt()).mid() for i in range(len(n))]
+            )
+            rest = (rest - _outer(columns[-1])).mid()
+        factor = acb_mat(columns)
+        blocks = [
+            (
+                acb_mat([[x * z**m for x, m in zip(column, n, strict=True)] for column in columns])
+                * factor.transpose()
+            ).tolist()
+            for z in _single_overlaps(source)
+        ]
+        matrix = acb_mat(
+            [a + b for pair in (blocks[:2], blocks[2:]) for a, b in zip(*pair, strict=True)]
+        ).mid()
+        values = (matrix.conjugate().transpose() * matrix).mid().eig(algorithm="approx")
+        return (1 - arb(sum(abs(value.real.mid()).sqrt() for value in values)) / 2).mid()
+
+
+def _outer(column: list[arb] | list[acb]) -> acb_mat:
+    return acb_mat(len(column), 1, column) * acb_mat(1, len(column), column)

@@ -85,6 +85,7 @@ class PairSpace:
         total, self._first = np.tril_indices(self.cutoff)
         self._second = total - self._first
         self.labels = self._first % alice.period * bob.period + self._second % bob.period
+        self.largest_block = int(np.bincount(self.labels).max())
 
     def product(self, first: Term, second: Term, mu: float) -> Term:
         """The tensor product. Its tail is at most that of a Poisson distribution of mean `mu`."""

@@ -3,32 +3,17 @@
 Floating-point eigenvectors serve as hints only. Whatever they are, the results hold.
 """
 
-import contextlib
 import math
-import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-import flint
 import numpy as np
 from flint import acb, acb_mat, arb
 
 from ..arrays import Array
 
-_LOCK = threading.RLock()
 _SAFE = 1 + 1e-12  # covers the floating-point sums of positive numbers below
-
-
-@contextlib.contextmanager
-def precision(bits: int = 160) -> Iterator[None]:
-    """flint's precision is shared by all threads, so they take turns and each puts it back."""
-    with _LOCK:
-        before, flint.ctx.prec = flint.ctx.prec, bits
-        try:
-            yield
-        finally:
-            flint.ctx.prec = before
 
 
 def exact(value: Fraction | float) -> arb:

@@ -9,6 +9,7 @@ from flint import arb
 
 from .. import checks
 from ..devices.measurements import half_last_digit
+from ..precision import precision
 from . import balls, fields, joint, statistics
 from .fields import InvalidError
 from .reading import Claim
@@ -174,7 +175,7 @@ def supported_length(claim: Claim, block: Block) -> tuple[int, list[Counted]]:
     if sum(row.sent - 1 for row in rows) > 1.005 * block.pulses:
         raise InvalidError("its rows have more pulses than its block")
     keyed = [i for i, row in enumerate(rows) if claim.bases[i] == "key" and row.errors is not None]
-    with balls.precision():
+    with precision():
         charge = joint.Charge(claim.source, block.choices)
         t, rates, price = arb(block.t), list(map(arb, block.choices.phase_errors)), arb(0)
         if not block.planned:

@@ -13,6 +13,7 @@ from flint import acb, acb_mat, arb
 from .. import checks
 from ..devices.source import Source
 from ..errors import InputError
+from ..precision import precision
 from . import balls, fields, statistics
 from .light import Light, Piece, check_weights, split
 from .statistics import Interval, Row
@@ -122,7 +123,7 @@ class Charge:
         A sliver is added to each ket in a dimension of its own, so that the four are independent.
         The true M is a compression of the result, and so has no larger a positive trace.
         """
-        with balls.precision(1024):
+        with precision(1024):
             phases = [arb.pi() * b / 2 + error for b, error in enumerate(self.errors)]
             s, sliver = arb(self.source.split), arb(2) ** -200
             single = [[1 - s + s * acb(0, to - own).exp() for to in phases] for own in phases]
@@ -160,7 +161,7 @@ def supported_rate(
     multipliers: Mapping[tuple[int, str], float],
 ) -> float:
     """The greatest key rate that the multipliers prove, with key from the first row."""
-    with balls.precision():
+    with precision():
         charge, gains = Charge(source, choices), arb(0)
         for (row, event), y in multipliers.items():
             low, high = getattr(rows[row], EVENTS[event][1])

@@ -10,6 +10,7 @@ from flint import acb, acb_mat, arb
 from .. import checks
 from ..devices.source import Source
 from ..errors import InputError
+from ..precision import precision
 from . import balls, fields, statistics
 from .fields import InvalidError
 from .light import Light, check_weights, split
@@ -93,6 +94,10 @@ def _gain(
     for n, m in itertools.product(range(cutoff), repeat=2):
         if n + m < cutoff:
             blocks.setdefault((n % lights[0].period, m % lights[1].period), []).append((n, m))
+    if max(map(len, blocks.values())) > checks.MAX_PAIR_BLOCK:
+        raise InputError(
+            f"its cutoff makes a matrix above the limit of {checks.MAX_PAIR_BLOCK} rows"
+        )
     for places in blocks.values():
         places.sort(key=sum)
         entries = [
@@ -125,7 +130,7 @@ def supported_rate(claim: Claim, rows: Sequence[Row]) -> float:
         )
         for x in _GAINS
     }
-    with balls.precision():
+    with precision():
         signals = [span[0] for span in rows[0].spans]
         senders = [
             _Sender(x, cutoff, order, weight, mu)

@@ -9,6 +9,7 @@ import numpy as np
 from flint import arb
 
 from ..devices.measurements import Measurements
+from ..precision import precision
 from . import balls, fields
 from .fields import InvalidError
 
@@ -119,7 +120,7 @@ def _tail_below(count: int, trials: int, chance: Fraction, tail: float) -> bool:
         return True
     if chance * trials >= count or chance == 1:
         return False
-    with balls.precision():
+    with precision():
         p, k, rest = balls.exact(chance), arb(count), arb(trials - count)
         likelihood = k * p.log() + rest * (1 - p).log()
         chernoff = (

@@ -4,13 +4,13 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ..errors import CheckError, CutoffWarning, DataWarning, InputError
 from ..version import __version__
-from . import data, lengths, mdi, optics, rates
+from . import data, hints, lengths, mdi, optics, rates
 from .options import with_groups
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
@@ -51,6 +51,17 @@ def _program(
     """
 
 
+def _usage_problem(error: Any) -> str:
+    option, command = (
+        getattr(error, "option_name", None),
+        getattr(getattr(error, "ctx", None), "command", None),
+    )
+    known = [flag for parameter in getattr(command, "params", ()) for flag in parameter.opts]
+    if option and option not in known and (hint := hints.for_option(option, known)):
+        return f"no such option: {option}. {hint}"
+    return f"{error.format_message().rstrip('.')} (see --help)"
+
+
 def run(arguments: Sequence[str]) -> int:
     """Runs one command line, and returns its exit status."""
     said: set[str] = set()
@@ -75,7 +86,7 @@ def run(arguments: Sequence[str]) -> int:
         # A usage error. Its class is click's or typer's own, depending on typer's version.
         if not hasattr(error, "format_message"):
             raise
-        print(f"error: {error.format_message().rstrip('.')} (see --help)", file=sys.stderr)
+        print(f"error: {_usage_problem(error)}", file=sys.stderr)
         return 2
 
 

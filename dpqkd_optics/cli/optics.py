@@ -61,6 +61,7 @@ def fidelity(
             return plot.photon_numbers(optics, [None, *own][:16], ax)
         from .. import plot
 
+        ax.figure.set_figwidth(6)  # the images are square
         picture = plot.wigner if plot_kind == "wigner" else plot.density_matrix
         return picture(optics, first.j, ax)
 

@@ -8,6 +8,7 @@ import dataclasses
 import functools
 import inspect
 import itertools
+import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -271,10 +272,22 @@ class WorkFlags:
         with contextlib.ExitStack() as stack:
             jobs, executor = default_jobs if self.jobs is None else self.jobs, None
             if self.scheduler is not None:
+                stack.enter_context(_without_dask_logs())
                 client = stack.enter_context(_client(self.scheduler))
                 jobs, executor = 1, client.get_executor(pure=False)
             progress = stack.enter_context(progress_bar())
             yield {"jobs": jobs, "executor": executor, "progress": progress}
+
+
+@contextlib.contextmanager
+def _without_dask_logs() -> Iterator[None]:
+    """Dask logs a traceback for each connection that it loses. One error says enough."""
+    before = logging.root.manager.disable
+    logging.disable(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logging.disable(before)
 
 
 def _client(address: str) -> Any:

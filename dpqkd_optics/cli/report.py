@@ -12,7 +12,7 @@ from .. import checks, display
 from ..errors import InputError
 from ..files import output
 from ..files.text import name_of
-from ..parallel import Interrupted, uninterrupted
+from ..parallel import Interrupted, WorkersLostError, uninterrupted
 from ..results import Table
 from .options import OutputFlags
 
@@ -111,16 +111,20 @@ def _print(text: str) -> None:
 
 @contextlib.contextmanager
 def keeping_finished_rows(flags: OutputFlags) -> Iterator[None]:
-    """On Ctrl-C, delivers the rows that were finished."""
+    """On Ctrl-C, or if the workers are lost, delivers the rows that were finished."""
     try:
         yield
-    except Interrupted as stop:
+    except (Interrupted, WorkersLostError) as stop:
         if stop.finished:
             notes = (*stop.finished.notes[-1:], "Interrupted: these are the finished rows only.")
             with uninterrupted():
                 deliver(Table(stop.finished.rows, stop.finished.inputs, notes), flags)
-        say(f"interrupted; finished rows kept: {len(stop.finished)}")
-        raise typer.Exit(130) from None
+        pressed = isinstance(stop, Interrupted)
+        say(
+            f"{'interrupted' if pressed else f'error: {stop}'}; finished rows kept: "
+            f"{len(stop.finished)}"
+        )
+        raise typer.Exit(130 if pressed else 1) from None
 
 
 def exit_on(failures: Sequence[str | None]) -> None:

@@ -49,40 +49,38 @@ def detectors(cutoff: int, link: Link) -> tuple[Qobj, Qobj]:
     )
 
 
-@lru_cache(maxsize=2)
-def _measurement(cutoff: int, link: Link) -> dict[tuple[str, int], Qobj]:
-    """The operator at Bob's input for reading each bit in each basis."""
+@lru_cache(maxsize=8)
+def _without_fibre(source: Source, link: Link, cutoff: int) -> Clicks:
+    """The operators for Bob's clicks, on the light after PM1, if the fibre lost nothing."""
+    settings = [(basis, bit) for basis in beam.BASES for bit in (0, 1)]
     splitter = components.beam_splitter(cutoff, 0.5).dag()
-    operators = {}
-    for quarter, basis in enumerate(beam.BASES):
-        optics = splitter @ components.signal_modulator(cutoff, -quarter * math.pi / 2)
-        for bit, detector in enumerate(detectors(cutoff, link)):
-            operators[basis, bit] = optics.dag() @ detector.to("csr") @ optics
-    return operators
+    readings = [detector.to("csr") for detector in detectors(cutoff, link)]
+    arriving = {
+        setting: splitter
+        @ (components.signal_modulator(cutoff, -beam.BASES.index(setting[0]) * math.pi / 2) @ light)
+        for setting, light in zip(
+            settings, beam.encode(source, qutip.qeye(cutoff, dtype="csr"), settings), strict=True
+        )
+    }
+
+    def read(basis: str, bit: int, outcome: int) -> Qobj:
+        return arriving[basis, bit].dag() @ readings[outcome] @ arriving[basis, bit]
+
+    wrong = [(read(basis, 0, 1) + read(basis, 1, 0)) / 2 for basis in beam.BASES]
+    return Clicks(read("x", 0, 0) + read("x", 0, 1), *wrong)
 
 
 def clicks(source: Source, link: Link, loss_db: float, cutoff: int) -> Clicks:
-    """The operators for Bob's clicks when he measures in Alice's basis."""
+    """The operators for Bob's clicks when he measures in Alice's basis.
+
+    The same loss in both modes commutes with the encoder, so it acts on the one mode before it.
+    """
     with components.keeping_small_entries():
-        identity = qutip.qeye(cutoff, dtype="csr")
         loss = components.loss_channel(cutoff, transmittance_of(loss_db))
-        arms = [
-            [qutip.tensor(kraus, identity) for kraus in loss],
-            [qutip.tensor(identity, kraus) for kraus in loss],
-        ]
-        sent = {}
-        for setting, operator in _measurement(cutoff, link).items():
-            for arm in arms:
-                operator = sum(kraus.dag() @ operator @ kraus for kraus in arm)
-            sent[setting] = operator
-
-        encoders = dict(zip(sent, beam.encode(source, identity, list(sent)), strict=True))
-
-        def read(basis: str, bit: int, outcome: int) -> Qobj:
-            return encoders[basis, bit].dag() @ sent[basis, outcome] @ encoders[basis, bit]
-
-        wrong = [(read(basis, 0, 1) + read(basis, 1, 0)) / 2 for basis in beam.BASES]
-        return Clicks(read("x", 0, 0) + read("x", 0, 1), *wrong)
+        operators = _without_fibre(source, link, cutoff)
+        return Clicks(
+            *(sum(kraus.dag() @ operator @ kraus for kraus in loss) for operator in operators)
+        )
 
 
 def chance(operator: Qobj, state: Qobj) -> float:

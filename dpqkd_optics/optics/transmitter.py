@@ -18,6 +18,7 @@ from . import beam, components, randomizer, truncation
 from .fidelity import precise_infidelity
 
 _SHARED_COMPONENTS = 16
+_FAINTEST_AMPLITUDE = 1e-18
 _LARGEST_DENSE = 2500  # 100 MB as a dense matrix
 
 
@@ -186,6 +187,16 @@ def _outer(factors: list[Qobj]) -> Qobj:
     """The even mixture of the states B B^dag. Large ones are stored sparse."""
     columns = np.hstack([factor.full() for factor in factors]) / math.sqrt(len(factors))
     if len(columns) > _LARGEST_DENSE:
-        columns = sparse.csr_matrix(columns)
+        # Far beyond the automatic cutoff, amplitudes are below the rounding of any sum with them.
+        places = np.flatnonzero(np.linalg.norm(columns, axis=1) > _FAINTEST_AMPLITUDE)
+        kept, starts = columns[places], np.zeros(len(columns) + 1, dtype=np.int32)
+        starts[places + 1] = len(places)
+        entries = (kept @ kept.conj().T).ravel(), np.tile(places.astype(np.int32), len(places))
+        matrix = sparse.csr_matrix(
+            (*entries, np.cumsum(starts, dtype=np.int32)), shape=(len(columns),) * 2
+        )
+        matrix.eliminate_zeros()
+    else:
+        matrix = columns @ columns.conj().T
     with components.keeping_small_entries():
-        return qutip.Qobj(columns @ columns.conj().T, dims=[factors[0].dims[0]] * 2, isherm=True)
+        return qutip.Qobj(matrix, dims=[factors[0].dims[0]] * 2, isherm=True)

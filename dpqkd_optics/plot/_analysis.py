@@ -14,6 +14,7 @@ from ..results import ASYMPTOTIC
 from ..studies.analysis import Analysis
 from ..studies.keyrate import sweep
 from . import _style as style
+from ._rates import curves
 
 _MODEL_POINTS = 13
 
@@ -38,7 +39,11 @@ def analysis(
     name = os.path.basename(rows[0].data)[-70:]
     ax.set_title(f"{name}\n{ASYMPTOTIC}".strip(), parse_math=False, usetex=False, size=9, pad=16)
     if len({(row.run, row.distance_km, row.loss_db) for row in rows}) == 1:
-        return _by_source(rows, ax)
+        if len({row.phases for row in rows}) == len(rows):
+            return _by_source(rows, ax)
+        curves(ax, rows, style.axis_of(rows), "key_rate")
+        ax.set_title(name, parse_math=False, usetex=False, size=9)
+        return style.with_legend(ax, style.RATE_LABEL)
     return _by_name(rows, ax) if along is None else _along(rows, ax, along, link)
 
 
@@ -55,11 +60,11 @@ def _by_source(rows: list[Analysis], ax: Axes) -> Axes:
 
 def _by_name(rows: list[Analysis], ax: Axes) -> Axes:
     names = list(dict.fromkeys(row.run or "" for row in rows))
-    curves = style.grouped(rows, lambda row: row.source)
+    groups = style.grouped(rows, lambda row: row.source)
     for k, (colour, (source, own)) in enumerate(
-        zip(style.colours(len(curves)), curves.items(), strict=True)
+        zip(style.colours(len(groups)), groups.items(), strict=True)
     ):
-        width, label = 0.8 / len(curves), style.source_label(source, curves)
+        width, label = 0.8 / len(groups), style.source_label(source, groups)
         x = [names.index(row.run or "") + (k + 0.5) * width - 0.4 for row in own]
         ax.bar(x, [row.key_rate for row in own], width, color=colour, label=label)
     places = style.tick_places(len(names))
@@ -70,10 +75,10 @@ def _by_name(rows: list[Analysis], ax: Axes) -> Axes:
 
 
 def _along(rows: list[Analysis], ax: Axes, along: str, link: Link) -> Axes:
-    curves = style.grouped(rows, lambda row: row.source)
+    groups = style.grouped(rows, lambda row: row.source)
     span = np.linspace(0, 1.1 * max(getattr(row, along) for row in rows), _MODEL_POINTS)
-    for colour, (source, own) in zip(style.colours(len(curves)), curves.items(), strict=True):
-        label, first = style.source_label(source, curves), own[0]
+    for colour, (source, own) in zip(style.colours(len(groups)), groups.items(), strict=True):
+        label, first = style.source_label(source, groups), own[0]
         x, rates = [getattr(row, along) for row in own], [row.key_rate for row in own]
         ax.plot(x, style.positive(rates), "o", color=colour, label=f"{label}, measured")
         if empty := [place for place, rate in zip(x, rates, strict=True) if rate == 0]:

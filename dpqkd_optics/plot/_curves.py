@@ -6,13 +6,16 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from .. import checks
+from ..results import FLAWS
 from ..studies.reach import Reach
 from ..validation.crosscheck import FidelityCheck
 from ..validation.link import LinkSimulation
 from . import _style as style
+from ._rates import curves
+
+_REACH_LABEL = "Reach with asymptotic key (km)"
 
 
 def _key(label: str, **look: Any) -> Line2D:
@@ -25,64 +28,86 @@ def infidelity(
 ) -> Axes:
     """1 - F from `cross_check`: the simulation as markers over the series as lines.
 
-    `against` is "phases" or "mu"; by default whichever takes more values. Simulated values below
-    the simulation's resolution are left out, as is continuous phase on an axis of N.
+    `against` is "phases", "mu" or a flaw such as "dac_bits"; by default whichever takes the most
+    values. Simulated values below the simulation's resolution are left out, as is continuous phase
+    on an axis of N. An uncertain source adds its proven worst case.
     """
     rows, ax = style.rows_of(results, FidelityCheck), style.axes(ax)
-    if against is None:
-        by_mu = len({row.mu for row in rows}) >= len({row.phases for row in rows})
-        against = "mu" if by_mu else "phases"
-    by_mu = checks.choice("against", against, ("phases", "mu")) == "mu"
-    rows = [row for row in rows if by_mu or row.phases < math.inf]
+    names = ("mu", "phases", *FLAWS)
+    most = max(names, key=lambda name: len({getattr(row, name) for row in rows}))
+    along = checks.choice("against", most if against is None else against, names)
+    rows, sources = (
+        [row for row in rows if style.place(row, along) < math.inf],
+        [row.source for row in rows],
+    )
+
+    def label_of(row: FidelityCheck) -> str:
+        several = along != "phases" or len(set(sources)) > len({one.phases for one in sources})
+        parts = [
+            style.source_label(row.source, sources, along) * several,
+            style.stated("mu", row.mu) * (along != "mu"),
+        ]
+        return ", ".join(filter(None, parts))
+
     js = list(dict.fromkeys(row.j for row in rows))
-    curves = style.grouped(rows, lambda row: row.phases if by_mu else row.mu)
+    groups = style.grouped(rows, label_of)
     lines = ("-", "--", ":", "-.")
     handles = []
-    for colour, (value, members) in zip(style.colours(len(curves)), curves.items(), strict=True):
-        label = style.phases_label(value) if by_mu else f"$\\mu$ = {value:g}"
+    for colour, (label, members) in zip(style.colours(len(groups)), groups.items(), strict=True):
         handles.append(Line2D([], [], color=colour, linewidth=3, label=label))
         for j, points in style.grouped(members, lambda row: row.j).items():
-            points.sort(key=lambda row: getattr(row, against))
-            x, k = [getattr(row, against) for row in points], js.index(j)
+            points.sort(key=lambda row: getattr(row, along))
+            x, k = [getattr(row, along) for row in points], js.index(j)
             series = style.positive(row.infidelity_series for row in points)
             ax.plot(x, series, lines[k % 4], color=colour, marker="_" if len(x) == 1 else "", ms=18)
             simulated = style.positive(row.infidelity_simulated * row.resolved for row in points)
             ax.plot(x, simulated, style.MARKERS[k % 9], color=colour, markerfacecolor="none")
+            if any(worst := [row.infidelity_worst_bound or 0 for row in points]):
+                ax.plot(x, style.positive(worst), lines[k % 4], color=colour, marker="v", alpha=0.5)
+    if any(row.infidelity_worst_bound for row in rows):
+        handles.append(_key("proven worst case", marker="v", alpha=0.5))
     for k, j in enumerate(js):
         handles.append(_key(f"series, $j$ = {j}", linestyle=lines[k % 4]))
         marker = {"marker": style.MARKERS[k % 9], "markerfacecolor": "none", "linestyle": ""}
         handles.append(_key(f"simulated, $j$ = {j}", **marker))
-    if any(row.infidelity_series > 0 for row in rows):
+    if any(row.infidelity_series or row.infidelity_worst_bound for row in rows):
         ax.set_yscale("log")
     else:
         style.say(ax, "The infidelity is 0 at every point")
     if unresolved := [row.resolution for row in rows if row.infidelity_exact and not row.resolved]:
         ax.axhline(min(unresolved), color="0.6", linewidth=0.8, label="simulation's resolution")
-    if by_mu:
+    style.set_axis(ax, along, [style.place(row, along) for row in rows])
+    if along == "mu":
         ax.set_xscale("log")
-    else:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    xlabel = "Mean photon number $\\mu$ (photons per pulse)" if by_mu else "Number of phases $N$"
-    return style.finish(ax, xlabel, "Infidelity $1 - F_j(\\rho_x, \\rho_y)$", handles)
+    return style.finish(ax, ax.get_xlabel(), "Infidelity $1 - F_j(\\rho_x, \\rho_y)$", handles)
 
 
 def reach(results: Reach | Iterable[Reach], ax: Axes | None = None) -> Axes:
-    """The reach for each number of phases."""
+    """The reach for each number of phases, or along whatever else varies."""
     rows, ax = style.rows_of(results, Reach), style.axes(ax)
-    style.bars(ax, [row.phases for row in rows], [row.reach_km for row in rows], "%.1f")
-    return style.finish(ax, "Number of phases $N$", "Reach with asymptotic key (km)")
+    if (along := style.axis_of(rows)) == "phases" and len({row.phases for row in rows}) == len(
+        rows
+    ):
+        style.bars(ax, [row.phases for row in rows], [row.reach_km for row in rows], "%.1f")
+        return style.finish(ax, style.LABELS[along], _REACH_LABEL)
+    curves(ax, rows, along, "reach_km", log=False)
+    return style.with_legend(ax, _REACH_LABEL)
 
 
 def simulation(results: Iterable[LinkSimulation], ax: Axes | None = None) -> Axes:
     """The simulated gain and QBER as markers, over the link model's as lines."""
     rows, ax = style.rows_of(results, LinkSimulation), style.axes(ax)
+    along = style.axis_of(rows, results)
     quantities = {"gain": "gain (clicks per pulse)", "qber": "QBER (errors per click)"}
     handles = []
     for (name, label), colour in zip(quantities.items(), style.COLOURS, strict=False):
         handles.append(Line2D([], [], color=colour, linewidth=3, label=label))
-        for points in style.grouped(rows, lambda row: (row.source, row.mu, row.link)).values():
-            points.sort(key=lambda row: row.distance_km)
-            x = [row.distance_km for row in points]
+        for points in style.grouped(
+            rows,
+            lambda row: (row.source if along in style.CHANNELS else row.loss_db, row.mu, row.link),
+        ).values():
+            points.sort(key=lambda row: style.place(row, along))
+            x = [style.place(row, along) for row in points]
             model, simulated = (
                 style.positive(getattr(row, f"{name}_{kind}") for row in points)
                 for kind in ("model", "simulated")
@@ -92,4 +117,4 @@ def simulation(results: Iterable[LinkSimulation], ax: Axes | None = None) -> Axe
     handles += [_key("model"), _key("simulated", marker="o", markerfacecolor="none", linestyle="")]
     if any(row.gain_model > 0 for row in rows):
         ax.set_yscale("log")
-    return style.finish(ax, "Distance (km)", "Probability", handles)
+    return style.finish(ax, style.LABELS[along], "Probability", handles)

@@ -42,7 +42,7 @@ def key_length(results: KeyLength | Iterable[KeyLength], ax: Axes | None = None)
     curves(ax, rows, along, "bits_per_pulse")
     for k, (source, own) in enumerate(style.grouped(rows, lambda row: row.source).items()):
         losses = sorted({row.loss_db for row in own if row.loss_db is not None})
-        if own[0].link is None or along not in ("distance_km", "loss_db", "pulses"):
+        if own[0].link is None or along not in (*style.CHANNELS, "pulses"):
             break
         decoys: Any = "auto" if own[0].decoys else ()
         limit = sweep(
@@ -65,7 +65,7 @@ def key_length(results: KeyLength | Iterable[KeyLength], ax: Axes | None = None)
     return style.with_legend(ax, "Finite key (bits per pulse sent)")
 
 
-def curves(ax: Axes, rows: Sequence[Any], along: str, value: str) -> None:
+def curves(ax: Axes, rows: Sequence[Any], along: str, value: str, log: bool = True) -> None:
     """A curve of `value` for each set of rows that differ only `along` the axis."""
     names = [name for name in ("pulses", "method", "distance_km", "run") if name != along]
     names = [x for x in names if (along, x) != ("loss_db", "distance_km")] + ["mu"] * (
@@ -108,12 +108,13 @@ def curves(ax: Axes, rows: Sequence[Any], along: str, value: str) -> None:
             markerfacecolor="none",
             label=label(points[0]) or None,
         )
-    style.log_rates(ax, (getattr(row, value) for row in rows))
+    if log:
+        style.log_rates(ax, (getattr(row, value) for row in rows))
     style.set_axis(ax, along, [style.place(row, along) for row in rows])
     fixed = [
         x for x in names if x not in (*varied, "method") and getattr(rows[0], x, None) is not None
     ]
-    if along not in ("distance_km", "loss_db") or "pulses" in fixed:
+    if along not in style.CHANNELS or "pulses" in fixed:
         ax.set_title(
             ", ".join(style.stated(name, getattr(rows[0], name)) for name in fixed), size=10
         )
@@ -125,7 +126,7 @@ def _points(rows: list[Any], along: str, value: str) -> tuple[list[Any], list[fl
         key=lambda row: style.place(row, along),
     )
     keyed = [i for i, row in enumerate(rows) if getattr(row, value) > 0]
-    if along in ("distance_km", "loss_db") and keyed and keyed[-1] + 1 < len(rows):
+    if along in style.CHANNELS and keyed and keyed[-1] + 1 < len(rows):
         last, beyond = rows[keyed[-1]], rows[keyed[-1] + 1]
         if last._at is not None and getattr(beyond, value) == 0:
             rows[keyed[-1] + 1 : keyed[-1] + 1] = _approach(last, beyond, value)

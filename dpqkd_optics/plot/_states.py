@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +10,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 
 from .. import checks
-from ..devices.modulators import component_index
+from ..errors import InputError
 from ..optics import views
 from ..optics.transmitter import Interferometer
 from . import _style as style
@@ -17,67 +18,99 @@ from . import _style as style
 _FAINTEST = 1e-16
 
 
-def _title(optics: Interferometer) -> str:
-    return f"{style.phases_label(optics.source.phases)}, $\\mu$ = {optics.mu:g}"
+def _state(given: Any, j: int | None, basis: str | None = None) -> tuple[Any, str]:
+    """The density matrix to draw, and what to call it."""
+    if isinstance(given, Interferometer):
+        state = given.mixture(j) if basis is None else given.density(basis, j)
+        return state, "whole source" if j is None else f"$\\lambda_{{{j}}}$"
+    state = views.checked(given)
+    if j is not None or basis is not None:
+        raise InputError("j and basis pick a state of an Interferometer; a Qobj is drawn as it is")
+    return state, ""
 
 
-def _name(j: int | None) -> str:
-    return "whole source" if j is None else f"$\\lambda_{{{j}}}$"
+def _title(given: Any, name: str = "") -> str:
+    if not isinstance(given, Interferometer):
+        return ""
+    return (
+        f"{name}: " * bool(name)
+        + f"{style.phases_label(given.source.phases)}, $\\mu$ = {given.mu:g}"
+    )
 
 
 def photon_numbers(
-    optics: Interferometer, j: int | Iterable[int | None] | None = None, ax: Axes | None = None
+    optics: Interferometer | Any,
+    j: int | Iterable[int | None] | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """The photon-number distribution of each component j; None stands for the whole source."""
-    optics, ax = checks.instance("optics", optics, Interferometer), style.axes(ax)
-    js = checks.one_or_more("j", j, 16)
-    width, last = 0.8 / len(js), 3
-    for k, (one, colour) in enumerate(zip(js, style.colours(len(js)), strict=True)):
-        weights = optics.mixture(one).diag().real
+    """The photon-number distribution of a Qobj, or of each component j of an `Interferometer`.
+
+    None stands for the whole source.
+    """
+    states = [_state(optics, one) for one in checks.one_or_more("j", j, 16)]
+    ax, width, last = style.axes(ax), 0.8 / len(states), 3
+    for k, ((state, name), colour) in enumerate(
+        zip(states, style.colours(len(states)), strict=True)
+    ):
+        weights = views.photon_weights(state)
         n = np.flatnonzero(weights > _FAINTEST)
-        ax.bar(n + (k + 0.5) * width - 0.4, weights[n], width, color=colour, label=_name(one))
-        last = max(last, int(n[-1]))
+        ax.bar(n + (k + 0.5) * width - 0.4, weights[n], width, color=colour, label=name or None)
+        last = int(n.max(initial=last))
     ax.set(yscale="log", ylim=(_FAINTEST, 3), xlim=(-0.8, last + 0.8), title=_title(optics))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return style.finish(ax, "Photon number $n$", "Probability")
 
 
 def density_matrix(
-    optics: Interferometer,
+    optics: Interferometer | Any,
     j: int | None = None,
     ax: Axes | None = None,
     *,
     basis: str | None = None,
     photons: int | None = None,
 ) -> Axes:
-    """The magnitudes of the density matrix after PM1 or, given a `basis`, of rho_x or rho_y.
+    """The magnitudes of a Qobj's density matrix, or of an `Interferometer`'s after PM1.
 
-    `photons` is the highest total photon number shown.
+    With a `basis` it is the interferometer's rho_x or rho_y. `photons` is the highest total photon
+    number shown.
     """
-    optics, ax = checks.instance("optics", optics, Interferometer), style.axes(ax)
+    (state, name), ax = _state(optics, j, basis), style.axes(ax)
+    weights, two_modes = views.photon_weights(state), views.is_two_mode(state)
     if photons is None:
-        photons = (j or 0) + 3 if basis else max(12, (j or 0) + 2, math.ceil(2 * optics.mu))
-    matrix, names = views.density_block(optics, basis, j, checks.whole("photons", photons, 0, 160))
+        likeliest = int(weights.argmax())
+        photons = min(likeliest + 3, 60) if two_modes else max(12, (j or 0) + 2, 2 * likeliest)
+    matrix, names = views.density_block(state, checks.whole("photons", photons, 0, 320))
     shown = np.ma.masked_less(np.abs(matrix), 1e-12)
     image = ax.imshow(shown, norm=LogNorm(1e-12, 1), cmap="viridis")
-    ax.figure.colorbar(image, ax=ax, label="Magnitude of the entry (blank below $10^{-12}$)")
+    _colour_bar(ax, image, "Magnitude of the entry (blank below $10^{-12}$)")
     places = style.tick_places(len(names))
-    ax.set_xticks(places, [names[i] for i in places], rotation=90 if basis else 0)
+    ax.set_xticks(places, [names[i] for i in places], rotation=90 if two_modes else 0)
     ax.set_yticks(places, [names[i] for i in places])
-    label = "Photons (reference, signal)" if basis else "Photon number"
-    state = f"$\\rho_{basis}$" if basis else "After PM1"
-    ax.set(xlabel=label, ylabel=label, title=f"{state}, {_name(j)}: {_title(optics)}")
+    label = "Photons (reference, signal)" if two_modes else "Photon number"
+    kind = f"$\\rho_{basis}$" if basis else "After PM1"
+    ax.set(xlabel=label, ylabel=label, title=_title(optics, f"{kind}, {name}"))
     return ax
 
 
-def wigner(optics: Interferometer, j: int | None = None, ax: Axes | None = None) -> Axes:
-    """The Wigner function after PM1, of lambda_j or of the whole source (j = None)."""
-    optics, ax = checks.instance("optics", optics, Interferometer), style.axes(ax)
-    edge = 2 + math.sqrt(max(optics.mu, 0 if j is None else component_index(optics.source, j)))
-    values = views.wigner(optics, j, np.linspace(-edge, edge, 161))
-    top = float(np.abs(values).max())
-    extent = (-edge, edge, -edge, edge)
-    image = ax.imshow(values, "RdBu", extent=extent, origin="lower", vmin=-top, vmax=top)
-    ax.figure.colorbar(image, ax=ax, label="Wigner function $W(\\alpha)$")
-    ax.set(xlabel="Re $\\alpha$", ylabel="Im $\\alpha$", title=f"{_name(j)}: {_title(optics)}")
+def wigner(optics: Interferometer | Any, j: int | None = None, ax: Axes | None = None) -> Axes:
+    """The Wigner function of a one-mode Qobj, or of an `Interferometer`'s light after PM1."""
+    (state, name), ax = _state(optics, j), style.axes(ax)
+    weights = views.photon_weights(state)
+    edge = 1.2 + math.sqrt(0.5 + np.searchsorted(np.cumsum(weights), 0.97 * weights.sum()))
+    values = views.wigner(state, np.linspace(-edge, edge, 161))
+    top, side = float(np.abs(values).max()), edge * (1 + 1 / 160)  # each value is a pixel's middle
+    look: dict[str, Any] = {
+        "origin": "lower",
+        "vmin": -top,
+        "vmax": top,
+        "interpolation": "bicubic",
+    }
+    image = ax.imshow(values, "RdBu", extent=(-side, side, -side, side), **look)
+    _colour_bar(ax, image, "Wigner function $W(\\alpha)$")
+    ax.set(xlabel="Re $\\alpha$", ylabel="Im $\\alpha$", title=_title(optics, name))
     return ax
+
+
+def _colour_bar(ax: Axes, image: Any, label: str) -> None:
+    """Beside the image itself, so that the two stay in the middle of their place."""
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=label)

@@ -21,6 +21,7 @@ K = TypeVar("K", bound=Hashable)
 
 
 RATE_LABEL = "Asymptotic key rate (bits per signal pulse)"
+CHANNELS = ("distance_km", "loss_db")
 LABELS = {
     "distance_km": "Distance (km)",
     "loss_db": "Channel loss (dB)",
@@ -220,7 +221,7 @@ def set_axis(ax: Axes, along: str, places: Sequence[Any]) -> None:
     finite = [] if along == "run" else sorted(x for x in places if math.isfinite(x))
     if len(set(finite)) < 2:
         return
-    if along not in ("distance_km", "loss_db") and finite[-1] > 50 * finite[0] > 0:
+    if along not in CHANNELS and finite[-1] > 50 * finite[0] > 0:
         ax.set_xscale("log")
     elif along in ("phases", "dac_bits"):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -15,7 +15,8 @@ from ..bounds.dual import eigh
 
 _MAX_STEPS = 500
 CENTRED = 0.9  # below a squared Newton decrement of 1, the step gives operators that fit the data
-_STRIDE = 0.02  # the most by which one step lowers beta
+_ON_THE_WAY = 5.0  # near enough to the path to go on down it
+_STRIDE = 0.08  # the most by which one step lowers beta
 
 
 class Local(NamedTuple):
@@ -210,17 +211,21 @@ def solve(problem: Problem, beta: float, point: Point | None = None) -> Point:
 
     It stops early if the bound passes the problem's ceiling, or where rounding takes over.
     """
+
+    def enough(level: float) -> float:
+        return _ON_THE_WAY if level > beta else CENTRED
+
     if point is None:
         first = max(beta, 0.1 * problem.scale)
-        point = centre(problem, problem.start(first), first, CENTRED)
-    while point.beta > beta and point.newton_decrement < CENTRED:
+        point = centre(problem, problem.start(first), first, enough(first))
+    while point.beta > beta and point.newton_decrement < _ON_THE_WAY:
         room = point.room(point.tangent, 0.1 * point.beta)
         kept = min(max(1 - room, _STRIDE), 0.5)
-        lower = max(kept * point.beta, beta)
+        lower = kept * point.beta if kept * point.beta > 3 * beta else beta
         kept = lower / point.beta
         step = kept * point.step + (1 - kept) * point.tangent
-        following = centre(problem, _bounded(problem, point.z, step), lower, CENTRED, 60)
-        if not following.newton_decrement < CENTRED and not following.bound > point.bound:
+        following = centre(problem, _bounded(problem, point.z, step), lower, enough(lower), 60)
+        if not following.newton_decrement < _ON_THE_WAY and not following.bound > point.bound:
             break
         point = following
     return point
@@ -240,8 +245,8 @@ def resolve(
         if not point.newton_decrement < CENTRED:
             rise = min(max(math.sqrt(point.newton_decrement), 4), 40)
             back = (1 - rise) * ratios * near.tangent
-            point = centre(problem, _bounded(problem, z, back), rise * beta, CENTRED, 25)
-    point = solve(problem, beta, point if point and point.newton_decrement < CENTRED else None)
+            point = centre(problem, _bounded(problem, z, back), rise * beta, _ON_THE_WAY, 25)
+    point = solve(problem, beta, point if point and point.newton_decrement < _ON_THE_WAY else None)
     if enough <= point.newton_decrement < CENTRED:
         point = centre(problem, _bounded(problem, point.z, point.step), point.beta, enough, 6)
     return point

@@ -48,26 +48,26 @@ def untagged(source: Source, observed: Observed, accuracy: float) -> Choices:
     return Choices(yield_roots(observed, cutoff) if uncertain else np.ones(cutoff), gain)
 
 
-def tagged(source: Source, observed: Observed, base: Choices) -> list[Choices]:
+def tagged(source: Source, observed: Observed, base: Choices) -> dict[int, Choices]:
     """`base` with each K that is worth a try, the most promising first.
 
     A larger K sheds multi-photon terms. It loses weight, badly so when two phases nearly meet,
     and it magnifies an uncertainty. With no usable K above 1, the one tag is that of K = 1.
     """
     if has_fixed_tags(source):
-        return [base._replace(order=int(min(source.phases, 2)), trade_off=1)]
+        order = int(min(source.phases, 2))
+        return {order: base._replace(order=order, trade_off=1)}
     light = light_of(source, base.cutoff)
     largest = int(min(source.phases, base.cutoff, tags.LARGEST_ORDER))
     roots = yield_roots(observed, base.cutoff)
     rated = [_rated(light, observed, roots, order) for order in range(2, largest + 1)]
     usable = sorted((one for one in rated if one is not None), reverse=True)
-    if not usable:
-        return [base._replace(order=1)]
-    return [
-        base._replace(order=order, trade_off=trade_off)
-        for promise, _, order, trade_off in usable[:4]
-        if promise >= 0.9 * usable[0][0]
-    ]
+    share = 0.0 if source.phase_uncertainty else 0.97  # the estimate is rougher with one
+    return {
+        order: base._replace(order=order, trade_off=trade_off)
+        for promise, _, order, trade_off in usable
+        if promise >= share * usable[0][0]
+    } or {1: base._replace(order=1)}
 
 
 def _rated(
@@ -83,7 +83,7 @@ def _rated(
     ket, error = options[trade_off][-1].ket(span)
     single = min(gain / span[1], 1.0)
     caps = np.minimum(roots[2:] * math.sqrt(single), 1)
-    stray = float(np.linalg.norm(ket[2:] * caps) + 0.3 * error[2:] @ caps)
+    stray = float(np.linalg.norm(ket[2:] * caps) + 0.1 * error[2:] @ caps)
     weight, rate = (
         abs(ket[1]) ** 2 * single,
         min(float(observed.wrong[1, 0]) / max(gain, 1e-300), 0.05),

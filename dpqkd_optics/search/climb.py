@@ -12,14 +12,13 @@ import numpy as np
 from scipy import optimize
 
 from ..arrays import Array
-from . import barrier
-from .fit import ROUGH, Case, Fit, tuned
+from .fit import ROUGH, Case, Fit, scale_costs, scale_widths, tuned
 from .problems import Dual
 
 CUTOFF_ACCURACY = 1e-3
 _DIFFERENCE = 1e-5
 _MOST_BOXES = 14
-_SETTLED = 0.3  # of a box's half-width
+_SCALE_STRIDE = 2.0
 
 
 class Axis(NamedTuple):
@@ -62,15 +61,20 @@ def climb(
         if not (low < high).any():
             return Summit(x, first, first.point.bound)
         box = _Box(case_at, first, x, width, low < high, by_ratio)
-        ends = np.maximum(low - x, -stride) / width, np.minimum(high - x, stride) / width
+        reach = np.full(len(box.scale_width), _SCALE_STRIDE) / box.scale_width
+        ends = (
+            np.append(np.maximum(low - x, -stride) / width, -reach),
+            np.append(np.minimum(high - x, stride) / width, reach),
+        )
         tolerances = {"gtol": 3e-3 * fineness**0.5, "ftol": 1e-5 * fineness}
         run = optimize.minimize(
             box.descend,
-            np.zeros(len(x)),
+            np.zeros(len(ends[0])),
             jac=True,
             method="L-BFGS-B",
             bounds=optimize.Bounds(*ends),
-            options=tolerances | {"maxls": 8, "maxfun": 10 + 8 * len(x)},
+            options=tolerances
+            | {"maxls": 8, "maxcor": 20, "maxfun": 10 + 8 * len(x) + 3 * len(reach)},
         )
         summit, first = box.summit, None
         moves, x, case = np.abs(summit.x - x) / stride, summit.x, summit.fit.case
@@ -78,18 +82,21 @@ def climb(
         key = summit.credit - case.cost - case.overhead * (not by_ratio)
         needed = min(max(40 * abs(key) / case.clicks, 0.01), 1.0)
         # The first setting is the signal, on which the cutoff, the tags and the scales depend.
-        settled = moves[0] < 2 * _SETTLED and moves.max() < 0.99 and needed > 0.4 * fineness
+        settled = moves[0] < 0.6 and moves.max() < 0.99 and needed > 0.4 * fineness
         # L-BFGS can stall on a curved ridge, where a fresh start gets on.
         steep = np.abs(np.clip(run.x - run.jac, *ends) - run.x).max() > 0.03
         if (settled and not (steep and moves.max() > 0.01)) or (by_ratio and summit.ratio > 1.2):
             break
-        hint = summit.fit.bound.choices if moves[0] < _SETTLED else None
+        hint = summit.fit.bound.choices if moves[0] < 0.6 else None
         fineness = min(fineness, needed) if moves.max() < 0.99 else fineness
     return summit
 
 
 class _Box:
-    """The function that L-BFGS minimises, of the distance from the box's centre in widths."""
+    """The function that L-BFGS minimises, of the distance from the box's centre in widths.
+
+    An uncertain source's ln v follow the settings. They must move with the signal, on a ridge.
+    """
 
     def __init__(
         self,
@@ -103,6 +110,7 @@ class _Box:
         self.movable = movable
         self.case_at, self.centre, self.width, self.by_ratio = case_at, centre, width, by_ratio
         self.scale = max(first.point.bound, first.case.cost, 0.01 * first.case.clicks)
+        self.chosen, self.scale_width = first.bound.choices, scale_widths(first, self.scale)
         self.first_overhead = first.case.overhead
         self.summit, self.least = Summit(centre, first, first.point.bound), np.inf
 
@@ -112,12 +120,17 @@ class _Box:
         return (case.cost + case.overhead - credit) / self.scale
 
     def descend(self, distance: Array) -> tuple[float, Array]:
-        x, fit = self.centre + distance * self.width, self.summit.fit
-        if (x != self.summit.x).any():
-            fit = fit.moved(self.case_at(x))
-        point, chosen = fit.point, fit.bound.choices
-        if not point.newton_decrement < barrier.CENTRED:
-            return self._loss(point.bound, fit.case), np.zeros(len(x))
+        count, fit, chosen = len(self.centre), self.summit.fit, self.chosen
+        x = self.centre + distance[:count] * self.width
+        if len(self.scale_width):
+            chosen = chosen._replace(
+                scales=chosen.scales * np.exp(distance[count:] * self.scale_width)
+            )
+        if distance.any() or self.least < np.inf:
+            fit = fit.moved(self.case_at(x), chosen)
+        point = fit.point
+        if not fit.is_centred:
+            return self._loss(point.bound, fit.case), np.zeros(len(distance))
         # The end of the path, extrapolated: smoothing would shift the maximum.
         end, attack = point.limit()
         z = fit.problem.towards(point.z, end)
@@ -128,11 +141,18 @@ class _Box:
                 local.coefficients @ point.expectations(problem, attack)
             )
 
-        credit, slopes = lagrangian(fit.problem), np.zeros(len(x))
+        credit, slopes = lagrangian(fit.problem), np.zeros(len(distance))
         loss = self._loss(credit, fit.case)
         if loss < self.least:
             self.summit, self.least = Summit(x, fit, credit), loss
         for axis in np.flatnonzero(self.movable):
-            case = self.case_at(x + _DIFFERENCE * (np.arange(len(x)) == axis))
-            slopes[axis] = self._loss(lagrangian(case.pose(chosen)[1]), case) - loss
-        return loss, slopes * self.width / _DIFFERENCE
+            case = self.case_at(x + _DIFFERENCE * (np.arange(count) == axis))
+            change = self._loss(lagrangian(case.pose(chosen)[1]), case) - loss
+            slopes[axis] = change * self.width[axis] / _DIFFERENCE
+        if len(self.scale_width):
+            falling, rising = scale_costs(
+                fit, attack, fit.problem.local(z, point.beta).coefficients
+            )
+            by_credit = (self._loss(credit + self.scale, fit.case) - loss) / self.scale
+            slopes[count:] = by_credit * (falling - rising) * self.scale_width
+        return loss, slopes

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from ..arrays import Array
 from ..bounds.joint import Choices, JointBound
@@ -15,7 +16,7 @@ from .problems import Counts, Dual, Evidence, Gains, Likelihood
 
 ROUGH = 3e-3  # of the signal's gain: the accuracy at which options are compared
 _WELL_CENTRED = 0.05
-_MOST_TUNING = 12
+_MOST_TUNING = 20
 
 
 class Case(NamedTuple):
@@ -81,10 +82,14 @@ class Fit(NamedTuple):
         )
 
     @property
+    def is_centred(self) -> bool:
+        """Whether the point is on the path. It is not if no channel fits the case."""
+        return self.point.newton_decrement < barrier.CENTRED
+
+    @property
     def value(self) -> float:
         """The smoothed credit at the centre, which compares fits of one shape and beta."""
-        near = self.point.newton_decrement < barrier.CENTRED
-        return self.point.value + self.point.slope / 2 if near else self.point.bound
+        return self.point.value + self.point.slope / 2 if self.is_centred else self.point.bound
 
     def moved(self, case: Case, chosen: Choices | None = None) -> "Fit":
         """The fit of a similar case, or of other choices, at the same beta."""
@@ -103,30 +108,33 @@ class Fit(NamedTuple):
         return self._replace(point=barrier.solve(self.problem, beta, self.point))
 
 
-def tuned(case: Case, accuracy: float, hint: Choices | None = None, rough: float = ROUGH) -> Fit:
+def tuned(
+    case: Case,
+    accuracy: float,
+    hint: Choices | None = None,
+    rough: float = ROUGH,
+    keep_tags: bool = False,
+) -> Fit:
     """A rough fit with good tags and scales, at a cutoff that allows `accuracy`.
 
-    A `hint` from a similar case settles the tags, and says where the scales should start.
+    A `hint` from a similar case says where K and the scales should start.
     """
     base = choices.untagged(case.source, case.observed, accuracy)
     options = choices.tagged(case.source, case.observed, base)
+    first = next(iter(options.values()))
     if hint is not None and hint.order <= base.cutoff:
-        shared, scales = min(hint.cutoff, base.cutoff), base.scales.copy()
-        scales[shared:] = hint.scales[-1]
+        shared, scales = min(hint.cutoff, base.cutoff), np.full(base.cutoff, hint.scales[-1])
         scales[:shared] = hint.scales[:shared]
-        options = [hint._replace(scales=scales, gain_scale=base.gain_scale)]
-    best = Fit.cold(case, options[0], rough)
-    if best.problem.operators.spreads is not None:
-        best = _with_best_scales(best)
-    for option in options[1:]:
-        if best.point.bound > best.problem.ceiling:
-            break
-        trial = best.moved(case, option._replace(scales=best.bound.choices.scales))
-        if _merit(trial, best) <= 1e-4 * case.clicks:
-            continue
-        best = trial
-    if best.problem.operators.spreads is not None and best.bound.choices.order != options[0].order:
-        best = _with_best_scales(best)
+        first = hint._replace(scales=scales, gain_scale=base.gain_scale)
+    best = _with_best_scales(Fit.cold(case, first, rough))
+    for direction in () if keep_tags else (1, -1):
+        while (option := options.get(best.bound.choices.order + direction)) and best.is_centred:
+            trial = best.moved(case, option._replace(scales=best.bound.choices.scales))
+            if _merit(trial, best) <= 1e-4 * case.clicks:
+                break
+            best = trial
+        if best.bound.choices.order != first.order:
+            return _with_best_scales(best)
     return best
 
 
@@ -137,36 +145,61 @@ def _merit(trial: Fit, best: Fit) -> float:
 
 
 def _with_best_scales(best: Fit) -> Fit:
-    """Balances the scales against the attack, which then answers; so the steps are damped."""
-    damping = 0.7
-    for _ in range(_MOST_TUNING):
-        if not best.point.newton_decrement < barrier.CENTRED:
+    """Starts again after a large gain, since the widths were then judged far from the best."""
+    for _ in range(3):
+        before, best = best, _with_better_scales(best)
+        if best.value - before.value < 0.02 * best.case.clicks:
             break
-        step, gain = _balancing(best)
-        if gain * damping < 2e-4 * best.case.clicks:
-            break
-        chosen = best.bound.choices
-        trial = best.moved(
-            best.case, chosen._replace(scales=chosen.scales * np.exp(damping * step))
-        )
-        if trial.value > best.value:
-            best = trial
-        else:
-            damping *= 0.4
     return best
 
 
-def _balancing(fit: Fit) -> tuple[Array, float]:
-    """The change of each ln v_n that is best against this attack, and what it would gain."""
+def _with_better_scales(first: Fit) -> Fit:
+    """L-BFGS over ln v, in which the bound is concave. Each v_n is scaled by what it costs."""
+    best, chosen, unit = (
+        first,
+        first.bound.choices,
+        max(first.point.bound, 0.05 * first.case.clicks),
+    )
+    width = scale_widths(first, unit)
+    if not len(width):
+        return first
+
+    def descend(x: Array) -> tuple[float, Array]:
+        nonlocal best
+        fit = (
+            best.moved(best.case, chosen._replace(scales=chosen.scales * np.exp(width * x)))
+            if x.any()
+            else first
+        )
+        best = fit if fit.is_centred and fit.value > best.value else best
+        falling, rising = scale_costs(fit, fit.point.attack(), fit.point.local.coefficients)
+        return (first.value - fit.value) / unit, width * (rising - falling) / unit
+
+    box = optimize.Bounds(-4 / width, 4 / width)
+    options = {"ftol": 1e-4, "gtol": 3e-3, "maxfun": _MOST_TUNING, "maxls": 4}
+    optimize.minimize(
+        descend, np.zeros(len(width)), jac=True, method="L-BFGS-B", bounds=box, options=options
+    )
+    return best
+
+
+def scale_widths(fit: Fit, unit: float) -> Array:
+    """Roughly the change of each ln v_n that would cost `unit`; none for an exact source."""
+    if fit.problem.operators.spreads is None or not fit.is_centred:
+        return np.zeros(0)
+    falling, rising = scale_costs(fit, fit.point.attack(), fit.point.local.coefficients)
+    return np.asarray((2 * np.abs(falling + rising) / unit + 2e-3) ** -0.5)
+
+
+def scale_costs(fit: Fit, attack: Array, coefficients: Array) -> tuple[Array, Array]:
+    """What the uncertainty costs against this attack, in terms that fall or rise with each v_n."""
     operators = fit.problem.operators
     assert operators.uncertainties is not None
     photons, v = operators.space.photons, operators.scales
     own = photons[:, :, None] == photons[:, None, :]
-    by_place = (operators.patterns * (fit.point.attack().conj() * own)).real.sum(axis=3)
+    by_place = (operators.patterns * (attack.conj() * own)).real.sum(axis=3)
     yields = by_place.reshape(len(by_place), -1) @ np.eye(len(v))[photons.ravel()]
-    sizes = np.abs(fit.point.local.coefficients[: len(yields)])
+    sizes = np.abs(coefficients[: len(yields)])
     costs = np.einsum("k,kn,knm->nm", sizes, np.maximum(yields, 0), operators.uncertainties)
     costs *= v / v[:, None] * (1 - np.eye(len(v)))
-    falling, rising = costs.sum(axis=1) + 1e-300, costs.sum(axis=0) + 1e-300
-    step = np.clip(np.log(falling / rising) / 2, -1.5, 1.5)
-    return step, float(((np.sqrt(falling) - np.sqrt(rising)) ** 2).sum())
+    return costs.sum(axis=1), costs.sum(axis=0)

@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import checks
 from ..analytic import photons
 from ..bounds import operator_bound, pairs, tags
 from ..bounds.observed import CLICKS
 from ..bounds.pairs import GAINS, Pairs, PairSpace, Sender
 from ..bounds.phase_error import leakage
-from ..bounds.states import light_of
+from ..bounds.states import Light, light_of
 from ..devices.modulators import is_even
 from ..devices.source import Source
+from ..errors import InputError
 from . import consistency
 from .consistency import Conflict
 from .tag_gains import Answer, Question, answers
@@ -97,6 +99,16 @@ def _answer(
     )[0]
 
 
+def _space(alice: Light, bob: Light) -> PairSpace:
+    space = PairSpace(alice, bob)
+    if space.largest_block > checks.MAX_PAIR_BLOCK:
+        raise InputError(
+            f"these intensities and phases need a matrix of {space.largest_block} rows, above the "
+            f"limit of {checks.MAX_PAIR_BLOCK} for MDI-QKD; use lower intensities"
+        )
+    return space
+
+
 def _prepared(
     sources: Sequence[Source], data: Pairs, accuracy: float
 ) -> tuple[PairSpace, list[Sender]]:
@@ -105,7 +117,7 @@ def _prepared(
         _sender(one, cutoff, mu, gain)
         for one, mu in zip(sources, data.intensities[:, 0].tolist(), strict=True)
     ]
-    return PairSpace(senders[0].light, senders[1].light), senders
+    return _space(senders[0].light, senders[1].light), senders
 
 
 def solve(
@@ -123,14 +135,32 @@ def solve(
     return Solution(data, senders, gains, leakage(right, wrong, error_correction) * (1 + 1e-12))
 
 
+def _could_carry_bits(source: Source, mu: float) -> float:
+    """Bounds the trace distance of a sender's two bit states: light, and its coherence."""
+    size = photons.size_for(mu, 1e-40)
+    weights = photons.poisson(mu, size) * np.abs(photons.moments(source, size)) ** 2
+    return -math.expm1(-mu) + 2 * math.sqrt(weights[1:].sum())
+
+
+def _too_dark(sources: Sequence[Source], data: Pairs) -> bool:
+    """Whether a row's right and wrong clicks differ by more than the weaker pulse can tell."""
+    right, wrong = data.observed.right, data.observed.wrong
+    limits = [min(map(_could_carry_bits, sources, mus)) for mus in data.intensities.T.tolist()]
+    return bool((np.maximum(right[0] - wrong[1], wrong[0] - right[1]) > limits).any())
+
+
 def _fits(sources: Sequence[Source], data: Pairs) -> bool | None:
     """Each basis has operators of its own, for all clicks, for right ones and for wrong ones."""
+    if _too_dark(sources, data):
+        return False
     for basis in ("key", "test"):
         rows = data.rows(basis)
         for clicks in CLICKS if rows else ():
             verdict = None
             for accuracy in (1e-5, 1e-12):  # as for one sender
                 space = PairSpace(*(light_of(one, cutoff_for(data, accuracy)) for one in sources))
+                if space.largest_block > checks.MAX_PAIR_BLOCK and accuracy < 1e-6:
+                    break
                 states = [space.state(data.intensities[:, row].tolist()) for row in rows]
                 operators = operator_bound.plain_operators(
                     space.labels,
@@ -163,6 +193,7 @@ def _bases_agree(sources: Sequence[Source], signal: Pairs, data: Pairs) -> bool:
 
 def _judge(sources: Sequence[Source], stated: Pairs) -> Callable[[list[int]], bool | None]:
     data = stated._replace(observed=stated.observed.widened(0.4))
+    _space(*(light_of(one, cutoff_for(data, 1e-5)) for one in sources))  # refuses what is too large
     return lambda rows: (
         _fits(sources, data.select(rows)) and _bases_agree(sources, data, data.select(rows))
     )

@@ -124,7 +124,9 @@ def weights_for(
         )
     uncertain = choices.is_uncertain(block.source, tally.observed)
     accuracy = _UNCERTAIN_ACCURACY if uncertain else _ACCURACY
-    fit = tuned(case, accuracy / (1 if uncertain else 5), hint).polished(accuracy)
+    fit = tuned(case, accuracy / (1 if uncertain else 5), hint, keep_tags=bool(hint)).polished(
+        accuracy
+    )
     if on_grid:
         return fit.bound, _on_grid(fit, t)
     fit = fit.polished(accuracy / 10)

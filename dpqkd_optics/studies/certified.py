@@ -196,9 +196,9 @@ def joint_rate(source: Source, found: JointSolution, f: float, cutoff: int | Non
         "y1_lower": least_yield,
         "e1_upper": error_rate,
         "phase_error_upper": min(max([*found.phase_errors[-1:], error_rate]), 0.5),
-        "infidelity": checked[-1].infidelity,
+        "infidelity": checked.infidelity,
         "bound": "joint",
-        "cutoff": max(one.beam.truncation.cutoff for one in checked),
+        "cutoff": checked.beam.truncation.cutoff,
         "cross_checked": True,
         "note": ("" if rate else why_no_key(source, found.bound, found.secret)) + ASYMPTOTIC,
     }

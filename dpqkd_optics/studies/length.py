@@ -123,7 +123,7 @@ def proven_length(
         "overhead_bits": budget.overhead,
         "qber": tally.qber,
         "phase_error": [0.5, *weights.phase_errors][-1],
-        "infidelity": checked[-1].infidelity,
+        "infidelity": checked.infidelity,
         "pulses_needed": needed,
         "note": ("" if length else _no_key(block, bound, budget, needed)) + FINITE,
     }

@@ -1,7 +1,6 @@
 """The checks that every key must pass: the bound's states against the simulated ones."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,20 +48,30 @@ def check_component(
 
 
 def check_tag(source: Source, mu: float, tag: Tag, cutoff: int | None) -> Checked:
-    """The same for a tag, which on an even grid is one of the paper's components."""
-    return check_component(source, mu, tag.photons if is_even(source) else tag.vector, cutoff)
+    """The same for a tag."""
+    return check_component(source, mu, _component(source, tag), cutoff)
 
 
-def check_joint(source: Source, bound: JointBound, cutoff: int | None) -> list[Checked]:
-    """Each tag's fidelity, and the overlaps of all the tags' four encoded kets."""
+def _component(source: Source, tag: Tag) -> int | Array:
+    """On an even grid, a tag is one of the paper's components."""
+    return tag.photons if is_even(source) else tag.vector
+
+
+def check_joint(source: Source, bound: JointBound, cutoff: int | None) -> Checked:
+    """The fidelity of tag 1, and the overlaps of all the tags' four encoded kets."""
     mu = float(bound.observed.intensities[0])
-    checked = [check_tag(source, mu, tag, cutoff) for tag in bound.tags]
-    simulated = _simulated_overlaps(source, bound.tags, checked)
+    *others, last = bound.tags
+    checked = check_tag(source, mu, last, cutoff)
+    beams = [*(Beam(source, mu, _component(source, tag), cutoff) for tag in others), checked.beam]
+    # The simulation normalises x to x^dag T x = 1, where the bound has w x_j.
+    simulated = encoded_overlaps(
+        source, beams, [tag.weight * tag.vector[tag.photons].real for tag in bound.tags]
+    )
     kets = [tag.ket((mu, mu))[0] for tag in bound.tags]
     encoded = (bound.encoder.kets[:, None] * np.array(kets)[:, :, None]).reshape(len(simulated), -1)
     # A cutoff leaves out a part of each ket, and rounding another.
-    lost = bound.light.state((mu, mu)).tail + max(one.beam.truncation.dropped for one in checked)
-    noise = max(one.beam.noise for one in checked) ** 0.5
+    lost = bound.light.state((mu, mu)).tail + max(beam.truncation.dropped for beam in beams)
+    noise = max(beam.noise for beam in beams) ** 0.5
     norms = np.sqrt(simulated.diagonal().real)
     difference = np.abs(encoded.conj() @ encoded.T - simulated)
     if not (difference <= (_RELATIVE + 2 * noise) * np.outer(norms, norms) + 2 * lost).all():
@@ -71,12 +80,6 @@ def check_joint(source: Source, bound: JointBound, cutoff: int | None) -> list[C
             f"from the interferometer's by {difference.max():.2e}"
         )
     return checked
-
-
-def _simulated_overlaps(source: Source, tags: Sequence[Tag], checked: Sequence[Checked]) -> Array:
-    """The simulation normalises x to x^dag T x = 1, where the bound has w x_j."""
-    weights = [tag.weight * tag.vector[tag.photons].real for tag in tags]
-    return encoded_overlaps(source, [one.beam for one in checked], weights)
 
 
 def check_sender(sender: Sender, cutoff: int | None) -> float:

@@ -112,6 +112,7 @@ def simulate(
     inputs = {"sources": sources, "link": link, "mu": mu}
     inputs |= channel_inputs(channels, loss_db is not None)
     notes = (AFTERPULSES,) if link.afterpulse else ()
+    _light.cache_clear()  # so that a cutoff that is too low is reported for each call
     return Runner(jobs, executor, progress).collect(
         functools.partial(_row, link, mu, js, cutoff),
         itertools.product(sources, channels),
@@ -124,12 +125,20 @@ def _ratio(wrong: float, gain: float) -> float:
     return float(wrong / gain) if gain > 0 else 0.0
 
 
+@functools.lru_cache(maxsize=2)
+def _light(
+    source: Source, mu: float, js: tuple[int, ...], cutoff: int | None
+) -> tuple[Interferometer, dict[int | None, Any]]:
+    """The whole source's state and each component's, kept for the next distance."""
+    optics = Interferometer(source, mu, cutoff)
+    return optics, {j: optics.mixture(j) for j in (None, *js) if j is None or j < source.phases}
+
+
 def _row(
     link: Link, mu: float, js: tuple[int, ...], cutoff: int | None, point: tuple[Source, Channel]
 ) -> LinkSimulation:
     source, (distance, loss) = point
-    optics = Interferometer(source, mu, cutoff)
-    states = {j: optics.mixture(j) for j in (None, *js) if j is None or j < source.phases}
+    optics, states = _light(source, mu, js, cutoff)
     operators = {
         size: receiver.clicks(source, link, loss, size)
         for size in {state.shape[0] for state in states.values()}

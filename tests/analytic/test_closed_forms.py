@@ -8,6 +8,7 @@ from scipy import stats
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
+from dpqkd_optics.analytic import precise
 from dpqkd_optics.analytic.channel import LinkModel
 from tests import oracles
 
@@ -105,3 +106,12 @@ def test_a_lossless_link_stays_physical():
     assert clicks.max() <= 1
     weights = stats.poisson.pmf(np.arange(60), 2)
     assert np.ravel(model.gains(np.array([2.0]))) == close([weights @ clicks, weights @ wrong])
+
+
+@pytest.mark.parametrize("jitter", [0.01, 0.5])
+def test_jitter_at_high_precision_meets_floating_point(jitter):
+    source = dp.Source(5, gain_error=0.02, jitter=jitter, encoding_errors=[0, 0.1, 0, 0])
+    expected = dp.infidelity_exact(source, 1.5, 1)  # large enough for floating point
+    assert precise.infidelities(source, 1.5, 1, float("inf"))[1] == pytest.approx(
+        expected, rel=1e-10
+    )

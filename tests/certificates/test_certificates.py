@@ -16,6 +16,7 @@ import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
 from dpqkd_optics.bounds.intervals import clopper_pearson
 from dpqkd_optics.certificates import balls
+from dpqkd_optics.precision import precision
 from tests import oracles
 
 STORED = [
@@ -120,7 +121,7 @@ def test_the_verifiers_positive_trace_beside_a_huge_eigenvalue(seed):
         true = sum(
             max(x, 0) for x in mpmath.eighe(mpmath.matrix(matrix.tolist()), eigvals_only=True)
         )
-    with balls.precision():
+    with precision():
         assert 0 <= balls.positive_trace(flint.acb_mat(matrix.tolist())) - true < 1e-13
 
 

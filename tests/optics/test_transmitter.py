@@ -119,3 +119,10 @@ def test_a_low_cutoff_is_flagged():
 def test_bad_settings(arguments):
     with pytest.raises(dp.InputError, match="must be"):
         Interferometer(Source(4)).state(*arguments)
+
+
+def test_the_largest_cutoff_stores_only_what_is_there():
+    large, small = (Interferometer(Source(10), 0.5, cutoff).density("x") for cutoff in (160, 30))
+    assert large.data_as("csr_matrix").nnz < 10**6
+    assert large.tr() == pytest.approx(1)
+    assert large[161, 1 + 160] == pytest.approx(small[31, 1 + 30])

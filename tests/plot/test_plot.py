@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+import qutip
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
@@ -18,7 +19,9 @@ def test_key_rate_draws_the_rates_and_leaves_zero_out(ax):
     rates = dp.sweep(Source(8), Link(), [100, 0, 200], mu=0.3)
     assert plot.key_rate(rates, ax) is ax
     (line,) = ax.lines
-    np.testing.assert_array_equal(line.get_ydata(), [rates[1].key_rate, rates[0].key_rate, np.nan])
+    x, y = map(np.array, line.get_data())
+    np.testing.assert_array_equal(y[[0, 1, -1]], [rates[1].key_rate, rates[0].key_rate, np.nan])
+    assert x[y > 0].max() == pytest.approx(dp.reach(Source(8), Link(), mu=0.3).reach_km, abs=1.6)
     assert "km" in ax.get_xlabel()
 
 
@@ -49,3 +52,20 @@ def test_density_matrix_of_one_photon(ax):
 def test_the_wrong_results_are_refused(ax):
     with pytest.raises(dp.InputError, match="KeyRate"):
         plot.key_rate(dp.cross_check(Source(4)), ax)
+
+
+def test_state_plots_take_a_qobj(ax):
+    values = plot.wigner(qutip.coherent(20, 1 + 0.5j), ax=ax).images[0]
+    row, column = np.unravel_index(values.get_array().argmax(), values.get_array().shape)
+    left, right, *_ = values.get_extent()
+    middles = np.linspace(left, right, 2 * 161 + 1)[1::2]
+    assert (middles[column], middles[row], left) == pytest.approx((1, 0.5, -right), abs=0.03)
+
+    ket = Interferometer(Source(math.inf)).state("y", 0, j=1)
+    image = plot.density_matrix(ket, ax=Figure().add_subplot(), photons=1).images[0]
+    np.testing.assert_allclose(image.get_array().filled(0)[1:, 1:], 0.5)
+    (bar,) = plot.photon_numbers(ket, ax=Figure().add_subplot()).patches
+    assert (bar.get_center()[0], bar.get_height()) == pytest.approx((1, 1))
+    for given, cause in ((ket, "ptrace"), (qutip.destroy(3), "density matrix"), ("rho", "Qobj")):
+        with pytest.raises(dp.InputError, match=cause):
+            plot.wigner(given, ax=ax)

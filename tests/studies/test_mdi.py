@@ -151,7 +151,7 @@ def test_published_gains():
 
 
 def test_an_error_rate_with_one_dark_sender_is_a_half():
-    # Taken as stated, 0.52 would pass for errors of the vacuum, and give more than single photons.
+    # Taken as stated, 0.52 would pass for errors of the vacuum, and add a quarter to the key.
     modelled = dp.mdi_key_rate(Source(12), LINK, 50, mu=0.4, decoys=[0.05, 0])
     rows = modelled.statistics.to_records()
     noisy = [row | {"qber": 0.52} if not row["mu_a"] * row["mu_b"] else row for row in rows]
@@ -236,3 +236,15 @@ def test_the_command(dpqkd):
     assert measured["key_rate"] == pytest.approx(second["key_rate"], rel=1e-9)
     status, _, err = dpqkd("analyze gains.csv")
     assert (status, "dpqkd mdi --gains" in err) == (2, True)
+
+
+def test_a_nearly_empty_pulse_carries_no_bit_either():
+    rows = dp.read_measurements(RUBENOK).to_records()
+    dim = [row | {"mu_a": row["mu_a"] or 1e-12, "mu_b": row["mu_b"] or 1e-12} for row in rows]
+    with pytest.raises(dp.InconsistentDataError):
+        dp.mdi_key_rate(Source(12), gains=dim, key_basis="Z")
+
+
+def test_what_would_take_hours_is_refused_at_once():
+    with pytest.raises(dp.InputError, match="limit of 330"):
+        dp.mdi_key_rate(Source(10, gain_error=0.01), LINK, 10, mu=20, decoys=[0.1, 0])
