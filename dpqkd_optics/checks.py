@@ -29,7 +29,8 @@ T = TypeVar("T")
 def shown(value: object) -> str:
     """A short, one-line form of a value, for a message."""
     if isinstance(value, float):
-        return f"{value:.12g}"
+        text = f"{value:.12g}"
+        return text if value.is_integer() or not float(text).is_integer() else repr(float(value))
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         return str(value) if abs(int(value)) < 10**30 else "a huge number"
     return reprlib.repr(value)
@@ -144,7 +145,9 @@ def chance(name: str, value: object) -> float:
 
 
 def pulses(value: object) -> int:
-    """The size of a block."""
+    """The size of a block. A large one is rounded down, so that `numpy.logspace` can give it."""
+    if isinstance(value, float) and 1e4 <= value <= MAX_COUNT:
+        return int(value)
     return whole("pulses", value, 1, MAX_COUNT)
 
 

@@ -16,7 +16,7 @@ FINITE = "The length is that of a finite block, and holds against any attack."
 # What a design study may vary of a source. Every row with a source carries them.
 FLAWS = ("dac_bits", "gain_error", "jitter", "phase_uncertainty", "intensity_uncertainty")
 _KEYS = ("phases", "run", "distance_km", "loss_db", "pulses", "max_error", "mu", "j")
-_STATED_ONCE = ("method", "decoys", "key_basis", "cross_checked", "samples")
+_STATED_ONCE = ("method", "decoys", "key_basis", "cross_checked", "agrees", "samples")
 HARD_BOUNDS = "Uncertainties are taken as hard bounds, not as standard deviations."
 _MOST_SHOWN = 60
 

@@ -15,8 +15,17 @@ from ..bounds.dual import eigh
 
 _MAX_STEPS = 500
 CENTRED = 0.9  # below a squared Newton decrement of 1, the step gives operators that fit the data
-_ON_THE_WAY = 5.0  # near enough to the path to go on down it
-_STRIDE = 0.08  # the most by which one step lowers beta
+
+
+class _Pace(NamedTuple):
+    """How to go down the path: the decrement to go on from, beta's least ratio, the most steps."""
+
+    near: float
+    stride: float
+    steps: int
+
+
+_BOLD, _CAREFUL = _Pace(5.0, 0.08, 15), _Pace(0.3, 0.25, 80)
 
 
 class Local(NamedTuple):
@@ -155,6 +164,21 @@ class Point:
         own = self.problem.room(self.z, step, allowed)
         return min(0.99 / max(-float(speed.min()), 1e-300), own)
 
+    def straightened(self, trial: "Point") -> Array:
+        """The trial's z, moved to make up for the bend of the coefficients on the way there.
+
+        M is not linear in the q, and even a slight bend can carry an eigenvalue past zero.
+        """
+        bend = (
+            trial.local.coefficients
+            - self.local.coefficients
+            - (trial.z - self.z) @ self.local.first
+        )
+        change = (bend @ _flat(self.problem.matrices)).reshape(self.vectors.shape)
+        response = (self._adjoint @ change @ self.vectors) * self._mixing
+        (step,) = self._solve(-(self._rotated @ response.conj().ravel()).real[None])
+        return _bounded(self.problem, trial.z, step)
+
     def predict(self, problem: Problem, z: Array, ratios: Array | float) -> Array:
         """The centre of a problem of the same shape, to first order in their difference.
 
@@ -190,7 +214,10 @@ def centre(
         shortest = min(0.01 / (1 + math.sqrt(decrement)), 0.1 * length)
         while True:
             trial, most = Point(problem, point.z + length * point.step, beta), most - 1
-            if trial.value > point.value + 0.05 * length * point.slope:
+            needed = point.value + 0.05 * length * point.slope
+            if not trial.value > needed and point.local.second.size:
+                trial, most = Point(problem, point.straightened(trial), beta), most - 1
+            if trial.value > needed:
                 break
             length *= 0.4
             if length < shortest:
@@ -209,26 +236,36 @@ def beta_for(problem: Problem, accuracy: float) -> float:
 def solve(problem: Problem, beta: float, point: Point | None = None) -> Point:
     """Follows the path down to `beta`, from a centred point or from the start.
 
-    It stops early if the bound passes the problem's ceiling, or where rounding takes over.
+    It stops early if the bound passes the problem's ceiling, or where rounding takes over. A bold
+    pace can leave the path at a bend and jam; a careful one then goes on from where it was left.
     """
+    path = _follow(problem, beta, point, _BOLD)
+    end = path[-1]
+    if (end.beta <= beta and end.newton_decrement < CENTRED) or end.bound > problem.ceiling:
+        return end
+    last = next((one for one in path[::-1] if one.newton_decrement < CENTRED), None)
+    again = _follow(problem, beta, last, _CAREFUL)[-1]
+    return again if again.newton_decrement < CENTRED or again.bound > end.bound else end
 
+
+def _follow(problem: Problem, beta: float, point: Point | None, pace: _Pace) -> list[Point]:
     def enough(level: float) -> float:
-        return _ON_THE_WAY if level > beta else CENTRED
+        return pace.near if level > beta else CENTRED
 
     if point is None:
         first = max(beta, 0.1 * problem.scale)
         point = centre(problem, problem.start(first), first, enough(first))
-    while point.beta > beta and point.newton_decrement < _ON_THE_WAY:
+    path, near = [point], max(pace.near, CENTRED)
+    while point.beta > beta and point.newton_decrement < near:
         room = point.room(point.tangent, 0.1 * point.beta)
-        kept = min(max(1 - room, _STRIDE), 0.5)
+        kept = min(max(1 - room, pace.stride), 0.5)
         lower = kept * point.beta if kept * point.beta > 3 * beta else beta
         kept = lower / point.beta
-        step = kept * point.step + (1 - kept) * point.tangent
-        following = centre(problem, _bounded(problem, point.z, step), lower, enough(lower), 60)
-        if not following.newton_decrement < _ON_THE_WAY and not following.bound > point.bound:
-            break
-        point = following
-    return point
+        z = _bounded(problem, point.z, kept * point.step + (1 - kept) * point.tangent)
+        point = centre(problem, z, lower, enough(lower), pace.steps)
+        if point.newton_decrement < near or point.bound > path[-1].bound:
+            path.append(point)
+    return path
 
 
 def resolve(
@@ -245,8 +282,8 @@ def resolve(
         if not point.newton_decrement < CENTRED:
             rise = min(max(math.sqrt(point.newton_decrement), 4), 40)
             back = (1 - rise) * ratios * near.tangent
-            point = centre(problem, _bounded(problem, z, back), rise * beta, _ON_THE_WAY, 25)
-    point = solve(problem, beta, point if point and point.newton_decrement < _ON_THE_WAY else None)
+            point = centre(problem, _bounded(problem, z, back), rise * beta, _BOLD.near, 25)
+    point = solve(problem, beta, point if point and point.newton_decrement < _BOLD.near else None)
     if enough <= point.newton_decrement < CENTRED:
         point = centre(problem, _bounded(problem, point.z, point.step), point.beta, enough, 6)
     return point

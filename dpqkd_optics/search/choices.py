@@ -83,7 +83,7 @@ def _rated(
     ket, error = options[trade_off][-1].ket(span)
     single = min(gain / span[1], 1.0)
     caps = np.minimum(roots[2:] * math.sqrt(single), 1)
-    stray = float(np.linalg.norm(ket[2:] * caps) + 0.1 * error[2:] @ caps)
+    stray = float(np.linalg.norm(ket[2:] * caps) + 3 * error[2:] @ caps)
     weight, rate = (
         abs(ket[1]) ** 2 * single,
         min(float(observed.wrong[1, 0]) / max(gain, 1e-300), 0.05),

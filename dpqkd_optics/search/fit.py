@@ -130,6 +130,8 @@ def tuned(
     for direction in () if keep_tags else (1, -1):
         while (option := options.get(best.bound.choices.order + direction)) and best.is_centred:
             trial = best.moved(case, option._replace(scales=best.bound.choices.scales))
+            if case.source.phase_uncertainty and _merit(trial, best) < -3e-3 * case.clicks:
+                trial = _with_better_scales(trial)  # the scales were those of the other K
             if _merit(trial, best) <= 1e-4 * case.clicks:
                 break
             best = trial

@@ -36,7 +36,7 @@ class Evidence(Protocol):
 
 def _until_zero(values: Array, speeds: Array) -> float:
     """How far `values` may move at these speeds and keep their sign."""
-    return 0.99 / max(-float((speeds / values).min(initial=0)), 1e-300)
+    return 0.9 / max(-float((speeds / values).min(initial=0)), 1e-300)
 
 
 class Gains:

@@ -246,20 +246,16 @@ def _summarised(
     if known is None:
         notes.append("No N tried meets it in its worst sample.")
     else:
-        form = (
-            "With known errors, the least N is {}, with errors up to {:g} rad; N = {} allows "
-            "{:g} rad."
-        )
-        notes.append(form.format(*known))
-    if unknown is not None:
-        form = (
-            "For a guarantee, use {} phases calibrated to within {:g} rad; with {}, {:g} rad "
-            "will do."
-        )
         notes.append(
-            form.format(*unknown)
-            if unknown[0] != unknown[2]
-            else form.partition(";")[0].format(*unknown) + "."
+            f"With known errors, the least N is {known[0]}, with errors up to {known[1]:g} rad."
+        )
+        notes += [f"N = {known[2]} allows {known[3]:g} rad."] * (known[0] != known[2])
+    if unknown is not None:
+        notes.append(
+            f"For a guarantee, use {unknown[0]} phases calibrated to within {unknown[1]:g} rad."
+        )
+        notes += [f"With {unknown[2]} phases, {unknown[3]:g} rad will do."] * (
+            unknown[0] != unknown[2]
         )
     elif uncertainties and inputs["method"] == "tight":
         least = min(row.max_error for row in rows if row.max_error)

@@ -70,7 +70,7 @@ class FidelityCheck(Result):
 
     _columns: ClassVar = (
         *("phases", "mu", "j", "probability", "infidelity_simulated", "infidelity_exact"),
-        *("infidelity_series", "fidelity_qutip", "cutoff", "infidelity_worst_simulated"),
+        *("infidelity_series", "fidelity_qutip", "infidelity_worst_simulated"),
         *("infidelity_worst_bound", "agrees", "note"),
     )
 

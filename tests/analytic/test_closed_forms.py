@@ -93,7 +93,7 @@ def test_what_does_not_exist_is_refused():
 
 def test_link_model_with_flaws():
     source = Source(encoding_errors=[0.1, 0.3, 0.0, -0.2], split=0.4)
-    (gain,), (wrong,) = LinkModel(source, Link(), 50).gains(np.array([0.5]))
+    (gain,), (wrong,) = LinkModel(source, Link(), loss_db=10).gains(np.array([0.5]))
     visibility = (1 - 2 * 0.033) * 2 * math.sqrt(0.24)
     worse = (1 - visibility * (math.cos(0.3) + math.cos(0.2)) / 2) / 2
     arrives = 1 - math.exp(-0.0045 * 0.5)

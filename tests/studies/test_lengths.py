@@ -357,3 +357,9 @@ def test_huge_runs_survive_the_grids(link, pulses):
     run = dp.key_length(Source(8), counts=forecast.statistics)
     assert 0.98 < run.key_length / forecast.key_length <= 1.0001
     assert dp.verify(run)
+
+
+def test_a_large_block_is_rounded_down_to_whole_pulses():
+    assert dp.key_length(Source(8), Link(), 400, 10**8.5).pulses == 316227766
+    with pytest.raises(dp.InputError, match=r"whole number.*got 100\.0000000000001"):
+        dp.key_length(Source(8), Link(), 0, 100.0000000000001)
