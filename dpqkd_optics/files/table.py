@@ -69,8 +69,8 @@ def read_table(path: text.PathLike, layout: Layout) -> Sheet:
                 _weigh(g, titles.recognise(g.header[1], layout.meaning), is_header) for g in turned
             )
             usable = [one for one in weighed if one.start and one.score]
-            # The one that starts highest holds the others' lines.
-            best = {one.grid.sheet: one for one in sorted(usable, key=_extent)}
+            # The one that starts highest holds the others' lines. In a tie, spaces come last.
+            best = {one.grid.sheet: one for one in sorted(usable[::-1], key=_extent)}
             found = list(best.values()) or found
         # Another code page can only make more of a header that is not plain ASCII.
         plain = all(title.isascii() for one in found for title in one.grid.header[1])

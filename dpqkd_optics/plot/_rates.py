@@ -114,6 +114,8 @@ def curves(ax: Axes, rows: Sequence[Any], along: str, value: str, log: bool = Tr
     fixed = [
         x for x in names if x not in (*varied, "method") and getattr(rows[0], x, None) is not None
     ]
+    if "distance_km" in fixed and getattr(rows[0], "loss_db", None) is not None:
+        fixed.insert(fixed.index("distance_km") + 1, "loss_db")
     if along not in style.CHANNELS or "pulses" in fixed:
         ax.set_title(
             ", ".join(style.stated(name, getattr(rows[0], name)) for name in fixed), size=10

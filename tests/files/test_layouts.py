@@ -393,3 +393,10 @@ def test_a_calibrations_uncertainty_reaches_the_source(saved, text):
     source = Source(phase_errors=dp.read_calibration(saved(text)), phase_uncertainty=1e-3)
     assert source.phase_errors == pytest.approx(np.radians([0, 1]))
     assert source.phase_uncertainty == pytest.approx(np.radians(0.5))
+
+
+@pytest.mark.parametrize("separator", [", ", "; ", " | ", ",  "])
+def test_a_transposed_table_with_spaces_after_its_separators(separator):
+    original = FAULTS / "transposed.csv"
+    Path("spaced.csv").write_text(original.read_text().replace(",", separator))
+    assert dp.read_measurements("spaced.csv").gain == dp.read_measurements(original).gain
