@@ -45,6 +45,8 @@ class Claim(NamedTuple):
 
 def _version(document: object) -> int:
     version = fields.get(document, "format")
+    if isinstance(version, str):
+        raise InputError(f"its format must be a number, not the text {checks.shown(version)}")
     if isinstance(version, bool) or version not in (1, FORMAT):
         raise InputError(
             f"the certificate has format {checks.shown(version)}, and this version reads "

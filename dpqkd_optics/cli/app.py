@@ -59,7 +59,11 @@ def _usage_problem(error: Any) -> str:
     known = [flag for parameter in getattr(command, "params", ()) for flag in parameter.opts]
     if option and option not in known and (hint := hints.for_option(option, known)):
         return f"no such option: {option}. {hint}"
-    return f"{error.format_message().rstrip('.')} (see --help)"
+    message = error.format_message().rstrip(".")
+    files = [flag for flag in ("--counts", "--gains") if flag in known]
+    if files and "extra argument" in message:
+        return f"{message}. A table goes after {files[0]}"
+    return f"{message} (see --help)"
 
 
 def run(arguments: Sequence[str]) -> int:

@@ -1,5 +1,6 @@
 """The command for finite keys."""
 
+import dataclasses
 from typing import Annotated, Any
 
 from .. import checks
@@ -122,6 +123,9 @@ def keylength(
 
     with report.keeping_finished_rows(output), work.arguments() as where:
         table = key_length(sources, fibre, **options, **where)
+    if counts is not None and source.phases is None and source.phase_errors is None:
+        assumed = "Ten exact phases were assumed; give your source's --phases or --phase-errors."
+        table = dataclasses.replace(table, notes=(*table.notes, assumed))
     failures = [row.error for row in table]
     if counts is None or not all(failures):
         report.deliver(table, output, "key_length", upright=points == 1)

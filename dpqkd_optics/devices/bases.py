@@ -36,7 +36,10 @@ def roles_of(data: Measurements, key_basis: str | None) -> Roles:
     names = {x: name for x, name in zip(folded, data.basis, strict=True) if x not in MIXED}
     listed = " and ".join(names.values()) or "none"
     if len(names) != 2:
-        advice = "; to take its rows for both bases, remove the basis" * (len(names) == 1)
+        advice = (
+            ". Only if the other basis shows the same gains and error rates, delete the basis "
+            "column to take these rows for both"
+        ) * (len(names) == 1)
         raise InputError(
             f"{place(data)}a key needs a key basis and a test basis, with or without rows called "
             f"mixed; the table has {listed}{advice}"

@@ -2,9 +2,11 @@
 
 import itertools
 import math
+import re
 
 from .. import checks
 from ..devices.source import Calibration
+from ..errors import InputError
 from .sheet import Sheet
 from .table import Layout, read_table
 from .text import PathLike
@@ -29,6 +31,9 @@ _LAYOUT = Layout(
     expected="one of phase_rad, phase_deg, error_rad and error_deg",
     most_rows=checks.MAX_PHASES,
 )
+_BARS = "if they are error bars, call their column uncertainty_deg or uncertainty_rad"
+_MEASURED = {"basis", "intensity", "mu", "gain", "qber", "sent", "detected"}
+_SPREAD = r"std|sigma|\u03c3|\bsd|rms|toler|accura|spread"
 _AGREEMENT = 1e-3  # radians, between two columns that state the same phases
 _SUSPECT = 1.0  # radians: no working modulator has errors that differ by more
 _LARGEST = 1e6  # beyond this, wrapping an angle would lose its digits
@@ -45,6 +50,12 @@ def read_calibration(path: PathLike) -> Calibration:
         InputError: Naming the file, line and column of whatever is unreadable or ambiguous.
     """
     sheet = read_table(path, _LAYOUT)
+    foreign = _MEASURED & {title.strip().lower() for title in sheet.titles}
+    if len(foreign) > 1 and not any(column.unit for column in sheet.columns):
+        raise InputError(
+            f"{sheet.name} looks like a table of measurements, not a calibration of phases; "
+            "give it to analyze, or to keylength --counts"
+        )
     settings = _settings(sheet)
     columns = [column for column in sheet.columns if column.key in ("phase", "error")]
     first, *others = sorted(columns, key=lambda column: not column.unit)
@@ -56,16 +67,30 @@ def read_calibration(path: PathLike) -> Calibration:
     for column in others:
         alternative = _errors(sheet, column, settings)
         shift = alternative[0] - errors[0]
+        own = {first.key: errors, column.key: alternative}
+        # Sizes beside phases may be error bars. All alike, they would pass for an offset.
+        sizes = set(own["error"]) if len(own) == 2 and min(own["error"]) > 0 else set()
+        if len(sizes) == 1 and abs(math.remainder(shift, math.tau)) > _AGREEMENT:
+            raise sheet.error(
+                sheet.header_line, column, f"every error is the same; drop the errors, or {_BARS}"
+            )
         for (line, _), ours, theirs in zip(sheet.rows, errors, alternative, strict=True):
             if abs(math.remainder(theirs - ours - shift, math.tau)) > _AGREEMENT:
                 problem = f"it disagrees with the column {first.title!r}; keep only one of them"
-                raise sheet.error(line, column, problem)
+                raise sheet.error(line, column, problem + f", or {_BARS}" * bool(sizes))
     ordered = [error for _, error in sorted(zip(settings, errors, strict=True))]
     # Keep an offset near half a turn from splitting the errors into +pi and -pi.
     deltas = tuple(x - math.tau * round((x - ordered[0]) / math.tau) for x in ordered)
     _doubt(sheet, first, deltas)
     uncertainty = _uncertainty(sheet, columns)
     sheet.report_ignored(sheet.columns)
+    for column in () if uncertainty else sheet.others(sheet.columns):
+        if re.search(_SPREAD, column.title.lower()) and sheet.has_numbers(column):
+            doubt = (
+                "the phases are taken as exact; a proof needs a hard bound, in a column "
+                "uncertainty_deg or uncertainty_rad"
+            )
+            sheet.warn(sheet.header_line, column, doubt)
     return Calibration(deltas, uncertainty)
 
 

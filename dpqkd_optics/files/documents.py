@@ -14,7 +14,9 @@ def read_json(path: text.PathLike) -> Any:
     try:
         return json.loads(content, object_pairs_hook=_unique, parse_constant=_refuse)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{name} is not valid JSON: {str(error)[:200]}") from None
+        raise InputError(
+            f"{name} is not valid JSON, as a certificate must be: {str(error)[:200]}"
+        ) from None
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ reported as ignored.
 import re
 from typing import NamedTuple
 
+from ..errors import InputError
 from . import numbers
 from .sheet import BESIDE, Sheet
 from .titles import Column
@@ -136,7 +137,9 @@ def _slots(sheet: Sheet, values: list[Column], with_pulses: bool) -> list[Slot]:
     if not any({"qber", "errors"} & set(slot.columns) for slot in slots):
         titles = ", ".join(map(repr, sheet.titles[:12]))
         problem = f"no column is called qber or errors; the titles are {titles}"
-        raise sheet.error(sheet.header_line, values[0], problem)
+        raise InputError(
+            f"{sheet.name}, {sheet.noun} {sheet.header_line}: {problem}".removeprefix(", ")
+        )
     for column in values if len(slots) > 1 else ():
         if (
             column.key == "intensity"

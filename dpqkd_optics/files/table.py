@@ -68,9 +68,9 @@ def read_table(path: text.PathLike, layout: Layout) -> Sheet:
             weighed = (
                 _weigh(g, titles.recognise(g.header[1], layout.meaning), is_header) for g in turned
             )
-            usable = [one for one in weighed if one.start and one.score]
+            usable = [one for one in weighed if one.start and one.score][::-1]
             # The one that starts highest holds the others' lines. In a tie, spaces come last.
-            best = {one.grid.sheet: one for one in sorted(usable[::-1], key=_extent)}
+            best = {one.grid.sheet: one for one in sorted(usable, key=_extent)}
             found = list(best.values()) or found
         # Another code page can only make more of a header that is not plain ASCII.
         plain = all(title.isascii() for one in found for title in one.grid.header[1])

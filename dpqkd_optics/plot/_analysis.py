@@ -110,6 +110,11 @@ def _along(rows: list[Analysis], ax: Axes, along: str, link: Link) -> Axes:
                 color=colour,
                 label=f"{label}, link model",
             )
+            ax.set_title(
+                f"Link model, not a fit: efficiency {link.detector_efficiency:.3g}, misalignment "
+                f"{link.misalignment:.3g}, $Y_0$ = {link.background_yield:.3g}",
+                size=10,
+            )
     style.log_rates(
         ax,
         (y for line in ax.lines if line.get_marker() != "v" for y in np.asarray(line.get_ydata())),

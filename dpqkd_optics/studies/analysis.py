@@ -175,6 +175,8 @@ def _notes(
             f"bits_per_second takes a signal share of {options.signal_share:g} and a sifting "
             f"factor of {options.sifting_factor:g}."
         )
+    if any(run.basis is None for run in runs):
+        notes.append("With no basis column, the statistics are taken to hold in both bases.")
     return (*notes, "key_rate is in bits per signal pulse whose bases matched.", ASYMPTOTIC)
 
 

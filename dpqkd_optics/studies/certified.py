@@ -107,7 +107,10 @@ def describe(error: Exception) -> str:
 
 def notes_of(sources: Iterable[Source], rows: Iterable[Any] = ()) -> list[str]:
     """What a table says of uncertain sources: what the numbers mean, and where they end the key."""
-    reasons = (row.note.partition(". ")[0] + "." for row in rows if row.note.startswith("No key"))
+    notes = [row.note for row in rows]
+    reasons = [note.partition(". ")[0] + "." for note in notes if note.startswith("No key")]
+    if len(reasons) < len(notes):
+        reasons = [reason.replace("No key", "No key in some rows", 1) for reason in reasons]
     return hard_bounds(sources) + list(dict.fromkeys(reasons))
 
 
@@ -181,7 +184,7 @@ def why_no_key(source: Source, bound: JointBound, secret: float) -> str:
         return (
             "No key: within this uncertainty, no tag can be shown to give clicks with secret bits. "
         )
-    return "No key: within this uncertainty, the tags' credit does not pay for error correction. "
+    return "No key: within this uncertainty, error correction costs more than can be shown secret. "
 
 
 def joint_rate(source: Source, found: JointSolution, f: float, cutoff: int | None) -> Rate:

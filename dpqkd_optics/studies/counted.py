@@ -11,7 +11,6 @@ import numpy as np
 from ..analytic.fidelity import without_jitter
 from ..bounds import finite, intervals
 from ..bounds.finite import Security, Tally
-from ..bounds.phase_error import entropy
 from ..certificates.writing import Proof
 from ..devices import bases
 from ..devices.measurements import Measurements, half_last_digit
@@ -91,7 +90,8 @@ class Request(NamedTuple):
         roles, order, tally = self.rows(source, data)
         plan = None if self.plans is None else plans.choose(self.plans, source, tally)
         self._refuse_implausible(plain, data, order, tally)
-        self._doubt_leak(tally)
+        if doubt := length.doubt_of_leak(tally, self.leaked_bits):
+            warnings.warn(doubt, DataWarning, stacklevel=1)
         price = (
             0.0
             if plan
@@ -120,6 +120,7 @@ class Request(NamedTuple):
             fields["note"] = f"No key: the plan's weights do not suit these counts. {FINITE}"
             fields["pulses_needed"] = None
         remarks = [length.FORECAST_LEAK] * (self.leaked_bits is None)
+        remarks += [f"{doubt}."] * bool(doubt)
         remarks += [plans.REFITTED] * bool(plan and not plans.keeps_its_weights(plan, tally))
         claim |= {
             "forecast": False,
@@ -175,17 +176,6 @@ class Request(NamedTuple):
             raise refusals.refusal(
                 conflict, source, data, order, noise, refusals.intensity_remedy(source, fits)
             )
-
-    def _doubt_leak(self, tally: Tally) -> None:
-        _, detected, errors = tally.rows[:, list(tally.keyed)].tolist()
-        limit = sum(n * entropy(k / n) for n, k in zip(detected, errors, strict=True) if n)
-        if self.leaked_bits is not None and self.leaked_bits < 0.9 * limit:
-            message = (
-                f"{self.leaked_bits:g} leaked bits is below the Shannon limit of "
-                f"{limit:.0f} for these "
-                "errors; the leak must count every bit disclosed, in both directions"
-            )
-            warnings.warn(message, DataWarning, stacklevel=1)
 
 
 def _errors(data: Measurements, row: int, basis: str) -> tuple[float, float]:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from ..bounds.finite import Budget, Tally, Weights
 from ..bounds.joint import JointBound
+from ..bounds.phase_error import entropy
 from ..devices.link import Link
 from ..results import CARRIED, FINITE
 from ..search.weights import Block
@@ -35,7 +36,9 @@ class KeyLength(Proven):
         statistical_bits: That allowance, with the price of weights chosen afterwards.
         leak_is_forecast: Whether `leaked_bits` is f (sifted) H(qber), and not what was disclosed.
         overhead_bits: The fixed cost of privacy amplification and of comparing the keys.
-        qber, phase_error: The error rate of the sifted bits, and the q of tag 1.
+        qber: The error rate of the sifted bits.
+        phase_error: The one-photon phase error rate q to which the bound is tuned. It is no
+            estimate: with a plan it is the plan's, whatever the run showed.
         pulses_needed: Where there is no key, roughly the least block that gives some; None if
             no block would.
         data, key_basis, run: For a run, as in `Analysis`.
@@ -133,3 +136,15 @@ def proven_length(
         "log_weights": certified.by_event(bound, weights.logs),
     }
     return Rate(fields, shared | {"note": FINITE, "method": "tight", "bound": "finite"}, entries)
+
+
+def doubt_of_leak(tally: Tally, leaked_bits: float | None) -> str:
+    """Why a stated leak cannot be true, if it is far below what the errors need."""
+    _, detected, errors = tally.rows[:, list(tally.keyed)].tolist()
+    limit = sum(n * entropy(k / n) for n, k in zip(detected, errors, strict=True) if n)
+    if leaked_bits is None or leaked_bits >= 0.9 * limit:
+        return ""
+    return (
+        f"{leaked_bits:g} leaked bits is below the Shannon limit of {limit:.0f} for these errors; "
+        "the leak must count every bit disclosed, in both directions"
+    )

@@ -64,9 +64,11 @@ def tally_of(claim: reading.Claim, rows: Sequence[finite.Counted]) -> Tally:
 
 def _misfit(plan: Plan, source: Source, tally: Tally) -> str | None:
     ours, theirs = map(writing.source_entry, (source, plan.source))
+    if ours["phases"] != theirs["phases"]:
+        return f"it is for a source with other phases: {theirs['phases']}, not {ours['phases']}"
     for name in (key for key in ours if key != "jitter"):
         first, second = [np.array(entry[name] or 0, dtype=float) for entry in (ours, theirs)]
-        if not np.allclose(first, second, rtol=0, atol=1e-12):  # N comes first, so the shapes agree
+        if not np.allclose(first, second, rtol=0, atol=1e-12):
             return f"it is for a source with other {name.replace('_', ' ')}"
 
     def rows(one: Tally) -> list[str]:

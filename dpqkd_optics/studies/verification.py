@@ -22,6 +22,7 @@ from ..files.text import PathLike, name_of
 from ..results import ASYMPTOTIC, Result, Table
 from ..search import choices, consistency, deviance
 from ..search import pairs as pair_search
+from .length import doubt_of_leak
 from .plans import tally_of
 
 _NO_CHANNEL = "no channel was found to produce its statistics"
@@ -188,10 +189,11 @@ def _supported_rate(claim: Claim, claimed: float) -> float:
 
 
 def _length_verdict(claim: Claim) -> Verdict:
-    block, problem = finite.read_block(claim), None
+    block, problem, doubt = finite.read_block(claim), None, ""
     try:
         supported, rows = finite.supported_length(claim, block)
         tally = tally_of(claim, rows)
+        doubt = doubt_of_leak(tally, block.leaked_bits)
         if not deviance.is_plausible(claim.source, tally):  # the solver's; it can only reject
             raise InvalidError("no channel explains its counts")
         if block.key_length > supported:
@@ -205,7 +207,11 @@ def _length_verdict(claim: Claim) -> Verdict:
     unchecked += ["the weights were fixed before the run"] * block.planned
     unchecked.append(
         "error correction leaks no more than "
-        + ("the forecast" if block.leaked_bits is None else "stated")
+        + (
+            "the forecast"
+            if block.leaked_bits is None
+            else f"the stated {block.leaked_bits:.12g} bits"
+        )
     )
     kind = (
         "A forecast from a link's expected counts, not a run's key"
@@ -222,7 +228,7 @@ def _length_verdict(claim: Claim) -> Verdict:
         claim.version,
         _ASSUMPTIONS[2, "joint"],
         f"{kind}, with secrecy {block.secrecy:g} and correctness {block.correctness:g}. "
-        f"It cannot be checked that: {'; '.join(unchecked)}.",
+        f"It cannot be checked that: {'; '.join(unchecked)}." + f" {doubt}." * bool(doubt),
         block.key_length,
         supported,
         block.secrecy,

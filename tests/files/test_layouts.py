@@ -300,7 +300,7 @@ def test_the_key_basis():
     )
     with pytest.raises(dp.InputError, match="--key-basis"):
         dp.analyze(Source(10), FAULTS / "two_bases.csv")
-    with pytest.raises(dp.InputError, match="the table has Z; to take its rows for both"):
+    with pytest.raises(dp.InputError, match="Only if the other basis shows"):
         dp.analyze(Source(10), {"basis": ["Z"], "mu": [0.5], "gain": [0.01], "qber": [0.01]})
     with pytest.raises(dp.InputError, match="cao2015 has no proof"):
         dp.analyze(Source(10), FAULTS / "two_bases.csv", key_basis="Z", method="cao2015")
@@ -400,3 +400,19 @@ def test_a_transposed_table_with_spaces_after_its_separators(separator):
     original = FAULTS / "transposed.csv"
     Path("spaced.csv").write_text(original.read_text().replace(",", separator))
     assert dp.read_measurements("spaced.csv").gain == dp.read_measurements(original).gain
+
+
+@pytest.mark.parametrize("second", [90, 91.2])
+def test_error_bars_called_errors_are_not_taken_for_an_offset(second):
+    Path("a.csv").write_text(f"phase_deg,error_deg\n0,2\n{second},2\n180,2\n270,2\n")
+    with pytest.raises(dp.InputError, match="error bars, call their column uncertainty_deg"):
+        dp.read_calibration("a.csv")
+
+
+def test_a_true_offset_and_a_standard_deviation():
+    Path("a.csv").write_text("phase_deg,error_deg,std_deg\n2,2,1\n182,2,1\n")
+    with pytest.warns(dp.DataWarning, match="taken as exact"):
+        found = dp.read_calibration("a.csv")
+    assert (*found, found.uncertainty) == pytest.approx((np.pi / 90, np.pi / 90, 0))
+    with pytest.raises(dp.InputError, match="table of measurements"):
+        dp.read_calibration(SAMPLES / "counts_made_up.csv")

@@ -363,3 +363,17 @@ def test_a_large_block_is_rounded_down_to_whole_pulses():
     assert dp.key_length(Source(8), Link(), 400, 10**8.5).pulses == 316227766
     with pytest.raises(dp.InputError, match=r"whole number.*got 100\.0000000000001"):
         dp.key_length(Source(8), Link(), 0, 100.0000000000001)
+
+
+def test_an_impossible_leak_is_named_by_the_result_and_by_the_verdict():
+    with pytest.warns(dp.DataWarning, match="Shannon"):
+        result = dp.key_length(Source(8), counts=COUNTS, leaked_bits=6000)
+    note = dp.verify(result)[0].note
+    assert "the stated 6000 bits" in note
+    assert all("below the Shannon limit" in text for text in (note, result.note))
+
+
+def test_a_run_says_when_its_phases_were_assumed(dpqkd):
+    assert "were assumed" in dpqkd("keylength --counts", COUNTS)[1]
+    assert "were assumed" not in dpqkd("keylength --phases 10 --counts", COUNTS)[1]
+    assert "goes after --counts" in dpqkd("keylength", COUNTS)[2]
