@@ -112,7 +112,7 @@ def _along(rows: list[Analysis], ax: Axes, along: str, link: Link) -> Axes:
             )
             ax.set_title(
                 f"Link model, not a fit: efficiency {link.detector_efficiency:.3g}, misalignment "
-                f"{link.misalignment:.3g}, $Y_0$ = {link.background_yield:.3g}",
+                f"{link.misalignment:.3g}, background {link.background_yield:.3g}",
                 size=10,
             )
     style.log_rates(
