@@ -80,8 +80,8 @@ class ToleranceStudy(Table[Tolerance]):
     key_rate_continuous: float
     least_phases: int | None
     largest_error: dict[int, float | None]
-    least_phases_guaranteed: int | None
-    largest_uncertainty: dict[int, float | None]
+    least_phases_guaranteed: int | None = None
+    largest_uncertainty: dict[int, float | None] = field(default_factory=dict)
 
     def _extras(self) -> dict[str, Any]:
         names = (
