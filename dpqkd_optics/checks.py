@@ -162,3 +162,10 @@ def sweep_size(*lengths: int) -> int:
     if total > MAX_POINTS:
         raise InputError(f"a sweep takes at most {MAX_POINTS} points; got {total}. Split it up")
     return total
+
+
+def absent(arguments: dict[str, object], purpose: str) -> None:
+    """Refuses the first of these arguments that was given, and says what it is for."""
+    for name, value in arguments.items():
+        if value is not None:
+            raise InputError(f"{name} is for {purpose}")

@@ -190,10 +190,7 @@ class _Rows(NamedTuple):
 
 def _rows(options: _Options, source: Source, data: Measurements) -> _Rows:
     place = bases.place(data)
-    if options.failure_probability is not None and data.sent is None:
-        raise InputError(
-            f"{place}failure_probability needs counts: give sent and detected, not gain"
-        )
+    refusals.check_counts(data, options.failure_probability)
     if options.method == "cao2015" and (data.basis or data.intensity_margin):
         what = "statistics for each basis" if data.basis else "an uncertain intensity"
         raise InputError(f"{place}cao2015 has no proof for {what}; use tight")

@@ -114,12 +114,18 @@ def notes_of(sources: Iterable[Source], rows: Iterable[Any] = ()) -> list[str]:
     return hard_bounds(sources) + list(dict.fromkeys(reasons))
 
 
+def check_exact(source: Source, bound: str, advice: str = "") -> None:
+    """Refuses an uncertain source, for a `bound` that has no proof for one."""
+    for name in ("phase_uncertainty", "intensity_uncertainty"):
+        if getattr(source, name):
+            flag = "--" + name.replace("_", "-")
+            raise InputError(f"{bound} has no proof for an uncertain source ({flag}){advice}")
+
+
 def check_method(source: Source, method: str) -> None:
     """Refuses what the paper's bound has no proof for."""
-    for name in ("phase_uncertainty", "intensity_uncertainty"):
-        if method == "cao2015" and getattr(source, name):
-            flag = "--" + name.replace("_", "-")
-            raise InputError(f"cao2015 has no proof for an uncertain source ({flag}); use tight")
+    if method == "cao2015":
+        check_exact(source, method, "; use tight")
 
 
 class JointSolution(NamedTuple):

@@ -104,7 +104,7 @@ def key_length(
             "decoys": chosen,
             "shares": shares,
         }
-        _refuse(
+        checks.absent(
             of_link | {"key_basis_share": key_basis_share, "mismatched": mismatched or None},
             "a link; a run's counts already state it",
         )
@@ -121,7 +121,7 @@ def key_length(
         )
         return _of_runs(request, source, sources, counts, runner, inputs)
 
-    _refuse(
+    checks.absent(
         {"plan": plan, "leaked_bits": leaked_bits, "key_basis": key_basis}, "a run; give its counts"
     )
     if pulses is None:
@@ -146,12 +146,6 @@ def key_length(
     return runner.collect(
         study.attempt, points, len(sources) * len(wishes) * len(sizes) * len(channels), table
     )
-
-
-def _refuse(arguments: dict[str, object], purpose: str) -> None:
-    for name, value in arguments.items():
-        if value is not None:
-            raise InputError(f"{name} is for {purpose}")
 
 
 def _notes(

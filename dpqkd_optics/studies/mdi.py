@@ -29,7 +29,7 @@ from ..search.intensities import Setting
 from ..search.pair_intensities import Relay
 from ..validation import gate, relay
 from . import refusals
-from .certified import Proven, describe
+from .certified import Proven, check_exact, describe
 from .keyrate import Decoys, decoys_of
 
 _UNIT = "key_rate is in bits per pair of signal pulses in the key basis."
@@ -147,13 +147,10 @@ def mdi_key_rate(
     inputs |= {"mu": mus[0] if len(mus) == 1 else mus, "mu_b": mu_b}
     places: Sequence[Any]
     if gains is None:
-        for name, value in (
-            ("key_basis", key_basis),
-            ("failure_probability", failure_probability),
-            ("pulses", pulses),
-        ):
-            if value is not None:
-                raise InputError(f"{name} is for measured gains; give them")
+        checks.absent(
+            {"key_basis": key_basis, "failure_probability": failure_probability, "pulses": pulses},
+            "measured gains; give them",
+        )
         places = channels_of(fibre, distance_km, loss_db, len(sources) * len(mus))
         own = decoys if decoys_b is None else decoys_b
         wishes = [
@@ -185,10 +182,8 @@ def mdi_key_rate(
 
 
 def _refuse_unproven(sources: Sequence[Source], link: Link) -> None:
-    for name in ("phase_uncertainty", "intensity_uncertainty"):
-        if any(getattr(one, name) for one in sources):
-            flag = "--" + name.replace("_", "-")
-            raise InputError(f"the bound for MDI-QKD has no proof for an uncertain source ({flag})")
+    for source in sources:
+        check_exact(source, "the bound for MDI-QKD")
     if link.afterpulse:
         raise InputError("the relay of MDI-QKD has no model of afterpulses (--afterpulse)")
 
@@ -220,10 +215,7 @@ class _Study(NamedTuple):
                 "basis, and "
                 "has no proof for mixed rounds or for a margin on an intensity"
             )
-        if self.failure_probability is not None and data.sent is None:
-            raise InputError(
-                f"{place}failure_probability needs counts: give sent and detected, not gain"
-            )
+        refusals.check_counts(data, self.failure_probability)
         mus = np.array([data.intensity, data.intensity_b])
         order = sorted(
             range(mus.shape[1]),

@@ -1,11 +1,11 @@
-"""What to say of data that no channel explains."""
+"""What to say of data that no channel explains, or that lack the counts to tell."""
 
 from collections.abc import Callable, Sequence
 
 from ..devices import bases
 from ..devices.measurements import Measurements
 from ..devices.source import Source
-from ..errors import InconsistentDataError
+from ..errors import InconsistentDataError, InputError
 from ..search.consistency import Conflict
 
 # Shares of an intensity by which a calibration may plausibly be off.
@@ -25,6 +25,14 @@ def intensity_remedy(source: Source, fits: Callable[[float], bool]) -> str:
         f"Intensities that are off by up to {100 * shares[high]:g}% would explain it; if yours may "
         f"be, give --intensity-uncertainty {100 * shares[high]:g}%."
     )
+
+
+def check_counts(data: Measurements, failure_probability: float | None) -> None:
+    """Refuses to allow for counting noise where there are no counts."""
+    if failure_probability is not None and data.sent is None:
+        raise InputError(
+            f"{bases.place(data)}failure_probability needs counts: give sent and detected, not gain"
+        )
 
 
 def noise_remedy(data: Measurements, failure_probability: float | None) -> str:
