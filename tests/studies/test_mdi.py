@@ -156,7 +156,8 @@ def test_an_error_rate_with_one_dark_sender_is_a_half():
     rows = modelled.statistics.to_records()
     noisy = [row | {"qber": 0.52} if not row["mu_a"] * row["mu_b"] else row for row in rows]
     found = dp.mdi_key_rate(Source(12), gains=noisy)
-    assert found.key_rate == pytest.approx(modelled.key_rate, rel=1e-12)
+    assert found.key_rate == dp.mdi_key_rate(Source(12), gains=rows).key_rate
+    assert found.key_rate == pytest.approx(modelled.key_rate, rel=1e-12)  # its rows are reordered
     assert dp.verify(found)
 
 
