@@ -17,12 +17,16 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture
-def dpqkd(capsys, tmp_path, monkeypatch):
-    """Runs a command line in an empty folder: (status, stdout, stderr)."""
-    from dpqkd_optics.cli.app import run
-
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    """No test writes into the checkout."""
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def dpqkd(capsys):
+    """Runs a command line: (status, stdout, stderr)."""
+    from dpqkd_optics.cli.app import run
 
     def call(line, *more):
         status = run([*line.split(), *map(str, more)])

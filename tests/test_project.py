@@ -108,8 +108,7 @@ assert settings() == before
     ],
     ids=lambda value: value[:26],
 )
-def test_examples(name, expected, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def test_examples(name, expected, capsys):
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
     pyplot.close("all")
     assert expected in capsys.readouterr().out
