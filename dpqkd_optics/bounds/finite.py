@@ -129,9 +129,19 @@ class Budget(NamedTuple):
     overhead: float
 
     @property
+    def is_possible(self) -> bool:
+        """A click earns at most one bit, so a proof of more shows that the counts are false."""
+        return self.credit - self.statistical <= self.sifted
+
+    @property
+    def secret(self) -> float:
+        """The credit, of which chance may have carried a part past the sifted bits."""
+        return min(self.credit, self.sifted)
+
+    @property
     def length(self) -> int:
         charges = (self.statistical + self.leak + self.overhead) * (1 + 1e-12)
-        return math.floor(min(max(self.credit - charges, 0), self.sifted))
+        return math.floor(max(self.secret - charges, 0))
 
 
 def price_of_choice(events: int, fixed_tags: bool) -> float:

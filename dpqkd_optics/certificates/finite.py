@@ -200,6 +200,8 @@ def supported_length(claim: Claim, block: Block) -> tuple[int, list[Counted]]:
         credit = (total - charge.total() - surprise - price) / t
 
         sifted = sum((rows[i].detected for i in keyed), Fraction(0))
+        if not credit / arb.const_log2() <= balls.exact(sifted):
+            raise InvalidError("no channel explains its counts: they prove more than a bit a click")
         wrong = sum(
             (
                 rows[i].errors or 0 if claim.data.intensity[i] else rows[i].detected / 2
@@ -223,5 +225,5 @@ def supported_length(claim: Claim, block: Block) -> tuple[int, list[Counted]]:
         bits = (credit - overhead) / arb.const_log2() - (
             leak if block.leaked_bits is None else block.leaked_bits
         )
-        length = int(bits.lower().floor().unique_fmpz()) if bits > 0 and bits < 1e30 else 0
-    return min(length, math.floor(sifted)), rows
+        length = int(bits.lower().floor().unique_fmpz()) if bits > 0 else 0
+    return length, rows

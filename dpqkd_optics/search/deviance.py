@@ -11,7 +11,8 @@ from scipy import special
 
 from ..bounds import finite
 from ..bounds.finite import Tally, Weights
-from ..bounds.joint import JointBound
+from ..bounds.joint import Choices, JointBound
+from ..bounds.observed import Event
 from ..devices.source import Source
 from . import barrier, choices, consistency
 from .consistency import Conflict
@@ -26,40 +27,53 @@ def threshold(events: int, chance: float) -> float:
     return events * (math.log(2) - float(special.lambertw(-math.exp(-1 - excess), -1).real))
 
 
-def is_plausible(source: Source, tally: Tally, false_alarm: float = FALSE_ALARM) -> bool:
-    """As for exact gains, all events are fitted together, and then all clicks with E_0 + E_1."""
+def is_plausible(
+    source: Source, tally: Tally, chosen: Choices | None = None, false_alarm: float = FALSE_ALARM
+) -> bool | None:
+    """As for exact gains, all events are fitted together, and then all clicks with E_0 + E_1.
+
+    What fits depends on the cutoff and the scales, so a bound must be checked at its own `chosen`.
+    None is undecided.
+    """
     clicks = float(tally.rows[1].sum())
     if not clicks:
         return True
-    uncertain = choices.is_uncertain(source, tally.observed)
-    chosen = choices.untagged(
-        source, tally.observed, 1e-3 if uncertain else min(1e-3, 0.3 / clicks**0.5)
+    if chosen is None:
+        uncertain = choices.is_uncertain(source, tally.observed)
+        accuracy = 1e-3 if uncertain else min(1e-3, 0.3 / clicks**0.5)
+        chosen = choices.untagged(source, tally.observed, accuracy)
+    chosen, chance = chosen._replace(order=0), false_alarm / 2
+    return _fits(source, tally, tally.events, 1.0, chosen, chance) and _fits(
+        source, tally, consistency.click_events(tally.observed), 0.5, chosen, chance
     )
-    for events, share in ((tally.events, 1.0), (consistency.click_events(tally.observed), 0.5)):
-        sent, counts = tally.by_event(events)
-        limit, pulses = threshold(len(events), false_alarm / 2), float(sent.sum())
-        bound = JointBound(source, tally.observed, events, chosen)
-        per_pulse = Counts(counts / pulses, share * sent / pulses, 1.0)
-        evidence = Likelihood(per_pulse, bound.operators, chosen.gain_scale)
-        problem = Dual(bound.operators, evidence, clicks / pulses, ceiling=2 * limit / pulses)
-        point = barrier.solve(problem, barrier.beta_for(problem, 0.5 * limit / clicks))
-        if point.bound + point.gap >= limit / pulses > 0.5 * point.bound:
-            point = barrier.solve(problem, barrier.beta_for(problem, 0.5 / clicks), point)
-        weights = Weights(problem.log_weights(point.z), 1.0, [])
-        limit += tally.shortfall(weights.logs, events)
-        if (
-            point.bound > limit / pulses
-            and finite.log_likelihood(bound, share * sent, counts, weights) > limit
-        ):
-            return False
-    return True
 
 
-def find_conflict(source: Source, tally: Tally) -> Conflict | None:
+def _fits(
+    source: Source, tally: Tally, events: list[Event], share: float, chosen: Choices, chance: float
+) -> bool | None:
+    sent, counts = tally.by_event(events)
+    limit, pulses, clicks = threshold(len(events), chance), float(sent.sum()), tally.rows[1].sum()
+    signs = {"total": 0, "right": 1, "wrong": -1}
+    shifts = np.array([signs[e.clicks] * tally.doubt[e.row] / 2 for e in events])
+    bound = JointBound(source, tally.observed, events, chosen)
+    per_pulse = Counts((counts + shifts) / pulses, share * sent / pulses, 1.0)
+    evidence = Likelihood(per_pulse, bound.operators, chosen.gain_scale, np.abs(shifts) / pulses)
+    problem = Dual(bound.operators, evidence, clicks / pulses, ceiling=2 * limit / pulses)
+    point = barrier.solve(problem, barrier.beta_for(problem, 0.5 * limit / clicks))
+    if point.bound + point.gap >= limit / pulses > 0.5 * point.bound:
+        point = barrier.solve(problem, barrier.beta_for(problem, 0.5 / clicks), point)
+    if point.bound <= limit / pulses and point.newton_decrement < barrier.CENTRED:
+        return True
+    weights = Weights(problem.log_weights(point.z), 1.0, [])
+    proven = finite.log_likelihood(bound, share * sent, counts, weights)
+    return False if proven - tally.shortfall(weights.logs, events) > limit else None
+
+
+def find_conflict(source: Source, tally: Tally, chosen: Choices | None = None) -> Conflict | None:
     """Rows whose counts no channel explains, if there are any."""
     observed = tally.observed
 
-    def judge(rows: list[int]) -> bool:
+    def judge(rows: list[int]) -> bool | None:
         part = observed.select(rows)
         return is_plausible(
             source,
@@ -69,6 +83,7 @@ def find_conflict(source: Source, tally: Tally) -> Conflict | None:
                 part.bases,
                 *np.vstack((tally.rows, tally.doubt))[:, rows],
             ),
+            chosen,
         )
 
     return consistency.least_conflict(len(observed.bases), judge)

@@ -75,12 +75,17 @@ class Counts(NamedTuple):
 
 
 class Likelihood:
-    """sum_e n_e ln(1 + t y_e) / t, less what truncation and rounding take for each |y_e|."""
+    """sum_e n_e ln(1 + t y_e) / t, less what truncation and rounding take for each |y_e|.
 
-    def __init__(self, counts: Counts, operators: Operators, gain: float) -> None:
+    Each count may be off by its `leeway`.
+    """
+
+    def __init__(
+        self, counts: Counts, operators: Operators, gain: float, leeway: Array | float = 0.0
+    ) -> None:
         self.counts, self.shares, self.t = counts
         gamma, outside = operators.gamma[: len(self.shares)], operators.outside[: len(self.shares)]
-        toll = gamma * self.counts + self.shares * (outside + 1e-11 * gain)
+        toll = gamma * self.counts + self.shares * (outside + 1e-11 * gain) + leeway
         self.toll = Gains(np.array([-toll, toll]))
 
     def start(self, beta: float) -> Array:

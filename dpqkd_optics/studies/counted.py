@@ -10,7 +10,8 @@ import numpy as np
 
 from ..analytic.fidelity import without_jitter
 from ..bounds import finite, intervals
-from ..bounds.finite import Security, Tally
+from ..bounds.finite import Security, Tally, Weights
+from ..bounds.joint import JointBound
 from ..certificates.writing import Proof
 from ..devices import bases
 from ..devices.measurements import Measurements, half_last_digit
@@ -19,6 +20,7 @@ from ..errors import CheckError, DataWarning, InputError
 from ..files.runs import Unreadable
 from ..results import FINITE
 from ..search import choices, deviance, weights
+from ..search.consistency import Conflict
 from ..search.weights import Block
 from . import length, plans, refusals
 from .length import KeyLength
@@ -89,30 +91,12 @@ class Request(NamedTuple):
         plain = without_jitter(source)
         roles, order, tally = self.rows(source, data)
         plan = None if self.plans is None else plans.choose(self.plans, source, tally)
-        self._refuse_implausible(plain, data, order, tally)
+        found = self._solved(plain, tally, plan)
+        if isinstance(found, Conflict):
+            raise self._refusal(found, plain, data, order)
+        block, bound, chosen, growth = found
         if doubt := length.doubt_of_leak(tally, self.leaked_bits):
             warnings.warn(doubt, DataWarning, stacklevel=1)
-        price = (
-            0.0
-            if plan
-            else finite.price_of_choice(len(tally.events), choices.has_fixed_tags(source))
-        )
-        block = Block(plain, self.pulses or _pulses(tally), self.security, price, self.leak, True)
-        growth = math.inf
-        if plan:
-            bound, chosen = plans.weights_of(plan, block, tally)
-            if tally.sifted and not block.budget(bound, tally, chosen).length:
-                growth = weights.best_t(block, tally).growth
-        else:
-            found = (
-                weights.best_t(block, tally)
-                if tally.sifted
-                else weights.Found(np.zeros(1), None, math.inf)
-            )
-            bound, chosen = weights.weights_for(
-                block, tally, math.exp(found.x[0]), found.hint, on_grid=True
-            )
-            growth = found.growth
         fields, claim, entries = length.proven_length(
             block, tally, bound, chosen, growth, self.cutoff
         )
@@ -162,20 +146,40 @@ class Request(NamedTuple):
             **known | fields,
         )
 
-    def _refuse_implausible(
-        self, source: Source, data: Measurements, order: list[int], tally: Tally
-    ) -> None:
+    def _solved(
+        self, source: Source, tally: Tally, plan: Plan | None
+    ) -> tuple[Block, JointBound, Weights, float] | Conflict:
+        """The bound, if the counts fit both at first sight and at its own choices."""
+        if conflict := deviance.find_conflict(source, tally):
+            return conflict
+        fixed = choices.has_fixed_tags(source)
+        price = 0.0 if plan else finite.price_of_choice(len(tally.events), fixed)
+        block = Block(source, self.pulses or _pulses(tally), self.security, price, self.leak, True)
+        found = weights.Found(np.zeros(1), None, math.inf)
+        if plan:
+            bound, chosen = plans.weights_of(plan, block, tally)
+            if tally.sifted and not block.budget(bound, tally, chosen).length:
+                found = weights.best_t(block, tally)
+        else:
+            found = weights.best_t(block, tally) if tally.sifted else found
+            t = math.exp(found.x[0])
+            bound, chosen = weights.weights_for(block, tally, t, found.hint, on_grid=True)
+        if conflict := deviance.find_conflict(source, tally, bound.choices):
+            return conflict
+        if not block.budget(bound, tally, chosen).is_possible:
+            return Conflict(list(range(len(tally.doubt))), proven=True)
+        return block, bound, chosen, found.growth
+
+    def _refusal(
+        self, conflict: Conflict, source: Source, data: Measurements, order: list[int]
+    ) -> CheckError:
         def fits(share: float) -> bool:
             wider = dataclasses.replace(source, intensity_uncertainty=share)
-            return deviance.is_plausible(wider, self.rows(wider, data)[2])
+            return not isinstance(self._solved(wider, self.rows(wider, data)[2], None), Conflict)
 
-        if conflict := deviance.find_conflict(source, tally):
-            noise = (
-                f"Counting noise sets this test off with a chance below {deviance.FALSE_ALARM:g}."
-            )
-            raise refusals.refusal(
-                conflict, source, data, order, noise, refusals.intensity_remedy(source, fits)
-            )
+        noise = f"Counting noise sets this test off with a chance below {deviance.FALSE_ALARM:g}."
+        remedy = refusals.intensity_remedy(source, fits)
+        return refusals.refusal(conflict, source, data, order, noise, remedy)
 
 
 def _errors(data: Measurements, row: int, basis: str) -> tuple[float, float]:

@@ -120,7 +120,7 @@ def proven_length(
         "bits_per_pulse": length / pulses,
         "cross_checked": True,
         "sifted_bits": budget.sifted,
-        "credit_bits": budget.credit,
+        "credit_bits": budget.secret,
         "statistical_bits": budget.statistical,
         "leaked_bits": budget.leak,
         "overhead_bits": budget.overhead,

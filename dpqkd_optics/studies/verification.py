@@ -194,7 +194,9 @@ def _length_verdict(claim: Claim) -> Verdict:
         supported, rows = finite.supported_length(claim, block)
         tally = tally_of(claim, rows)
         doubt = doubt_of_leak(tally, block.leaked_bits)
-        if not deviance.is_plausible(claim.source, tally):  # the solver's; it can only reject
+        own = Choices(np.array(block.choices.scales), block.choices.gain_scale)
+        # The solver's check; it can only reject.
+        if not all(deviance.is_plausible(claim.source, tally, x) for x in (None, own)):
             raise InvalidError("no channel explains its counts")
         if block.key_length > supported:
             problem = f"it claims {block.key_length} bits but proves {supported}"
