@@ -13,7 +13,7 @@ import numpy as np
 
 from dpqkd_optics import Link, Source, cross_check, key_length, key_rate, mdi_key_rate, verify
 from dpqkd_optics.devices.modulators import relative_errors
-from dpqkd_optics.search.tag_gains import Question, answers
+from dpqkd_optics.search.engine.tag_gains import Question, answers
 from dpqkd_optics.studies.certified import solve_joint
 from dpqkd_optics.studies.keyrate import protocol
 

@@ -23,8 +23,9 @@ from ..errors import CheckError, InputError
 from ..files.runs import Data, Unreadable, runs_of
 from ..parallel import Progress, Runner
 from ..results import ASYMPTOTIC, CARRIED, HARD_BOUNDS, Table
-from ..search import choices, consistency, paper_estimate
-from ..search.consistency import Conflict
+from ..search.bb84 import choices, consistency
+from ..search.bb84.consistency import Conflict
+from ..search.paper import estimate as paper_estimate
 from ..validation import gate
 from . import certified, refusals
 from .certified import METHODS, Certified, JointSolution

@@ -17,8 +17,10 @@ from ..devices.measurements import Measurements
 from ..devices.source import Source
 from ..errors import CheckError, InputError
 from ..results import ASYMPTOTIC, CARRIED, Result, hard_bounds
-from ..search import choices, fit, paper_estimate, tag_gains
-from ..search.intensities import asymptotic_case
+from ..search.bb84 import choices, fit
+from ..search.bb84.intensities import asymptotic_case
+from ..search.engine import tag_gains
+from ..search.paper import estimate as paper_estimate
 from ..validation import gate
 
 METHODS = ("tight", "cao2015")

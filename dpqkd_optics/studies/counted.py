@@ -19,9 +19,9 @@ from ..devices.source import Source
 from ..errors import CheckError, DataWarning, InputError
 from ..files.runs import Unreadable
 from ..results import FINITE
-from ..search import choices, deviance, weights
-from ..search.consistency import Conflict
-from ..search.weights import Block
+from ..search.bb84 import choices, deviance, weights
+from ..search.bb84.consistency import Conflict
+from ..search.bb84.weights import Block
 from . import length, plans, refusals
 from .length import KeyLength
 from .plans import Plan

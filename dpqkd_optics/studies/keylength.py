@@ -21,10 +21,10 @@ from ..errors import InputError
 from ..files.runs import Data, runs_of
 from ..parallel import Progress, Runner
 from ..results import FINITE, HARD_BOUNDS, Table
-from ..search import protocol, weights
-from ..search.intensities import Forecast
-from ..search.protocol import Wishes
-from ..search.weights import Block
+from ..search.bb84 import protocol, weights
+from ..search.bb84.intensities import Forecast
+from ..search.bb84.protocol import Wishes
+from ..search.bb84.weights import Block
 from . import certified, length, plans
 from .counted import Request
 from .keyrate import Decoys, decoys_of

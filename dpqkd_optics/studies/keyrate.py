@@ -19,9 +19,9 @@ from ..devices.source import Source, sources_of
 from ..errors import InputError
 from ..parallel import Progress, Runner
 from ..results import ASYMPTOTIC, CARRIED, Table
-from ..search.intensities import MOST_MU, USUAL_DECOYS, Forecast, Setting, best_setting
-from ..search.paper_estimate import Estimate
-from ..search.paper_intensities import PaperSearch
+from ..search.bb84.intensities import MOST_MU, USUAL_DECOYS, Forecast, Setting, best_setting
+from ..search.paper.estimate import Estimate
+from ..search.paper.intensities import PaperSearch
 from . import certified
 from .certified import METHODS, Certified, JointSolution, describe, notes_of
 

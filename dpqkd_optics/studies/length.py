@@ -9,7 +9,7 @@ from ..bounds.joint import JointBound
 from ..bounds.phase_error import entropy
 from ..devices.link import Link
 from ..results import CARRIED, FINITE
-from ..search.weights import Block
+from ..search.bb84.weights import Block
 from ..validation import gate
 from . import certified
 from .certified import Proven, Rate

@@ -12,8 +12,9 @@ import numpy as np
 
 from .. import checks
 from ..analytic.fidelity import without_jitter
-from ..bounds import intervals, pairs
-from ..bounds.pairs import GAINS, Pairs
+from ..bounds import intervals
+from ..bounds import mdi as pairs
+from ..bounds.mdi import GAINS, Pairs
 from ..certificates import writing
 from ..devices import bases
 from ..devices.link import Channel, Link, channel_inputs, channels_of, transmittance_of
@@ -23,10 +24,10 @@ from ..errors import InputError
 from ..files.runs import Data, Unreadable, runs_of
 from ..parallel import Progress, Runner
 from ..results import ASYMPTOTIC, CARRIED, Table
-from ..search import pair_intensities
-from ..search import pairs as search
-from ..search.intensities import Setting
-from ..search.pair_intensities import Relay
+from ..search.bb84.intensities import Setting
+from ..search.mdi import intensities as pair_intensities
+from ..search.mdi import multipliers as search
+from ..search.mdi.intensities import Relay
 from ..validation import gate, relay
 from . import refusals
 from .certified import Proven, check_exact, describe

@@ -16,8 +16,8 @@ from ..errors import InputError
 from ..files.documents import read_json
 from ..files.output import HasCertificate
 from ..files.text import PathLike, name_of
-from ..search import weights
-from ..search.weights import Block
+from ..search.bb84 import weights
+from ..search.bb84.weights import Block
 
 PlanLike: TypeAlias = PathLike | Mapping[str, Any] | HasCertificate
 REFITTED = (

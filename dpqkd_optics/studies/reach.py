@@ -15,7 +15,7 @@ from ..devices.link import Channel, Link
 from ..devices.source import Source, sources_of
 from ..parallel import Progress, Runner
 from ..results import ASYMPTOTIC, CARRIED, Result, Table
-from ..search.intensities import USUAL_DECOYS
+from ..search.bb84.intensities import USUAL_DECOYS
 from .certified import describe, notes_of
 from .keyrate import Decoys, KeyRate, Protocol, protocols
 

@@ -6,7 +6,7 @@ from ..devices import bases
 from ..devices.measurements import Measurements
 from ..devices.source import Source
 from ..errors import InconsistentDataError, InputError
-from ..search.consistency import Conflict
+from ..search.bb84.consistency import Conflict
 
 # Shares of an intensity by which a calibration may plausibly be off.
 _PLAUSIBLE = (0.002, 0.005, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2)

@@ -19,7 +19,7 @@ from ..devices.source import Source, sources_of
 from ..errors import InputError
 from ..parallel import Progress, Runner
 from ..results import ASYMPTOTIC, CARRIED, Result, Table, hard_bounds
-from ..search.intensities import USUAL_DECOYS
+from ..search.bb84.intensities import USUAL_DECOYS
 from .keyrate import Decoys, Protocol, protocol
 
 SAMPLED = (

@@ -9,9 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..bounds.joint import Choices
+from ..bounds.mdi import Pairs
 from ..bounds.observed import Observed
-from ..bounds.pairs import Pairs
-from ..certificates import fields, finite, joint, pairs, reading, single_mode, statistics
+from ..certificates import fields, finite, joint, reading, single_mode, statistics
+from ..certificates import mdi as pairs
 from ..certificates.fields import InvalidError
 from ..certificates.reading import Claim
 from ..certificates.statistics import Row
@@ -20,8 +21,8 @@ from ..files.documents import read_json
 from ..files.output import HasCertificate
 from ..files.text import PathLike, name_of
 from ..results import ASYMPTOTIC, Result, Table
-from ..search import choices, consistency, deviance
-from ..search import pairs as pair_search
+from ..search.bb84 import choices, consistency, deviance
+from ..search.mdi import multipliers as pair_search
 from .length import doubt_of_leak
 from .plans import tally_of
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..analytic.fidelity import ClosedForm
 from ..arrays import Array
 from ..bounds.joint import JointBound
-from ..bounds.pairs import Sender, lost_overlap
+from ..bounds.mdi import Sender, lost_overlap
 from ..bounds.tags import Tag
 from ..devices.modulators import is_even
 from ..devices.source import Source

@@ -8,9 +8,9 @@ import pytest
 from dpqkd_optics import Link, Source
 from dpqkd_optics.analytic.channel import LinkModel
 from dpqkd_optics.bounds import finite
-from dpqkd_optics.search import fit, protocol
-from dpqkd_optics.search.intensities import Forecast
-from dpqkd_optics.search.weights import Block
+from dpqkd_optics.search.bb84 import fit, protocol
+from dpqkd_optics.search.bb84.intensities import Forecast
+from dpqkd_optics.search.bb84.weights import Block
 from tests import attacks, oracles
 
 

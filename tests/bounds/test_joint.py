@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
 from dpqkd_optics.bounds import encoding, intervals, joint, tags
-from dpqkd_optics.search import fit
-from dpqkd_optics.search.intensities import asymptotic_case
+from dpqkd_optics.search.bb84 import fit
+from dpqkd_optics.search.bb84.intensities import asymptotic_case
 from dpqkd_optics.studies.certified import solve_joint
 from dpqkd_optics.studies.keyrate import protocol
 from tests import attacks, oracles

@@ -4,7 +4,7 @@ import pytest
 
 import dpqkd_optics as dp
 from dpqkd_optics import Source
-from dpqkd_optics.search import deviance
+from dpqkd_optics.search.bb84 import deviance
 from tests.oracles import FAULTS
 
 UNCERTAIN = Source(8, phase_uncertainty=0.02)

@@ -13,7 +13,7 @@ from scipy import special
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
 from dpqkd_optics.bounds.finite import Tally
-from dpqkd_optics.search import deviance
+from dpqkd_optics.search.bb84 import deviance
 from tests import oracles
 
 REFERENCE = oracles.reference("joint.json")

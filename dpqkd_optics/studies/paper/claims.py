@@ -13,7 +13,7 @@ from ...analytic import fidelity as analytic
 from ...devices.link import Link
 from ...devices.source import Source
 from ...results import Result, Table
-from ...search.intensities import USUAL_DECOYS
+from ...search.bb84.intensities import USUAL_DECOYS
 from ...validation.crosscheck import FidelityCheck
 from ..keyrate import Decoys, KeyRate, Protocol, protocol
 

@@ -6,13 +6,13 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ..arrays import Array
-from ..bounds import paper, phase_error
-from ..bounds.observed import Observed
-from ..bounds.paper import Cut, PaperBound
-from ..bounds.phase_error import secret, tangent
-from ..bounds.yields import Constraints
-from ..devices.source import Source
+from ...arrays import Array
+from ...bounds import paper, phase_error
+from ...bounds.observed import Observed
+from ...bounds.paper import Cut, PaperBound
+from ...bounds.phase_error import secret, tangent
+from ...bounds.yields import Constraints
+from ...devices.source import Source
 
 _ACCURACY = 1e-7  # of the gap, relative to the signal's gain
 _MAX_ROUNDS = 60

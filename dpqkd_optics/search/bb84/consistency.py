@@ -9,15 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..bounds import dual, operator_bound
-from ..bounds.dual import Operators
-from ..bounds.joint import Choices, JointBound
-from ..bounds.observed import CLICKS, Event, Observed
-from ..bounds.states import light_of
-from ..devices.source import Source
-from . import barrier, choices
-from .problems import Dual, Gains
+from ...arrays import Array
+from ...bounds import dual, operator_bound
+from ...bounds.dual import Operators
+from ...bounds.joint import Choices, JointBound
+from ...bounds.observed import CLICKS, Event, Observed
+from ...bounds.states import light_of
+from ...devices.source import Source
+from ..engine import barrier
+from ..engine.problems import Dual, Gains
+from . import choices
 
 
 class Conflict(NamedTuple):

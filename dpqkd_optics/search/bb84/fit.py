@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ..arrays import Array
-from ..bounds.joint import Choices, JointBound
-from ..bounds.observed import Event, Observed
-from ..devices.source import Source
-from . import barrier, choices
-from .problems import Counts, Dual, Evidence, Gains, Likelihood
+from ...arrays import Array
+from ...bounds.joint import Choices, JointBound
+from ...bounds.observed import Event, Observed
+from ...devices.source import Source
+from ..engine import barrier
+from ..engine.problems import Counts, Dual, Evidence, Gains, Likelihood
+from . import choices
 
 ROUGH = 3e-3  # of the signal's gain: the accuracy at which options are compared
 _WELL_CENTRED = 0.05

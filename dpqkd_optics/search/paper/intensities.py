@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .intensities import (
+from ..bb84.intensities import (
     ABOVE,
     LEAST_DECOY,
     LEAST_MU,
@@ -16,8 +16,8 @@ from .intensities import (
     Setting,
     rounded,
 )
-from .line_search import Line, merit
-from .paper_estimate import Estimate, estimate
+from ..engine.line_search import Line, merit
+from .estimate import Estimate, estimate
 
 
 class PaperSearch:

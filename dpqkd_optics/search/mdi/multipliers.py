@@ -6,19 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import checks
-from ..analytic import photons
-from ..bounds import operator_bound, pairs, tags
-from ..bounds.observed import CLICKS
-from ..bounds.pairs import GAINS, Pairs, PairSpace, Sender
-from ..bounds.phase_error import leakage
-from ..bounds.states import Light, light_of
-from ..devices.modulators import is_even
-from ..devices.source import Source
-from ..errors import InputError
-from . import consistency
-from .consistency import Conflict
-from .tag_gains import Answer, Question, answers
+from ... import checks
+from ...analytic import photons
+from ...bounds import mdi as pairs
+from ...bounds import operator_bound, tags
+from ...bounds.mdi import GAINS, Pairs, PairSpace, Sender
+from ...bounds.observed import CLICKS
+from ...bounds.phase_error import leakage
+from ...bounds.states import Light, light_of
+from ...devices.modulators import is_even
+from ...devices.source import Source
+from ...errors import InputError
+from ..bb84 import consistency
+from ..bb84.consistency import Conflict
+from ..engine.tag_gains import Answer, Question, answers
 
 _LEAST_GAIN = 1e-22
 

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from ..analytic import fidelity as analytic
-from ..bounds.observed import Observed
-from ..bounds.phase_error import leakage
-from ..devices.source import Source
+from ...analytic import fidelity as analytic
+from ...bounds.observed import Observed
+from ...bounds.phase_error import leakage
+from ...devices.source import Source
 from .cutting_planes import CuttingPlanes
 
 _EMPTY = 1e-25  # a component this unlikely is given no key, and so needs no simulation

@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analytic import relay
-from ..arrays import Array
-from ..bounds import intervals
-from ..bounds.pairs import Pairs
-from ..bounds.phase_error import entropy
-from ..devices.link import Link
-from ..devices.modulators import is_even
-from ..devices.source import Source
-from . import pairs
-from .intensities import ABOVE, LEAST_MU, MOST_MU, Setting, rounded
-from .line_search import Line
+from ...analytic import relay
+from ...arrays import Array
+from ...bounds import intervals
+from ...bounds.mdi import Pairs
+from ...bounds.phase_error import entropy
+from ...devices.link import Link
+from ...devices.modulators import is_even
+from ...devices.source import Source
+from ..bb84.intensities import ABOVE, LEAST_MU, MOST_MU, Setting, rounded
+from ..engine.line_search import Line
+from . import multipliers as pairs
 
 _WEAK_DECOY = 1e-3  # of an even grid: a weaker one would add little but rounding
 _FIRST_DECOY = 0.02

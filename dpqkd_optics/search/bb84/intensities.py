@@ -7,12 +7,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import special
 
-from ..analytic.channel import LinkModel
-from ..arrays import Array
-from ..bounds import intervals
-from ..bounds.observed import Observed
-from ..bounds.phase_error import entropy, leakage
-from ..devices.source import Source
+from ...analytic.channel import LinkModel
+from ...arrays import Array
+from ...bounds import intervals
+from ...bounds.observed import Observed
+from ...bounds.phase_error import entropy, leakage
+from ...devices.source import Source
 from . import choices
 from .climb import Axis, Summit, climb
 from .fit import Case

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..bounds import operator_bound
-from ..bounds.dual import Term
-from ..bounds.joint import JointBound
+from ...arrays import Array
+from ...bounds import operator_bound
+from ...bounds.dual import Term
+from ...bounds.joint import JointBound
 from . import barrier
 from .problems import Dual, Gains
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
-from ..bounds import intervals
-from ..bounds.finite import Tally
-from ..bounds.joint import Choices
+from ...arrays import Array
+from ...bounds import intervals
+from ...bounds.finite import Tally
+from ...bounds.joint import Choices
 from . import weights
 from .climb import Axis
 from .fit import Case

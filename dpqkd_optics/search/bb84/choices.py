@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from ..analytic import photons
-from ..arrays import Array
-from ..bounds import tags
-from ..bounds.joint import Choices
-from ..bounds.observed import Observed
-from ..bounds.phase_error import secret
-from ..bounds.states import Light, light_of
-from ..devices.modulators import is_even
-from ..devices.source import Source
+from ...analytic import photons
+from ...arrays import Array
+from ...bounds import tags
+from ...bounds.joint import Choices
+from ...bounds.observed import Observed
+from ...bounds.phase_error import secret
+from ...bounds.states import Light, light_of
+from ...devices.modulators import is_even
+from ...devices.source import Source
 
 
 def is_uncertain(source: Source, observed: Observed) -> bool:

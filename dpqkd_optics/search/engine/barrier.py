@@ -10,8 +10,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.linalg import lapack
 
-from ..arrays import Array
-from ..bounds.dual import eigh
+from ...arrays import Array
+from ...bounds.dual import eigh
 
 _MAX_STEPS = 500
 CENTRED = 0.9  # below a squared Newton decrement of 1, the step gives operators that fit the data

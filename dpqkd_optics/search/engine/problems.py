@@ -12,8 +12,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import Array
-from ..bounds.dual import Operators
+from ...arrays import Array
+from ...bounds.dual import Operators
 from .barrier import Local, softened
 
 _LEAST_LOG = math.log(2 * 2.0**-32)  # the ends of the grids on which a finite key may need them

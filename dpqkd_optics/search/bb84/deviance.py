@@ -9,14 +9,15 @@ import math
 import numpy as np
 from scipy import special
 
-from ..bounds import finite
-from ..bounds.finite import Tally, Weights
-from ..bounds.joint import Choices, JointBound
-from ..bounds.observed import Event
-from ..devices.source import Source
-from . import barrier, choices, consistency
+from ...bounds import finite
+from ...bounds.finite import Tally, Weights
+from ...bounds.joint import Choices, JointBound
+from ...bounds.observed import Event
+from ...devices.source import Source
+from ..engine import barrier
+from ..engine.problems import Counts, Dual, Likelihood
+from . import choices, consistency
 from .consistency import Conflict
-from .problems import Counts, Dual, Likelihood
 
 FALSE_ALARM = 1e-10
 

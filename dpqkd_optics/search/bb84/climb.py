@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ..arrays import Array
+from ...arrays import Array
+from ..engine.problems import Dual
 from .fit import ROUGH, Case, Fit, scale_costs, scale_widths, tuned
-from .problems import Dual
 
 CUTOFF_ACCURACY = 1e-3
 _DIFFERENCE = 1e-5

@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..bounds import finite
-from ..bounds.finite import Security, Tally, Weights
-from ..bounds.joint import Choices, JointBound
-from ..devices.source import Source
-from . import barrier, choices
+from ...arrays import Array
+from ...bounds import finite
+from ...bounds.finite import Security, Tally, Weights
+from ...bounds.joint import Choices, JointBound
+from ...devices.source import Source
+from ..engine import barrier
+from ..engine.problems import Counts
+from . import choices
 from .climb import CUTOFF_ACCURACY, Axis, Summit, climb
 from .fit import Case, Fit, tuned
-from .problems import Counts
 
 _ACCURACY, _UNCERTAIN_ACCURACY = 1e-4, 3e-4  # of the sifted bits
 _RETRIES = 4

@@ -1,0 +1,1 @@
+"""The problems of the joint bound, for rates and for finite keys."""

@@ -1,0 +1,1 @@
+"""The optimisers, which know nothing of any protocol."""

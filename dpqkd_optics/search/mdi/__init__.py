@@ -1,0 +1,1 @@
+"""The problems of the bound for MDI-QKD."""
