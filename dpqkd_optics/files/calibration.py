@@ -7,10 +7,10 @@ import re
 from .. import checks
 from ..devices.source import Calibration
 from ..errors import InputError
-from .sheet import Sheet
-from .table import Layout, read_table
+from .tables.sheet import Sheet
+from .tables.table import Layout, read_table
+from .tables.titles import Column, Meaning
 from .text import PathLike
-from .titles import Column, Meaning
 
 _SPELLINGS = {
     "k": "index setting",

@@ -8,9 +8,9 @@ import re
 from typing import NamedTuple
 
 from ..errors import InputError
-from . import numbers
-from .sheet import BESIDE, Sheet
-from .titles import Column
+from .tables import numbers
+from .tables.sheet import BESIDE, Sheet
+from .tables.titles import Column
 from .vocabulary import BASES, ROW_NAMES
 
 _VALUES = ("gain", "qber", "sent", "detected", "errors", "probability")
@@ -33,7 +33,7 @@ class Slot(NamedTuple):
     columns: dict[str, Column]
 
 
-class Plan(NamedTuple):
+class Scheme(NamedTuple):
     """The slots of each line, the column of bases, and those that tell runs apart."""
 
     slots: list[Slot]
@@ -50,7 +50,7 @@ class Plan(NamedTuple):
         return [*values, *self.identity, *filter(None, [self.basis])]
 
 
-def plan_of(sheet: Sheet, with_pulses: bool) -> Plan:
+def scheme_of(sheet: Sheet, with_pulses: bool) -> Scheme:
     """Raises InputError, by the name of a column, for whatever is ambiguous."""
     columns = _with_margins([_as_rate(column) for column in sheet.columns], sheet)
     basis = sheet.find("basis", [*columns, *_untitled(sheet, "basis")])
@@ -73,9 +73,9 @@ def plan_of(sheet: Sheet, with_pulses: bool) -> Plan:
     senders = sheet.find("intensity_a", columns), sheet.find("intensity_b", columns)
     if any(senders):
         slots = _with_senders(sheet, slots, *senders)
-    plan = Plan(slots, basis, identity)
-    _refuse_lookalikes(sheet, plan)
-    return plan
+    scheme = Scheme(slots, basis, identity)
+    _refuse_lookalikes(sheet, scheme)
+    return scheme
 
 
 def _as_rate(column: Column) -> Column:
@@ -219,9 +219,9 @@ def _could_be_rates(sheet: Sheet, column: Column) -> bool:
     return bool(scaled) or all(size is None or 0 <= size <= 1 for size in sizes)
 
 
-def _refuse_lookalikes(sheet: Sheet, plan: Plan) -> None:
-    used = plan.used()
-    first = {key: column for slot in reversed(plan.slots) for key, column in slot.columns.items()}
+def _refuse_lookalikes(sheet: Sheet, scheme: Scheme) -> None:
+    used = scheme.used()
+    first = {key: column for slot in reversed(scheme.slots) for key, column in slot.columns.items()}
     if "detected" in first:
         advice = "sent, detected and errors must all count pulses whose bases matched"
         sheet.refuse_rivals(first["detected"], _SIFTED, advice, used)

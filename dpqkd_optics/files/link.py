@@ -8,7 +8,8 @@ from typing import Any
 from .. import checks
 from ..devices.link import Link
 from ..errors import InputError
-from . import numbers, text
+from . import text
+from .tables import numbers
 
 _FIELDS = [spec.name for spec in dataclasses.fields(Link)]
 _FRACTIONS = ("detector_efficiency", "background_yield", "misalignment", "afterpulse")

@@ -6,28 +6,28 @@ from typing import Any
 from ..devices.bases import MIXED
 from ..devices.measurements import MOST_INTENSITIES, Measurements
 from ..errors import DataWarning, InputError
-from . import numbers
-from .layouts import Plan, Slot
-from .sheet import Sheet
-from .titles import Column
+from .layouts import Scheme, Slot
+from .tables import numbers
+from .tables.sheet import Sheet
+from .tables.titles import Column
 
 _COUNTS = ("sent", "detected", "errors")
 
 
 def run_of(
-    sheet: Sheet, plan: Plan, pulses: float | None, identity: dict[str, Any]
+    sheet: Sheet, scheme: Scheme, pulses: float | None, identity: dict[str, Any]
 ) -> Measurements:
     """Raises InputError, naming the line and column, for whatever is unreadable."""
     if (
         len(sheet.rows) > MOST_INTENSITIES
-        and not plan.basis
-        and "intensity_b" not in plan.slots[0].columns
+        and not scheme.basis
+        and "intensity_b" not in scheme.slots[0].columns
     ):
         _refuse_repeats(
-            sheet, plan, [], f"one run has more than the limit of {MOST_INTENSITIES} rows"
+            sheet, scheme, [], f"one run has more than the limit of {MOST_INTENSITIES} rows"
         )
-    rows = [row for slot in plan.slots for row in _slot_rows(sheet, plan, slot)]
-    rows = _without_copies(sheet, plan, rows)
+    rows = [row for slot in scheme.slots for row in _slot_rows(sheet, scheme, slot)]
+    rows = _without_copies(sheet, scheme, rows)
     if not rows:
         raise InputError(f"{sheet.name}, {sheet.noun} {sheet.rows[0][0]}: the values are missing")
     if any("detected" in row for row in rows) and not all("detected" in row for row in rows):
@@ -43,10 +43,10 @@ def run_of(
     return data
 
 
-def _slot_rows(sheet: Sheet, plan: Plan, slot: Slot) -> list[dict[str, Any]]:
+def _slot_rows(sheet: Sheet, scheme: Scheme, slot: Slot) -> list[dict[str, Any]]:
     """A row for each line. Where a line has several slots, one may be left empty."""
     measured = [column for key, column in slot.columns.items() if key in ("gain", "qber", *_COUNTS)]
-    if len(plan.slots) > 1:
+    if len(scheme.slots) > 1:
         kept = [
             row
             for row in sheet.rows
@@ -63,8 +63,8 @@ def _slot_rows(sheet: Sheet, plan: Plan, slot: Slot) -> list[dict[str, Any]]:
         }
         for line, _ in sheet.rows
     ]
-    if plan.basis or slot.basis:
-        names = sheet.cells(plan.basis) if plan.basis else [_basis_name(slot.basis)] * len(rows)
+    if scheme.basis or slot.basis:
+        names = sheet.cells(scheme.basis) if scheme.basis else [_basis_name(slot.basis)] * len(rows)
         for row, name in zip(rows, names, strict=True):
             row["basis"] = name
     for key, column in slot.columns.items():
@@ -138,7 +138,9 @@ def _divided(
     ]
 
 
-def _without_copies(sheet: Sheet, plan: Plan, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _without_copies(
+    sheet: Sheet, scheme: Scheme, rows: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
     """A column Y_0 beside a row for each intensity repeats the one vacuum."""
     kept: dict[tuple[object, ...], dict[str, Any]] = {}
     for row in rows:
@@ -150,14 +152,16 @@ def _without_copies(sheet: Sheet, plan: Plan, rows: list[dict[str, Any]]) -> lis
         ):
             what = "basis and intensity" if "basis" in row else "intensity"
             problem = f"{row['labels']}: its {what} repeats that of {first['labels']}"
-            _refuse_repeats(sheet, plan, [first["line"], row["line"]], problem)
+            _refuse_repeats(sheet, scheme, [first["line"], row["line"]], problem)
     return list(kept.values())
 
 
-def _refuse_repeats(sheet: Sheet, plan: Plan, lines: list[int], problem: str) -> None:
+def _refuse_repeats(sheet: Sheet, scheme: Scheme, lines: list[int], problem: str) -> None:
     """Rows that differ in another column may be of different runs, and must not be added up."""
     pair = sheet.part([row for row in sheet.rows if row[0] in lines or not lines])
-    differing = [column for column in sheet.others(plan.used()) if len(set(pair.cells(column))) > 1]
+    differing = [
+        column for column in sheet.others(scheme.used()) if len(set(pair.cells(column))) > 1
+    ]
     advice = "a column basis, run, distance_km or loss_db must tell them apart"
     if differing:
         names = " and ".join(repr(column.title) for column in differing[:3])

@@ -12,14 +12,15 @@ from .. import checks
 from ..devices import bases
 from ..devices.measurements import Measurements, is_known
 from ..errors import InputError
-from . import layouts, measurements, numbers, titles
-from .layouts import Plan
-from .sheet import Sheet
-from .table import read_table
+from . import layouts, measurements
+from .layouts import Scheme
+from .tables import numbers, titles
+from .tables.sheet import Sheet
+from .tables.table import read_table
+from .tables.titles import Column
+from .tables.workbook import RECALCULATE, UNCALCULATED, Row, number_text
 from .text import PathLike
-from .titles import Column
 from .vocabulary import LAYOUT, OF_A_ROW
-from .workbook import RECALCULATE, UNCALCULATED, Row, number_text
 
 Data: TypeAlias = PathLike | Measurements | Mapping[str, Any] | list[Any]
 _UNITS: dict[str, dict[str, float]] = {
@@ -140,24 +141,28 @@ def _text(value: object) -> str:
 def _runs(
     sheet: Sheet, pulses: float | None, spare_pulses: bool
 ) -> list[Measurements | Unreadable]:
-    plan = layouts.plan_of(sheet, pulses is not None)
-    if not any("probability" in slot.columns for slot in plan.slots):
+    scheme = layouts.scheme_of(sheet, pulses is not None)
+    if not any("probability" in slot.columns for slot in scheme.slots):
         if pulses is not None and not spare_pulses:
             raise InputError(
                 f"pulses is for a column of probabilities; {sheet.name or 'the data'} has none"
             )
         pulses = None
-    headings = [c for c in plan.identity if not c.title and layouts.names_rows(sheet, c)]
-    plan = plan._replace(identity=[c for c in plan.identity if not _is_of_a_row(sheet, plan, c)])
-    for column in filter(None, (plan.basis, *plan.identity)):
+    headings = [c for c in scheme.identity if not c.title and layouts.names_rows(sheet, c)]
+    scheme = scheme._replace(
+        identity=[c for c in scheme.identity if not _is_of_a_row(sheet, scheme, c)]
+    )
+    for column in filter(None, (scheme.basis, *scheme.identity)):
         _fill_down(sheet, column)
     groups: dict[tuple[object, ...], tuple[dict[str, Any], list[Row]]] = {}
-    for row, identity in zip(sheet.rows, _identities(sheet, plan), strict=True):
+    for row, identity in zip(sheet.rows, _identities(sheet, scheme), strict=True):
         key = (*identity.values(), (identity["run"] or "").casefold())[1:]
         groups.setdefault(key, (identity, []))[1].append(row)
     runs = []
     for identity, rows in groups.values():
-        if plan.is_wide and len(rows) > 1 and plan.basis is None:  # each line is a run by itself
+        if (
+            scheme.is_wide and len(rows) > 1 and scheme.basis is None
+        ):  # each line is a run by itself
             names = [
                 " ".join(filter(None, (identity["run"], f"{sheet.noun} {line}")))
                 for line, _ in rows
@@ -166,7 +171,7 @@ def _runs(
                 (identity | {"run": name}, [row]) for name, row in zip(names, rows, strict=True)
             ]
         else:
-            _refuse_hidden_runs(sheet.part(rows), plan)
+            _refuse_hidden_runs(sheet.part(rows), scheme)
             runs.append((identity, rows))
     if len(runs) > checks.MAX_RUNS:
         raise InputError(
@@ -174,32 +179,32 @@ def _runs(
         )
     if (
         len(runs) > 1
-        and not plan.is_wide
+        and not scheme.is_wide
         and (lone := [rows for _, rows in runs if len(rows) == 1])
     ):
         sheet.warn(
-            lone[0][0][0], plan.identity[0], "this makes the row a run of its own, with no decoys"
+            lone[0][0][0], scheme.identity[0], "this makes the row a run of its own, with no decoys"
         )
-    sheet.report_ignored([*plan.used(), *headings])
-    return [_attempt(sheet.part(rows), plan, pulses, identity) for identity, rows in runs]
+    sheet.report_ignored([*scheme.used(), *headings])
+    return [_attempt(sheet.part(rows), scheme, pulses, identity) for identity, rows in runs]
 
 
 def _attempt(
-    sheet: Sheet, plan: Plan, pulses: float | None, identity: dict[str, Any]
+    sheet: Sheet, scheme: Scheme, pulses: float | None, identity: dict[str, Any]
 ) -> Measurements | Unreadable:
     try:
-        return measurements.run_of(sheet, plan, pulses, identity)
+        return measurements.run_of(sheet, scheme, pulses, identity)
     except InputError as error:
         return Unreadable(str(error), sheet.name, **identity)
 
 
-def _is_of_a_row(sheet: Sheet, plan: Plan, column: Column) -> bool:
+def _is_of_a_row(sheet: Sheet, scheme: Scheme, column: Column) -> bool:
     """Whether a column names or describes single rows, and not runs."""
-    cells, intensity = sheet.cells(column), plan.slots[0].columns.get("intensity")
+    cells, intensity = sheet.cells(column), scheme.slots[0].columns.get("intensity")
     if layouts.names_rows(sheet, column):
         return True
     if (
-        plan.is_wide
+        scheme.is_wide
         or intensity is None
         or not (OF_A_ROW.match(numbers.tidy(column.title)) or not column.title)
     ):
@@ -207,7 +212,12 @@ def _is_of_a_row(sheet: Sheet, plan: Plan, column: Column) -> bool:
     # So it is if each row has its own, and the other columns already tell all the rows apart.
     others = [
         c
-        for c in (intensity, plan.slots[0].columns.get("intensity_b"), plan.basis, *plan.identity)
+        for c in (
+            intensity,
+            scheme.slots[0].columns.get("intensity_b"),
+            scheme.basis,
+            *scheme.identity,
+        )
         if c and c != column
     ]
     rows = list(zip(*map(sheet.cells, others), strict=True))
@@ -238,12 +248,12 @@ def _fill_down(sheet: Sheet, column: Column) -> None:
         cells[column.place] = last = cell or last
 
 
-def _identities(sheet: Sheet, plan: Plan) -> list[dict[str, Any]]:
+def _identities(sheet: Sheet, scheme: Scheme) -> list[dict[str, Any]]:
     """Each row's run, distance and loss. What is not a number is part of the run's name."""
     found = []
     for _, cells in sheet.rows:
         names, values = [], {}
-        for column in plan.identity:
+        for column in scheme.identity:
             cell = cells[column.place].strip()
             text, unit = re.fullmatch(r"(.*?) ?(km|m|db|)", numbers.tidy(cell)).groups()  # type: ignore[union-attr]
             unit = unit or column.unit
@@ -267,9 +277,9 @@ def _identities(sheet: Sheet, plan: Plan) -> list[dict[str, Any]]:
     return found
 
 
-def _refuse_hidden_runs(sheet: Sheet, plan: Plan) -> None:
+def _refuse_hidden_runs(sheet: Sheet, scheme: Scheme) -> None:
     """Refuses an unknown column that seems to say that these rows are not of one run."""
-    for column in sheet.others(plan.used()):
+    for column in sheet.others(scheme.used()):
         values, title = (
             {numbers.tidy(cell) for cell in sheet.cells(column)} - {""},
             numbers.tidy(column.title),

@@ -2,8 +2,8 @@
 
 import re
 
-from .table import Layout
-from .titles import Meaning
+from .tables.table import Layout
+from .tables.titles import Meaning
 
 _SPELLINGS = {
     "intensity": "intensities mu \u03bc meanphotonnumber meanphotons photonnumber mpn "

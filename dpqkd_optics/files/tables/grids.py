@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..errors import InputError
-from . import numbers, text, workbook
+from ...errors import InputError
+from .. import text
+from . import numbers, workbook
 from .workbook import MOST_LINES, Hidden, Row
 
 _MOST_HEADERS = 300

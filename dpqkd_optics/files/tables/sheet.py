@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Collection, Iterator, Sequence
 
-from ..errors import DataWarning, InputError
+from ...errors import DataWarning, InputError
 from . import numbers
 from .titles import Column
 from .workbook import RECALCULATE, UNCALCULATED, Row

@@ -5,8 +5,9 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from ..errors import DataWarning, InputError
-from . import grids, numbers, rows, text, titles
+from ...errors import DataWarning, InputError
+from .. import text
+from . import grids, numbers, rows, titles
 from .grids import Grid
 from .sheet import Sheet
 from .titles import Column, Meaning

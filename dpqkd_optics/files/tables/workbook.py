@@ -8,8 +8,8 @@ from decimal import Decimal
 from typing import Any, NamedTuple, TypeAlias
 from xml.etree import ElementTree
 
-from .. import checks
-from ..errors import InputError
+from ... import checks
+from ...errors import InputError
 
 Row: TypeAlias = tuple[int, list[str]]  # the line number and the cells
 _Range: TypeAlias = tuple[int, int, int, int]  # first column, first row, last column, last row

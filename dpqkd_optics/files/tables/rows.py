@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Iterator
 
-from ..errors import DataWarning, InputError
+from ...errors import DataWarning, InputError
 from . import grids, numbers, titles
 from .grids import Grid
 from .titles import Column

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
-from ..errors import InputError
+from ...errors import InputError
 
 _SUPERSCRIPTS = re.compile("[\u2070\u00b9\u00b2\u00b3\u2074-\u2079\u207a\u207b]+")
 _LOOKALIKES = str.maketrans("\u2212\u2013\u2010\u2019\u00ba\u02da", "---'\u00b0\u00b0", "\u200b")
