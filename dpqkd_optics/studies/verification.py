@@ -11,9 +11,11 @@ import numpy as np
 from ..bounds.joint import Choices
 from ..bounds.mdi import Pairs
 from ..bounds.observed import Observed
-from ..certificates import fields, finite, joint, reading, single_mode, statistics
+from ..certificates import fields, finite, joint, reading, statistics
 from ..certificates import mdi as pairs
 from ..certificates.fields import InvalidError
+from ..certificates.old.format1 import OperatorBound
+from ..certificates.paper import PaperBound
 from ..certificates.reading import Claim
 from ..certificates.statistics import Row
 from ..errors import InputError
@@ -166,7 +168,7 @@ def _supported_rate(claim: Claim, claimed: float) -> float:
     elif uncertain:
         raise InvalidError("the paper's bound has no proof for an uncertain source")
     else:
-        supported = single_mode.supported_rate(claim, rows)
+        supported = (OperatorBound if claim.bound == "operator" else PaperBound)(claim, rows).rate()
 
     # Multipliers can "prove" anything from statistics that no channel gives. This check is the
     # solver's, in floating point, but it can only reject.

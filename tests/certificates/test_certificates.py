@@ -107,8 +107,8 @@ def test_an_edit_of_the_joint_bound_is_caught(edit):
 
 
 def test_the_verifier_shares_no_numerics_with_the_solver():
-    for path in (oracles.ROOT / "dpqkd_optics/certificates").glob("*.py"):
-        assert not re.search(r"from \.\.(bounds|search|analytic|optics)", path.read_text("utf-8"))
+    for path in (oracles.ROOT / "dpqkd_optics/certificates").rglob("*.py"):
+        assert not re.search(r"from \.+(bounds|search|analytic|optics)", path.read_text("utf-8"))
 
 
 @given(st.integers(0, 2**32))

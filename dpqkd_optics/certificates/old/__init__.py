@@ -1,0 +1,1 @@
+"""The bounds of earlier formats, kept so that stored certificates still verify."""
