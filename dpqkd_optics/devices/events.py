@@ -1,0 +1,229 @@
+"""The table of events, which stands behind every file and every link.
+
+An event is something that a lab counts: at one intensity, a set of pairs of Alice's setting and
+Bob's pattern. The settings 0 and 2 are her key basis, and 1 and 3 her test basis. The patterns are
+K for a click in his key basis, and T0 and T1 for the outcomes of his test basis.
+"""
+
+import math
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+Span: TypeAlias = tuple[float, float]  # the least and the greatest that a value may be
+Clicks: TypeAlias = frozenset[tuple[int, str]]
+
+KEY: Clicks = frozenset({(0, "K"), (2, "K")})
+# Bob's key bit is not announced, so these two tell only the cost of error correction.
+KEY_RIGHT: Clicks = frozenset({(0, "K0"), (2, "K1")})
+KEY_WRONG: Clicks = frozenset({(0, "K1"), (2, "K0")})
+RIGHT: Clicks = frozenset({(1, "T0"), (3, "T1")})
+WRONG: Clicks = frozenset({(1, "T1"), (3, "T0")})
+SAME: Clicks = frozenset({(0, "T0"), (2, "T1")})
+DIFFERS: Clicks = frozenset({(0, "T1"), (2, "T0")})
+TEST, MIXED = RIGHT | WRONG, SAME | DIFFERS
+
+_KEY, _TEST = (KEY, KEY_RIGHT, KEY_WRONG), (TEST, RIGHT, WRONG)
+_ROWS = {"key": [_KEY], "test": [_TEST], "both": [_KEY, _TEST], "mixed": [(MIXED, SAME, DIFFERS)]}
+# Every gain is widened for the rounding of the numbers given: by a share of its value, and by a
+# share of the largest gain, since an exact zero would need an infinite multiplier.
+_RELATIVE, _OF_LARGEST, _ABSOLUTE = 1e-10, 1e-11, 1e-30
+
+
+class Event(NamedTuple):
+    """One count.
+
+    Attributes:
+        line: Its place in the measurements.
+        mus, spans: Each sender's stated intensity, and where the true one lies.
+        pulses: Those that could cause it; 1 where only a gain is known.
+        count: NaN if it was not recorded.
+        gain: Where its chance for each of those pulses lies.
+        doubt: What may have to be added to a count that comes from a rounded error rate.
+    """
+
+    line: int
+    mus: tuple[float, ...]
+    spans: tuple[Span, ...]
+    clicks: Clicks
+    pulses: float
+    count: float  # type: ignore[assignment]
+    gain: Span
+    doubt: float = 0.0
+    carries_key: bool = False
+
+    @property
+    def mu(self) -> float:
+        return self.mus[0]
+
+    @property
+    def span(self) -> Span:
+        return self.spans[0]
+
+
+class Row(NamedTuple):
+    """All the clicks of one intensity and pair of bases, and the two events into which they fall.
+
+    `basis` is that of its line: "key", "test", "mixed", or "both" if it stands for either.
+    """
+
+    basis: str
+    total: Event
+    right: Event
+    wrong: Event
+
+    @property
+    def is_split(self) -> bool:
+        """Whether the two parts say more of the channel than the total does."""
+        known = not math.isnan(self.wrong.count)
+        return known and self.total.clicks != KEY and self.total.mu > 0
+
+
+class Line(NamedTuple):
+    """What a file or a link says of one intensity in one basis.
+
+    Attributes:
+        errors: NaN if unknown. They may be fewer by `doubt`.
+        gains: Of all, of right and of wrong clicks. By default they are those of the counts.
+    """
+
+    place: int
+    basis: str
+    mus: tuple[float, ...]
+    spans: tuple[Span, ...]
+    sent: float
+    detected: float
+    errors: float
+    doubt: float = 0.0
+    gains: tuple[Span, ...] | None = None
+
+    def rows(self, carries_key: bool) -> Iterator[Row]:
+        """No light carries no bit, so a vacuum's clicks are half wrong whatever was counted."""
+        counts = self.detected, self.detected - self.errors, self.errors
+        gains = self.gains or tuple((n / self.sent, n / self.sent) for n in counts)
+        low, high = gains[0]
+        if not all(top for _, top in self.spans):
+            gains = gains[0], (low / 2, high / 2), (low / 2, high / 2)
+        elif math.isnan(self.errors) or not all(self.mus):
+            gains = gains[0], (0.0, high), (0.0, high)
+        doubts = 0.0, self.doubt, -self.doubt
+        for kinds in _ROWS[self.basis]:
+            total, right, wrong = (
+                Event(self.place, self.mus, self.spans, clicks, self.sent, count, gain, doubt)
+                for clicks, count, gain, doubt in zip(kinds, counts, gains, doubts, strict=True)
+            )
+            total = total._replace(carries_key=carries_key and total.clicks == KEY)
+            yield Row(self.basis, total, right, wrong)
+
+
+@dataclass(frozen=True)
+class Events:
+    """A run's events, with the signal of the key basis first.
+
+    A finite key rests on their counts, and a rate on their gains.
+    """
+
+    rows: tuple[Row, ...]
+    is_finite: bool
+
+    @classmethod
+    def of(cls, lines: Iterable[Line], is_finite: bool) -> "Events":
+        """A rate is that of the signal. A finite key takes every row whose errors are known."""
+        rows: list[Row] = []
+        for line in lines:
+            rows += line.rows(not math.isnan(line.errors) if is_finite else not rows)
+        return cls(tuple(rows), is_finite)
+
+    @property
+    def signal(self) -> Row:
+        return self.rows[0]
+
+    @property
+    def lines(self) -> list[int]:
+        return list(dict.fromkeys(row.total.line for row in self.rows))
+
+    @property
+    def keyed(self) -> list[Row]:
+        """The rows that carry key."""
+        return [row for row in self.rows if row.total.carries_key]
+
+    @property
+    def totals(self) -> list[Event]:
+        return [row.total for row in self.rows]
+
+    @cached_property
+    def largest_gain(self) -> float:
+        """The scale of everything else."""
+        return max(_ABSOLUTE, *(event.gain[1] for event in self.totals))
+
+    @property
+    def least_gain(self) -> float:
+        return min(event.gain[1] for event in self.totals)
+
+    @property
+    def brightest(self) -> float:
+        """The greatest mean photon number that any row may have, from all senders together."""
+        return max(sum(high for _, high in event.spans) for event in self.totals)
+
+    @property
+    def has_exact_intensities(self) -> bool:
+        return all(low == high for event in self.totals for low, high in event.spans)
+
+    def with_total(self, clicks: Clicks) -> list[Row]:
+        """The rows of one pair of bases."""
+        return [row for row in self.rows if row.total.clicks == clicks]
+
+    def of_lines(self, lines: Collection[int]) -> "Events":
+        return replace(self, rows=tuple(row for row in self.rows if row.total.line in lines))
+
+    def widened(self, share: float = 1.0) -> "Events":
+        """With a `share` of the gains' allowance for rounding.
+
+        The bounds take all of it, the verifier 0.8 and the consistency check 0.4. So operators
+        that pass the check fit the intervals of both others, and their duals are bounded.
+        """
+        fixed = _OF_LARGEST * self.largest_gain
+
+        def wider(event: Event) -> Event:
+            low, high = event.gain
+            below, above = (share * (_RELATIVE * end + fixed + _ABSOLUTE) for end in event.gain)
+            return event._replace(gain=(max(low - below, 0.0), high + above))
+
+        return replace(self, rows=tuple(Row(x.basis, *map(wider, x[1:])) for x in self.rows))
+
+    @cached_property
+    def used(self) -> list[Event]:
+        """What the joint bound takes. In a finite block no click may belong to two events."""
+        found: list[Event] = []
+        dark: set[Span] = set()
+        for row in self.rows:
+            total = row.total
+            if row.is_split:
+                found += [total] * (not self.is_finite and _total_says_more(row))
+                found += [row.right, row.wrong]
+            elif self.is_finite or total.span[1]:
+                found.append(total)
+            elif total.gain not in dark:  # the vacuum is one state in any basis
+                found.append(total)
+                dark.add(total.gain)
+        return found
+
+
+def _total_says_more(row: Row) -> bool:
+    """Whether its interval is narrower than its parts allow, and not the key basis's again."""
+    total, right, wrong = (event.gain[1] - event.gain[0] for event in row[1:])
+    return row.basis != "both" and right + wrong - total > 1e-6 * row.total.gain[1]
+
+
+def span_of(mu: float, share: float, margin: float = 0.0) -> Span:
+    """Where a true intensity lies: within the wider of its own margin and the source's share."""
+    margin = max(margin, share * mu)
+    margin += 1e-15 * (mu + margin) if margin else 0
+    return max(mu - margin, 0.0), mu + margin
+
+
+def gains_of(gain: Span, qber: Span) -> tuple[Span, ...]:
+    """Those of all, of right and of wrong clicks."""
+    (low, high), (least, most) = gain, qber
+    return gain, (low * (1 - most), high * (1 - least)), (low * least, high * most)
