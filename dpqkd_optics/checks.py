@@ -144,6 +144,11 @@ def chance(name: str, value: object) -> float:
     return real(name, value, 1e-100, 1, below=True)
 
 
+def fraction(name: str, value: object) -> float:
+    """A number between 0 and 1 that is neither."""
+    return real(name, value, 0, 1, above=True, below=True)
+
+
 def pulses(value: object) -> int:
     """The size of a block. A large one is rounded down, so that `numpy.logspace` can give it."""
     if isinstance(value, float) and 1e4 <= value <= MAX_COUNT:

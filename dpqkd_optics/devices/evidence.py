@@ -1,0 +1,38 @@
+"""A table of events, with where it came from."""
+
+from typing import NamedTuple
+
+from ..arrays import Array
+from .events import Events
+from .measurements import Measurements
+from .protocol import Protocol
+
+
+class Evidence(NamedTuple):
+    """What a key is proven from.
+
+    Attributes:
+        measurements: The same as the user reads and writes it. An event's `line` is its row.
+        protocols: Each sender's, as far as it is known.
+        key_basis: What the measurements call it.
+        intervals: [clicks, end, line], if a `failure_probability` widened the counts.
+        warnings: Doubts about how the measurements were taken.
+    """
+
+    events: Events
+    measurements: Measurements
+    protocols: tuple[Protocol, ...]
+    is_forecast: bool
+    key_basis: str | None = None
+    failure_probability: float | None = None
+    intervals: Array | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def gain(self) -> float:
+        """That of the signal in the key basis."""
+        return self.measurements.gain[self.events.signal.total.line]
+
+    @property
+    def qber(self) -> float:
+        return self.measurements.qber[self.events.signal.total.line] or 0.0
