@@ -162,7 +162,11 @@ def hard_bounds(sources: Iterable[Any]) -> list[str]:
 def plain(value: Any) -> Any:
     """A value with its dataclasses, tuples and numpy types turned into Python's plain ones."""
     if dataclasses.is_dataclass(value):
-        return {spec.name: plain(getattr(value, spec.name)) for spec in dataclasses.fields(value)}
+        return {
+            spec.name: plain(getattr(value, spec.name))
+            for spec in dataclasses.fields(value)
+            if not spec.metadata
+        }
     if isinstance(value, Mapping):
         return {name: plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple):

@@ -1,14 +1,16 @@
 """What Bob recorded in one run, at each intensity and in each basis."""
 
+import copy
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, TypeAlias
 
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError
+from ..results import CARRIED
 
 Column: TypeAlias = Sequence[float | None] | Array | None
 COLUMNS = (
@@ -38,6 +40,7 @@ class Measurements:
         labels: What messages call each row.
         name: What messages and plots call the data.
         run, distance_km, loss_db: What tells this run from others.
+        warnings: What the reader doubted. They go into each result and certificate.
 
     >>> Measurements([0.5, 0.1], sent=[1000, 1000], detected=[40, 8], errors=[2, None]).qber
     (0.05, None)
@@ -59,6 +62,7 @@ class Measurements:
     run: str | None
     distance_km: float | None
     loss_db: float | None
+    warnings: tuple[str, ...] = field(default=(), compare=False, repr=False, metadata=CARRIED)
 
     def __init__(
         self,
@@ -81,6 +85,7 @@ class Measurements:
         run: str | None = None,
         distance_km: float | None = None,
         loss_db: float | None = None,
+        warnings: Sequence[str] = (),
     ) -> None:
         values = basis, intensity, intensity_b, gain, qber, sent, detected, errors
         given = dict(
@@ -112,6 +117,7 @@ class Measurements:
             self.__dict__[key] = None if key.endswith("margin") and not any(found or ()) else found
         self.__dict__.update(
             labels=names,
+            warnings=tuple(map(str, checks.items("warnings", warnings, checks.MAX_POINTS))),
             name=name,
             run=None if run is None else str(run),
             distance_km=None if distance_km is None else checks.distance(distance_km),
@@ -119,6 +125,12 @@ class Measurements:
             if loss_db is None
             else checks.real("loss_db", loss_db, 0, checks.MAX_LOSS_DB),
         )
+
+    def with_warnings(self, warnings: Sequence[str]) -> "Measurements":
+        """A copy that also carries these."""
+        other = copy.copy(self)
+        other.__dict__["warnings"] = tuple(dict.fromkeys((*self.warnings, *warnings)))
+        return other
 
     def to_records(self) -> list[dict[str, Any]]:
         """A dictionary for each row, as `pandas.DataFrame` takes them."""

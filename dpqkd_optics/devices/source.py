@@ -19,10 +19,13 @@ class Calibration(tuple[float, ...]):
     """PM1's errors as they were measured, with a hard bound on how far each is from the truth."""
 
     uncertainty: float
+    warnings: tuple[str, ...]
 
-    def __new__(cls, errors: Iterable[float], uncertainty: float = 0.0) -> "Calibration":
+    def __new__(
+        cls, errors: Iterable[float], uncertainty: float = 0.0, warnings: Iterable[str] = ()
+    ) -> "Calibration":
         found = super().__new__(cls, errors)
-        found.uncertainty = uncertainty
+        found.uncertainty, found.warnings = uncertainty, tuple(warnings)
         return found
 
 
@@ -73,6 +76,8 @@ class Source:
         intensity_uncertainty: float = 0.0,
     ) -> None:
         deltas = _angles("phase_errors", phase_errors)
+        if deltas and isinstance(phase_errors, Calibration):
+            deltas = Calibration(deltas, warnings=phase_errors.warnings)
         if phases is None:
             phases = len(deltas) if deltas else 10
         if not (isinstance(phases, float) and phases == math.inf):
@@ -118,6 +123,11 @@ class Source:
     def continuous(self) -> bool:
         """Whether the phase is continuously random."""
         return self.phases == math.inf
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the reader of its calibration doubted."""
+        return self.phase_errors.warnings if isinstance(self.phase_errors, Calibration) else ()
 
     @cached_property
     def total_phase_errors(self) -> Array:

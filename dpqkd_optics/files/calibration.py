@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 
-from .. import checks
+from .. import checks, doubts
 from ..devices.source import Calibration
 from ..errors import InputError
 from .tables.sheet import Sheet
@@ -49,7 +49,12 @@ def read_calibration(path: PathLike) -> Calibration:
     Raises:
         InputError: Naming the file, line and column of whatever is unreadable or ambiguous.
     """
-    sheet = read_table(path, _LAYOUT)
+    with doubts.keeping() as doubted:
+        deltas, uncertainty = _read(read_table(path, _LAYOUT))
+    return Calibration(deltas, uncertainty, doubted)
+
+
+def _read(sheet: Sheet) -> tuple[tuple[float, ...], float]:
     foreign = _MEASURED & {title.strip().lower() for title in sheet.titles}
     if len(foreign) > 1 and not any(column.unit for column in sheet.columns):
         raise InputError(
@@ -91,7 +96,7 @@ def read_calibration(path: PathLike) -> Calibration:
                 "uncertainty_deg or uncertainty_rad"
             )
             sheet.warn(sheet.header_line, column, doubt)
-    return Calibration(deltas, uncertainty)
+    return deltas, uncertainty
 
 
 def _uncertainty(sheet: Sheet, angles: list[Column]) -> float:

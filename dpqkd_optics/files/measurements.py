@@ -1,11 +1,11 @@
 """The rows of one run, from its lines of a table."""
 
-import warnings
 from typing import Any
 
+from .. import doubts
 from ..devices.bases import MIXED
 from ..devices.measurements import MOST_INTENSITIES, Measurements
-from ..errors import DataWarning, InputError
+from ..errors import InputError
 from .layouts import Scheme, Slot
 from .tables import numbers
 from .tables.sheet import Sheet
@@ -177,7 +177,7 @@ def _as_gains(
     """Counts serve as counts only if every row has them."""
     bare = next(row for row in rows if "detected" not in row)
     message = f"{sheet.name}, {bare['labels']} has a gain and no counts, so all are read as gains"
-    warnings.warn(message, DataWarning, stacklevel=1)
+    doubts.warn(message)
     found = []
     for row in rows:
         counts = {

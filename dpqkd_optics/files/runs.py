@@ -8,7 +8,7 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
-from .. import checks
+from .. import checks, doubts
 from ..devices import bases
 from ..devices.measurements import Measurements, is_known
 from ..errors import InputError
@@ -19,7 +19,7 @@ from .tables.sheet import Sheet
 from .tables.table import read_table
 from .tables.titles import Column
 from .tables.workbook import RECALCULATE, UNCALCULATED, Row, number_text
-from .text import PathLike
+from .text import PathLike, name_of
 from .vocabulary import LAYOUT, OF_A_ROW
 
 Data: TypeAlias = PathLike | Measurements | Mapping[str, Any] | list[Any]
@@ -48,7 +48,8 @@ def read_runs(path: PathLike, pulses: float | None = None) -> tuple[Measurements
     Raises:
         InputError: Naming the file, line and column of whatever is unreadable or ambiguous.
     """
-    runs = _runs(read_table(path, LAYOUT), pulses, spare_pulses=False)
+    name_of(path)  # refuses what is no path
+    runs = _read(path, pulses, spare_pulses=False)
     for run in runs:
         if isinstance(run, Unreadable):
             raise InputError(run.problem)
@@ -83,10 +84,7 @@ def runs_of(
             raise InputError("pulses is for a table of probabilities; give it to Measurements")
         runs = list(checks.items("data", given, checks.MAX_RUNS))
     else:
-        sheet = (
-            read_table(given, LAYOUT) if isinstance(given, str | os.PathLike) else _in_memory(given)
-        )
-        runs = _runs(sheet, pulses, spare_pulses)
+        runs = _read(given, pulses, spare_pulses)
     for run in runs:
         if isinstance(run, Measurements) and (run.intensity_b is None) != (senders == 1):
             problem = (
@@ -97,6 +95,24 @@ def runs_of(
             raise InputError(f"{run.name or 'the data'}: {problem}")
     if all(isinstance(run, Unreadable) for run in runs):
         raise InputError(runs[0].problem)
+    return runs
+
+
+def _read(data: Data, pulses: float | None, spare_pulses: bool) -> list[Measurements | Unreadable]:
+    """Each run carries the warnings about the whole table, and those about its own rows."""
+    with doubts.keeping() as shared:
+        sheet = (
+            read_table(data, LAYOUT) if isinstance(data, str | os.PathLike) else _in_memory(data)
+        )
+        scheme, pulses, parts = _runs(sheet, pulses, spare_pulses)
+    runs: list[Measurements | Unreadable] = []
+    for identity, rows in parts:
+        try:
+            with doubts.keeping() as own:
+                run = measurements.run_of(sheet.part(rows), scheme, pulses, identity)
+            runs.append(run.with_warnings([*shared, *own]))
+        except InputError as error:
+            runs.append(Unreadable(str(error), sheet.name, **identity))
     return runs
 
 
@@ -140,7 +156,8 @@ def _text(value: object) -> str:
 
 def _runs(
     sheet: Sheet, pulses: float | None, spare_pulses: bool
-) -> list[Measurements | Unreadable]:
+) -> tuple[Scheme, float | None, list[tuple[dict[str, Any], list[Row]]]]:
+    """The table's scheme, the pulses if it uses them, and what names each run with its lines."""
     scheme = layouts.scheme_of(sheet, pulses is not None)
     if not any("probability" in slot.columns for slot in scheme.slots):
         if pulses is not None and not spare_pulses:
@@ -186,16 +203,7 @@ def _runs(
             lone[0][0][0], scheme.identity[0], "this makes the row a run of its own, with no decoys"
         )
     sheet.report_ignored([*scheme.used(), *headings])
-    return [_attempt(sheet.part(rows), scheme, pulses, identity) for identity, rows in runs]
-
-
-def _attempt(
-    sheet: Sheet, scheme: Scheme, pulses: float | None, identity: dict[str, Any]
-) -> Measurements | Unreadable:
-    try:
-        return measurements.run_of(sheet, scheme, pulses, identity)
-    except InputError as error:
-        return Unreadable(str(error), sheet.name, **identity)
+    return scheme, pulses, runs
 
 
 def _is_of_a_row(sheet: Sheet, scheme: Scheme, column: Column) -> bool:

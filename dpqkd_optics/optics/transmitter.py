@@ -1,7 +1,6 @@
 """Alice's interferometer, for users to look inside."""
 
 import math
-import warnings
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +8,7 @@ import qutip
 from qutip import Qobj
 from scipy import sparse
 
-from .. import checks
+from .. import checks, doubts
 from ..arrays import Array
 from ..devices.modulators import component_index, is_even
 from ..devices.source import Source
@@ -175,7 +174,7 @@ class Interferometer:
 
 def _flag(chosen: truncation.Truncation) -> None:
     if chosen.too_low:
-        warnings.warn(chosen.complaint(), CutoffWarning, stacklevel=3)
+        doubts.warn(chosen.complaint(), CutoffWarning, stacklevel=3)
 
 
 def _narrowed(factor: Array) -> Array:

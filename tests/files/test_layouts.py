@@ -416,3 +416,14 @@ def test_a_true_offset_and_a_standard_deviation():
     assert (*found, found.uncertainty) == pytest.approx((np.pi / 90, np.pi / 90, 0))
     with pytest.raises(dp.InputError, match="table of measurements"):
         dp.read_calibration(SAMPLES / "counts_made_up.csv")
+
+
+def test_what_was_read_keeps_its_warnings(saved):
+    table = "run,mu,Q,E,oven\na,.5,.002,.7,3\na,0,1e-6,.5,3\nb,.5,.002,.03,4\nb,0,1e-6,.5,4\n"
+    with pytest.warns(dp.DataWarning) as shown:
+        first, second = dp.read_runs(saved(table))
+    assert first.warnings == tuple(str(one.message) for one in shown)
+    assert (len(first.warnings), second.warnings) == (2, first.warnings[:1])
+    with pytest.warns(dp.DataWarning, match="oven"):
+        errors = dp.read_calibration(saved("k,error_deg,oven\n0,1,3\n1,2,4\n"))
+    assert "oven" in dp.Source(phase_errors=errors).warnings[0]

@@ -2,10 +2,10 @@
 
 import itertools
 import re
-import warnings
 from collections.abc import Iterator
 
-from ...errors import DataWarning, InputError
+from ... import doubts
+from ...errors import InputError
 from . import grids, numbers, titles
 from .grids import Grid
 from .titles import Column
@@ -91,11 +91,7 @@ def _without_remarks(name: str, grid: Grid, columns: list[Column]) -> Iterator[R
             if not _is_filler(cells, columns, grid):
                 remark = " ".join(cells).strip()[:40]
                 noun = "column" if grid.title_lines else "line"
-                warnings.warn(
-                    f"{name}, {noun} {line}: skipped {remark!r}",
-                    DataWarning,
-                    stacklevel=1,
-                )
+                doubts.warn(f"{name}, {noun} {line}: skipped {remark!r}")
             continue
         read = {column.place for column in columns}
         for place, cell in enumerate(cells):  # a comment at the end of the row

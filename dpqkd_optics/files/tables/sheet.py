@@ -2,10 +2,10 @@
 
 import copy
 import re
-import warnings
 from collections.abc import Collection, Iterator, Sequence
 
-from ...errors import DataWarning, InputError
+from ... import doubts
+from ...errors import InputError
 from . import numbers
 from .titles import Column
 from .workbook import RECALCULATE, UNCALCULATED, Row
@@ -76,11 +76,11 @@ class Sheet:
         if names:
             kind = ("row" if self.title_lines else "column") + "s" * (len(names) > 1)
             message = f"{self.name or 'the data'}: ignored the {kind} {', '.join(names)}"
-            warnings.warn(message, DataWarning, stacklevel=4)
+            doubts.warn(message)
 
     def warn(self, line: int, column: Column, doubt: str) -> None:
         """Says that a value was read as written, but looks wrong."""
-        warnings.warn(str(self.error(line, column, doubt)), DataWarning, stacklevel=4)
+        doubts.warn(str(self.error(line, column, doubt)))
 
     def error(self, line: int, column: Column, problem: object) -> InputError:
         """An error that names the file, the line and the column."""

@@ -1,11 +1,11 @@
 """The one table reader: finds the header, across or down, and names the columns."""
 
 import itertools
-import warnings
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from ...errors import DataWarning, InputError
+from ... import doubts
+from ...errors import InputError
 from .. import text
 from . import grids, numbers, rows, titles
 from .grids import Grid
@@ -127,7 +127,7 @@ def _report_hidden(sheet: Sheet, grid: Grid) -> None:
             f"{sheet.name}: hidden, but read like the rest: {', '.join(found)}; delete what "
             "should not count"
         )
-        warnings.warn(message, DataWarning, stacklevel=5)
+        doubts.warn(message)
 
 
 def _weigh(grid: Grid, columns: list[Column], is_header: Callable[[list[str]], bool]) -> _Candidate:
