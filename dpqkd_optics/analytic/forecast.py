@@ -31,7 +31,7 @@ class Expected(NamedTuple):
 
 
 def _table(rows: Sequence[Expected], share: float, sent: Sequence[float] | None = None) -> Events:
-    """Exact gains, or the mean counts of so many pulses. `share` is the intensities' uncertainty."""
+    """Exact gains, or the mean counts of so many pulses. Intensities may be off by `share`."""
     lines = []
     for place, (basis, mus, gain, qber) in enumerate(rows):
         spans, pulses = tuple(span_of(mu, share) for mu in mus), sent[place] if sent else 1.0

@@ -1,0 +1,104 @@
+"""What a certificate holds, as typed records. docs/certificates.md describes the format."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+from ..devices import events
+from ..devices.events import Event
+from ..devices.evidence import Evidence
+from ..devices.source import Source
+
+ByEvent: TypeAlias = Mapping[tuple[int, str], float]  # by the row's place and the event's name
+NAMES = {
+    events.KEY: "key",
+    events.MIXED: "key",
+    events.TEST: "test",
+    events.RIGHT: "right",
+    events.WRONG: "wrong",
+    events.SAME: "same",
+    events.DIFFERS: "differs",
+}
+
+
+class Component(NamedTuple):
+    """The joint bound's free choices. The lists have an entry for each of the min(K, 2) tags."""
+
+    scales: list[float]
+    gain_scale: float
+    order: int
+    weights: list[float]
+    phase_errors: list[float]
+    trade_off: float = math.inf
+
+
+class JointWitness(NamedTuple):
+    component: Component
+    multipliers: ByEvent
+
+
+class FiniteWitness(NamedTuple):
+    """`leaked_bits` is None for the forecast from f."""
+
+    component: Component
+    log_weights: ByEvent
+    t: float
+    pulses: float
+    secrecy: float
+    correctness: float
+    planned: bool
+    leaked_bits: float | None
+
+
+class MdiWitness(NamedTuple):
+    """`multipliers` has a y for each row, for each of the tag's three gains."""
+
+    cutoff: int
+    gain_scale: float
+    orders: list[int]
+    tag_weights: list[float]
+    multipliers: Mapping[str, list[float]]
+
+
+class PaperWitness(NamedTuple):
+    """Each entry of `links`, `order` and `tangents` starts with the indices of its constraint."""
+
+    components: int
+    total: list[float]
+    wrong: list[float]
+    links: list[list[float]]
+    order: list[list[float]]
+    tangents: list[list[float]]
+
+
+Witness: TypeAlias = JointWitness | FiniteWitness | MdiWitness | PaperWitness
+
+
+class Proof(NamedTuple):
+    """A key, and all from which it follows.
+
+    Attributes:
+        key: In bits for a block, and otherwise in bits per signal pulse.
+        witness: The bound's free choices and multipliers.
+        notes: What kind of key it is, why there is none, and what else to know.
+        warnings: What looks like a slip.
+    """
+
+    sources: tuple[Source, ...]
+    evidence: Evidence
+    error_correction: float
+    key: float
+    witness: Witness
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def note(self) -> str:
+        return " ".join(self.notes)
+
+
+def by_event(table: events.Events, used: Sequence[Event], values: Sequence[float]) -> ByEvent:
+    """A number for each event, under the names that a certificate gives them."""
+    lines = table.lines
+    pairs = zip(used, values, strict=True)
+    return {(lines.index(event.line), NAMES[event.clicks]): value for event, value in pairs}

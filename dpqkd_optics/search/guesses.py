@@ -1,0 +1,47 @@
+"""Where the searches for intensities start, and how far they go."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ..analytic.forecast import Forecast
+from ..arrays import Array
+from ..bounds.phase_error import entropy
+from ..devices.protocol import LEAST_MU, MOST_MU, Intensities
+
+LEAST_DECOY = 1e-5
+ABOVE = 1.01  # the least ratio of the signal to a decoy that a search tries
+
+
+def rounded(logarithm: float) -> float:
+    """The exponential, rounded so that the ends of a range come out as they were written."""
+    return float(f"{math.exp(logarithm):.10g}")
+
+
+def least_signal(decoys: Intensities | None) -> float:
+    return min(max(LEAST_MU, ABOVE * max(decoys or (), default=0)), MOST_MU)
+
+
+def ideal_terms(forecast: Forecast, mu: Array) -> tuple[Array, Array]:
+    """The one-photon secret bits and the leak, with continuous phase and unlimited decoys."""
+    gain, wrong = forecast.model.gains(mu, forecast.bases[:1])
+    qber = np.minimum(wrong / np.where(gain > 0, gain, 1), 0.5)
+    leak = forecast.error_correction * gain * (special.entr(qber) + special.entr(1 - qber))
+    clicks, wrong = forecast.model.yields(np.array(1), forecast.bases[0])
+    secret = float(clicks) * (1 - entropy(float(wrong / clicks) if clicks else 0))
+    return mu * np.exp(-mu) * secret, leak / math.log(2)
+
+
+def likely_signal(forecast: Forecast, least: float, with_decoys: bool) -> tuple[float, bool]:
+    """Roughly the best mu, and whether even an ideal source would give key."""
+    mu, model = np.geomspace(least, MOST_MU, 300), forecast.model
+    secret, leak = ideal_terms(forecast, mu)
+    rate = secret + np.exp(-mu) * model.background * (1 + model.afterpulse) - leak
+    hopeful = bool(rate.max() > -1e-3 * secret[rate.argmax()])
+    best = float(mu[np.argmax(rate if hopeful else secret / np.maximum(leak, 1e-300))])
+    # Eve lets the (N + 1)-photon term of tag 1 through, and without decoys every pair.
+    eta, count = max(model.eta, 1e-300), min(forecast.source.phases, 30)
+    stray = math.exp((math.log(1e-3 * eta) + math.lgamma(count + 2)) / count)
+    ceiling = min(max(stray, 0.1 * eta), math.inf if with_decoys else 0.5 * eta)
+    return max(min(best, ceiling), float(mu[0])), hopeful
