@@ -12,10 +12,13 @@ from typing import Any
 import numpy as np
 
 from dpqkd_optics import Link, Source, cross_check, key_length, key_rate, mdi_key_rate, verify
+from dpqkd_optics.analytic.channel import LinkModel
+from dpqkd_optics.analytic.forecast import Forecast
+from dpqkd_optics.bounds.dual import ends_of
+from dpqkd_optics.devices.events import TEST
 from dpqkd_optics.devices.modulators import relative_errors
+from dpqkd_optics.search.bb84.multipliers import best_multipliers
 from dpqkd_optics.search.engine.tag_gains import Question, answers
-from dpqkd_optics.studies.certified import solve_joint
-from dpqkd_optics.studies.keyrate import protocol
 
 from . import peers
 
@@ -71,29 +74,28 @@ def fidelity() -> Iterator[list[str]]:
 
 def _bound(name: str, source: Source, is_real: bool = False) -> list[str]:
     angles = 2 * np.pi * np.arange(source.phases) / source.phases + relative_errors(source)
-    shared, posed = protocol(LINK, 0.45, (0.01, 0), "tight", None), {}
+    mus, posed = (0.45, 0.01, 0), {}
     solved, failures, differences = {}, [0, 0], [0.0]
     for km in DISTANCES[::2]:
-        observed = shared.forecast(source, 0.2 * km).observe((0.45, 0.01, 0))
-        posed[km] = solve_joint(source, observed, LINK.error_correction).bound
+        events = Forecast(source, LinkModel(source, LINK, 0.2 * km), ("both",), 1).gains(mus)
+        posed[km] = best_multipliers(source, events, LINK.error_correction).bound
+
+    def ends(km: float) -> list[np.ndarray]:
+        rows = posed[km].table.with_total(TEST)
+        return [ends_of(row.right for row in rows), ends_of(row.wrong for row in rows)]
 
     def ours(km: float) -> None:
-        bound = posed[km]
-        observed, light, chosen = bound.observed, bound.light, bound.choices
-        states, labels = (
-            list(map(light.state, observed.spans)),
-            np.arange(light.cutoff) % light.period,
-        )
-        asked = Question(states, observed.right, 1), Question(states, observed.wrong, -1)
-        tag = bound.tags[-1].term(light, observed.spans[0])
+        light, chosen, (right, wrong) = posed[km].light, posed[km].choices, ends(km)
+        states, labels = [light.state((x, x)) for x in mus], np.arange(light.cutoff) % light.period
+        asked = Question(states, right, 1), Question(states, wrong, -1)
+        tag = posed[km].tags[-1].term(light, (mus[0], mus[0]))
         solved[km] = answers(labels, tag, asked, chosen.scales, chosen.gain_scale, 1e-6)
         failures[0] += sum(not one.gap <= 1e-5 * one.gain for one in solved[km])
 
     def theirs(km: float) -> None:
-        observed = posed[km].observed
-        tau = posed[km].tags[-1].ket(observed.spans[0])[0]
-        gains = observed.right.mean(0), observed.wrong.mean(0)
-        values = peers.primal_gains(angles, observed.intensities, tau, *gains, is_real)
+        tau = posed[km].tags[-1].ket((mus[0], mus[0]))[0]
+        gains = (one.mean(0) for one in ends(km))
+        values = peers.primal_gains(angles, np.array(mus), tau, *gains, is_real)
         for value, answer in zip(values, solved[km], strict=True):
             failures[1] += math.isnan(value)
             differences.extend([] if math.isnan(value) else [abs(value / answer.gain - 1)])

@@ -37,9 +37,8 @@ if TYPE_CHECKING:
     from .parallel import Interrupted, WorkersLostError
     from .results import Table
     from .studies.analysis import Analysis, analyze
-    from .studies.keylength import key_length
+    from .studies.keylength import KeyLength, key_length
     from .studies.keyrate import KeyRate, key_rate, sweep
-    from .studies.length import KeyLength
     from .studies.mdi import MdiKeyRate, mdi_key_rate
     from .studies.paper.claims import Claim
     from .studies.paper.figures import Paper, reproduce_paper
@@ -118,8 +117,7 @@ _HOMES = {
     "results": "Table",
     "studies.analysis": "Analysis analyze",
     "studies.paper.claims": "Claim",
-    "studies.keylength": "key_length",
-    "studies.length": "KeyLength",
+    "studies.keylength": "KeyLength key_length",
     "studies.mdi": "MdiKeyRate mdi_key_rate",
     "studies.keyrate": "KeyRate key_rate sweep",
     "studies.paper.figures": "Paper reproduce_paper",

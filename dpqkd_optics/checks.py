@@ -169,7 +169,7 @@ def sweep_size(*lengths: int) -> int:
     return total
 
 
-def absent(arguments: dict[str, object], purpose: str) -> None:
+def absent(arguments: Mapping[str, object], purpose: str) -> None:
     """Refuses the first of these arguments that was given, and says what it is for."""
     for name, value in arguments.items():
         if value is not None:

@@ -30,6 +30,8 @@ def cell(value: Any) -> str:
             if 1e5 <= abs(value) < 1e12
             else f"{value:.6g}"
         )
+    if isinstance(value, list) and value and isinstance(value[0], str):
+        return " ".join(text.rstrip(".") + "." for text in value)
     if isinstance(value, list):
         return ",".join(f"{item:.4g}" for item in value) or "none"
     return str(value)

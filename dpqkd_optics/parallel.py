@@ -10,11 +10,11 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypedDict, TypeVar
 
 from . import checks
 from .errors import CheckError, InputError
-from .results import Table
+from .results import Result, Table
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -23,6 +23,14 @@ Progress: TypeAlias = Callable[[int, int], None]
 
 _IN_FLIGHT = 2048  # chunks; this bounds the memory and still keeps a large cluster busy
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class Workers(TypedDict, total=False):
+    """The arguments that say where a study runs."""
+
+    jobs: int
+    executor: Executor | None
+    progress: Progress | None
 
 
 class Interrupted(KeyboardInterrupt):
@@ -80,6 +88,8 @@ class Runner:
             with contextlib.closing(self._results(function, points, total)) as results:
                 for result in results:
                     done.append(result)
+                    if isinstance(result, Result):
+                        result._warn()
                     if self.progress:
                         self.progress(len(done), total)
         except KeyboardInterrupt:

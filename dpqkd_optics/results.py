@@ -11,10 +11,12 @@ from . import display
 
 FORMAT = 1  # of result files
 CARRIED = {"carried": True}  # marks a field that a result carries but leaves out of its record
+LAST = {"last": True}  # marks one that ends the record, so that no earlier column moves
 ASYMPTOTIC = "The rate is asymptotic; it is not a finite-size key length."
 FINITE = "The length is that of a finite block, and holds against any attack."
 # What a design study may vary of a source. Every row with a source carries them.
 FLAWS = ("dac_bits", "gain_error", "jitter", "phase_uncertainty", "intensity_uncertainty")
+_IF_ANY = (*FLAWS, "warnings")
 _KEYS = ("phases", "run", "distance_km", "loss_db", "pulses", "max_error", "mu", "j")
 _STATED_ONCE = ("method", "decoys", "key_basis", "cross_checked", "agrees", "samples")
 HARD_BOUNDS = "Uncertainties are taken as hard bounds, not as standard deviations."
@@ -29,12 +31,15 @@ class Result:
 
     def to_record(self) -> dict[str, Any]:
         """The fields as a dictionary of numbers, strings and lists."""
-        names = (spec.name for spec in dataclasses.fields(self) if not spec.metadata)
-        record, source = (
-            {name: plain(getattr(self, name)) for name in names},
-            getattr(self, "source", None),
+        specs, source = dataclasses.fields(self), getattr(self, "source", None)
+        first, last = (
+            {spec.name: plain(getattr(self, spec.name)) for spec in specs if spec.metadata == mark}
+            for mark in ({}, LAST)
         )
-        return record | {name: getattr(source, name) for name in FLAWS if source is not None}
+        return first | {name: getattr(source, name) for name in FLAWS if source is not None} | last
+
+    def _warn(self) -> None:
+        """Shows the row's warnings in the caller's process, wherever the row was made."""
 
     if not TYPE_CHECKING:  # or type checkers would accept any misspelt name
 
@@ -50,7 +55,7 @@ class Result:
     def summary(self) -> dict[str, Any]:
         """The record, less what is missing and the flaws that the source does not have."""
         record = self.to_record().items()
-        return {k: x for k, x in record if not display.is_blank(x) and (x or k not in FLAWS)}
+        return {k: x for k, x in record if not display.is_blank(x) and (x or k not in _IF_ANY)}
 
     def __repr__(self) -> str:
         return "\n".join([type(self).__name__, *display.pairs(self.summary(), "  ")])

@@ -26,6 +26,7 @@ LAYERS = [
     "validation",
     "certificates",
     "files",
+    "proofs",
     "studies",
     "plot",
     "cli",

@@ -7,13 +7,14 @@ search loses key and never security. docs/tight-bound.md, "Truncation and roundi
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
 from ..arrays import Array
+from ..devices.events import Event
 
 UNIT = 2.0**-53  # the unit roundoff
 
@@ -104,6 +105,11 @@ class Operators:
         matrix[:, places, places] += shift[self.space.photons] * self.space.used
         beyond = float(np.abs(coefficients) @ self.outside + shift @ self.space.unseen)
         return (positive_trace(matrix) + beyond) * (1 + 1e-10)
+
+
+def ends_of(events: Iterable[Event]) -> Array:
+    """[end, event], the interval of each event's gain."""
+    return np.array([event.gain for event in events]).T
 
 
 def interval_bound(operators: Operators, y: Array, ends: Array, others: Array) -> float:

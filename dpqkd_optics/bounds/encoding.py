@@ -5,27 +5,20 @@ coordinates. In them V X V^dag is X_nm times a fixed pattern.
 """
 
 import cmath
+import itertools
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import special
 
 from ..arrays import Array
+from ..devices.events import Clicks
 from ..devices.modulators import pm2_errors
 from ..devices.source import Source
 from .dual import UNIT, Space, blocks_of
 from .states import Light
 
-# The share of each PM2 setting in an event's operator, for Bob's outcomes 0 and 1.
-_SHARES = {
-    "key": ((0.5, 0, 0.5, 0), (0.5, 0, 0.5, 0)),
-    "test": ((0, 0.5, 0, 0.5), (0, 0.5, 0, 0.5)),
-    "right": ((0, 0.5, 0, 0), (0, 0, 0, 0.5)),
-    "wrong": ((0, 0, 0, 0.5), (0, 0.5, 0, 0)),
-    "same": ((0.5, 0, 0, 0), (0, 0, 0.5, 0)),
-    "differs": ((0, 0, 0.5, 0), (0.5, 0, 0, 0)),
-}
 # Alice's conjugate result s that counts as guessed, for each tag and outcome.
 _GUESSES = {0: (1, 1), 1: (1, -1)}
 
@@ -35,7 +28,7 @@ class Encoder:
 
     Attributes:
         kets: [b, n, coordinate], the coordinates of V_b|n>.
-        patterns: By the name of an event, or by "guessed" or "missed" with the tag's j appended.
+        tagged: For each tag j, the patterns of a guessed and of a missed round.
     """
 
     def __init__(self, errors: tuple[float, ...], split: float, cutoff: int, period: int) -> None:
@@ -56,21 +49,28 @@ class Encoder:
             (photons > 3) * (0 if ideal else 4 * len(outcomes)),
         )
 
-        def projector(ket: Array) -> Array:
-            return np.asarray(ket[..., :, None] * ket[..., None, :].conj())
+        def tagged(j: int, sign: int) -> Array:
+            chi = -j * (math.pi + errors[2] - errors[0]) / 2
+            turns = [sign * _GUESSES[j][o] * cmath.exp(1j * chi) for o in outcomes]
+            parts = [_projector((placed[0] + s * placed[2]) / 2) for s in turns]
+            pattern = copies * np.concatenate(parts)
+            return np.asarray(pattern.real if ideal else pattern)
 
-        settings = projector(placed)
-        parts = {
-            name: [np.tensordot(shares[o], settings, 1) for o in outcomes]
-            for name, shares in _SHARES.items()
-        }
-        for j, chi in enumerate((0, -(math.pi + errors[2] - errors[0]) / 2)):
-            for name, sign in (("guessed", 1), ("missed", -1)):
-                turns = [sign * _GUESSES[j][o] * cmath.exp(1j * chi) for o in outcomes]
-                parts[f"{name}{j}"] = [projector((placed[0] + s * placed[2]) / 2) for s in turns]
-        self.patterns = {name: copies * np.concatenate(part) for name, part in parts.items()}
-        for name in self.patterns.keys() - {"same", "differs"} if ideal else ():
-            self.patterns[name] = self.patterns[name].real
+        self._outcomes, self._settings = outcomes, _projector(placed)
+        self.tagged = [(tagged(j, 1), tagged(j, -1)) for j in (0, 1)]
+        self.pattern = cache(self._pattern)
+
+    def _pattern(self, clicks: Clicks) -> Array:
+        """That of an event. Bob's test outcome o gives K in the key basis, and else T_o."""
+        shares = np.zeros((len(self._outcomes), 4))
+        for (b, pattern), o in itertools.product(clicks, self._outcomes):
+            shares[o, b] += (pattern in ("K", f"T{o}")) / len({b for b, _ in clicks})
+        found: Array = self.space.copies * np.concatenate(np.tensordot(shares, self._settings, 1))
+        return found if found.imag.any() else found.real
+
+
+def _projector(ket: Array) -> Array:
+    return np.asarray(ket[..., :, None] * ket[..., None, :].conj())
 
 
 def _coordinates(errors: tuple[float, ...], split: float, cutoff: int) -> Array:

@@ -9,11 +9,9 @@ from scipy import special
 
 from ..arrays import Array
 from ..devices.bases import place
+from ..devices.events import Span, gains_of
 from ..devices.measurements import Measurements
-from ..devices.source import Source
 from ..errors import InputError
-from .observed import Observed
-from .states import Span
 
 _MOST_EXACT = 1e11  # beyond this count scipy's incomplete beta function loses its accuracy
 
@@ -46,17 +44,11 @@ def _tightened(safe: float, unsafe: float, is_safe: Callable[[float], bool]) -> 
     return safe
 
 
-def exact_ends(gain: Array, qber: Array) -> Array:
-    """[clicks, end, row] from gains and error rates, each [end, row]. A NaN rate is unknown."""
-    return np.array([gain, gain * (1 - qber[::-1]), gain * qber])
-
-
 def gain_ends(data: Measurements, failure_probability: float | None) -> Array:
     """[clicks, end, row]: the stated gains, or intervals that all hold but for that chance."""
     if failure_probability is None or data.sent is None or data.detected is None:
-        return exact_ends(
-            _within(data.gain, data.gain_margin), _within(data.qber, data.qber_margin)
-        )
+        gains, rates = _within(data.gain, data.gain_margin), _within(data.qber, data.qber_margin)
+        return np.array(list(map(gains_of, gains, rates))).transpose(1, 2, 0)
 
     if data.gain_margin or data.qber_margin:
         raise InputError(
@@ -79,33 +71,7 @@ def gain_ends(data: Measurements, failure_probability: float | None) -> Array:
     return ends
 
 
-def _within(values: Sequence[float | None], margins: Sequence[float] | None) -> Array:
+def _within(values: Sequence[float | None], margins: Sequence[float] | None) -> list[Span]:
     centre = np.array(values, dtype=float)
-    return np.asarray(np.clip(centre + np.array([[-1], [1]]) * np.array(margins or 0), 0, 1))
-
-
-def spans_of(
-    source: Source, intensities: Sequence[float], margins: Sequence[float] | None = None
-) -> list[Span]:
-    """Where each true intensity lies: within the wider of its own margin and the source's share."""
-    spans = []
-    for mu, own in zip(intensities, margins or [0.0] * len(intensities), strict=True):
-        margin = max(own, source.intensity_uncertainty * mu)
-        margin += 1e-15 * (mu + margin) if margin else 0
-        spans.append((max(mu - margin, 0.0), mu + margin))
-    return spans
-
-
-def observe(
-    source: Source, data: Measurements, bases: Sequence[str], failure_probability: float | None
-) -> Observed:
-    """The rows as intervals.
-
-    The vacuum has one true gain. Where several rows state it, and not as confidence intervals
-    that must all hold, it is taken to lie anywhere between them.
-    """
-    intensities, ends = np.array(data.intensity), gain_ends(data, failure_probability)
-    if failure_probability is None and (dark := intensities == 0).any():
-        ends[0][:, dark] = [[ends[0, 0, dark].min()], [ends[0, 1, dark].max()]]
-    spans = spans_of(source, data.intensity, data.intensity_margin)
-    return Observed.of(intensities, ends, spans, bases)
+    low, high = np.clip(centre + np.array([[-1], [1]]) * np.array(margins or 0), 0, 1).tolist()
+    return list(zip(low, high, strict=True))

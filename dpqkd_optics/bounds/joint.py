@@ -5,15 +5,16 @@ docs/tight-bound.md has the derivation.
 
 import math
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..devices.events import Event, Events
 from ..devices.source import Source
 from . import dual
 from .encoding import encoder_of
-from .observed import Event, Observed
 from .states import light_of
 from .tags import tags_of
 
@@ -40,34 +41,27 @@ class Choices(NamedTuple):
 class JointBound:
     """The operator of each event, then of a guessed and a missed round for each pair.
 
-    A pair is a tag and an event of the key basis whose row is among those that are `keyed`.
+    A pair is a tag and an event that carries key. By default the events are those that the table
+    has for this bound.
     """
 
     def __init__(
-        self,
-        source: Source,
-        observed: Observed,
-        events: Sequence[Event],
-        choices: Choices,
-        keyed: Sequence[int] = (0,),
+        self, source: Source, table: Events, choices: Choices, events: Sequence[Event] = ()
     ) -> None:
-        self.observed, self.events, self.choices = observed, events, choices
+        self.table, self.events, self.choices = table, events or table.used, choices
         self.light = light = light_of(source, choices.cutoff)
         self.encoder = encoder_of(source, light)
         self.tags = tags_of(light, choices.order, choices.trade_off) if choices.order else ()
-        terms = [light.state(observed.spans[event.row]) for event in events]
-        names = [event.operator for event in events]
+        terms = [light.state(event.span) for event in self.events]
+        patterns = [self.encoder.pattern(event.clicks) for event in self.events]
         self.pairs: list[tuple[int, int]] = []  # (event, tag)
-        for index, event in enumerate(events):
-            span = observed.spans[event.row]
-            for place, tag in enumerate(self.tags):
-                if event.row in keyed and event.operator == "key" and (span[0] or not tag.photons):
-                    self.pairs.append((index, place))
-                    terms += [tag.term(light, span)] * 2
-                    names += [f"guessed{tag.j}", f"missed{tag.j}"]
-        patterns = np.array([self.encoder.patterns[name] for name in names])
+        for (index, event), (place, tag) in product(enumerate(self.events), enumerate(self.tags)):
+            if event.carries_key and (event.span[0] or not tag.photons):
+                self.pairs.append((index, place))
+                terms += [tag.term(light, event.span)] * 2
+                patterns += self.encoder.tagged[tag.j]
         self.operators = dual.Operators(
-            self.encoder.space, terms, patterns, choices.scales, choices.gain_scale
+            self.encoder.space, terms, np.array(patterns), choices.scales, choices.gain_scale
         )
 
     def credits(self, phase_errors: Sequence[float]) -> Array:
@@ -78,6 +72,6 @@ class JointBound:
 
     def secret(self, y: Array, phase_errors: Sequence[float]) -> float:
         """The secret bits per signal pulse before error correction."""
-        ends, others = self.observed.ends(self.events), -self.credits(phase_errors).ravel()
+        ends, others = dual.ends_of(self.events), -self.credits(phase_errors).ravel()
         nats = dual.interval_bound(self.operators, y, ends, others)
         return max(nats, 0.0) / math.log(2) * (1 - 1e-10)

@@ -11,37 +11,30 @@ import numpy as np
 
 from ..analytic import overlaps, photons
 from ..arrays import Array
+from ..devices.events import KEY, TEST, Clicks, Event, Events
 from ..devices.source import Source
 from .dual import UNIT, Term
-from .observed import Observed
 from .phase_error import entropy
 from .states import Light, light_of
 from .tags import Tag, tags_of
 
-# For each gain of the tag: the rows' basis, their clicks, and the sign for a lower or upper bound.
-GAINS = {"key": ("key", "total", 1), "test": ("test", "total", 1), "wrong": ("test", "wrong", -1)}
+
+class Gain(NamedTuple):
+    """One gain of the tag: that of these rows' `part`, from below (sign 1) or from above."""
+
+    total: Clicks
+    part: str
+    sign: int
+
+    def events(self, table: Events) -> list[Event]:
+        return [getattr(row, self.part) for row in table.with_total(self.total)]
 
 
-class Pairs(NamedTuple):
-    """Statistics with two intensities a row, [sender, row]. The key basis's signal is first."""
-
-    intensities: Array
-    observed: Observed
-
-    @classmethod
-    def of(cls, intensities: Array, ends: Array, bases: Sequence[str]) -> "Pairs":
-        """If either sends no light, the bits are unrelated, and half the clicks are wrong."""
-        ends = ends.copy()
-        dark = (intensities == 0).any(axis=0)
-        ends[1:, :, dark] = ends[0][:, dark] / 2
-        both = intensities.sum(axis=0)
-        return cls(intensities, Observed.of(both, ends, [(mu, mu) for mu in both.tolist()], bases))
-
-    def rows(self, basis: str) -> list[int]:
-        return [row for row, own in enumerate(self.observed.bases) if own == basis]
-
-    def select(self, rows: Sequence[int]) -> "Pairs":
-        return Pairs(self.intensities[:, list(rows)], self.observed.select(rows))
+GAINS = {
+    "key": Gain(KEY, "total", 1),
+    "test": Gain(TEST, "total", 1),
+    "wrong": Gain(TEST, "wrong", -1),
+}
 
 
 class Sender(NamedTuple):

@@ -5,7 +5,7 @@ minimum over the yields that the constraints allow.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,11 +51,3 @@ class PaperBound(NamedTuple):
                 cost[column] += cut.weight * slope * constraints.probability[0, cut.j]
             constant += cut.weight * c * basis_dependence[cut.j]
         return max(constraints.proven_bound(cost, self.multipliers) + constant, 0.0)
-
-    def proof(self) -> dict[str, Any]:
-        """The certificate's entries."""
-        tangents = {"tangents": [list(cut) for cut in self.cuts]}
-        return {
-            "component": {"count": self.constraints.count},
-            "multipliers": self.constraints.labelled(self.multipliers) | tangents,
-        }

@@ -2,6 +2,8 @@
 
 import math
 
+from ..devices.events import Row
+
 # Every basis dependence d is raised to at least this. It costs no key that can be seen, keeps
 # tangents finite, and lies above what the 50-digit verifier cannot resolve.
 _LEAST_DEPENDENCE = 1e-40
@@ -52,7 +54,8 @@ def tangent(error: float, delta: float) -> tuple[float, float, float]:
     return 1 - entropy(math.sin(angle) ** 2) - b * error - c * delta, b, c
 
 
-def leakage(right: float, wrong: float, error_correction: float) -> float:
-    """f Q H(E), from the gains of right and of wrong clicks. It rises with both."""
+def leak(row: Row, error_correction: float) -> float:
+    """f Q H(E), at the most right and wrong clicks that the row may have. It rises with both."""
+    right, wrong = row.right.gain[1], row.wrong.gain[1]
     gain = right + wrong
     return error_correction * gain * entropy(wrong / gain) if gain > 0 else 0.0

@@ -1,18 +1,16 @@
 """The light after PM1, rho = A T A, for every source within the stated uncertainties."""
 
 from functools import lru_cache
-from typing import TypeAlias
 
 import numpy as np
 from scipy import special
 
 from ..analytic import photons
 from ..arrays import Array
+from ..devices.events import Span
 from ..devices.modulators import error_spread, is_even
 from ..devices.source import Source
 from .dual import UNIT, Term
-
-Span: TypeAlias = tuple[float, float]  # the least and the greatest value of an intensity
 
 
 class Light:

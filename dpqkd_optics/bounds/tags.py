@@ -12,8 +12,9 @@ import numpy as np
 
 from ..analytic import photons
 from ..arrays import Array
+from ..devices.events import Span
 from .dual import UNIT, Term
-from .states import Light, Span
+from .states import Light
 
 LARGEST_ORDER = 32
 # How the two tags share the weight that their overlap costs; inf drops tag 0.

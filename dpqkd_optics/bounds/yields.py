@@ -1,16 +1,15 @@
 """The paper's linear constraints on each component's yield Y_j and error yield e_j Y_j."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 
 from ..analytic import overlaps, photons
 from ..arrays import Array
+from ..devices.events import KEY, Events
 from ..devices.modulators import error_spread, is_even
 from ..devices.source import Source
 from .dual import UNIT
-from .observed import Observed
 
 # Phase errors put light in all N components. Those past this number are granted to Eve.
 _MOST_WITH_ERRORS = 32
@@ -23,10 +22,11 @@ class Constraints:
     Kind 0 is the yield and kind 1 the error yield.
     """
 
-    def __init__(self, source: Source, observed: Observed) -> None:
-        intensities = observed.intensities
-        ends = np.array([observed.total, observed.wrong])  # [kind, end, intensity]
-        slight = 1e-10 * np.maximum(observed.total[1], 1e-16)
+    def __init__(self, source: Source, table: Events) -> None:
+        rows = table.with_total(KEY)
+        intensities = np.array([row.total.mu for row in rows])
+        ends = np.array([(x.total.gain, x.wrong.gain) for x in rows]).transpose(1, 2, 0)
+        slight = 1e-10 * np.maximum(ends[0, 1], 1e-16)  # ends are [kind, end, intensity]
         count = max(map(photons.size_for, intensities.tolist(), slight.tolist()))
         count = int(min(source.phases, count if is_even(source) else max(count, _MOST_WITH_ERRORS)))
         self.count = count
@@ -91,8 +91,10 @@ class Constraints:
             rows.sum() - _ROUNDING * np.abs(rows).sum() + np.minimum(reduced, 0) @ self.most
         )
 
-    def labelled(self, multipliers: Array) -> dict[str, Any]:
-        """The multipliers by name, each of `links` and `order` after the indices of its row."""
+    def labelled(
+        self, multipliers: Array
+    ) -> tuple[list[float], list[float], list[list[float]], list[list[float]]]:
+        """Those of the totals, the errors, the links and the order, the last two with indices."""
         count = len(self.probability)
         total, wrong, links, order = np.split(
             multipliers, [count, 2 * count, 2 * count + len(self._links)]
@@ -101,12 +103,7 @@ class Constraints:
         def used(labels: Array, values: Array) -> list[list[float]]:
             return [[*row, y] for row, y in zip(labels.tolist(), values.tolist(), strict=True) if y]
 
-        return {
-            "total": total.tolist(),
-            "wrong": wrong.tolist(),
-            "links": used(self._links, links),
-            "order": used(self._order, order),
-        }
+        return total.tolist(), wrong.tolist(), used(self._links, links), used(self._order, order)
 
 
 def _distances(source: Source, intensities: Array, weights: Array, noise: Array) -> Array:

@@ -1,7 +1,6 @@
 """Recomputes a finite key's length in ball arithmetic, by the steps of docs/finite-key.md."""
 
 import math
-from collections.abc import Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -12,27 +11,12 @@ from ..devices.measurements import half_last_digit
 from ..precision import precision
 from . import balls, fields, joint, statistics
 from .fields import InvalidError
-from .reading import Claim
+from .proof import FiniteWitness
+from .reading import Certificate
 from .statistics import Interval
 
 _TRADE_OFFS = (*(2**k for k in range(8)), "inf")
 _STEP = Fraction(1, 2**24)  # of a tag's weight
-
-
-class Block(NamedTuple):
-    """The entries of a certificate for a length."""
-
-    key_length: int
-    pulses: float
-    secrecy: float
-    correctness: float
-    planned: bool
-    forecast: bool
-    leaked_bits: float | None
-    t: float
-    choices: joint.Choices
-    trade_off: float
-    log_weights: Mapping[tuple[int, str], float]
 
 
 class Counted(NamedTuple):
@@ -45,27 +29,25 @@ class Counted(NamedTuple):
     span: Interval
 
 
-def read_block(claim: Claim) -> Block:
+def read_witness(claim: Certificate) -> FiniteWitness:
     def entry(key: str) -> object:
         return fields.get(claim.document, key)
 
-    trade_off = fields.get(entry("component"), "trade_off", "component")
-    return Block(
-        checks.whole("key_length", entry("key_length"), 0, 10**20),
+    given = fields.get(entry("component"), "trade_off", "component")
+    trade_off = math.inf if given == "inf" else checks.real("trade_off", given, 1, 1e6)
+    return FiniteWitness(
+        joint.read_component(entry("component"))._replace(trade_off=trade_off),
+        joint.read_events(entry("log_weights"), "log_weights", claim.bases),
+        claim.number("t", 1e-20, 10),
         claim.number("pulses", 1, 1e30),
         checks.chance("secrecy", entry("secrecy")),
         checks.chance("correctness", entry("correctness")),
         checks.instance("planned", entry("planned"), bool),
-        checks.instance("forecast", entry("forecast"), bool),
         None if entry("leaked_bits") is None else claim.number("leaked_bits", 0),
-        claim.number("t", 1e-20, 10),
-        joint.read_choices(entry("component")),
-        math.inf if trade_off == "inf" else checks.real("trade_off", trade_off, 1, 1e6),
-        joint.read_events(entry("log_weights"), "log_weights", claim.bases),
     )
 
 
-def counted_rows(claim: Claim) -> list[Counted]:
+def counted_rows(claim: Certificate) -> list[Counted]:
     """A run's counts are whole, and errors known only as a rate have the range of its digits."""
     data, rows = claim.data, []
     statistics.check_rates(data, claim.given)
@@ -98,7 +80,7 @@ def counted_rows(claim: Claim) -> list[Counted]:
     return rows
 
 
-def events_of(claim: Claim, rows: list[Counted]) -> dict[tuple[int, str], Fraction]:
+def events_of(claim: Certificate, rows: list[Counted]) -> dict[tuple[int, str], Fraction]:
     """The count of each event. The rows alone fix which these are, and no click is in two."""
     names = {
         "key": ("key",),
@@ -125,18 +107,20 @@ def _on_grid(name: str, value: float, steps: int, first: int, count: int) -> arb
     return arb(2) ** (arb(-k) / steps)
 
 
-def _paid_choices(block: Block, charge: joint.Charge, events: int) -> tuple[arb, list[arb], arb]:
+def _paid_choices(
+    block: FiniteWitness, charge: joint.Charge, events: int
+) -> tuple[arb, list[arb], arb]:
     """t and each q, if all the choices are on their grids; and the log of the grids' size."""
     for log in block.log_weights.values():
         if not (2.0**-30 <= abs(log) <= 16 and (512 * math.frexp(log)[0]).is_integer()):
             raise InvalidError(f"it has no plan, and the weight exp({log:.9g}) is not on its grid")
-    grids = [("q_0", 1, 1, 32), ("q_1", 8, 8, 256)][-len(block.choices.weights) :]
+    grids = [("q_0", 1, 1, 32), ("q_1", 8, 8, 256)][-len(block.component.weights) :]
     rates = [
         _on_grid(name, q, *grid)
-        for q, (name, *grid) in zip(block.choices.phase_errors, grids, strict=True)
+        for q, (name, *grid) in zip(block.component.phase_errors, grids, strict=True)
     ]
     size = arb(128 * 256 * 32) * arb(17921) ** events
-    source, choices = charge.source, block.choices
+    source, choices = charge.source, block.component
     even = len(set(source.phase_errors or ())) < 2 and not source.phase_uncertainty
     if not (even and choices.order == min(source.phases, 2) and set(choices.weights) == {1}):
         if even and any(block.log_weights.values()):
@@ -146,14 +130,14 @@ def _paid_choices(block: Block, charge: joint.Charge, events: int) -> tuple[arb,
     return _on_grid("t", block.t, 4, 0, 128), rates, size.log()
 
 
-def _check_tag_rule(block: Block, gram: list[list[arb]]) -> None:
+def _check_tag_rule(block: FiniteWitness, gram: list[list[arb]]) -> None:
     """Each weight must be one of the two steps just below what K and the trade-off give."""
-    shares, ratio = [arb(1)], block.trade_off
+    shares, ratio = [arb(1)], block.component.trade_off
     if len(gram) > 1:
         overlap = gram[0][1] / (gram[0][0] * gram[1][1]).sqrt()
         both = ratio < math.inf and overlap * ratio < 1
         shares = [1 - overlap * ratio, 1 - overlap / ratio] if both else [arb(0), arb(1)]
-    for j, (share, weight) in enumerate(zip(shares, block.choices.weights, strict=True)):
+    for j, (share, weight) in enumerate(zip(shares, block.component.weights, strict=True)):
         steps = Fraction(weight) / _STEP
         near = share / gram[j][j] < balls.exact((steps + 2) * _STEP)
         fits = near and not share / gram[j][j] < weight
@@ -161,7 +145,7 @@ def _check_tag_rule(block: Block, gram: list[list[arb]]) -> None:
             raise InvalidError("it has no plan, and the weights of its tags do not follow the rule")
 
 
-def supported_length(claim: Claim, block: Block) -> tuple[int, list[Counted]]:
+def supported_length(claim: Certificate, block: FiniteWitness) -> tuple[int, list[Counted]]:
     """The greatest length that the certificate proves, and its rows."""
     rows = counted_rows(claim)
     events = events_of(claim, rows)
@@ -176,8 +160,8 @@ def supported_length(claim: Claim, block: Block) -> tuple[int, list[Counted]]:
         raise InvalidError("its rows have more pulses than its block")
     keyed = [i for i, row in enumerate(rows) if claim.bases[i] == "key" and row.errors is not None]
     with precision():
-        charge = joint.Charge(claim.source, block.choices)
-        t, rates, price = arb(block.t), list(map(arb, block.choices.phase_errors)), arb(0)
+        charge = joint.Charge(claim.source, block.component)
+        t, rates, price = arb(block.t), list(map(arb, block.component.phase_errors)), arb(0)
         if not block.planned:
             t, rates, price = _paid_choices(block, charge, len(events))
         factors = [((2 - 2 * q) ** -t - 1, (2 * q) ** -t - 1) for q in rates]
@@ -220,7 +204,7 @@ def supported_length(claim: Claim, block: Block) -> tuple[int, list[Counted]]:
             + balls.exact(sifted + 1).log()
         )
         overhead += sum(
-            balls.exact(rows[i].detected + 1).log() for i in keyed if not block.forecast
+            balls.exact(rows[i].detected + 1).log() for i in keyed if not claim.is_forecast
         )
         bits = (credit - overhead) / arb.const_log2() - (
             leak if block.leaked_bits is None else block.leaked_bits

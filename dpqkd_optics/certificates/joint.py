@@ -6,7 +6,6 @@ It does not optimise, and takes from a certificate only choices that are valid w
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 from flint import acb, acb_mat, arb
 
@@ -16,6 +15,7 @@ from ..errors import InputError
 from ..precision import precision
 from . import balls, fields, statistics
 from .light import Light, Piece, check_weights, split
+from .proof import Component
 from .statistics import Interval, Row
 
 # For each event: the bases whose rows count it, its clicks, and PM2's settings for each outcome.
@@ -29,23 +29,13 @@ EVENTS = {
 }
 
 
-class Choices(NamedTuple):
-    """The certificate's `component`. The lists have an entry for each of the min(K, 2) tags."""
-
-    scales: list[float]
-    gain_scale: float
-    order: int
-    weights: list[float]
-    phase_errors: list[float]
-
-
-def read_choices(component: object) -> Choices:
+def read_component(component: object) -> Component:
     def entry(key: str) -> object:
         return fields.get(component, key, "component")
 
     cutoff = checks.whole("cutoff", entry("cutoff"), 2, checks.MAX_CUTOFF)
     order = checks.whole("order", entry("order"), 1, min(cutoff, 32))
-    return Choices(
+    return Component(
         fields.numbers("scales", entry("scales"), cutoff, 1e-30, 1e30),
         checks.real("gain_scale", entry("gain_scale"), 1e-40, 10),
         order,
@@ -75,7 +65,7 @@ def read_events(entries: object, name: str, bases: Sequence[str]) -> dict[tuple[
 class Charge:
     """Adds up M_o = sum_bc V_b K_obc V_c^dag, and bounds c = tr(M_0)_+ + tr(M_1)_+."""
 
-    def __init__(self, source: Source, choices: Choices) -> None:
+    def __init__(self, source: Source, choices: Component) -> None:
         self.source, self.choices = source, choices
         self.light = Light(source, choices.scales)
         self.picked, self.gram = self.light.pick(choices.order)
@@ -157,7 +147,7 @@ def supported_rate(
     source: Source,
     rows: Sequence[Row],
     error_correction: float,
-    choices: Choices,
+    choices: Component,
     multipliers: Mapping[tuple[int, str], float],
 ) -> float:
     """The greatest key rate that the multipliers prove, with key from the first row."""

@@ -14,7 +14,7 @@ from ..precision import precision
 from . import balls, fields, statistics
 from .fields import InvalidError
 from .light import Light, check_weights, split
-from .reading import Claim
+from .reading import Certificate
 from .statistics import Row
 
 # For each gain of the tag: the rows' basis, their clicks, and the sign for a lower or upper bound.
@@ -22,7 +22,7 @@ _GAINS = {"key": ("key", "total", 1), "test": ("test", "total", 1), "wrong": ("t
 _LARGEST_CUTOFF = 120
 
 
-def senders_of(claim: Claim) -> tuple[Source, Source]:
+def senders_of(claim: Certificate) -> tuple[Source, Source]:
     return claim.source, fields.source(fields.get(claim.document, "source_b"), claim.version)
 
 
@@ -107,7 +107,7 @@ def _gain(
     return Fraction(min(max(sign * balls.below(total), 0.0), 1.0))
 
 
-def supported_rate(claim: Claim, rows: Sequence[Row]) -> float:
+def supported_rate(claim: Certificate, rows: Sequence[Row]) -> float:
     """The greatest key rate that the certificate proves, with key from the first row."""
     sources, component = senders_of(claim), fields.get(claim.document, "component")
     uncertain = any(one.phase_uncertainty or one.intensity_uncertainty for one in sources)

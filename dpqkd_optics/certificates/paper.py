@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import checks
 from . import fields
-from .reading import Claim
+from .reading import Certificate
 from .single_mode import SingleMode
 from .statistics import Row
 
@@ -14,7 +14,7 @@ from .statistics import Row
 class PaperBound(SingleMode):
     """Weak duality over the yields of the first `count` components."""
 
-    def __init__(self, claim: Claim, intervals: Sequence[Row]) -> None:
+    def __init__(self, claim: Certificate, intervals: Sequence[Row]) -> None:
         component, multipliers = (
             fields.get(claim.document, x) for x in ("component", "multipliers")
         )

@@ -14,7 +14,7 @@ from .writing import FORMAT
 _BOUNDS = {1: ("operator", "components"), 2: ("joint", "components", "finite", "mdi")}
 
 
-class Claim(NamedTuple):
+class Certificate(NamedTuple):
     """What all certificates share. Whether the claim holds is for the verifier to say.
 
     Attributes:
@@ -32,6 +32,21 @@ class Claim(NamedTuple):
 
     def number(self, key: str, low: float, high: float = fields.HUGE) -> float:
         return checks.real(key, fields.get(self.document, key), low, high)
+
+    @property
+    def key_length(self) -> int:
+        return checks.whole("key_length", fields.get(self.document, "key_length"), 0, 10**20)
+
+    @property
+    def is_forecast(self) -> bool:
+        return checks.instance("forecast", fields.get(self.document, "forecast"), bool)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those that came with the key. The file is a stranger's, so they cannot steer a screen."""
+        given = checks.items("warnings", self.document.get("warnings", ()), 100_000)
+        texts = (checks.instance("a warning", one, str) for one in given)
+        return tuple("".join(c if c.isprintable() else " " for c in text) for text in texts)
 
     @property
     def error_correction(self) -> float:
@@ -68,7 +83,7 @@ def unbundle(document: object) -> tuple[Any, ...]:
     return found
 
 
-def read(document: Any) -> Claim:
+def read(document: Any) -> Certificate:
     """Checks the form of one certificate's source and statistics."""
     version = _version(document)
     source = fields.source(fields.get(document, "source"), version)
@@ -110,4 +125,4 @@ def read(document: Any) -> Claim:
     checks.signal(data.intensity[0])
     if bases[0] not in ("both", "key") or (bound == "components" and set(bases) != {"both"}):
         raise InputError(f"the bound '{bound}' cannot take its key from rows of these bases")
-    return Claim(version, bound, source, data, bases, given, document)
+    return Certificate(version, bound, source, data, bases, given, document)

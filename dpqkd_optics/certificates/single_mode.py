@@ -10,7 +10,7 @@ from typing import Any
 
 import mpmath
 
-from .reading import Claim
+from .reading import Certificate
 from .statistics import Row
 from .writing import CLICKS
 
@@ -22,7 +22,7 @@ _BASE.dps = 50
 class SingleMode(abc.ABC):
     """A certificate's source and intervals, on more than `photons` photon numbers."""
 
-    def __init__(self, claim: Claim, rows: Sequence[Row], photons: int) -> None:
+    def __init__(self, claim: Certificate, rows: Sequence[Row], photons: int) -> None:
         self.claim = claim
         self.mp = mp = _BASE.clone()  # its functions change the precision while they run
         self.noise = mp.mpf("1e-44")  # far above what these sums lose at 50 digits

@@ -12,6 +12,7 @@ from ..devices.measurements import Measurements
 from ..precision import precision
 from . import balls, fields
 from .fields import InvalidError
+from .reading import Certificate
 
 Interval: TypeAlias = tuple[Fraction, Fraction]
 _CHUNK = 50_000
@@ -39,8 +40,7 @@ def _margin(column: Sequence[float] | None, row: int) -> float:
 def spans_of(data: Measurements, row: int, share: float) -> tuple[Interval, ...]:
     """Within the wider of the row's own margin and the source's share."""
     own = Fraction(_margin(data.intensity_margin, row))
-    values = [column[row] for column in (data.intensity, data.intensity_b) if column]
-    return tuple(_within(mu, max(own, Fraction(share) * Fraction(mu)), 100) for mu in values)
+    return tuple(_within(mu, max(own, Fraction(share) * Fraction(mu)), 100) for mu in data.mus(row))
 
 
 def check_rates(data: Measurements, given: Sequence[Mapping[str, Any]]) -> None:
@@ -54,15 +54,10 @@ def check_rates(data: Measurements, given: Sequence[Mapping[str, Any]]) -> None:
                 )
 
 
-def rows_of(
-    data: Measurements,
-    given: Sequence[Mapping[str, Any]],
-    bases: Sequence[str],
-    failure_probability: float | None,
-    share: float,
-    version: int,
-) -> list[Row]:
+def rows_of(claim: Certificate) -> list[Row]:
     """The rows as stated. Format 1 has no rule for the vacuum, and trusts any wider interval."""
+    data, given, bases, version = claim.data, claim.given, claim.bases, claim.version
+    failure_probability, share = claim.failure_probability, claim.source.intensity_uncertainty
     check_rates(data, given)
     if failure_probability is not None and data.detected is None:
         raise InvalidError("it states a failure probability, but has no counts")

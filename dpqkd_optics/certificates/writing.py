@@ -1,33 +1,35 @@
-"""Writing certificates. docs/certificates.md describes the format."""
+"""Writing a proof as JSON. docs/certificates.md describes the format."""
 
 import copy
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+import math
+from typing import Any
 
-from ..arrays import Array
-from ..devices.measurements import Measurements
+from ..devices.evidence import Evidence
 from ..devices.source import Source
 from ..version import __version__
+from .proof import ByEvent, Component, FiniteWitness, JointWitness, MdiWitness, Proof
 
 FORMAT = 2
 CLICKS = ("total", "right", "wrong")
 
 
-class Proof(NamedTuple):
-    """All that a certificate needs, short of the source.
-
-    Attributes:
-        claim, entries: What it claims, and the free choices and multipliers that prove it.
-        order, bases: The rows of `data` as the bound took them, and the role of each.
-        intervals: [clicks, end, row of `data`], where counts were widened.
-    """
-
-    claim: dict[str, Any]
-    data: Measurements
-    order: Sequence[int]
-    bases: Sequence[str]
-    intervals: Array | None
-    entries: dict[str, Any]
+def write(proof: Proof) -> dict[str, Any]:
+    """The certificate, as plain JSON values."""
+    evidence, (source, *other) = proof.evidence, proof.sources
+    return {
+        "format": FORMAT,
+        "version": __version__,
+        "key_length" if evidence.events.is_finite else "key_rate": proof.key,
+        "note": proof.note,
+        "warnings": list(proof.warnings),
+        "error_correction": proof.error_correction,
+        "failure_probability": evidence.failure_probability,
+        "key_basis": evidence.key_basis,
+        "source": source_entry(source),
+        **({"source_b": source_entry(other[0])} if other else {}),
+        "statistics": _statistics(evidence),
+        **copy.deepcopy(_witness(proof)),
+    }
 
 
 def source_entry(source: Source) -> dict[str, Any]:
@@ -44,19 +46,62 @@ def source_entry(source: Source) -> dict[str, Any]:
     }
 
 
-def write(source: Source, proof: Proof) -> dict[str, Any]:
-    """The certificate, as plain JSON values."""
-    records, statistics = proof.data.to_records(), []
-    for row, basis in zip(proof.order, proof.bases, strict=True):
-        statistics.append(record := {"basis": basis} | records[row] | {"basis": basis})
-        if proof.intervals is not None:
+def _statistics(evidence: Evidence) -> list[dict[str, Any]]:
+    records, found = evidence.measurements.to_records(), []
+    for line, row in {row.total.line: row for row in evidence.events.rows}.items():
+        found.append(record := {"basis": row.basis} | records[line] | {"basis": row.basis})
+        if evidence.is_forecast and evidence.events.is_finite:  # mean counts are not whole
+            clicks, errors = row.total.count, row.wrong.count
+            record.update(gain=clicks / row.total.pulses, qber=errors / clicks if clicks else 0.0)
+            record.update(detected=clicks, errors=errors)
+        if evidence.intervals is not None:
             kinds = CLICKS[: 1 if record["qber"] is None else 3]
-            record["intervals"] = dict(
-                zip(kinds, proof.intervals[:, :, row].tolist(), strict=False)
-            )
-    head = {"format": FORMAT, "version": __version__} | proof.claim
-    return (
-        head
-        | {"source": source_entry(source), "statistics": statistics}
-        | copy.deepcopy(proof.entries)
-    )
+            ends = evidence.intervals[:, :, line].tolist()
+            record["intervals"] = dict(zip(kinds, ends, strict=False))
+    return found
+
+
+def _witness(proof: Proof) -> dict[str, Any]:
+    witness, rows = proof.witness, len(proof.evidence.events.lines)
+    if isinstance(witness, JointWitness):
+        return {
+            "method": "tight",
+            "bound": "joint",
+            "component": _component(witness.component),
+            "multipliers": _columns(witness.multipliers, rows),
+        }
+    if isinstance(witness, FiniteWitness):
+        return {"method": "tight", "bound": "finite", **witness._asdict()} | {
+            "forecast": proof.evidence.is_forecast,
+            "component": _component(witness.component),
+            "log_weights": _columns(witness.log_weights, rows),
+        }
+    entries = witness._asdict()
+    if isinstance(witness, MdiWitness):
+        multipliers = dict(entries.pop("multipliers"))
+        return {"method": "tight", "bound": "mdi", "component": entries, "multipliers": multipliers}
+    component = {"count": entries.pop("components")}
+    return {
+        "method": "cao2015",
+        "bound": "components",
+        "component": component,
+        "multipliers": entries,
+    }
+
+
+def _component(component: Component) -> dict[str, Any]:
+    return {
+        "cutoff": len(component.scales),
+        "scales": component.scales,
+        "gain_scale": component.gain_scale,
+        "order": component.order,
+        "trade_off": component.trade_off if component.trade_off < math.inf else "inf",
+        "tag_weights": component.weights,
+        "phase_errors": component.phase_errors,
+    }
+
+
+def _columns(values: ByEvent, rows: int) -> dict[str, list[float]]:
+    """By the event's name, then by row."""
+    names = dict.fromkeys(name for _, name in values)
+    return {name: [values.get((row, name), 0.0) for row in range(rows)] for name in names}

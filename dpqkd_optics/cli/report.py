@@ -72,7 +72,11 @@ def rendered(table: Table[Any], upright: bool) -> str:
     """A table for the screen. `upright` gives its one row as a list of names and values."""
     if not upright:
         return table.to_text() + "\n"
-    record = {name: value for name, value in table[0].summary().items() if name != "note"}
+    record = {
+        name: value
+        for name, value in table[0].summary().items()
+        if name not in ("note", "warnings")
+    }
     notes = (line for note in table.notes for line in display.wrapped(note))
     return "\n".join([*display.pairs(record), *notes, ""])
 

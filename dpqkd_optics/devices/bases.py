@@ -1,6 +1,7 @@
 """Which of a run's bases makes the key, and which of its rows is the signal."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from .. import checks
@@ -66,19 +67,30 @@ def roles_of(data: Measurements, key_basis: str | None) -> Roles:
     return Roles(tuple(bases), names[key])
 
 
-def signal_first(data: Measurements, roles: Roles, mu: float | None) -> list[int]:
-    """The rows by basis and falling intensity, with the key basis's signal moved to the front."""
-    rank = ("both", "key", "test", "mixed").index
+def signal_first(data: Measurements, roles: Roles, mus: Sequence[float | None]) -> list[int]:
+    """The rows by basis and falling intensity, with the key basis's signal moved to the front.
+
+    It is the strongest row that has these intensities, where they are given.
+    """
+    rank = [("both", "key", "test", "mixed").index(basis) for basis in roles.bases]
     order = sorted(
-        range(len(roles.bases)), key=lambda row: (rank(roles.bases[row]), -data.intensity[row])
+        range(len(rank)), key=lambda i: (rank[i], -math.prod(data.mus(i)), -data.intensity[i])
     )
-    if mu is not None:
-        wanted, own = checks.signal(mu), [row for row in order if rank(roles.bases[row]) < 2]
-        nearest = min(own, key=lambda row: abs(data.intensity[row] - wanted))
-        if not math.isclose(data.intensity[nearest], wanted):
-            known = ", ".join(checks.shown(data.intensity[row]) for row in own)
-            raise InputError(f"mu must be one of the intensities {known}; got {checks.shown(mu)}")
-        order.sort(key=lambda row: row != nearest)
+    own = [row for row in order if rank[row] < 2]
+    named = [
+        row
+        for row in own
+        if all(mu is None or math.isclose(mu, x) for mu, x in zip(mus, data.mus(row), strict=True))
+    ]
+    if len(mus) > 1 and not (named and all(data.mus(named[0]))):
+        where = " at that mu" * any(mus)
+        raise InputError(
+            f"{place(data)}the key basis has no row with light from both senders{where}"
+        )
+    if not named:
+        known = ", ".join(checks.shown(data.intensity[row]) for row in own)
+        raise InputError(f"mu must be one of the intensities {known}; got {checks.shown(mus[0])}")
+    order.sort(key=lambda row: row != named[0])
     where = f"{place(data)}{data.labels[order[0]]}"
     if data.intensity[order[0]] == 0:
         raise InputError(f"{where}: the signal's intensity must be above 0")

@@ -97,10 +97,10 @@ def channel_of(link: Link, distance_km: object, loss_db: object, instead: str) -
     return channels_of(link, distance_km, loss_db)[0]
 
 
-def channel_inputs(channels: Sequence[Channel], by_loss: bool) -> dict[str, tuple[float, ...]]:
-    """What a table's inputs say of its channels."""
+def channel_inputs(channels: Sequence[Channel], loss_db: object) -> dict[str, tuple[float, ...]]:
+    """What a table's inputs say of its channels, which the argument `loss_db` may have given."""
     inputs = {"distances_km": tuple(one.distance_km for one in channels)}
-    return inputs | ({"losses_db": tuple(one.loss_db for one in channels)} if by_loss else {})
+    return inputs | ({} if loss_db is None else {"losses_db": tuple(x.loss_db for x in channels)})
 
 
 PRESETS = {

@@ -126,6 +126,10 @@ class Measurements:
             else checks.real("loss_db", loss_db, 0, checks.MAX_LOSS_DB),
         )
 
+    def mus(self, row: int) -> tuple[float, ...]:
+        """The row's intensity for each sender."""
+        return tuple(column[row] for column in (self.intensity, self.intensity_b) if column)
+
     def with_warnings(self, warnings: Sequence[str]) -> "Measurements":
         """A copy that also carries these."""
         other = copy.copy(self)

@@ -94,6 +94,8 @@ def json_text(table: Table[Any]) -> str:
 
 
 def _csv_cell(value: Any) -> Any:
+    if isinstance(value, list) and value and isinstance(value[0], str):
+        value = " | ".join(value)
     if isinstance(value, list):
         return " ".join(map(repr, value))
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 
 from ..devices.link import Channel
 from ..results import FLAWS
+from ..studies.keylength import KeyLength
 from ..studies.keyrate import KeyRate, sweep
-from ..studies.length import KeyLength
 from ..studies.mdi import MdiKeyRate
 from . import _style as style
 
@@ -50,7 +50,7 @@ def key_length(results: KeyLength | Iterable[KeyLength], ax: Axes | None = None)
             own[0].link,
             loss_db=losses[:: len(losses) // 16 + 1] + losses[-1:],
             decoys=decoys,
-            mismatched=own[0]._mixed,
+            mismatched=any(x._proof and x._proof.evidence.protocols[0].mismatched for x in own),
         )
         look: dict[str, Any] = {
             "color": "black",

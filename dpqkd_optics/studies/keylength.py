@@ -1,38 +1,129 @@
 """The length of a finite key: for a link, with its protocol optimised, or for a run."""
 
-import functools
-import itertools
 import math
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from typing import Any, Literal, NamedTuple
-
-import numpy as np
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Literal, Unpack, overload
 
 from .. import checks
-from ..analytic.channel import LinkModel
-from ..analytic.fidelity import without_jitter
-from ..bounds.finite import Security, Tally
-from ..certificates.writing import Proof
-from ..devices.link import MAX_ERROR_CORRECTION, Channel, Link, channel_inputs, channels_of
+from ..bounds import finite
+from ..bounds.finite import Block
+from ..devices.link import MAX_ERROR_CORRECTION, Link, channel_inputs, channels_of
 from ..devices.measurements import Measurements
+from ..devices.protocol import Decoys, protocol_of
 from ..devices.source import Source, sources_of
 from ..errors import InputError
 from ..files.runs import Data, runs_of
-from ..parallel import Progress, Runner
-from ..results import FINITE, HARD_BOUNDS, Table
-from ..search.bb84 import protocol, weights
-from ..search.bb84.intensities import Forecast
-from ..search.bb84.protocol import Wishes
-from ..search.bb84.weights import Block
-from . import certified, length, plans
-from .counted import Request
-from .keyrate import Decoys, decoys_of
-from .length import KeyLength
-
-_EXPECTED = "These are forecasts from the link's expected counts, with the leak taken from f."
+from ..parallel import Progress, Runner, Workers
+from ..proofs import plans
+from ..proofs.finite_key import EXPECTED, FORECAST_LEAK, FiniteKey
+from ..proofs.task import Length, Run, Scenario, Task
+from ..results import CARRIED, FINITE, HARD_BOUNDS, Table
+from .rows import Proven, Rows, admit_any, is_one, notes_of
 
 
+@dataclass(frozen=True, repr=False, kw_only=True)
+class KeyLength(Proven):
+    """The secret bits of one block, and where the rest of its sifted bits went.
+
+    `key_length` is `credit_bits` less `statistical_bits`, `leaked_bits` and `overhead_bits`,
+    rounded down, and never negative.
+
+    Attributes:
+        pulses: Those of the whole block. For a run that does not state them, they are inferred as
+            if Bob chose the key basis as often as Alice.
+        shares: The chance of the signal, then of each decoy.
+        key_basis_share: The chance of the key basis, on each side.
+        planned: Whether the weights were fixed before the counts were seen.
+        credit_bits: What the counts show to be secret, before the allowance for chance.
+        statistical_bits: That allowance, with the price of weights chosen afterwards.
+        leak_is_forecast: Whether `leaked_bits` is f (sifted) H(qber), and not what was disclosed.
+        overhead_bits: The fixed cost of privacy amplification and of comparing the keys.
+        qber: The error rate of the sifted bits.
+        phase_error: The one-photon phase error rate q to which the bound is tuned. It is no
+            estimate: with a plan it is the plan's, whatever the run showed.
+        pulses_needed: Where there is no key, roughly the least block that gives some; None if
+            no block would.
+        data, key_basis, run: For a run, as in `Analysis`.
+        error: Why this row of a table failed; `key_length` is then None.
+    """
+
+    phases: float
+    distance_km: float | None = None
+    loss_db: float | None = None
+    pulses: float = math.nan
+    key_length: int | None = None
+    bits_per_pulse: float = math.nan
+    mu: float = math.nan
+    decoys: tuple[float, ...] = ()
+    shares: tuple[float, ...] = ()
+    key_basis_share: float = math.nan
+    secrecy: float
+    correctness: float
+    planned: bool
+    cross_checked: bool = False
+    sifted_bits: float = math.nan
+    credit_bits: float = math.nan
+    statistical_bits: float = math.nan
+    leaked_bits: float = math.nan
+    overhead_bits: float = math.nan
+    leak_is_forecast: bool = True
+    qber: float = math.nan
+    phase_error: float = math.nan
+    infidelity: float = math.nan
+    pulses_needed: float | None = None
+    data: str | None = None
+    key_basis: str | None = None
+    run: str | None = None
+    note: str = FINITE
+    error: str | None = None
+    link: Link | None = field(default=None, metadata=CARRIED)
+
+    _columns: ClassVar = (
+        *("phases", "run", "distance_km", "pulses", "key_length", "bits_per_pulse", "mu"),
+        *("key_basis_share", "key_basis", "pulses_needed", "cross_checked", "error"),
+    )
+
+
+class _Keywords(Workers, total=False):
+    decoys: Decoys | Literal["one"]
+    shares: Sequence[float] | None
+    key_basis_share: float | None
+    mismatched: bool
+    secrecy: float
+    correctness: float
+    plan: plans.PlanLike | None
+    leaked_bits: float | None
+    key_basis: str | None
+    error_correction: float | None
+    cutoff: int | None
+
+
+@overload
+def key_length(
+    source: Source,
+    link: Link | None = None,
+    distance_km: float | None = None,
+    pulses: float | None = None,
+    *,
+    loss_db: float | None = None,
+    mu: float | None = None,
+    counts: Measurements | None = None,
+    **keywords: Unpack[_Keywords],
+) -> KeyLength: ...
+@overload
+def key_length(
+    source: Source | Iterable[Source],
+    link: Link | None = None,
+    distance_km: float | Iterable[float] | None = None,
+    pulses: float | Iterable[float] | None = None,
+    *,
+    loss_db: float | Iterable[float] | None = None,
+    mu: float | Iterable[float] | None = None,
+    counts: Data | None = None,
+    **keywords: Unpack[_Keywords],
+) -> Table[KeyLength] | Any: ...
 def key_length(
     source: Source | Iterable[Source],
     link: Link | None = None,
@@ -56,7 +147,7 @@ def key_length(
     jobs: int = 1,
     executor: Executor | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> KeyLength | Table[KeyLength]:
     """The secret bits of a finite block, against any attack: a `KeyLength`.
 
     Lists of sources, distances, block sizes or mu, or counts of several runs, give a `Table` of
@@ -87,224 +178,130 @@ def key_length(
     (210000, 0.9)
     """
     sources, cutoff = sources_of(source), checks.cutoff(cutoff)
-    security = Security(
-        checks.chance("secrecy", secrecy), checks.chance("correctness", correctness)
+    secrecy, correctness = (
+        checks.chance("secrecy", secrecy),
+        checks.chance("correctness", correctness),
     )
     fibre = Link() if link is None and counts is not None else checks.instance("link", link, Link)
     f = fibre.error_correction if error_correction is None else error_correction
     f = checks.real("error_correction", f, 1, MAX_ERROR_CORRECTION)
     runner = Runner(jobs, executor, progress)
-    inputs = {"sources": sources, "error_correction": f, **security._asdict(), "cutoff": cutoff}
-    if counts is not None:
+    inputs: dict[str, object] = {"sources": sources, "error_correction": f, "secrecy": secrecy}
+    inputs |= {"correctness": correctness, "cutoff": cutoff}
+    origins: Sequence[tuple[Scenario | Run, Block]]
+    if counts is None:
+        of_a_run = {"plan": plan, "leaked_bits": leaked_bits, "key_basis": key_basis}
+        checks.absent(of_a_run, "a run; give its counts")
+        if pulses is None:
+            raise InputError(
+                "a key length needs the number of pulses in the block (--pulses), or counts"
+            )
+        sizes = tuple(map(checks.pulses, checks.one_or_more("pulses", pulses)))
+        mus, words = checks.one_or_more("mu", mu), ("auto", "one", "none")
+        protocols = [
+            protocol_of(
+                x, decoys, mismatched, shares=shares, key_basis_share=key_basis_share, words=words
+            )
+            for x in mus
+        ]
+        channels = channels_of(fibre, distance_km, loss_db, len(sources) * len(sizes) * len(mus))
+        origins = [
+            (Scenario(fibre, channel, (protocol,)), Block(size, secrecy, correctness, f))
+            for protocol in protocols
+            for size in sizes
+            for channel in channels
+        ]
+        inputs |= {"link": fibre, "pulses": sizes, **vars(protocols[0])}
+        inputs |= {"mu": tuple(one.mu for one in protocols)} if len(mus) > 1 else {}
+        inputs |= channel_inputs(channels, loss_db)
+    else:
         chosen = None if isinstance(decoys, str) and decoys == "auto" else decoys
-        of_link = {
+        of_a_link: dict[str, object] = {
             "distance_km": distance_km,
             "loss_db": loss_db,
             "mu": mu,
             "decoys": chosen,
-            "shares": shares,
         }
-        checks.absent(
-            of_link | {"key_basis_share": key_basis_share, "mismatched": mismatched or None},
-            "a link; a run's counts already state it",
-        )
-        block = None if pulses is None else checks.pulses(checks.single("pulses", pulses, "a link"))
+        of_a_link |= {"shares": shares, "key_basis_share": key_basis_share}
+        of_a_link |= {"mismatched": mismatched or None}
+        checks.absent(of_a_link, "a link; a run's counts already state it")
+        size = None if pulses is None else checks.pulses(checks.single("pulses", pulses, "a link"))
         leak = None if leaked_bits is None else checks.real("leaked_bits", leaked_bits, 0, 1e19)
-        request = Request(
-            security,
-            f,
-            leak,
-            None if plan is None else plans.read_plans(plan),
-            key_basis,
-            block,
-            cutoff,
-        )
-        return _of_runs(request, source, sources, counts, runner, inputs)
-
-    checks.absent(
-        {"plan": plan, "leaked_bits": leaked_bits, "key_basis": key_basis}, "a run; give its counts"
-    )
-    if pulses is None:
-        raise InputError(
-            "a key length needs the number of pulses in the block (--pulses), or counts"
-        )
-    sizes = tuple(map(checks.pulses, checks.one_or_more("pulses", pulses)))
-    wishes = [_wishes(one, decoys, shares, key_basis_share) for one in checks.one_or_more("mu", mu)]
-    channels = channels_of(fibre, distance_km, loss_db, len(sources) * len(sizes) * len(wishes))
-    study = _Study(fibre, security, f, checks.instance("mismatched", mismatched, bool), cutoff)
-    points = itertools.product(sources, wishes, sizes, channels)
-    if not any(isinstance(x, Iterable) for x in (source, distance_km, loss_db, pulses, mu)):
-        return study.length(*next(points))
-    inputs |= {"link": fibre, "pulses": sizes, "mismatched": mismatched, **wishes[0]._asdict()}
-    inputs |= channel_inputs(channels, loss_db is not None) | (
-        {"mu": tuple(x.mu for x in wishes)} if len(wishes) > 1 else {}
-    )
-
-    def table(rows: list[KeyLength]) -> Table[KeyLength]:
-        return Table(tuple(rows), inputs, _notes(sources, rows, security, _EXPECTED))
-
-    return runner.collect(
-        study.attempt, points, len(sources) * len(wishes) * len(sizes) * len(channels), table
-    )
-
-
-def _notes(
-    sources: Sequence[Source], rows: Sequence[KeyLength], security: Security, *remarks: str
-) -> tuple[str, ...]:
-    reasons = rows if len(rows) == 1 else [row for row in rows if row.pulses_needed is None]
-    chances = f"Secrecy {security.secrecy:g}, correctness {security.correctness:g}."
-    return *certified.notes_of(sources, reasons), *remarks, f"{FINITE} {chances}"
-
-
-def _of_runs(
-    request: Request,
-    source: object,
-    sources: Sequence[Source],
-    counts: Data,
-    runner: Runner,
-    inputs: dict[str, Any],
-) -> KeyLength | Table[KeyLength]:
-    runs = runs_of(counts, request.pulses, spare_pulses=True)
-    readable = [run for run in runs if isinstance(run, Measurements)]
-    if len(runs) > 1 and request.leaked_bits is not None:
-        raise InputError(f"leaked_bits is that of one run; the counts have {len(runs)}")
-    if len(runs) == 1 and isinstance(source, Source):
-        return request.length(source, readable[0])
-    if len(runs) == 1 or not any(run.basis and run.sent for run in readable):
-        tally = request.rows(sources[0], readable[0])[2]  # what is wrong for every row is an error
-        if request.plans is not None and len(sources) == 1:
-            plans.choose(request.plans, sources[0], tally)
-    inputs |= {
-        "measurements": readable[0] if len(runs) == 1 else readable,
-        "pulses": request.pulses,
-    }
-    inputs |= {
-        "leaked_bits": request.leaked_bits,
-        "planned": request.plans is not None,
-        "key_basis": request.key_basis,
-    }
-
-    def table(rows: list[KeyLength]) -> Table[KeyLength]:
-        remarks = [
-            text
-            for text in (length.FORECAST_LEAK, plans.REFITTED)
-            if any(text in row.note for row in rows)
-        ]
-        remarks += [HARD_BOUNDS] * any(run.intensity_margin for run in readable)
-        return Table(
-            tuple(rows),
-            inputs,
-            tuple(dict.fromkeys(_notes(sources, rows, request.security, *remarks))),
-        )
-
-    total = checks.sweep_size(len(sources), len(runs))
-    return runner.collect(request.attempt, itertools.product(sources, runs), total, table)
-
-
-def _wishes(
-    mu: float | None, decoys: Any, shares: Sequence[float] | None, key_basis_share: float | None
-) -> Wishes:
-    mu = None if mu is None else checks.signal(mu)
-    listed = (
-        list(decoys) if isinstance(decoys, Iterable) and not isinstance(decoys, str) else decoys
-    )
-    if isinstance(decoys, str):
-        checks.choice("decoys", decoys, ("auto", "one", "none"))
-    chosen = decoys_of("auto" if listed == "one" else listed, mu)
-    if key_basis_share is not None:
-        key_basis_share = checks.real(
-            "key_basis_share", key_basis_share, 0, 1, above=True, below=True
-        )
-    if shares is None:
-        return Wishes(mu, decoys if chosen is None else chosen, None, key_basis_share)
-    given = [
-        checks.real("a share", x, 0, 1, above=True) for x in checks.one_or_more("shares", shares, 9)
+        runs = runs_of(counts, size, spare_pulses=True)
+        if len(runs) > 1 and leak is not None:
+            raise InputError(f"leaked_bits is that of one run; the counts have {len(runs)}")
+        block = Block(size or 0, secrecy, correctness, f, leak, is_forecast=False)
+        origins = [(Run(run, key_basis), block) for run in runs]
+        readable = [run for run in runs if isinstance(run, Measurements)]
+        inputs |= {"measurements": readable[0] if len(runs) == 1 else readable, "pulses": size}
+        inputs |= {"leaked_bits": leak, "planned": plan is not None, "key_basis": key_basis}
+    earlier = () if plan is None else plans.read_plans(plan)
+    total = checks.sweep_size(len(sources), len(origins))
+    tasks = [
+        Task(FiniteKey, (one,), origin, f, cutoff, block, earlier)
+        for one in sources
+        for origin, block in origins
     ]
-    count = 1 + (len(chosen) if chosen is not None else 1 if listed == "one" else 2)
-    if len(given) != count or abs(math.fsum(given) - 1) > 2e-3:
-        raise InputError(
-            f"shares needs {count} values that add up to 1, for the signal and then each decoy; "
-            f"got {len(given)} that add up to {math.fsum(given):g}"
-        )
-    if isinstance(listed, list):  # the decoys are now in falling order
-        given[1:] = [
-            share for _, share in sorted(zip(listed, given[1:], strict=True), reverse=True)
-        ]
-    total = math.fsum(given)
-    exact = tuple(given) if math.isclose(total, 1) else tuple(share / total for share in given)
-    return Wishes(mu, decoys if chosen is None else chosen, exact, key_basis_share)
+    if total == 1 and is_one(source, distance_km, loss_db, pulses, mu):
+        return _LENGTHS.one(tasks[0])
+    admit_any(tasks)
+    return runner.collect(
+        _LENGTHS.attempt, tasks, total, lambda rows: Table(tuple(rows), inputs, _notes(tasks, rows))
+    )
 
 
-class _Study(NamedTuple):
-    """What all the blocks on a link share."""
+def _notes(tasks: Sequence[Task[Length]], rows: Sequence[KeyLength]) -> tuple[str, ...]:
+    reasons = rows if len(rows) == 1 else [row for row in rows if row.pulses_needed is None]
+    notes, block = notes_of((task.sources[0] for task in tasks), reasons), tasks[0].block
+    assert block is not None
+    notes += [EXPECTED] * block.is_forecast
+    notes += [x for x in (FORECAST_LEAK, plans.REFITTED) if any(x in row.note for row in rows)]
+    notes += [HARD_BOUNDS] * any(getattr(task.place, "intensity_margin", None) for task in tasks)
+    notes.append(f"{FINITE} Secrecy {block.secrecy:g}, correctness {block.correctness:g}.")
+    return tuple(dict.fromkeys(notes))
 
-    link: Link
-    security: Security
-    error_correction: float
-    mismatched: bool
-    cutoff: int | None
 
-    def leak(self, tally: Tally) -> float:
-        return tally.forecast_leak(self.error_correction)
+def _blank(task: Task[Length]) -> KeyLength:
+    (source,), origin, block = task.sources, task.origin, task.block
+    assert block is not None
+    row = KeyLength(
+        phases=source.phases,
+        distance_km=task.place.distance_km,
+        loss_db=task.place.loss_db,
+        secrecy=block.secrecy,
+        correctness=block.correctness,
+        planned=block.is_forecast or bool(task.plans),
+        leak_is_forecast=block.leaked_bits is None,
+        source=source,
+    )
+    if isinstance(origin, Scenario):
+        return replace(row, pulses=block.pulses, link=origin.link)
+    return replace(row, data=origin.measurements.name, run=origin.measurements.run)
 
-    def length(self, source: Source, wishes: Wishes, pulses: float, channel: Channel) -> KeyLength:
-        plain, bases = without_jitter(source), ("key", "test", *["mixed"] * self.mismatched)
-        forecast = Forecast(
-            plain, LinkModel(source, self.link, channel.loss_db), bases, self.error_correction
-        )
-        block = Block(plain, pulses, self.security, 0.0, self.leak)
-        design, t, hint, growth = protocol.best_design(forecast, block, wishes)
-        tally = protocol.expected(forecast, design, pulses, whole=True)
-        bound, chosen = weights.weights_for(block, tally, t, hint, on_grid=False)
-        fields, claim, entries = length.proven_length(
-            block, tally, bound, chosen, growth, self.cutoff
-        )
-        claim |= {"forecast": True, "error_correction": self.error_correction, "leaked_bits": None}
-        observed, (sent, detected, errors) = tally.observed, np.rint(tally.rows)
-        data = Measurements(
-            observed.intensities, sent=sent, detected=detected, errors=errors, basis=observed.bases
-        )
-        entries["statistics"] = [
-            {"basis": basis, "intensity": mu, "gain": n / m, "qber": k / n if n else 0.0}
-            | {"sent": int(m), "detected": n, "errors": k}
-            for basis, mu, (m, n, k) in zip(
-                observed.bases, data.intensity, tally.rows.T.tolist(), strict=True
-            )
-        ]
-        fields |= {
-            "mu": design.intensities[0],
-            "decoys": design.intensities[1:],
-            "shares": design.shares,
-        }
-        fields |= {
-            "key_basis_share": design.key_basis_share,
-            "note": f"{fields['note']} {_EXPECTED}",
-        }
-        fields |= {
-            "_at": functools.partial(self._at, source, wishes, pulses),
-            "_mixed": self.mismatched,
-        }
-        fields["_proof"] = Proof(claim, data, range(len(sent)), observed.bases, None, entries)
-        return self._row(source, pulses, channel, fields)
 
-    def attempt(self, point: tuple[Source, Wishes, float, Channel]) -> KeyLength:
-        """The length, or a marked row: one point must not spoil a sweep."""
-        source, _, pulses, channel = point
-        try:
-            return self.length(*point)
-        except Exception as error:
-            return self._row(source, pulses, channel, {"error": certified.describe(error)})
+def _filled(row: KeyLength, _: Task[Length], length: Length) -> KeyLength:
+    budget, evidence = length.budget, length.proof.evidence
+    (protocol,) = evidence.protocols
+    return replace(
+        row,
+        pulses=length.block.pulses,
+        key_length=budget.length,
+        bits_per_pulse=budget.length / length.block.pulses,
+        mu=protocol.intensities[0],
+        decoys=protocol.intensities[1:],
+        shares=protocol.shares or (),
+        key_basis_share=protocol.key_basis_share or math.nan,
+        sifted_bits=budget.sifted,
+        credit_bits=budget.secret,
+        statistical_bits=budget.statistical,
+        leaked_bits=budget.leak,
+        overhead_bits=budget.overhead,
+        qber=finite.qber(evidence.events),
+        phase_error=length.phase_error,
+        infidelity=length.infidelity,
+        pulses_needed=length.pulses_needed,
+        key_basis=evidence.key_basis,
+    )
 
-    def _at(self, *point: Any) -> KeyLength:
-        return self.attempt(point)
 
-    def _row(
-        self, source: Source, pulses: float, channel: Channel, fields: dict[str, Any]
-    ) -> KeyLength:
-        known: dict[str, Any] = {
-            "pulses": pulses,
-            "planned": True,
-            **self.security._asdict(),
-            **channel._asdict(),
-        }
-        return KeyLength(phases=source.phases, source=source, link=self.link, **known | fields)
+_LENGTHS = Rows(_blank, _filled)

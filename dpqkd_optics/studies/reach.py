@@ -5,19 +5,19 @@ import itertools
 import math
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, TypedDict, Unpack, overload
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Unpack, overload
 
 from scipy import optimize
 
 from .. import checks
 from ..devices.link import Channel, Link
+from ..devices.protocol import USUAL_DECOYS, Decoys
 from ..devices.source import Source, sources_of
-from ..parallel import Progress, Runner
+from ..parallel import Progress, Runner, Workers
 from ..results import ASYMPTOTIC, CARRIED, Result, Table
-from ..search.bb84.intensities import USUAL_DECOYS
-from .certified import describe, notes_of
-from .keyrate import Decoys, KeyRate, Protocol, protocols
+from .keyrate import RATES, Curve, KeyRate, curves_of, inputs_of
+from .rows import describe, is_one, notes_of
 
 _STEPS_PER_KM = 100
 # Without dark counts nothing but rounding ends the key, so the search stops at this fibre loss.
@@ -53,35 +53,26 @@ class Reach(Result):
     _columns: ClassVar = ("phases", "method", "reach_km", "mu", "decoys", "cross_checked", "error")
 
 
-def find_reach(point: tuple[Source, Protocol]) -> Reach:
+def find_reach(point: tuple[Source, Curve]) -> Reach:
     """The reach of one source, or a marked row."""
-    source, shared = point
     try:
-        return _row(shared, source, _search(shared, source))
+        return _search(*point)
     except Exception as error:
-        return _row(shared, source, {"error": describe(error)})
+        return replace(_blank(*point), error=describe(error))
 
 
-def _row(shared: Protocol, source: Source, fields: dict[str, Any]) -> Reach:
-    return Reach(
-        phases=source.phases,
-        method=shared.method,
-        source=source,
-        link=shared.link,
-        **fields,
-    )
+def _blank(source: Source, curve: Curve) -> Reach:
+    return Reach(phases=source.phases, method=curve.method, source=source, link=curve.link)
 
 
-def _search(shared: Protocol, source: Source) -> dict[str, Any]:
-    slope = shared.link.loss_db_per_km
+def _search(source: Source, curve: Curve) -> Reach:
+    slope = curve.link.loss_db_per_km
 
     def rate(steps: int) -> KeyRate:
-        return shared.rate(source, Channel(steps / _STEPS_PER_KM, slope * (steps / _STEPS_PER_KM)))
+        km = steps / _STEPS_PER_KM
+        return RATES.proven(curve.task(source, Channel(km, slope * km)))
 
-    @functools.cache
-    def margin(distance_km: float) -> float:
-        return shared.margin(source, slope * distance_km)
-
+    margin = functools.cache(lambda km: curve.margin(source, slope * km))
     limit = min(_MOST_LOSS_DB / max(slope, 1e-9), checks.MAX_DISTANCE_KM)
     near, far = 0.0, limit / 8
     while near < limit and margin(far) > 0:
@@ -91,34 +82,32 @@ def _search(shared: Protocol, source: Source) -> dict[str, Any]:
     steps, back = math.floor(near * _STEPS_PER_KM), 1
     while (point := rate(steps)).key_rate == 0 and steps > 0:
         steps, back = max(steps - back, 0), 2 * back
-    return {
-        "reach_km": point.distance_km,
-        "loss_db": point.loss_db,
-        "note": point.note,
-        "mu": point.mu,
-        "decoys": point.decoys,
-        "at_limit": near == limit,
-        "cross_checked": point.cross_checked,
-    }
+    return replace(
+        _blank(source, curve),
+        reach_km=point.distance_km,
+        loss_db=point.loss_db,
+        note=point.note,
+        mu=point.mu,
+        decoys=point.decoys,
+        at_limit=near == limit,
+        cross_checked=point.cross_checked,
+    )
 
 
-class _Options(TypedDict, total=False):
+class _Keywords(Workers, total=False):
     decoys: Decoys
     method: str
     cutoff: int | None
     mismatched: bool
-    jobs: int
-    executor: Executor | None
-    progress: Progress | None
 
 
 @overload
 def reach(
-    source: Source, link: Link, *, mu: float | None = None, **options: Unpack[_Options]
+    source: Source, link: Link, *, mu: float | None = None, **options: Unpack[_Keywords]
 ) -> Reach: ...
 @overload
 def reach(
-    source: Source, link: Link, *, mu: Iterable[float], **options: Unpack[_Options]
+    source: Source, link: Link, *, mu: Iterable[float], **options: Unpack[_Keywords]
 ) -> Table[Reach]: ...
 @overload
 def reach(
@@ -126,7 +115,7 @@ def reach(
     link: Link,
     *,
     mu: float | Iterable[float] | None = None,
-    **options: Unpack[_Options],
+    **options: Unpack[_Keywords],
 ) -> Table[Reach]: ...
 def reach(
     source: Source | Iterable[Source],
@@ -149,11 +138,10 @@ def reach(
     146
     """
     sources = sources_of(source)
-    shared, inputs = protocols(link, mu, decoys, method, cutoff, mismatched)
-    shared[0].check(sources)
+    curves = curves_of(sources, link, mu, decoys, method, cutoff, mismatched)
     runner = Runner(jobs, executor, progress)
-    if isinstance(source, Source) and not isinstance(mu, Iterable):
-        return _row(shared[0], source, _search(shared[0], source))
+    if is_one(source, mu):
+        return _search(sources[0], curves[0])
 
     def table(rows: list[Reach]) -> Table[Reach]:
         notes = notes_of(sources, rows)
@@ -161,7 +149,7 @@ def reach(
             notes.append(
                 "There is still key where the search stops, so the reach is at least this."
             )
-        return Table(tuple(rows), {"sources": sources} | inputs, (*notes, ASYMPTOTIC))
+        return Table(tuple(rows), {"sources": sources} | inputs_of(curves), (*notes, ASYMPTOTIC))
 
-    total = checks.sweep_size(len(sources), len(shared))
-    return runner.collect(find_reach, itertools.product(sources, shared), total, table)
+    total = checks.sweep_size(len(sources), len(curves))
+    return runner.collect(find_reach, itertools.product(sources, curves), total, table)

@@ -15,19 +15,17 @@ import numpy as np
 from .. import checks
 from ..devices.link import Channel, Link, channel_of
 from ..devices.modulators import with_continuous_phase
+from ..devices.protocol import USUAL_DECOYS, Decoys
 from ..devices.source import Source, sources_of
 from ..errors import InputError
 from ..parallel import Progress, Runner
 from ..results import ASYMPTOTIC, CARRIED, Result, Table, hard_bounds
-from ..search.bb84.intensities import USUAL_DECOYS
-from .keyrate import Decoys, Protocol, protocol
+from .keyrate import RATES, Curve, curves_of, inputs_of
 
 SAMPLED = (
     "A sample does not prove a rate for other modulators; only the guaranteed rate holds for all."
 )
-_Cell: TypeAlias = tuple[
-    Source, float, int
-]  # the base source, the error size, the number of samples
+_Cell: TypeAlias = tuple[Source, float, int]  # the source, the error size, the number of samples
 
 
 @dataclass(frozen=True, repr=False)
@@ -143,14 +141,12 @@ def tolerance(
     checks.sweep_size(len(sources), len(sizes), samples)
     seed = checks.whole("seed", seed, 0, 2**63 - 1)
     target = checks.real("target_share", target_share, 0, 1, above=True)
-    shared = protocol(link, mu, decoys, method, cutoff, mismatched)
-    shared.check(sources)
-    channel, runner = (
-        channel_of(link, distance_km, loss_db, "a study for each"),
-        Runner(jobs, executor, progress),
-    )
-    continuous = shared.rate(with_continuous_phase(sources[0]), channel).key_rate
-    inputs = {"sources": sources, **channel._asdict(), "max_error": sizes} | shared.inputs()
+    mu = checks.single("mu", mu, "a study for each")
+    (curve,) = curves_of(sources, link, mu, decoys, method, cutoff, mismatched)
+    channel = channel_of(link, distance_km, loss_db, "a study for each")
+    runner = Runner(jobs, executor, progress)
+    continuous = RATES.proven(curve.task(with_continuous_phase(sources[0]), channel)).key_rate
+    inputs = {"sources": sources, **channel._asdict(), "max_error": sizes} | inputs_of([curve])
     inputs |= {"samples": samples, "seed": seed, "target_share": target}
     cells = [(one, size, samples if size else 1) for one in sources for size in sizes]
 
@@ -159,25 +155,26 @@ def tolerance(
         return _summarised(rows, inputs, continuous, target)
 
     draws = ((one, size, k) for one, size, count in cells for k in (*range(count), None))
-    work = functools.partial(_rate, shared, channel, seed)
+    work = functools.partial(_rate, curve, channel, seed)
     return runner.collect(work, draws, sum(count + 1 for _, _, count in cells), study)
 
 
 def _rate(
-    shared: Protocol, channel: Channel, seed: int, draw: tuple[Source, float, int | None]
+    curve: Curve, channel: Channel, seed: int, draw: tuple[Source, float, int | None]
 ) -> float | str:
     """That of one sample or, for None, the guaranteed one."""
     source, size, sample = draw
     if sample is None:
-        if shared.method == "cao2015" or not size:
+        if curve.method == "cao2015" or not size:
             return math.nan
         uncertainty = min(source.phase_uncertainty + size, math.pi)
-        row = shared.attempt(dataclasses.replace(source, phase_uncertainty=uncertainty), channel)
-        return row.error or row.key_rate
-    count = int(source.phases)
-    errors = size * np.random.default_rng([seed, count, sample]).uniform(-1, 1, count)
-    drawn = dataclasses.replace(source, phase_errors=tuple(errors + (source.phase_errors or 0)))
-    row = shared.attempt(drawn, channel)
+        source = dataclasses.replace(source, phase_uncertainty=uncertainty)
+    else:
+        count = int(source.phases)
+        errors = size * np.random.default_rng([seed, count, sample]).uniform(-1, 1, count)
+        errors += source.phase_errors or 0
+        source = dataclasses.replace(source, phase_errors=tuple(errors))
+    row = RATES.attempt(curve.task(source, channel))
     return row.error or row.key_rate
 
 

@@ -1,34 +1,20 @@
 """Checking certificates."""
 
-import math
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-import numpy as np
-
-from ..bounds.joint import Choices
-from ..bounds.mdi import Pairs
-from ..bounds.observed import Observed
-from ..certificates import fields, finite, joint, reading, statistics
-from ..certificates import mdi as pairs
+from ..certificates import finite, reading
 from ..certificates.fields import InvalidError
-from ..certificates.old.format1 import OperatorBound
-from ..certificates.paper import PaperBound
-from ..certificates.reading import Claim
-from ..certificates.statistics import Row
+from ..certificates.reading import Certificate
 from ..errors import InputError
 from ..files.documents import read_json
 from ..files.output import HasCertificate
 from ..files.text import PathLike, name_of
+from ..proofs import audit
 from ..results import ASYMPTOTIC, Result, Table
-from ..search.bb84 import choices, consistency, deviance
-from ..search.mdi import multipliers as pair_search
-from .length import doubt_of_leak
-from .plans import tally_of
 
-_NO_CHANNEL = "no channel was found to produce its statistics"
 _ASSUMPTIONS = {
     (1, "operator"): "Format 1 holds under narrower assumptions: the key is made of Bob's bits or "
     "PM2 is ideal, it comes from both bases equally, and the statistics and each component's "
@@ -39,6 +25,8 @@ _ASSUMPTIONS = {
     (2, "mdi"): "The key is Alice's bits in the key basis of MDI-QKD, in bits per pair of signals.",
 }
 _ASSUMPTIONS[1, "components"] = _ASSUMPTIONS[1, "operator"]
+_ASSUMPTIONS[2, "finite"] = _ASSUMPTIONS[2, "joint"]
+_FORECAST = "A forecast from a link's expected counts, not a run's key"
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,6 +43,7 @@ class Verdict(Result):
         note: Whether the key is asymptotic or finite, and what could not be checked.
         key_length, key_length_supported, secrecy, correctness, planned: For a finite key. The two
             rates are then these lengths over the pulses.
+        warnings: Those with which the key was made, as the certificate repeats them.
     """
 
     phases: float
@@ -71,15 +60,10 @@ class Verdict(Result):
     secrecy: float | None = None
     correctness: float | None = None
     planned: bool | None = None
+    warnings: tuple[str, ...] = ()
 
     _columns: ClassVar = (
-        "phases",
-        "mu",
-        "key_rate",
-        "key_rate_supported",
-        "valid",
-        "problem",
-        "key_length",
+        *("phases", "mu", "key_rate", "key_rate_supported", "valid", "problem", "key_length"),
         "key_length_supported",
     )
 
@@ -124,126 +108,52 @@ def verify(document: PathLike | Mapping[str, Any] | HasCertificate) -> Verificat
         )
     except InputError as error:
         raise InputError(f"{name}: {error}" if name else str(error)) from None
-    notes = dict.fromkeys(text for row in verdicts for text in (row.assumptions, row.note))
-    return Verification(verdicts, {"file": name}, tuple(notes))
+    notes = [f"It was made with a warning: {text}" for row in verdicts for text in row.warnings]
+    notes += [text for row in verdicts for text in (row.assumptions, row.note)]
+    return Verification(verdicts, {"file": name}, tuple(dict.fromkeys(notes)))
 
 
-def _rate_verdict(claim: Claim) -> Verdict:
+def _verdict(claim: Certificate, rate: float, supported: float, problem: str | None) -> Verdict:
+    assumptions = _ASSUMPTIONS[claim.version, claim.bound]
+    what = claim.source.phases, claim.data.intensity[0], rate, supported
+    return Verdict(*what, not problem, problem, claim.version, assumptions, warnings=claim.warnings)
+
+
+def _rate_verdict(claim: Certificate) -> Verdict:
     rate, problem = claim.number("key_rate", 0), None
     try:
-        supported = _supported_rate(claim, rate)
+        supported = audit.supported_rate(claim, rate)
         if rate > supported:
             problem = f"it claims {rate:.12g} bits per pulse but proves {supported:.12g}"
     except InvalidError as error:
         supported, problem = 0.0, str(error)
-    return Verdict(
-        claim.source.phases,
-        claim.data.intensity[0],
-        rate,
-        supported,
-        problem is None,
-        problem,
-        claim.version,
-        _ASSUMPTIONS[claim.version, claim.bound],
-    )
+    return _verdict(claim, rate, supported, problem)
 
 
-def _supported_rate(claim: Claim, claimed: float) -> float:
-    source, f, chosen = claim.source, claim.error_correction, None
-    share = source.intensity_uncertainty
-    stated = statistics.rows_of(
-        claim.data, claim.given, claim.bases, claim.failure_probability, share, claim.version
-    )
-    rows, observed = statistics.widened(stated, claim.version), _observed(claim, stated)
-    uncertain = choices.is_uncertain(source, observed)
-    if claim.bound == "joint":
-        free = joint.read_choices(fields.get(claim.document, "component"))
-        given = fields.get(claim.document, "multipliers")
-        supported = joint.supported_rate(
-            source, rows, f, free, joint.read_events(given, "multipliers", claim.bases)
-        )
-        chosen = Choices(np.array(free.scales), free.gain_scale) if uncertain else None
-    elif claim.bound == "mdi":
-        supported = pairs.supported_rate(claim, rows)
-    elif uncertain:
-        raise InvalidError("the paper's bound has no proof for an uncertain source")
-    else:
-        supported = (OperatorBound if claim.bound == "operator" else PaperBound)(claim, rows).rate()
-
-    # Multipliers can "prove" anything from statistics that no channel gives. This check is the
-    # solver's, in floating point, but it can only reject.
-    if claim.version == 1:
-        ends = np.array([row[2:] for row in stated], dtype=float).transpose(1, 2, 0)
-        fits = consistency.fits_each_kind(source, claim.data.intensity, ends)
-    elif claim.bound == "mdi":
-        intensities, ends = (
-            np.array([claim.data.intensity, claim.data.intensity_b]),
-            np.array(observed[1:4]),
-        )
-        fits = pair_search.is_consistent(
-            pairs.senders_of(claim), Pairs.of(intensities, ends, claim.bases)
-        )
-    else:
-        fits = consistency.is_consistent(source, observed)
-        fits = fits and (chosen is None or consistency.is_consistent(source, observed, chosen))
-    if fits is False or (fits is None and claimed > 0):
-        raise InvalidError(_NO_CHANNEL)
-    return supported if fits else 0.0
-
-
-def _length_verdict(claim: Claim) -> Verdict:
-    block, problem, doubt = finite.read_block(claim), None, ""
+def _length_verdict(claim: Certificate) -> Verdict:
+    length, block, problem, doubt = claim.key_length, finite.read_witness(claim), None, ""
     try:
-        supported, rows = finite.supported_length(claim, block)
-        tally = tally_of(claim, rows)
-        doubt = doubt_of_leak(tally, block.leaked_bits)
-        own = Choices(np.array(block.choices.scales), block.choices.gain_scale)
-        # The solver's check; it can only reject.
-        if not all(deviance.is_plausible(claim.source, tally, x) for x in (None, own)):
-            raise InvalidError("no channel explains its counts")
-        if block.key_length > supported:
-            problem = f"it claims {block.key_length} bits but proves {supported}"
+        supported, doubt = audit.supported_length(claim, block)
+        if length > supported:
+            problem = f"it claims {length} bits but proves {supported}"
     except InvalidError as error:
         supported, problem = 0, str(error)
+    stated = block.leaked_bits
+    leak = "the forecast" if stated is None else f"the stated {stated:.12g} bits"
     unchecked = [
         "the source, the pulses and the counts are true",
         "sent is nominal and was fixed in advance",
+        *["the weights were fixed before the run"] * block.planned,
+        f"error correction leaks no more than {leak}",
     ]
-    unchecked += ["the weights were fixed before the run"] * block.planned
-    unchecked.append(
-        "error correction leaks no more than "
-        + (
-            "the forecast"
-            if block.leaked_bits is None
-            else f"the stated {block.leaked_bits:.12g} bits"
-        )
+    return replace(
+        _verdict(claim, length / block.pulses, supported / block.pulses, problem),
+        note=f"{_FORECAST if claim.is_forecast else 'A finite key'}, with secrecy "
+        f"{block.secrecy:g} and correctness {block.correctness:g}. It cannot be checked that: "
+        f"{'; '.join(unchecked)}." + f" {doubt}." * bool(doubt),
+        key_length=length,
+        key_length_supported=supported,
+        secrecy=block.secrecy,
+        correctness=block.correctness,
+        planned=block.planned,
     )
-    kind = (
-        "A forecast from a link's expected counts, not a run's key"
-        if block.forecast
-        else "A finite key"
-    )
-    return Verdict(
-        claim.source.phases,
-        claim.data.intensity[0],
-        block.key_length / block.pulses,
-        supported / block.pulses,
-        problem is None,
-        problem,
-        claim.version,
-        _ASSUMPTIONS[2, "joint"],
-        f"{kind}, with secrecy {block.secrecy:g} and correctness {block.correctness:g}. "
-        f"It cannot be checked that: {'; '.join(unchecked)}." + f" {doubt}." * bool(doubt),
-        block.key_length,
-        supported,
-        block.secrecy,
-        block.correctness,
-        block.planned,
-    )
-
-
-def _observed(claim: Claim, rows: Sequence[Row]) -> Observed:
-    ends = np.array([row[2:] for row in rows], dtype=float).transpose(1, 2, 0)
-    ends[1:, :, [rate is None for rate in claim.data.qber]] = math.nan
-    spans = [(float(row.spans[0][0]), float(row.spans[0][1])) for row in rows]
-    return Observed.of(np.array(claim.data.intensity), ends, spans, claim.bases)

@@ -59,7 +59,7 @@ def _component(source: Source, tag: Tag) -> int | Array:
 
 def check_joint(source: Source, bound: JointBound, cutoff: int | None) -> Checked:
     """The fidelity of tag 1, and the overlaps of all the tags' four encoded kets."""
-    mu = float(bound.observed.intensities[0])
+    mu = bound.table.signal.total.mu
     *others, last = bound.tags
     checked = check_tag(source, mu, last, cutoff)
     beams = [*(Beam(source, mu, _component(source, tag), cutoff) for tag in others), checked.beam]

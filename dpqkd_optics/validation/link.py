@@ -10,14 +10,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .. import checks
+from .. import checks, doubts
 from ..analytic import channel
 from ..devices.link import Channel, Link, channel_inputs, channels_of
 from ..devices.source import Source, sources_of
+from ..errors import CutoffWarning
 from ..optics import receiver
 from ..optics.transmitter import Interferometer
 from ..parallel import Progress, Runner
-from ..results import CARRIED, Result, Table
+from ..results import CARRIED, LAST, Result, Table
 from .crosscheck import components_of
 
 AFTERPULSES = "Only the model has afterpulses; the simulated detectors have no memory."
@@ -63,18 +64,24 @@ class LinkSimulation(Result):
     source: Source = field(metadata=CARRIED)
     link: Link = field(metadata=CARRIED)
     loss_db: float = math.nan
+    warnings: tuple[str, ...] = field(default=(), metadata=LAST)
 
     _columns: ClassVar = (
         *("phases", "distance_km", "gain_simulated", "gain_model", "qber_simulated", "qber_model"),
         *("yield_simulated_", "qber_simulated_", "agrees"),
     )
 
+    def _warn(self) -> None:
+        for text in self.warnings:
+            doubts.warn(text, CutoffWarning)
+
     def to_record(self) -> dict[str, Any]:
         """The fields as a flat dictionary."""
         record = super().to_record()
+        warnings = record.pop("warnings")
         for part in self.components:
             record |= {f"{name}_{part.j}": x for name, x in vars(part).items() if name != "j"}
-        return record
+        return record | {"warnings": warnings}
 
 
 def simulate(
@@ -110,9 +117,8 @@ def simulate(
     channels, js = channels_of(link, distance_km, loss_db, len(sources)), components_of(sources, j)
     mu, cutoff = checks.signal(mu), checks.cutoff(cutoff)
     inputs = {"sources": sources, "link": link, "mu": mu}
-    inputs |= channel_inputs(channels, loss_db is not None)
+    inputs |= channel_inputs(channels, loss_db)
     notes = (AFTERPULSES,) if link.afterpulse else ()
-    _light.cache_clear()  # so that a cutoff that is too low is reported for each call
     return Runner(jobs, executor, progress).collect(
         functools.partial(_row, link, mu, js, cutoff),
         itertools.product(sources, channels),
@@ -128,17 +134,19 @@ def _ratio(wrong: float, gain: float) -> float:
 @functools.lru_cache(maxsize=2)
 def _light(
     source: Source, mu: float, js: tuple[int, ...], cutoff: int | None
-) -> tuple[Interferometer, dict[int | None, Any]]:
-    """The whole source's state and each component's, kept for the next distance."""
-    optics = Interferometer(source, mu, cutoff)
-    return optics, {j: optics.mixture(j) for j in (None, *js) if j is None or j < source.phases}
+) -> tuple[Interferometer, dict[int | None, Any], tuple[str, ...]]:
+    """The whole source's state, each component's, and any warnings, kept for the next distance."""
+    with doubts.keeping(quiet=True) as low:
+        optics = Interferometer(source, mu, cutoff)
+        states = {j: optics.mixture(j) for j in (None, *js) if j is None or j < source.phases}
+    return optics, states, tuple(dict.fromkeys(low))
 
 
 def _row(
     link: Link, mu: float, js: tuple[int, ...], cutoff: int | None, point: tuple[Source, Channel]
 ) -> LinkSimulation:
     source, (distance, loss) = point
-    optics, states = _light(source, mu, js, cutoff)
+    optics, states, warnings = _light(source, mu, js, cutoff)
     operators = {
         size: receiver.clicks(source, link, loss, size)
         for size in {state.shape[0] for state in states.values()}
@@ -174,4 +182,5 @@ def _row(
         components=tuple(components),
         source=source,
         link=link,
+        warnings=warnings,
     )

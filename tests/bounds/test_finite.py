@@ -7,10 +7,11 @@ import pytest
 
 from dpqkd_optics import Link, Source
 from dpqkd_optics.analytic.channel import LinkModel
+from dpqkd_optics.analytic.forecast import Forecast
 from dpqkd_optics.bounds import finite
-from dpqkd_optics.search.bb84 import fit, protocol
-from dpqkd_optics.search.bb84.intensities import Forecast
-from dpqkd_optics.search.bb84.weights import Block
+from dpqkd_optics.devices import events
+from dpqkd_optics.devices.protocol import Protocol
+from dpqkd_optics.search.bb84 import fit
 from tests import attacks, oracles
 
 
@@ -40,26 +41,23 @@ def hidden_chances(source, bound, operators, mu):
 def test_the_bound_fails_no_more_often_than_it_says(source):
     link, pulses, t, chance = Link(0.2, 0.5, 1e-5, 0.01), 1e7, 0.002, 0.05
     forecast = Forecast(source, LinkModel(source, link, 8), ("key", "test"), 1.16)
-    tally = protocol.expected(
-        forecast, protocol.Design((0.4, 0.1, 0), (0.8, 0.15, 0.05), 0.8), pulses
-    )
-    block = Block(source, pulses, finite.Security(0.1, 0.1), 0, lambda _: 0)
-    best = fit.tuned(block.case(tally, t), 1e-5).polished(1e-6)
+    table = forecast.counts(Protocol(0.4, (0.1, 0), (0.8, 0.15, 0.05), 0.8), pulses)
+    block = finite.Block(pulses, 0.1, 0.1, 1)
+    best = fit.tuned(fit.Case.of_block(source, table, block, t), 1e-5).polished(1e-6)
     logs = np.log1p(t * best.problem.multipliers(best.point.z))
     weights = finite.Weights(logs, t, best.problem.phase_errors(best.point.z))
-    sent, _ = tally.by_event()
-    charge = -finite.log_likelihood(best.bound, sent, 0 * sent, weights)
+    charge = logs @ [e.count for e in table.used] - finite.log_likelihood(best.bound, weights)
 
     operators = attacks.suggested(best)
     kraus = attacks.from_operators(source, operators, 0.4)
     credits = np.log([[2 * (1 - q), 2 * q] for q in weights.phase_errors]).ravel()
     rng, runs = np.random.default_rng(0), 20_000
     credit, claimed = np.zeros(runs), np.full(runs, math.log(chance) - charge)
-    for event, log, count in zip(tally.events, logs, sent, strict=True):
-        mu = tally.observed.intensities[event.row]
-        right, wrong = attacks.gains(source, kraus, mu, tally.observed.bases[event.row])
-        gain = {"total": right + wrong, "right": right, "wrong": wrong}[event.clicks]
-        if event.row in tally.keyed:
+    for event, log in zip(table.used, logs, strict=True):
+        mu, count = event.mu, event.pulses
+        right, wrong = attacks.gains(source, kraus, mu, table.rows[event.line].basis)
+        gain = {events.RIGHT: right, events.WRONG: wrong}.get(event.clicks, right + wrong)
+        if event.carries_key:
             parts = np.maximum(hidden_chances(source, best.bound, operators, mu).ravel(), 0)
             drawn = rng.poisson(
                 count * np.append(parts, max(gain - parts.sum(), 0)), (runs, len(parts) + 1)

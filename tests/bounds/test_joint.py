@@ -9,12 +9,10 @@ from hypothesis import strategies as st
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
-from dpqkd_optics.bounds import encoding, intervals, joint, tags
+from dpqkd_optics.bounds import encoding, joint, tags
 from dpqkd_optics.search.bb84 import fit
-from dpqkd_optics.search.bb84.intensities import asymptotic_case
-from dpqkd_optics.studies.certified import solve_joint
-from dpqkd_optics.studies.keyrate import protocol
 from tests import attacks, oracles
+from tests.inside import credit, link_events
 
 LAYOUTS = {
     "two decoys": [(b, x, True) for b in ("key", "test") for x in (1, 0.05, 0)],
@@ -30,15 +28,9 @@ LAYOUTS = {
 }
 
 
-def credit(source, data):
-    stated = intervals.observe(source, data, data.basis, None)
-    return solve_joint(source, stated, 1).secret
-
-
 def worst_attack(source, link, distance, setting, mismatched=False):
-    shared = protocol(link, setting[0], setting[1:], "tight", None, mismatched)
-    observed = shared.forecast(source, 0.2 * distance).observe(setting)
-    found = fit.tuned(asymptotic_case(source, observed, 1), 1e-4).polished(1e-5)
+    events = link_events(source, link, 0.2 * distance, setting, mismatched)
+    found = fit.tuned(fit.Case.of_rate(source, events, 1), 1e-4).polished(1e-5)
     return attacks.from_operators(source, attacks.suggested(found), setting[0])
 
 
@@ -86,7 +78,7 @@ def heavier_tags(monkeypatch):
 def one_sign_in_phi(monkeypatch):
     def broken(*given):
         encoder = encoding.Encoder(*given)
-        encoder.patterns["missed1"] = -encoder.patterns["missed1"]
+        encoder.tagged[1] = encoder.tagged[1][0], -encoder.tagged[1][1]
         return encoder
 
     monkeypatch.setattr(encoding, "_kept", broken)

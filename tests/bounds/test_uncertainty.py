@@ -11,17 +11,9 @@ from hypothesis import strategies as st
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
-from dpqkd_optics.bounds import intervals
-from dpqkd_optics.studies.certified import solve_joint
-from dpqkd_optics.studies.keyrate import protocol
-from tests import attacks, oracles
-
-SETTINGS = {  # PM2's settings for each of Bob's outcomes
-    "key": ((0, 2), (0, 2)),
-    "test": ((1, 3), (1, 3)),
-    "right": ((1,), (3,)),
-    "wrong": ((3,), (1,)),
-}
+from dpqkd_optics.devices.events import Row
+from dpqkd_optics.search.bb84.multipliers import best_multipliers
+from tests import attacks, inside, oracles
 
 
 def true_source(source, rng, corner):
@@ -37,9 +29,10 @@ def true_operators(stated, true, mus, spans, found):
     frame = np.exp(-1j * np.arange(size) * stated.total_phase_errors[0])
     encoders = [v * frame for v in attacks.encoders(true, size)]
     matrices = [0, 0]
-    for event, y in zip(bound.events, found.multipliers, strict=True):
-        rho = oracles.mixture(true, mus[event.row], size)
-        for o, settings_ in enumerate(SETTINGS[event.operator]):
+    for event, y in zip(bound.events, found.y, strict=True):
+        rho = oracles.mixture(true, mus[event.line], size)
+        for o in (0, 1):
+            settings_ = [b for b, pattern in event.clicks if pattern in ("K", f"T{o}")]
             matrices[o] += y * sum(encoders[b] @ rho @ encoders[b].conj().T for b in settings_) / 2
     columns = oracles.coherent_columns(true, mus[0], size)
     amplitudes = np.linalg.norm(columns, axis=1)
@@ -83,15 +76,17 @@ def test_every_true_source_lies_below_the_certificates_operators(phases, size, e
         phases, errors, encoding, phase_uncertainty=box[0], intensity_uncertainty=box[1]
     )
     mu = min(0.006 * phases**2, 0.4)
-    forecast = protocol(Link(), mu, (mu / 10, 0), "tight", None).forecast(source, 2)
-    observed = forecast.observe((mu, mu / 10, 0))
-    spans = tuple(
-        (low, high or 1e-4 * bool(box[1])) for low, high in observed.spans
-    )  # not quite dark
-    found = solve_joint(source, observed._replace(spans=spans), 1)
+    table = inside.link_events(source, Link(), 0.4, (mu, mu / 10, 0))
+    spans = [(e.span[0], e.span[1] or 1e-4 * bool(box[1])) for e in table.totals]  # not quite dark
+    rows = [
+        Row(row.basis, *(event._replace(spans=(span,)) for event in row[1:]))
+        for row, span in zip(table.rows, spans, strict=True)
+    ]
+    spans = list({row.total.line: row.total.span for row in rows}.values())
+    found = best_multipliers(source, dataclasses.replace(table, rows=tuple(rows)), 1)
 
     operators, encoder = found.bound.operators, found.bound.encoder
-    coefficients = np.append(found.multipliers, -found.bound.credits(found.phase_errors))
+    coefficients = np.append(found.y, -found.bound.credits(found.phase_errors))
     blocks = np.tensordot(coefficients, operators.matrices, 1) + np.tensordot(
         np.abs(coefficients), operators.spreads, 1
     )
@@ -118,8 +113,7 @@ def test_the_credit_never_passes_the_true_sources_entropy(phases, kind, seed):
         true, kraus, [(basis, mu, True) for basis in ("key", "test") for mu in drifted]
     )
     data = dp.Measurements([*mus, *mus], seen.gain, seen.qber, basis=seen.basis)
-    credit = solve_joint(stated, intervals.observe(stated, data, data.basis, None), 1).secret
-    assert credit <= attacks.secret_bits(true, kraus, drifted[0])
+    assert inside.credit(stated, data) <= attacks.secret_bits(true, kraus, drifted[0])
 
 
 @pytest.mark.parametrize("name", ["phase_uncertainty", "intensity_uncertainty"])

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import dpqkd_optics as dp
-from dpqkd_optics.studies.keyrate import Protocol
+from dpqkd_optics.proofs import path
 from tests import oracles
 
 COUNTS = oracles.SAMPLES / "lucamarini2013_50km.csv"
@@ -163,14 +163,14 @@ def test_a_users_text_stays_text_and_their_file_stays_whole(dpqkd):
 
 
 def test_ctrl_c_keeps_the_finished_rows(dpqkd, monkeypatch):
-    rate = Protocol.rate
+    prove = path.prove
 
-    def interrupted(self, source, channel):
-        if channel.distance_km == 30:
+    def interrupted(task):
+        if task.place.distance_km == 30:
             signal.raise_signal(signal.SIGINT)
-        return rate(self, source, channel)
+        return prove(task)
 
-    monkeypatch.setattr(Protocol, "rate", interrupted)
+    monkeypatch.setattr(path, "prove", interrupted)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         assert dpqkd("keyrate --out rates.json")[0] == 130

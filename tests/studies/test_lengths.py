@@ -12,8 +12,9 @@ from scipy import special
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
-from dpqkd_optics.bounds.finite import Tally
-from dpqkd_optics.search.bb84 import deviance
+from dpqkd_optics.devices.events import Events, Line
+from dpqkd_optics.search.bb84 import consistency
+from dpqkd_optics.search.engine import feasibility
 from tests import oracles
 
 REFERENCE = oracles.reference("joint.json")
@@ -249,18 +250,14 @@ def test_the_false_alarm_rate_holds(plan):
     means = np.array(model.errors) + 0.1, np.subtract(model.detected, model.errors) + 0.1
     for _ in range(20):
         wrong, right = rng.poisson(means)
-        tally = Tally.of(
-            np.array(model.intensity),
-            [(x, x) for x in model.intensity],
-            model.basis,
-            sent,
-            wrong + right,
-            wrong,
-        )
-        alarms += not deviance.is_plausible(Source(8), tally, false_alarm=0.2)
+        lines = [
+            Line(i, model.basis[i], (mu,), ((mu, mu),), sent[i], wrong[i] + right[i], wrong[i])
+            for i, mu in enumerate(model.intensity)
+        ]
+        alarms += not consistency.fits(Source(8), Events.of(lines, True), false_alarm=0.2)
     assert alarms <= 4
     draws = rng.poisson(0.7, (20000, 8))  # small means have the heaviest tail
-    assert (special.kl_div(draws, 0.7).sum(axis=1) > deviance.threshold(8, 0.05)).mean() < 0.05
+    assert (special.kl_div(draws, 0.7).sum(axis=1) > feasibility.threshold(8, 0.05)).mean() < 0.05
 
 
 @pytest.mark.parametrize(

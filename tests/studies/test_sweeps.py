@@ -8,7 +8,7 @@ from distributed import LocalCluster
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
-from dpqkd_optics.studies.keyrate import Protocol
+from dpqkd_optics.proofs import path
 
 SOURCES = [Source(4), Source(6, gain_error=0.01)]
 
@@ -40,12 +40,8 @@ def test_a_real_dask_cluster(dpqkd):
 
 
 def test_one_failed_point_spoils_no_other(monkeypatch, dpqkd):
-    rate = Protocol.rate
-
-    def failing(self, source, channel):
-        return 1 / 0 if channel.distance_km == 50 else rate(self, source, channel)
-
-    monkeypatch.setattr(Protocol, "rate", failing)
+    prove = path.prove
+    monkeypatch.setattr(path, "prove", lambda x: 1 / 0 if x.place.distance_km == 50 else prove(x))
     first, failed, last = dp.sweep(Source(), Link(), [0, 50, 100])
     assert first.key_rate > last.key_rate > 0
     assert math.isnan(failed.key_rate)

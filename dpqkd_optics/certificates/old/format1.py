@@ -6,7 +6,7 @@ from typing import Any
 
 from ... import checks
 from .. import fields
-from ..reading import Claim
+from ..reading import Certificate
 from ..single_mode import SingleMode
 from ..statistics import Row
 from ..writing import CLICKS
@@ -15,7 +15,7 @@ from ..writing import CLICKS
 class OperatorBound(SingleMode):
     """One tag's gains from below and above, and the paper's g of them."""
 
-    def __init__(self, claim: Claim, rows: Sequence[Row]) -> None:
+    def __init__(self, claim: Certificate, rows: Sequence[Row]) -> None:
         component, given = (fields.get(claim.document, x) for x in ("component", "multipliers"))
         self.cutoff = checks.whole(
             "cutoff", fields.get(component, "cutoff", "component"), 2, checks.MAX_CUTOFF

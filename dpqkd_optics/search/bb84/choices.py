@@ -8,16 +8,18 @@ from ...analytic import photons
 from ...arrays import Array
 from ...bounds import tags
 from ...bounds.joint import Choices
-from ...bounds.observed import Observed
 from ...bounds.phase_error import secret
 from ...bounds.states import Light, light_of
+from ...devices.events import Events
 from ...devices.modulators import is_even
 from ...devices.source import Source
 
+IDLE = Choices(np.ones(8), 1.0, 1)  # where there are no clicks to search on
 
-def is_uncertain(source: Source, observed: Observed) -> bool:
+
+def is_uncertain(source: Source, table: Events) -> bool:
     """Whether a phase or an intensity is known only to within bounds."""
-    return bool(source.phase_uncertainty) or any(low < high for low, high in observed.spans)
+    return bool(source.phase_uncertainty) or not table.has_exact_intensities
 
 
 def has_fixed_tags(source: Source) -> bool:
@@ -25,30 +27,30 @@ def has_fixed_tags(source: Source) -> bool:
     return is_even(source) and not source.phase_uncertainty
 
 
-def _dark(observed: Observed) -> float:
+def _dark(table: Events) -> float:
     """Roughly the yield of the vacuum."""
-    return max(float(observed.total[1].min()), 1e-4 * observed.largest_gain)
+    return max(table.least_gain, 1e-4 * table.largest_gain)
 
 
-def yield_roots(observed: Observed, cutoff: int) -> Array:
+def yield_roots(table: Events, cutoff: int) -> Array:
     """Roughly the root of the greatest yield that the gains allow each photon number."""
-    weights = photons.poisson(max(observed.brightest, 1e-300), cutoff)
-    gain = observed.largest_gain
+    weights = photons.poisson(max(table.brightest, 1e-300), cutoff)
+    gain = table.largest_gain
     yields = gain / np.maximum(weights, gain)
-    yields[0] = min(yields[0], _dark(observed))
+    yields[0] = min(yields[0], _dark(table))
     yields[1:4] = np.minimum(yields[1:4], yields[1] * np.arange(1, 4)[: cutoff - 1] ** 2)
     return np.asarray(np.sqrt(yields / yields[1]))
 
 
-def untagged(source: Source, observed: Observed, accuracy: float) -> Choices:
+def untagged(source: Source, table: Events, accuracy: float) -> Choices:
     """A cutoff that costs about `accuracy` times the largest gain, and scales to start from."""
-    gain = observed.largest_gain
-    cutoff = max(photons.size_for(observed.brightest, (accuracy / 5) ** 2 * gain), 4)
-    uncertain = is_uncertain(source, observed)
-    return Choices(yield_roots(observed, cutoff) if uncertain else np.ones(cutoff), gain)
+    gain = table.largest_gain
+    cutoff = max(photons.size_for(table.brightest, (accuracy / 5) ** 2 * gain), 4)
+    uncertain = is_uncertain(source, table)
+    return Choices(yield_roots(table, cutoff) if uncertain else np.ones(cutoff), gain)
 
 
-def tagged(source: Source, observed: Observed, base: Choices) -> dict[int, Choices]:
+def tagged(source: Source, table: Events, base: Choices) -> dict[int, Choices]:
     """`base` with each K that is worth a try, the most promising first.
 
     A larger K sheds multi-photon terms. It loses weight, badly so when two phases nearly meet,
@@ -59,8 +61,8 @@ def tagged(source: Source, observed: Observed, base: Choices) -> dict[int, Choic
         return {order: base._replace(order=order, trade_off=1)}
     light = light_of(source, base.cutoff)
     largest = int(min(source.phases, base.cutoff, tags.LARGEST_ORDER))
-    roots = yield_roots(observed, base.cutoff)
-    rated = [_rated(light, observed, roots, order) for order in range(2, largest + 1)]
+    roots = yield_roots(table, base.cutoff)
+    rated = [_rated(light, table, roots, order) for order in range(2, largest + 1)]
     usable = sorted((one for one in rated if one is not None), reverse=True)
     share = 0.0 if source.phase_uncertainty else 0.97  # the estimate is rougher with one
     return {
@@ -71,12 +73,12 @@ def tagged(source: Source, observed: Observed, base: Choices) -> dict[int, Choic
 
 
 def _rated(
-    light: Light, observed: Observed, roots: Array, order: int
+    light: Light, table: Events, roots: Array, order: int
 ) -> tuple[float, float, int, float] | None:
     """The key if stray photons shift the root of each gain by their amplitude; the trade-off."""
-    gain, span = float(observed.total[1, 0]), observed.spans[0]
+    gain, span = table.signal.total.gain[1], table.signal.total.span
     options = {trade_off: tags.tags_of(light, order, trade_off) for trade_off in tags.TRADE_OFFS}
-    worth = float(observed.total[1].min()), 0.5 * gain
+    worth = table.least_gain, 0.5 * gain
     trade_off = max(options, key=lambda one: sum(tag.weight * worth[tag.j] for tag in options[one]))
     if not options[trade_off]:
         return None
@@ -86,7 +88,7 @@ def _rated(
     stray = float(np.linalg.norm(ket[2:] * caps) + 3 * error[2:] @ caps)
     weight, rate = (
         abs(ket[1]) ** 2 * single,
-        min(float(observed.wrong[1, 0]) / max(gain, 1e-300), 0.05),
+        min(table.signal.wrong.gain[1] / max(gain, 1e-300), 0.05),
     )
     right = max(math.sqrt(weight * (1 - rate)) - stray, 0) ** 2
     wrong = (math.sqrt(weight * rate) + stray) ** 2

@@ -1,18 +1,18 @@
 """The best multipliers, tags and scales of the joint bound for one set of statistics."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 from ...arrays import Array
+from ...bounds import dual, finite, phase_error
 from ...bounds.joint import Choices, JointBound
-from ...bounds.observed import Event, Observed
+from ...devices.events import Events
 from ...devices.source import Source
 from ..engine import barrier
-from ..engine.problems import Counts, Dual, Evidence, Gains, Likelihood
+from ..engine.problems import Data, Dual, Gains, Likelihood
 from . import choices
 
 ROUGH = 3e-3  # of the signal's gain: the accuracy at which options are compared
@@ -21,50 +21,55 @@ _MOST_TUNING = 20
 
 
 class Case(NamedTuple):
-    """Statistics to bound: intervals for the gains, or else `counts`.
+    """Events to bound: their gains, or at a `t` above 0 their counts, in so many `pulses`.
 
     Attributes:
         cost, overhead: What the credit must pay for, in nats per pulse: error correction, and
             what a block costs whatever its size.
-        keyed: The rows that carry key.
     """
 
     source: Source
-    observed: Observed
-    events: Sequence[Event]
+    table: Events
     cost: float
-    keyed: Sequence[int] = (0,)
-    counts: Counts | None = None
     overhead: float = 0.0
+    t: float = 0.0
+    pulses: float = 1.0
+
+    @classmethod
+    def of_rate(cls, source: Source, stated: Events, error_correction: float) -> "Case":
+        table = stated.widened()
+        return cls(source, table, phase_error.leak(table.signal, error_correction) * math.log(2))
+
+    @classmethod
+    def of_block(cls, source: Source, table: Events, block: finite.Block, t: float) -> "Case":
+        leak, fixed = block.leak(table) * math.log(2), block.overhead(table) * math.log(2)
+        fixed = block.surprise / t + fixed
+        return cls(source, table, leak / block.pulses, fixed / block.pulses, t, block.pulses)
 
     @property
     def clicks(self) -> float:
         """The clicks per pulse that carry key. Each can earn at most ln 2."""
-        if self.counts is None:
-            return max(float(self.observed.total[1, 0]), 1e-6 * self.observed.largest_gain)
-        places = [i for i, event in enumerate(self.events) if event.row in self.keyed]
-        return max(float(self.counts.counts[places].sum()), 1e-30)
+        if self.t:
+            return max(finite.sifted(self.table) / self.pulses, 1e-30)
+        return max(self.table.signal.total.gain[1], 1e-6 * self.table.largest_gain)
 
     @property
     def units(self) -> Array:
         """How each multiplier goes with the protocol: a decoy's and the vacuum's as 1 / nu."""
-        intensities = self.observed.intensities
-        weakest = intensities[intensities > 0].min()
-        own = intensities[[event.row for event in self.events]]
-        shares = 1.0 if self.counts is None else self.counts.shares / self.counts.shares[0]
-        return np.asarray(np.where(own <= weakest, intensities[0] / weakest, 1) / shares)
+        mus, sent = np.array([(e.mu, e.pulses if self.t else 1) for e in self.table.used]).T
+        weakest = mus[mus > 0].min()
+        return np.asarray(np.where(mus <= weakest, mus[0] / weakest, 1) / (sent / sent[0]))
 
     def pose(self, chosen: Choices) -> tuple[JointBound, Dual]:
-        bound = JointBound(self.source, self.observed, self.events, chosen, self.keyed)
-        evidence: Evidence
-        if self.counts is None:
-            evidence = Gains(self.observed.ends(self.events), bound.operators)
+        bound = JointBound(self.source, self.table, chosen)
+        events, operators = bound.events, bound.operators
+        data: Data
+        if self.t:
+            data = Likelihood(events, self.pulses, self.t, operators, chosen.gain_scale)
         else:
-            evidence = Likelihood(self.counts, bound.operators, chosen.gain_scale)
-        ceiling = math.inf if self.counts else self.clicks
-        return bound, Dual(
-            bound.operators, evidence, self.clicks, pairs=bound.pairs, ceiling=ceiling
-        )
+            data = Gains(dual.ends_of(events), operators)
+        ceiling = math.inf if self.t else self.clicks
+        return bound, Dual(operators, data, self.clicks, pairs=bound.pairs, ceiling=ceiling)
 
 
 class Fit(NamedTuple):
@@ -120,8 +125,8 @@ def tuned(
 
     A `hint` from a similar case says where K and the scales should start.
     """
-    base = choices.untagged(case.source, case.observed, accuracy)
-    options = choices.tagged(case.source, case.observed, base)
+    base = choices.untagged(case.source, case.table, accuracy)
+    options = choices.tagged(case.source, case.table, base)
     first = next(iter(options.values()))
     if hint is not None and hint.order <= base.cutoff:
         shared, scales = min(hint.cutoff, base.cutoff), np.full(base.cutoff, hint.scales[-1])

@@ -1,4 +1,4 @@
-"""The weights, and on a link the protocol too, that give a block the longest key."""
+"""The weights that give a block the longest key."""
 
 import math
 from collections.abc import Callable
@@ -8,11 +8,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...bounds import finite
-from ...bounds.finite import Security, Tally, Weights
+from ...bounds.finite import Block, Weights
 from ...bounds.joint import Choices, JointBound
+from ...devices.events import Events
 from ...devices.source import Source
 from ..engine import barrier
-from ..engine.problems import Counts
 from . import choices
 from .climb import CUTOFF_ACCURACY, Axis, Summit, climb
 from .fit import Case, Fit, tuned
@@ -22,39 +22,6 @@ _RETRIES = 4
 _LEAST_T_ON_GRID = 2.0**-22  # below it, the grid's least ln theta is too coarse a step
 
 
-class Block(NamedTuple):
-    """What a block's key must pay for. `price` is that of choosing the weights afterwards."""
-
-    source: Source
-    pulses: float
-    security: Security
-    price: float
-    leak: Callable[[Tally], float]
-    of_a_run: bool = False
-
-    def budget(self, bound: JointBound, tally: Tally, weights: Weights) -> finite.Budget:
-        return finite.budget(
-            bound, tally, weights, self.security, self.price, self.leak(tally), self.of_a_run
-        )
-
-    def case(self, tally: Tally, t: float) -> Case:
-        sent, counts = tally.by_event()
-        pulses = self.pulses
-        fixed = (self.security.surprise + self.price) / t + self.security.overhead(
-            tally, self.of_a_run
-        ) * math.log(2)
-        evidence, leak = Counts(counts / pulses, sent / pulses, t), self.leak(tally) * math.log(2)
-        return Case(
-            self.source,
-            tally.observed,
-            tally.events,
-            leak / pulses,
-            tally.keyed,
-            evidence,
-            fixed / pulses,
-        )
-
-
 def sacrifice(bits: float) -> float:
     """Roughly the share of the pulses that testing takes, in a block with this asymptotic key."""
     return min(max(3 * max(bits, 1) ** -0.27, 0.5 * max(bits, 1) ** -0.17), 0.3)
@@ -62,21 +29,26 @@ def sacrifice(bits: float) -> float:
 
 def t_axis(block: Block, bits: float, share: float) -> tuple[float, Axis]:
     """Where to start ln t, and its axis. The charge L / t is about as large as the sacrifice."""
-    t = 1.7 * (block.security.surprise + block.price) / (share * max(bits, 1))
+    t = 1.7 * block.surprise / (share * max(bits, 1))
     return math.log(min(t, 0.3 * share)), Axis(-31 * math.log(2), 0, 1.5, share**-0.5)
 
 
-class Found(NamedTuple):
-    """The best settings; and by what factor the block must grow to give key, inf if none will."""
+class Start(NamedTuple):
+    """Where a climb ended, and so where the last search for weights starts. x ends in ln t.
+
+    Attributes:
+        growth: By what factor the block must grow to give key; inf if none will.
+        key: Roughly, in nats per pulse.
+    """
 
     x: Array
-    hint: Choices | None
-    growth: float
-    key: float = 0.0  # roughly, in nats per pulse
+    hint: Choices | None = None
+    growth: float = math.inf
+    key: float = 0.0
 
 
-def best_settings(case_at: Callable[[Array], Case], start: Array, axes: list[Axis]) -> Found:
-    """The last of the settings is ln t.
+def best_start(case_at: Callable[[Array], Case], start: Array, axes: list[Axis]) -> Start:
+    """The best x, of which the last is ln t.
 
     Without key at the start, the length rises towards sending nothing. What is left after error
     correction, over the overhead, rises towards the window of key instead. It is also the block's
@@ -94,36 +66,41 @@ def best_settings(case_at: Callable[[Array], Case], start: Array, axes: list[Axi
         x, fit, credit = climb(lambda x: case_at(x)._replace(overhead=0), x, held)
         summit = Summit(x, fit._replace(case=case_at(x)), credit)
         if summit.ratio <= 0:
-            return Found(start, None, math.inf)
+            return Start(start)
     if summit.ratio < 1.1 or retry:
         summit = climb(case_at, summit.x, axes, True, first if summit.fit is first else None)
         if summit.ratio < 1:
             growth = 1 / summit.ratio if summit.ratio > 0 else math.inf
-            return Found(summit.x, summit.fit.bound.choices, growth)
+            return Start(summit.x, summit.fit.bound.choices, growth)
     summit = climb(case_at, summit.x, axes, first=first if summit.fit is first else None)
     case = summit.fit.case
-    return Found(summit.x, summit.fit.bound.choices, 1.0, summit.credit - case.cost - case.overhead)
+    return Start(summit.x, summit.fit.bound.choices, 1.0, summit.credit - case.cost - case.overhead)
 
 
-def best_t(block: Block, tally: Tally) -> Found:
-    """The settings are ln t alone."""
-    bits = 0.2 * tally.sifted
+def best_t(source: Source, table: Events, block: Block) -> Start:
+    """The same with ln t alone."""
+    bits = 0.2 * finite.sifted(table)
+    if not bits:
+        return Start(np.zeros(1))
     start, axis = t_axis(block, bits, sacrifice(bits))
-    axes = [axis._replace(stride=2.5)]
-    return best_settings(lambda x: block.case(tally, math.exp(x[0])), np.array([start]), axes)
+    return best_start(
+        lambda x: Case.of_block(source, table, block, math.exp(x[0])),
+        np.array([start]),
+        [axis._replace(stride=2.5)],
+    )
 
 
 def weights_for(
-    block: Block, tally: Tally, t: float, hint: Choices | None, on_grid: bool
+    source: Source, table: Events, block: Block, start: Start
 ) -> tuple[JointBound, Weights]:
-    """The best weights at this t."""
+    """The best weights at the start's t. If the block pays a price, they are on their grids."""
+    t, hint, on_grid = math.exp(start.x[-1]), start.hint, block.price > 0
     t = finite.nearest_on(finite.T_GRID, max(t, _LEAST_T_ON_GRID)) if on_grid else t
-    case = block.case(tally, t)
-    if not tally.sifted > 1e-6:
-        return case.pose(Choices(np.ones(8), 1.0, 1))[0], Weights(
-            np.zeros(len(tally.events)), t, [0.5]
-        )
-    uncertain = choices.is_uncertain(block.source, tally.observed)
+    case = Case.of_block(source, table, block, t)
+    if not finite.sifted(table) > 1e-6:
+        bound = JointBound(source, table, choices.IDLE)
+        return bound, Weights(np.zeros(len(table.used)), t, [0.5])
+    uncertain = choices.is_uncertain(source, table)
     accuracy = _UNCERTAIN_ACCURACY if uncertain else _ACCURACY
     fit = tuned(case, accuracy / (1 if uncertain else 5), hint, keep_tags=bool(hint)).polished(
         accuracy
@@ -140,8 +117,8 @@ def _on_grid(fit: Fit, t: float) -> Weights:
 
     A weight is rounded down, which lowers M. Rounded up, M would pass zero where Eve can gain most.
     """
-    assert fit.case.counts is not None
-    problem, point, counts = fit.problem, fit.point, fit.case.counts.counts
+    problem, point = fit.problem, fit.point
+    counts = np.array([event.count for event in fit.bound.events]) / fit.case.pulses
     grids = [(finite.Q0_GRID, finite.Q1_GRID)[tag.j] for tag in fit.bound.tags]
     rates = [
         finite.nearest_on(*pair) for pair in zip(grids, problem.phase_errors(point.z), strict=False)

@@ -8,19 +8,20 @@ includes the factor 1 +- gamma that truncation costs, so that M is affine in it.
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from ...arrays import Array
 from ...bounds.dual import Operators
+from ...devices.events import Event
 from .barrier import Local, softened
 
 _LEAST_LOG = math.log(2 * 2.0**-32)  # the ends of the grids on which a finite key may need them
 _LEAST_WEIGHT = math.exp(-16)
 
 
-class Evidence(Protocol):
+class Data(Protocol):
     """What the data add to the bound, as a function of the events' multipliers.
 
     `shares` are those of the pulses that can cause each event, and t is 0 asymptotically.
@@ -66,26 +67,27 @@ class Gains:
         return _until_zero(slack + np.copysign(allowed, slack), step * self.width)
 
 
-class Counts(NamedTuple):
-    """A block's counts n_e and its `shares`, each per pulse, and the t of its bound."""
-
-    counts: Array
-    shares: Array
-    t: float
-
-
 class Likelihood:
-    """sum_e n_e ln(1 + t y_e) / t, less what truncation and rounding take for each |y_e|.
+    """sum_e n_e ln(1 + t y_e) / t for each of the `pulses`, less a toll on each |y_e|.
 
-    Each count may be off by its `leeway`.
+    The toll is what truncation and rounding take. If `lenient`, it also frees each count within
+    its doubt.
     """
 
     def __init__(
-        self, counts: Counts, operators: Operators, gain: float, leeway: Array | float = 0.0
+        self,
+        events: Sequence[Event],
+        pulses: float,
+        t: float,
+        operators: Operators,
+        gain: float,
+        lenient: bool = False,
     ) -> None:
-        self.counts, self.shares, self.t = counts
-        gamma, outside = operators.gamma[: len(self.shares)], operators.outside[: len(self.shares)]
-        toll = gamma * self.counts + self.shares * (outside + 1e-11 * gain) + leeway
+        given = [(e.count, e.pulses, lenient * e.doubt / 2) for e in events]
+        counts, self.shares, shifts = np.array(given).T / pulses
+        self.counts, self.t = counts + shifts, t
+        gamma, outside = operators.gamma[: len(events)], operators.outside[: len(events)]
+        toll = gamma * self.counts + self.shares * (outside + 1e-11 * gain) + np.abs(shifts)
         self.toll = Gains(np.array([-toll, toll]))
 
     def start(self, beta: float) -> Array:
@@ -106,7 +108,7 @@ class Likelihood:
 
 
 class Dual:
-    """The evidence, less the charge for the events' operators and for those that follow them.
+    """The data, less the charge for the events' operators and for those that follow them.
 
     Those are a guessed and a missed round for each of the `pairs` (event, tag), or else have the
     fixed coefficients `others`. `pinned` holds variables that are not to move, NaN for the rest.
@@ -115,16 +117,16 @@ class Dual:
     def __init__(
         self,
         operators: Operators,
-        evidence: Evidence,
+        data: Data,
         scale: float,
         *,
         pairs: Sequence[tuple[int, int]] = (),
         others: Sequence[float] = (),
         ceiling: float = math.inf,
     ) -> None:
-        self.operators, self.evidence, self.pairs = operators, evidence, pairs
+        self.operators, self.data, self.pairs = operators, data, pairs
         self.scale, self.ceiling = scale, ceiling
-        self.events = events = len(evidence.shares)
+        self.events = events = len(data.shares)
         self.tags = max((tag + 1 for _, tag in pairs), default=0)
         signs = np.array([-1, 1] * len(pairs) or np.sign(others), dtype=float)
         terms = events + len(signs)
@@ -141,8 +143,8 @@ class Dual:
         self._constant = np.zeros(len(self.matrices))
         self._constant[events : events + len(others)] = others
         self._first = np.zeros((len(self.pinned), len(self.matrices)))
-        self._first[range(events), range(events)] = evidence.shares
-        self._first[self._sizes, range(terms, len(self.matrices))] = evidence.shares[self.uncertain]
+        self._first[range(events), range(events)] = data.shares
+        self._first[self._sizes, range(terms, len(self.matrices))] = data.shares[self.uncertain]
         # a + y and a - y, which must stay positive, as linear forms of the variables.
         own, size = np.eye(len(self.pinned))[[self.uncertain, self._sizes]]
         self._margins = np.concatenate((size + own, size - own))
@@ -160,7 +162,7 @@ class Dual:
 
         A theta near 0 is kept instead.
         """
-        before, now, y, moved = other.evidence.t, self.evidence.t, z[: self.events], z.copy()
+        before, now, y, moved = other.data.t, self.data.t, z[: self.events], z.copy()
         moved[: self.events] = scaled = y * ratios
         if now:
             kept = np.minimum(1 + before * y, 1 + now * scaled) < 0.3
@@ -183,13 +185,13 @@ class Dual:
 
     def start(self, beta: float) -> Array:
         z = np.full(len(self.pinned), -2.0)
-        z[: self.events] = self.evidence.start(beta)
+        z[: self.events] = self.data.start(beta)
         z = np.where(np.isnan(self.pinned), z, self.pinned)
         if len(self.uncertain):  # the centre, if the yields go as the square of the scales
             operators, v, own = self.operators, self.operators.scales, self.uncertain
             assert operators.uncertainties is not None
             gains = operators.centres[: self.events].diagonal(axis1=1, axis2=2).real @ v**2
-            costs = operators.uncertainties[own] @ v @ v * self.evidence.shares[own]
+            costs = operators.uncertainties[own] @ v @ v * self.data.shares[own]
             z[self._sizes] = np.abs(z[own]) + 0.2 * beta * gains.max() / (
                 self.scale * costs + 1e-290
             )
@@ -197,7 +199,7 @@ class Dual:
 
     def room(self, z: Array, step: Array, allowed: float) -> float:
         events, tags = self.events, slice(self.events, self.events + self.tags)
-        room = self.evidence.room(z[:events], step[:events], allowed)
+        room = self.data.room(z[:events], step[:events], allowed)
         if len(self.uncertain):
             room = min(room, _until_zero(self._margins @ z, self._margins @ step))
         for log, speed in zip(z[tags].tolist(), step[tags].tolist(), strict=True):
@@ -207,9 +209,9 @@ class Dual:
         return room
 
     def local(self, z: Array, beta: float) -> Local:
-        events, shares = self.events, self.evidence.shares
+        events, shares = self.events, self.data.shares
         y = z[:events]
-        value, plain, *own = self.evidence.local(y, beta)
+        value, plain, *own = self.data.local(y, beta)
         derivatives = np.zeros((3, len(z)))  # slope, curvature and drift
         derivatives[:, :events] = own
         coefficients, first = self._constant + z @ self._first, self._first.copy()
@@ -230,7 +232,7 @@ class Dual:
                 value += beta * math.log(above * below)
                 force = beta * (1 / below - 1 / above)
                 derivatives[:, variable] = force, beta * (below**-2 + above**-2), -force
-        t = self.evidence.t
+        t = self.data.t
         for place, (event, tag) in enumerate(self.pairs):
             share, log = float(shares[event]), logs[tag]
             weight, odds = share * (1 + t * float(y[event])), 1 / (2 * math.exp(-log) - 1)
@@ -249,7 +251,7 @@ class Dual:
         events, tags = self.events, slice(self.events, self.events + self.tags)
         step, near = (z - inner)[:events], z.copy()
         near[:events] = inner[:events] + step * min(
-            self.evidence.room(inner[:events], step, math.inf), 1
+            self.data.room(inner[:events], step, math.inf), 1
         )
         near[tags] = np.clip(z[tags], 0.999 * _LEAST_LOG, -1e-9)
         near[self._sizes] = np.abs(near[self.uncertain]) * (1 + 1e-9) + 1e-9
@@ -263,7 +265,7 @@ class Dual:
     def log_weights(self, z: Array) -> Array:
         """The same as ln theta."""
         return np.asarray(
-            np.log1p(np.maximum(self.evidence.t * self.multipliers(z), _LEAST_WEIGHT - 1))
+            np.log1p(np.maximum(self.data.t * self.multipliers(z), _LEAST_WEIGHT - 1))
         )
 
     def phase_errors(self, z: Array) -> list[float]:

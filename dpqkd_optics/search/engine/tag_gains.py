@@ -8,7 +8,6 @@ import numpy as np
 from ...arrays import Array
 from ...bounds import operator_bound
 from ...bounds.dual import Term
-from ...bounds.joint import JointBound
 from . import barrier
 from .problems import Dual, Gains
 
@@ -54,24 +53,3 @@ def answers(
         )
         found.append(Answer(gain, y[own], point.gap))
     return found
-
-
-def single_photon(bound: JointBound, accuracy: float) -> tuple[float, float]:
-    """The least yield and the greatest error rate of tag 1 in the test basis."""
-    observed, light, chosen = bound.observed, bound.light, bound.choices
-    rows = [row for row, basis in enumerate(observed.bases) if basis in ("both", "test")]
-    if not rows or not bound.tags:
-        return 0.0, 1.0
-    tag, span = bound.tags[-1], observed.spans[0]
-    states = [light.state(observed.spans[row]) for row in rows]
-    questions = (
-        Question(states, observed.total[:, rows], 1),
-        Question(states, observed.wrong[:, rows], -1),
-    )
-    labels = np.arange(light.cutoff) % light.period
-    total, wrong = answers(
-        labels, tag.term(light, span), questions, chosen.scales, chosen.gain_scale, accuracy
-    )
-    if total.gain <= wrong.gain:
-        return total.gain and total.gain / tag.greatest_probability(span), 1.0
-    return total.gain / tag.greatest_probability(span), wrong.gain / total.gain

@@ -1,102 +1,58 @@
-"""What a link with a relay would show, and the intensities that give it the most key."""
+"""The intensities that give MDI-QKD the most key on a link."""
 
 import functools
-import itertools
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...analytic import relay
-from ...arrays import Array
-from ...bounds import intervals
-from ...bounds.mdi import Pairs
+from ...analytic.forecast import RelayForecast
 from ...bounds.phase_error import entropy
-from ...devices.link import Link
 from ...devices.modulators import is_even
-from ...devices.source import Source
-from ..bb84.intensities import ABOVE, LEAST_MU, MOST_MU, Setting, rounded
+from ...devices.protocol import MOST_MU, Protocol
 from ..engine.line_search import Line
-from . import multipliers as pairs
+from ..guesses import least_signal, rounded
+from . import multipliers
 
 _WEAK_DECOY = 1e-3  # of an even grid: a weaker one would add little but rounding
 _FIRST_DECOY = 0.02
 
 
-class Relay(NamedTuple):
-    """Two senders, and the transmittance from each to a click."""
-
-    sources: tuple[Source, Source]
-    link: Link
-    etas: tuple[float, float]
-
-    def gains(self, mu_a: float, mu_b: float) -> relay.Gains:
-        return relay.gains(self.link, *self.sources, self.etas[0] * mu_a, self.etas[1] * mu_b)
-
-    def statistics(
-        self, settings: tuple[Setting, Setting]
-    ) -> tuple[Array, Array, Array, list[str]]:
-        """The intensities, gain, error rate and basis of every pair, in each basis."""
-        both = list(itertools.product(*settings))
-        found = np.array([self.gains(*pair) for pair in both])
-        gain, wrong = found[:, ::2].T.ravel(), found[:, 1::2].T.ravel()
-        bases = ["key"] * len(both) + ["test"] * len(both)
-        return (
-            np.array(both * 2, dtype=float).T,
-            gain,
-            np.minimum(wrong / np.where(gain > 0, gain, 1), 1),
-            bases,
-        )
-
-    def observe(self, settings: tuple[Setting, Setting]) -> Pairs:
-        intensities, gain, qber, bases = self.statistics(settings)
-        return Pairs.of(
-            intensities, intervals.exact_ends(np.array([gain, gain]), np.array([qber, qber])), bases
-        )
-
-    def ideal_rate(self, mu_a: float, mu_b: float) -> tuple[float, float]:
-        """The secret and the leaked bits with continuous phase and unlimited decoys."""
-        single, signal = relay.one_photon(self.link, *self.etas), self.gains(mu_a, mu_b)
-        secret = single.key * (1 - entropy(single.test_errors / max(single.test, 1e-300)))
-        leak = (
-            self.link.error_correction
-            * signal.key
-            * entropy(signal.key_errors / max(signal.key, 1e-300))
-        )
-        return mu_a * mu_b * math.exp(-mu_a - mu_b) * secret, leak
+def _ideal_terms(model: RelayForecast, mu_a: float, mu_b: float) -> tuple[float, float]:
+    """The secret and the leaked bits with continuous phase and unlimited decoys."""
+    single, signal = relay.one_photon(model.link, *model.etas), model.signals((mu_a, mu_b))
+    secret = single.key * (1 - entropy(single.test_errors / max(single.test, 1e-300)))
+    qber = signal.key_errors / max(signal.key, 1e-300)
+    leak = model.link.error_correction * signal.key * entropy(qber)
+    return mu_a * mu_b * math.exp(-mu_a - mu_b) * secret, leak
 
 
-def best_settings(
-    model: Relay,
-    mus: tuple[float | None, float | None],
-    decoys: tuple[Setting | None, Setting | None],
-) -> tuple[Setting, Setting]:
-    """Each sender's signal and decoys. None is to be optimised.
+def best_protocols(model: RelayForecast, given: Sequence[Protocol]) -> tuple[Protocol, ...]:
+    """Each sender's, with nothing left open.
 
     x is the log of each signal, and of the weak decoy that senders with phase errors share.
     """
+    mus, decoys = [one.mu for one in given], [one.given_decoys for one in given]
     alike = (
         model.sources[0] == model.sources[1]
         and model.etas[0] == model.etas[1]
         and decoys[0] == decoys[1]
     )
-    lows = [
-        math.log(min(max(LEAST_MU, ABOVE * max(own or (), default=0)), MOST_MU)) for own in decoys
-    ]
+    lows = [math.log(least_signal(own)) for own in decoys]
 
-    def settings(x: tuple[float, ...]) -> tuple[Setting, Setting]:
-        def side(k: int) -> Setting:
+    def protocols(x: tuple[float, ...]) -> tuple[Protocol, ...]:
+        def side(k: int) -> Protocol:
             mu, own = mus[k] or rounded(x[k]), decoys[k]
             weak = _WEAK_DECOY if is_even(model.sources[k]) else rounded(x[2])
-            return (mu, *((min(weak, mu / 2), 0.0) if own is None else own))
+            return given[k].at((mu, *((min(weak, mu / 2), 0.0) if own is None else own)))
 
         return side(0), side(1)
 
     @functools.cache
-    def rated(x: tuple[float, ...]) -> pairs.Solution:
-        return pairs.solve(
-            model.sources, model.observe(settings(x)), model.link.error_correction, final=False
-        )
+    def rated(x: tuple[float, ...]) -> multipliers.TagGains:
+        table, f = model.gains(protocols(x)), model.link.error_correction
+        return multipliers.solve(model.sources, table, f, final=False)
 
     signals, hopeful = _likely(model, mus, lows)
     x = (*signals, math.log(_FIRST_DECOY))
@@ -115,7 +71,7 @@ def best_settings(
 
         low = max((math.log(_WEAK_DECOY) if k == 2 else lows[k]) - x[k] for k in move)
         high = min(math.log(0.2 if k == 2 else MOST_MU) - x[k] for k in move)
-        tolerance = pairs.accuracy_for(model.sources, final=False) / 3
+        tolerance = multipliers.accuracy_for(model.sources, final=False) / 3
         line = Line(lambda step: rated(moved(step)), min(low, 0), max(high, 0), tolerance)
         stride = 0.8 if move == [2] else 0.15
         line.visit(0, -stride, stride)
@@ -123,11 +79,11 @@ def best_settings(
             line.visit(min(line.points) - 0.9)  # few phases need much less light
         best = line.refine()
         x = moved(next(step for step, point in line.points.items() if point is best))
-    return settings(x)
+    return protocols(x)
 
 
 def _likely(
-    model: Relay, mus: tuple[float | None, float | None], lows: list[float]
+    model: RelayForecast, mus: Sequence[float | None], lows: list[float]
 ) -> tuple[list[float], bool]:
     """Roughly the logs of the best signals, and whether even ideal sources would give key."""
     grid = np.linspace(min(lows) if min(lows) > -3 else -3, 0, 16).tolist()
@@ -135,7 +91,7 @@ def _likely(
         [math.log(mu) if mu else max(x, low) for mu, low in zip(mus, lows, strict=True)]
         for x in grid
     ]
-    terms = [model.ideal_rate(*map(math.exp, x)) for x in options]
+    terms = [_ideal_terms(model, *map(math.exp, x)) for x in options]
     best = max(range(len(grid)), key=lambda i: terms[i][0] - terms[i][1])
     hopeful = terms[best][0] > 0.98 * terms[best][1] and terms[best][0] > 1e-22
     if not hopeful:

@@ -1,17 +1,16 @@
 """The multipliers of the paper's bound, from a linear programme to which planes are added."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import highspy
 import numpy as np
 
 from ...arrays import Array
 from ...bounds import paper, phase_error
-from ...bounds.observed import Observed
 from ...bounds.paper import Cut, PaperBound
 from ...bounds.phase_error import secret, tangent
 from ...bounds.yields import Constraints
+from ...devices.events import Events
 from ...devices.source import Source
 
 _ACCURACY = 1e-7  # of the gap, relative to the signal's gain
@@ -76,23 +75,23 @@ class _Simplex:
 class CuttingPlanes:
     """The least key that the components j = 0 and 1 carry, given their infidelities."""
 
-    def __init__(self, source: Source, observed: Observed, infidelities: Sequence[float]) -> None:
-        self.constraints = constraints = Constraints(source, observed)
+    def __init__(self, source: Source, table: Events, infidelities: Sequence[float]) -> None:
+        self.constraints = constraints = Constraints(source, table)
         self._keyed = range(len(infidelities))
         self._probability = constraints.probability[0, : len(infidelities)].tolist()
-        self._scale = max(float(observed.total[1, 0]), 1e-300)
+        self._scale = max(table.signal.total.gain[1], 1e-300)
         self._simplex = _Simplex(constraints, len(infidelities))
         self._cuts: list[Cut] = []
         self.bound = PaperBound(constraints, np.zeros(len(constraints.low)), [])
         self._reached = self._scale
-        self._search(observed, infidelities)
+        self._search(table, infidelities)
 
-    def _search(self, observed: Observed, infidelities: Sequence[float]) -> None:
+    def _search(self, table: Events, infidelities: Sequence[float]) -> None:
         dependences = paper.dependences(self.constraints, infidelities)
         constraints, rows = self.constraints, len(self.constraints.low)
         cost = np.append(np.zeros(len(constraints.most)), np.ones(len(dependences)))
         # Without decoys the minimum is g of the pooled components, so start with that tangent.
-        gain, wrong = float(observed.total[0, 0]), float(observed.wrong[1, 0])
+        gain, wrong = table.signal.total.gain[0], table.signal.wrong.gain[1]
         pooled = gain - float(constraints.probability[0, 2:].sum()), wrong, sum(dependences)
         points = [(j, *pooled) for j in self._keyed]
         points.append((self._keyed[-1], gain, wrong, dependences[-1]))
@@ -118,7 +117,7 @@ class CuttingPlanes:
             ]
             self._reached = min(self._reached, sum(secret(*point[1:]) for point in points))
             total = [sum(point[k] for point in points) for k in (1, 2, 3)]
-            if len(observed.intensities) == 1 and self._can_pool(total[0], dependences):
+            if len(table.lines) == 1 and self._can_pool(total[0], dependences):
                 self._reached = min(self._reached, secret(*total))
             if self._reached - best <= _ACCURACY * self._scale or points == previous:
                 break
@@ -177,7 +176,3 @@ class CuttingPlanes:
         found = self._simplex.minimise(cost)
         multipliers = found[1][:rows] * constraints.most[column] if found else np.zeros(rows)
         return constraints.proven_bound(cost[: len(constraints.most)], multipliers)
-
-    def proof(self) -> dict[str, Any]:
-        """The certificate's entries."""
-        return self.bound.proof()

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from ...analytic import fidelity as analytic
-from ...bounds.observed import Observed
-from ...bounds.phase_error import leakage
+from ...bounds.phase_error import leak
+from ...devices.events import KEY, Events
 from ...devices.source import Source
 from .cutting_planes import CuttingPlanes
 
@@ -18,7 +18,7 @@ class Estimate(NamedTuple):
     components: int
     secret: float
     leak: float
-    observed: Observed
+    intensities: tuple[float, ...]
 
     @property
     def rate(self) -> float:
@@ -30,12 +30,11 @@ def series_infidelity(closed: analytic.ClosedForm) -> float:
     return min(closed.series + closed.error, 1.0)
 
 
-def estimate(source: Source, stated: Observed, error_correction: float) -> Estimate:
+def estimate(source: Source, stated: Events, error_correction: float) -> Estimate:
     """The paper's bound for a source without jitter."""
-    observed = stated.widened()
-    mu = float(observed.intensities[0])
+    table, mu = stated.widened(), stated.signal.total.mu
     forms = [analytic.rough(source, mu, j) for j in range(int(min(2, source.phases)))]
     infidelities = [series_infidelity(form) for form in forms if form.probability > _EMPTY]
-    planes = CuttingPlanes(source, observed, infidelities)
-    leak = leakage(float(observed.right[1, 0]), float(observed.wrong[1, 0]), error_correction)
-    return Estimate(planes, len(infidelities), planes.secret(infidelities)[0], leak, observed)
+    planes = CuttingPlanes(source, table, infidelities)
+    secret, mus = planes.secret(infidelities)[0], tuple(x.total.mu for x in table.with_total(KEY))
+    return Estimate(planes, len(infidelities), secret, leak(table.signal, error_correction), mus)

@@ -6,17 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..bb84.intensities import (
-    ABOVE,
-    LEAST_DECOY,
-    LEAST_MU,
-    MOST_MU,
-    USUAL_DECOYS,
-    Forecast,
-    Setting,
-    rounded,
-)
+from ...analytic.forecast import Forecast
+from ...devices.protocol import MOST_MU, USUAL_DECOYS, Intensities
 from ..engine.line_search import Line, merit
+from ..guesses import ABOVE, LEAST_DECOY, ideal_terms, least_signal, rounded
 from .estimate import Estimate, estimate
 
 
@@ -26,11 +19,11 @@ class PaperSearch:
     def __init__(self, forecast: Forecast) -> None:
         self.forecast, self.at = forecast, functools.cache(self._at)
 
-    def _at(self, setting: Setting) -> Estimate:
+    def _at(self, intensities: Intensities) -> Estimate:
         forecast = self.forecast
-        return estimate(forecast.source, forecast.observe(setting), forecast.error_correction)
+        return estimate(forecast.source, forecast.gains(intensities), forecast.error_correction)
 
-    def run(self, mu: float | None, decoys: Setting | None) -> Estimate:
+    def run(self, mu: float | None, decoys: Intensities | None) -> Estimate:
         """The best estimate. None stands for whatever is to be optimised."""
         if decoys is None:
             return self._over_both() if mu is None else self._over_decoy(mu, USUAL_DECOYS[0], True)
@@ -39,18 +32,17 @@ class PaperSearch:
         return self.at((mu, *decoys))
 
     def _over_signal(
-        self, decoys: Callable[[float], Setting], strongest: float, near: float | None = None
+        self, decoys: Callable[[float], Intensities], strongest: float, near: float | None = None
     ) -> Estimate:
         """The best mu, searched everywhere or only `near` a good one."""
-        least = max(LEAST_MU, strongest * ABOVE)
-        low, high = math.log(min(least, MOST_MU)), math.log(MOST_MU)
+        low, high = math.log(least_signal((strongest,))), math.log(MOST_MU)
         line = Line(lambda x: self.at((rounded(x), *decoys(rounded(x)))), low, high)
         if near is not None:
             line.start(math.log(near))
             return line.refine()
         # The bound never passes the ideal rate, which therefore tells where not to look.
         xs = np.linspace(low, high, 400)
-        secret, leak = self.forecast.ideal_terms(np.exp(xs))
+        secret, leak = ideal_terms(self.forecast, np.exp(xs))
         ceiling = secret * 1.001 - leak
         if ceiling.max() <= 0:
             line.visit(float(xs[np.argmax(secret / np.maximum(leak, 1e-300))]))
@@ -73,7 +65,7 @@ class PaperSearch:
 
     def _over_both(self) -> Estimate:
         best = self._over_signal(lambda _: USUAL_DECOYS, USUAL_DECOYS[0])
-        secret, leak = self.forecast.ideal_terms(np.linspace(0.1, 1, 10))
+        secret, leak = ideal_terms(self.forecast, np.linspace(0.1, 1, 10))
         if merit(best) < 0.9 * max((secret - leak).max(), 0):
             # Far from ideal there are other optima: phase errors want a decoy that grows with
             # the signal, and few phases want the weakest there is.
@@ -83,7 +75,7 @@ class PaperSearch:
         for sweep in range(8):
             if merit(best) <= -1:
                 break
-            signal, weak, _ = best.observed.intensities.tolist()
+            signal, weak, _ = best.intensities
             best = max(best, self._over_decoy(signal, weak, sweep == 0), key=merit)
             before = merit(best)  # if mu now stays, the decoy is still the best for it
             best = max(best, self._near(best), key=merit)
@@ -94,9 +86,9 @@ class PaperSearch:
 
     def _near(self, point: Estimate) -> Estimate:
         """The best mu near that of `point`, with the decoy in proportion unless it is the least."""
-        signal, weak, _ = point.observed.intensities.tolist()
+        signal, weak, _ = point.intensities
 
-        def decoys(mu: float) -> Setting:
+        def decoys(mu: float) -> Intensities:
             scaled = weak * mu / signal if weak > ABOVE * LEAST_DECOY else weak
             return max(scaled, LEAST_DECOY), 0.0
 

@@ -11,11 +11,11 @@ from scipy import optimize
 
 from ...analytic import fidelity as analytic
 from ...devices.link import Link
+from ...devices.protocol import USUAL_DECOYS, Decoys, Protocol, protocol_of
 from ...devices.source import Source
 from ...results import Result, Table
-from ...search.bb84.intensities import USUAL_DECOYS
 from ...validation.crosscheck import FidelityCheck
-from ..keyrate import Decoys, KeyRate, Protocol, protocol
+from ..keyrate import Curve, KeyRate
 
 PREAMBLE = (
     "Each comment states the test that was applied. A claim that does not hold as printed "
@@ -52,8 +52,8 @@ class Case(NamedTuple):
         draw = np.random.default_rng(1).uniform(-1, 1, int(self.phases))
         return Source(self.phases, self.max_error * draw)
 
-    def protocol(self) -> Protocol:
-        return protocol(Link.preset(self.link), None, self.decoys, self.method, None)
+    def curve(self) -> Curve:
+        return Curve(Link.preset(self.link), protocol_of(None, self.decoys), self.method)
 
 
 _FLAWED = [
@@ -242,7 +242,7 @@ def _tolerable_qber(phases: int, error_correction: float) -> float:
 
     def margin(qber: float) -> float:
         link = Link(0, 1, 0, qber, error_correction)
-        return protocol(link, 1e-8, "none", "cao2015", None).margin(Source(phases), 0)
+        return Curve(link, Protocol(1e-8, ()), "cao2015").margin(Source(phases), 0)
 
     return float(optimize.brentq(margin, 0.01, 0.2, xtol=1e-6))
 

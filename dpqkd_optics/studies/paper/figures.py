@@ -11,7 +11,7 @@ from ...errors import CheckError
 from ...parallel import Progress, Runner, local_pool
 from ...results import ASYMPTOTIC, Table
 from ...validation.crosscheck import FidelityCheck, cross_check
-from ..keyrate import KeyRate
+from ..keyrate import RATES, KeyRate, inputs_of
 from ..reach import Reach, find_reach
 from . import claims
 from .claims import Case, Claim
@@ -61,8 +61,8 @@ def reproduce_paper(
     for row in fidelity:
         if not row.agrees:
             raise CheckError(f"the cross-check failed at N={row.phases}, mu={row.mu}: {row.note}")
-    no_decoy = Table(rates.rows[:plain], _PLAIN[0].protocol().inputs(), (ASYMPTOTIC,))
-    decoy = Table(rates.rows[plain:], _DECOY[0].protocol().inputs(), (ASYMPTOTIC,))
+    no_decoy = Table(rates.rows[:plain], inputs_of([_PLAIN[0].curve()]), (ASYMPTOTIC,))
+    decoy = Table(rates.rows[plain:], inputs_of([_DECOY[0].curve()]), (ASYMPTOTIC,))
     return Paper(
         tuple(claims.judge(fidelity, no_decoy, decoy, reaches)),
         {"links": {name: Link.preset(name) for name in ("cao2015", "gys")}},
@@ -74,13 +74,14 @@ def reproduce_paper(
 
 
 def _reach(case: Case) -> Reach:
-    return find_reach((case.source(), case.protocol()))
+    return find_reach((case.source(), case.curve()))
 
 
 def _rate(point: tuple[Case, float]) -> KeyRate:
     case, distance_km = point
-    shared = case.protocol()
-    return shared.attempt(case.source(), channel_of(shared.link, distance_km, None, "sweep"))
+    curve = case.curve()
+    channel = channel_of(curve.link, distance_km, None, "sweep")
+    return RATES.attempt(curve.task(case.source(), channel))
 
 
 def _require_all(rows: Table[Reach] | Table[KeyRate]) -> None:

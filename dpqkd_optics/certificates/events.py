@@ -1,0 +1,30 @@
+"""A certificate's statistics as the table of events, in floating point."""
+
+import math
+from collections.abc import Sequence
+
+from ..devices.events import Events, Line, Span
+from .finite import Counted
+from .reading import Certificate
+from .statistics import Interval, Row
+
+
+def _floats(intervals: Sequence[Interval]) -> tuple[Span, ...]:
+    return tuple((float(low), float(high)) for low, high in intervals)
+
+
+def of_counts(certificate: Certificate, rows: Sequence[Counted]) -> Events:
+    lines = []
+    for i, (basis, row) in enumerate(zip(certificate.bases, rows, strict=True)):
+        sent, clicks, errors, doubt = (math.nan if x is None else float(x) for x in row[:4])
+        mus, spans = certificate.data.mus(i), _floats([row.span])
+        lines.append(Line(i, basis, mus, spans, sent, clicks, errors, doubt))
+    return Events.of(lines, is_finite=True)
+
+
+def of_gains(certificate: Certificate, rows: Sequence[Row]) -> Events:
+    data, lines = certificate.data, []
+    for i, (row, gain, rate) in enumerate(zip(rows, data.gain, data.qber, strict=True)):
+        counts = 1.0, gain, math.nan if rate is None else gain * rate, 0.0
+        lines.append(Line(i, row.basis, data.mus(i), _floats(row.spans), *counts, _floats(row[2:])))
+    return Events.of(lines, is_finite=False)

@@ -1,0 +1,1 @@
+"""The one path from devices and events to a proof. Start at `path.py`."""

@@ -1,0 +1,115 @@
+"""The length of a block's key, by the joint bound."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from ..bounds import finite
+from ..bounds.finite import Block
+from ..certificates.proof import FiniteWitness, by_event
+from ..devices import bases
+from ..devices.evidence import Evidence
+from ..devices.measurements import Measurements
+from ..errors import InputError
+from ..results import FINITE
+from ..search.bb84 import block_protocol, choices, weights
+from ..validation import gate
+from . import evidence, plans, refusals
+from .joint_rate import component_of, why_no_key
+from .task import Estimator, Length, Scenario, Task
+
+EXPECTED = "These are forecasts from the link's expected counts, with the leak taken from f."
+FORECAST_LEAK = (
+    "The leak is a forecast from f; a real key must subtract what was disclosed (--leaked-bits)."
+)
+
+
+class FiniteKey(Estimator[Length]):
+    @staticmethod
+    def admit(task: Task[Any]) -> None:
+        if not (isinstance(data := task.place, Measurements) and task.block):
+            return
+        place, pulses = bases.place(data), task.block.pulses
+        if data.basis is None or data.sent is None or data.detected is None:
+            lacking = "basis" if data.basis is None else "counts"
+            raise InputError(
+                f"{place}a key length needs the counts of each basis: a column basis, with the key "
+                f"and the test basis, and sent, detected and errors. This table has no {lacking}; "
+                "dpqkd analyze gives its asymptotic rate"
+            )
+        if data.gain_margin or data.qber_margin:
+            raise InputError(
+                f"{place}a key length rests on the counts, and cannot use a margin on a "
+                "gain or error rate"
+            )
+        if pulses and sum(data.sent) > 1.005 * pulses + len(data.sent):
+            raise InputError(
+                f"{place}its rows have {sum(data.sent):.4g} pulses, more than the block's "
+                f"{pulses:.4g}"
+            )
+
+    @staticmethod
+    def design(task: Task[Length], scenario: Scenario) -> Task[Length]:
+        assert task.block is not None
+        model = evidence.forecast(task, scenario)
+        protocol, start = block_protocol.best_protocol(model, task.block, scenario.protocols[0])
+        return replace(task.with_protocols(protocol), start=start)
+
+    def __init__(self, task: Task[Length], evidence: Evidence) -> None:
+        super().__init__(task, evidence)
+        (self.source,), events = task.bounded, self.events
+        self.plan = plans.choose(task.plans, self.source, events) if task.plans else None
+        self.block, self.start = self._block(), task.start
+        if self.plan:
+            self.bound, self.weights = plans.weights_of(self.plan, self.source, events, self.block)
+        else:
+            self.start = start = task.start or weights.best_t(self.source, events, self.block)
+            self.bound, self.weights = weights.weights_for(self.source, events, self.block, start)
+        self.budget = budget = finite.budget(self.bound, self.weights, self.block)
+        self.secret, self.leak = budget.credit - budget.statistical, budget.leak
+        self.clicks, self.choices = budget.sifted, self.bound.choices
+
+    def _block(self) -> Block:
+        """The task's, with what a run leaves open: its pulses, and the price of its weights."""
+        block, events = self.task.block, self.events
+        assert block is not None
+        if not (block.is_forecast or self.plan):
+            fixed = choices.has_fixed_tags(self.source)
+            block = block._replace(price=finite.price_of_choice(len(events.used), fixed))
+        sent = max(sum(evidence.basis_roots(events)) ** 2, sum(e.pulses for e in events.totals))
+        return block._replace(pulses=block.pulses or float(round(sent)))
+
+    def certify(self) -> Length:
+        block, bound, (logs, t, q) = self.block, self.bound, self.weights
+        checked = gate.check_joint(self.source, bound, self.task.cutoff)
+        reason, needed = ("", None) if self.budget.length else self._no_key()
+        doubt = refusals.doubt_of_leak(self.events, block.leaked_bits)
+        notes = [reason, FINITE, EXPECTED * block.is_forecast, doubt and f"{doubt}."]
+        notes += [FORECAST_LEAK] * (block.leaked_bits is None and not block.is_forecast)
+        notes += [plans.REFITTED] * bool(self.plan and not self.plan.suits(self.events))
+        witness = FiniteWitness(
+            component_of(bound, q),
+            by_event(self.events, bound.events, logs.tolist()),
+            t,
+            block.pulses,
+            block.secrecy,
+            block.correctness,
+            planned=not block.price,
+            leaked_bits=block.leaked_bits,
+        )
+        proof = self.proof(self.budget.length, witness, notes, [doubt])
+        return Length(proof, block, self.budget, [0.5, *q][-1], checked.infidelity, needed)
+
+    def _no_key(self) -> tuple[str, float | None]:
+        """Why there is none, and roughly the least block that would give some."""
+        growth = (self.start or weights.best_t(self.source, self.events, self.block)).growth
+        if self.plan and growth == 1:
+            return "No key: the plan's weights do not suit these counts.", None
+        if growth < math.inf:
+            needed = float(f"{1.1 * max(growth, 1) * self.block.pulses:.2g}")
+            reason = (
+                f"No key: the block is too small, and about {needed:.1e} pulses would give some."
+            )
+            return reason, needed
+        reason = why_no_key(self.source, self.bound, self.budget.credit / max(self.clicks, 1e-300))
+        return reason or "No key: with these statistics, no block would give any.", None

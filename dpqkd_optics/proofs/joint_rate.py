@@ -1,0 +1,69 @@
+"""The asymptotic rate of the joint bound: the limit t -> 0 of a finite key."""
+
+from collections.abc import Sequence
+
+from ..bounds import phase_error
+from ..bounds.joint import JointBound
+from ..certificates.proof import Component, JointWitness, by_event
+from ..devices.evidence import Evidence
+from ..devices.source import Source
+from ..results import ASYMPTOTIC
+from ..search.bb84 import choices, multipliers, rate_protocol
+from ..validation import gate
+from . import evidence
+from .task import Estimator, Rate, Scenario, Task
+
+
+class JointRate(Estimator[Rate]):
+    @staticmethod
+    def design(task: Task[Rate], scenario: Scenario) -> Task[Rate]:
+        (given,) = scenario.protocols
+        best = rate_protocol.best_intensities(evidence.forecast(task, scenario), given)
+        return task.with_protocols(given.at(best))
+
+    def __init__(self, task: Task[Rate], evidence: Evidence) -> None:
+        super().__init__(task, evidence)
+        (self.source,), f = task.bounded, task.error_correction
+        self.found = bound, y, q, _ = multipliers.best_multipliers(self.source, self.events, f)
+        self.secret, self.clicks = bound.secret(y, q), bound.table.signal.total.gain[1]
+        self.leak = phase_error.leak(bound.table.signal, f) * (1 + 1e-12)
+        self.choices = bound.choices if choices.is_uncertain(self.source, self.events) else None
+
+    def certify(self) -> Rate:
+        bound, y, q, ceiling = self.found
+        checked = gate.check_joint(self.source, bound, self.task.cutoff)
+        rate = max(self.secret - self.leak, 0.0)
+        least_yield, error_rate = multipliers.single_photon(bound)
+        values = by_event(self.events, bound.events, y.tolist())
+        reason = "" if rate else why_no_key(self.source, bound, self.secret / self.clicks)
+        return Rate(
+            self.proof(rate, JointWitness(component_of(bound, q), values), (reason, ASYMPTOTIC)),
+            max(ceiling - self.secret, 0.0),
+            least_yield,
+            error_rate,
+            min(max([*q[-1:], error_rate]), 0.5),
+            checked.infidelity,
+            checked.beam.truncation.cutoff,
+        )
+
+
+def component_of(bound: JointBound, phase_errors: Sequence[float]) -> Component:
+    """The joint bound's free choices, as a certificate has them."""
+    scales, gain_scale, order, trade_off = bound.choices
+    weights, rates = [0.0] * min(order, 2), [0.5] * min(order, 2)
+    for tag, rate in zip(bound.tags, phase_errors, strict=False):
+        weights[tag.photons], rates[tag.photons] = tag.weight, rate
+    return Component(scales.tolist(), gain_scale, order, weights, rates, trade_off)
+
+
+def why_no_key(source: Source, bound: JointBound, bits_per_click: float) -> str:
+    """What an uncertainty has to do with there being no key; nothing for an exact source."""
+    if not choices.is_uncertain(source, bound.table):
+        return ""
+    if bound.choices.order == 1 < source.phases:
+        return "No key: the uncertainty is too large for any tag of one photon."
+    if bits_per_click < 0.02:
+        return (
+            "No key: within this uncertainty, no tag can be shown to give clicks with secret bits."
+        )
+    return "No key: within this uncertainty, error correction costs more than can be shown secret."

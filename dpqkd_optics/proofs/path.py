@@ -1,0 +1,72 @@
+"""The path that every key takes:
+
+devices and events -> consistency -> search -> bound -> recheck -> simulation gate -> proof
+"""
+
+import dataclasses
+
+from ..errors import InconsistentDataError
+from . import consistency, evidence, plans, refusals
+from .consistency import Conflict, find_conflict
+from .task import Estimator, K, Run, Scenario, Task
+
+
+def prove(task: Task[K]) -> K:
+    """The key, with its proof.
+
+    Raises:
+        InputError: If there is no proof for the task.
+        InconsistentDataError: If no channel gives its events.
+        CrossCheckError: If the simulation disagrees with the bound's states.
+    """
+    solved = solve(task)
+    if isinstance(solved, Conflict):
+        raise _refusal(task, solved)
+    return solved.certify()
+
+
+def solve(task: Task[K]) -> Estimator[K] | Conflict:
+    """The path up to the gate. What it gives is no key yet."""
+    task.estimator.admit(task)
+    if isinstance(task.origin, Scenario):
+        task = task.estimator.design(task, task.origin)
+    found = evidence.of(task)
+    if conflict := find_conflict(task.bounded, found):
+        return conflict
+    solved = task.estimator(task, found)
+    if solved.choices and (conflict := find_conflict(task.bounded, found, solved.choices)):
+        return conflict
+    if not solved.secret <= solved.clicks:  # a click holds at most one bit
+        return Conflict(found, solved.choices, proven=True)
+    return solved
+
+
+def admit(task: Task[K]) -> None:
+    """Raises at once the InputError that `prove` would, before any search."""
+    task.estimator.admit(task)
+    if isinstance(task.origin, Run):
+        events = evidence.of(task).events
+        if task.plans:
+            plans.choose(task.plans, task.sources[0], events)
+
+
+def _refusal(task: Task[K], conflict: Conflict) -> InconsistentDataError:
+    def widened(share: float) -> Task[K]:
+        source = dataclasses.replace(task.sources[0], intensity_uncertainty=share)
+        return dataclasses.replace(
+            task, estimator=task.estimator.tight(), sources=(source,), plans=()
+        )
+
+    def might_fit(share: float) -> bool:
+        wider = widened(share)
+        return not find_conflict(wider.bounded, evidence.of(wider))
+
+    remedies = [refusals.noise_remedy(conflict.evidence)]
+    if len(task.sources) == 1:
+        remedies.append(
+            refusals.intensity_remedy(
+                task.sources[0], might_fit, lambda x: not isinstance(solve(widened(x)), Conflict)
+            )
+        )
+    lines = consistency.lines_at_fault(task.bounded, conflict)
+    return refusals.refusal(task.sources[0], conflict, lines, remedies)

@@ -1,0 +1,134 @@
+"""Plans: earlier certificates, whose weights were fixed before a run."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..bounds.finite import Block, Weights
+from ..bounds.joint import Choices, JointBound
+from ..certificates import events, finite, reading, writing
+from ..certificates.fields import InvalidError
+from ..certificates.proof import NAMES, FiniteWitness
+from ..devices.events import Event, Events, Row
+from ..devices.source import Source
+from ..errors import InputError
+from ..files.documents import read_json
+from ..files.output import HasCertificate
+from ..files.text import PathLike, name_of
+from ..search.bb84 import weights
+
+PlanLike: TypeAlias = PathLike | Mapping[str, Any] | HasCertificate
+REFITTED = (
+    "The plan was for other proportions of pulses, so the weights were derived again from its own "
+    "gains, without this run's counts."
+)
+
+
+class Plan(NamedTuple):
+    """One certificate for a length, with its counts."""
+
+    name: str
+    source: Source
+    events: Events
+    witness: FiniteWitness
+    is_forecast: bool
+
+    def suits(self, run: Events) -> bool:
+        """Whether the rows share the pulses as they did in the plan, to the nearest pulse."""
+        before, now = (np.array([e.pulses for e in x.totals]) for x in (self.events, run))
+        return bool(np.allclose(before / before.sum(), now / now.sum(), rtol=1e-7, atol=0))
+
+
+def read_plans(plan: PlanLike) -> tuple[Plan, ...]:
+    """Each certificate of a file, dictionary or result."""
+    name, content = "the plan", getattr(plan, "certificate", plan)
+    if isinstance(plan, str | os.PathLike):
+        name, content = f"the plan {name_of(plan)}", read_json(plan)
+    try:
+        claims = list(map(reading.read, reading.unbundle(content)))
+        if any(claim.bound != "finite" for claim in claims):
+            raise InputError(
+                "it proves an asymptotic rate; make one with dpqkd keylength --certificate"
+            )
+        return tuple(_plan(name, claim) for claim in claims)
+    except (InputError, InvalidError) as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _plan(name: str, claim: reading.Certificate) -> Plan:
+    table = events.of_counts(claim, finite.counted_rows(claim))
+    return Plan(name, claim.source, table, finite.read_witness(claim), claim.is_forecast)
+
+
+def _described(row: Row) -> str:
+    mu, high = row.total.mu, row.total.span[1]
+    unknown = math.isnan(row.wrong.count) and (row.basis == "key" or mu > 0)
+    margin = f" \u00b1 {high - mu:.6g}" * (high > mu)
+    return f"{row.basis} {mu:.9g}{margin}" + " without errors" * unknown
+
+
+def _misfit(plan: Plan, source: Source, run: Events) -> str | None:
+    ours, theirs = map(writing.source_entry, (source, plan.source))
+    if ours["phases"] != theirs["phases"]:
+        return f"it is for a source with other phases: {theirs['phases']}, not {ours['phases']}"
+    for name in (key for key in ours if key != "jitter"):
+        first, second = [np.array(entry[name] or 0, dtype=float) for entry in (ours, theirs)]
+        if not np.allclose(first, second, rtol=0, atol=1e-12):
+            return f"it is for a source with other {name.replace('_', ' ')}"
+    planned, counted = (", ".join(map(_described, one.rows)) for one in (plan.events, run))
+    return None if planned == counted else f"its rows are {planned}, and the run's are {counted}"
+
+
+def choose(plans: Sequence[Plan], source: Source, run: Events) -> Plan:
+    """The one plan that fits, whatever the counts are. It must not have been made from them."""
+    fitting = [plan for plan in plans if _misfit(plan, source, run) is None]
+    if not fitting:
+        raise InputError(f"{plans[0].name} does not fit: {_misfit(plans[0], source, run)}")
+    if len(fitting) > 1:
+        raise InputError(
+            f"{plans[0].name} has {len(fitting)} certificates that fit; a plan must be one"
+        )
+    (plan,) = fitting
+    before, now = ([event.count for event in one.totals] for one in (plan.events, run))
+    if not plan.is_forecast and before == now:
+        raise InputError(
+            f"{plan.name} was made from these very counts, so its weights were not fixed before "
+            "the run; leave out the plan, or use one from the link model or an earlier block"
+        )
+    return plan
+
+
+def weights_of(plan: Plan, source: Source, run: Events, block: Block) -> tuple[JointBound, Weights]:
+    """The plan's weights for this run. Of the run they take only the nominal numbers of pulses."""
+    if not plan.suits(run):
+        table, blind = (
+            _rescaled(plan.events, run),
+            block._replace(error_correction=1.16, leaked_bits=None),
+        )
+        bound, found = weights.weights_for(
+            source, table, blind, weights.best_t(source, table, blind)
+        )
+        return JointBound(source, run, bound.choices), found
+    free, lines = plan.witness.component, run.lines
+    chosen = Choices(np.array(free.scales), free.gain_scale, free.order, free.trade_off)
+    bound = JointBound(source, run, chosen)
+    names = ((lines.index(event.line), NAMES[event.clicks]) for event in run.used)
+    logs = np.array([plan.witness.log_weights.get(name, 0.0) for name in names])
+    if not bound.tags or np.abs(logs).max() > 100:
+        raise InputError(f"{plan.name} has no usable tags or weights for this source")
+    return bound, Weights(logs, plan.witness.t, [free.phase_errors[x.photons] for x in bound.tags])
+
+
+def _rescaled(plan: Events, run: Events) -> Events:
+    """The plan's gains, at the run's numbers of pulses."""
+
+    def scaled(event: Event, own: Event) -> Event:
+        count = event.count * (own.pulses / event.pulses)
+        return event._replace(spans=own.spans, pulses=own.pulses, count=count, doubt=0.0)
+
+    pairs = zip(plan.rows, run.rows, strict=True)
+    return replace(plan, rows=tuple(Row(a.basis, *map(scaled, a[1:], b[1:])) for a, b in pairs))

@@ -1,0 +1,155 @@
+"""What goes into the path, and what comes out."""
+
+import abc
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+from ..analytic.fidelity import without_jitter
+from ..bounds.finite import Block, Budget
+from ..bounds.joint import Choices
+from ..certificates.proof import Proof, Witness
+from ..devices.evidence import Evidence
+from ..devices.link import Channel, Link
+from ..devices.measurements import Measurements
+from ..devices.protocol import Protocol
+from ..devices.source import Source
+from ..files.runs import Unreadable
+from ..search.bb84.weights import Start
+from .plans import Plan
+
+
+class Scenario(NamedTuple):
+    """Events to forecast: one length of a link, and each sender's protocol."""
+
+    link: Link
+    channel: Channel
+    protocols: tuple[Protocol, ...]
+    relay_position: float = 0.5
+
+
+class Run(NamedTuple):
+    """Events that were measured. `mus` name each sender's signal, by default the strongest."""
+
+    measurements: Measurements | Unreadable
+    key_basis: str | None = None
+    mus: tuple[float | None, ...] = (None,)
+    failure_probability: float | None = None
+
+
+@dataclass(frozen=True)
+class Key:
+    """What the path gives."""
+
+    proof: Proof
+
+
+@dataclass(frozen=True)
+class Rate(Key):
+    """An asymptotic key. The other figures describe tag 1, and the key does not rest on them."""
+
+    gap: float
+    least_yield: float
+    error_rate: float
+    phase_error: float
+    infidelity: float
+    cutoff: int | None
+
+
+@dataclass(frozen=True)
+class Length(Key):
+    """A finite key. `pulses_needed` is roughly the least block with key, if this has none."""
+
+    block: Block
+    budget: Budget
+    phase_error: float
+    infidelity: float
+    pulses_needed: float | None
+
+
+K = TypeVar("K", bound=Key)
+
+
+@dataclass(frozen=True)
+class Task(Generic[K]):
+    """One key to prove.
+
+    Attributes:
+        sources: Alice's, and in MDI-QKD Bob's too.
+        cutoff: That of the simulation.
+        block: For a finite key. It has 0 pulses if a run does not state them.
+        plans: The certificates of a file, of which one must fit the run.
+        start: Where the design of a block's protocol left the search for its weights.
+    """
+
+    estimator: "type[Estimator[K]]"
+    sources: tuple[Source, ...]
+    origin: Scenario | Run
+    error_correction: float
+    cutoff: int | None = None
+    block: Block | None = None
+    plans: tuple[Plan, ...] = ()
+    start: Start | None = None
+
+    @property
+    def bounded(self) -> tuple[Source, ...]:
+        """The sources as the bounds take them: jitter is a channel that Eve could apply herself."""
+        return tuple(map(without_jitter, self.sources))
+
+    def with_protocols(self, *protocols: Protocol) -> "Task[K]":
+        assert isinstance(self.origin, Scenario)
+        return replace(self, origin=self.origin._replace(protocols=protocols))
+
+    @property
+    def place(self) -> Channel | Measurements | Unreadable:
+        """What has this task's distance and loss."""
+        origin = self.origin
+        return origin.channel if isinstance(origin, Scenario) else origin.measurements
+
+
+class Estimator(abc.ABC, Generic[K]):
+    """One bound. Making an instance searches for its multipliers, and evaluates it there.
+
+    Attributes:
+        secret, leak, clicks: The bits shown to be secret, those that error correction takes, and
+            the clicks that carry them.
+        choices: The cutoff and scales of the bound, if what fits depends on them.
+    """
+
+    method: ClassVar[str] = "tight"
+    secret: float
+    leak: float
+    clicks: float
+    choices: Choices | None = None
+
+    def __init__(self, task: Task[K], evidence: Evidence) -> None:
+        self.task, self.evidence, self.events = task, evidence, evidence.events
+
+    @staticmethod
+    def admit(task: Task[Any]) -> None:
+        """Raises InputError for whatever this bound has no proof for."""
+
+    @staticmethod
+    @abc.abstractmethod
+    def design(task: Task[K], scenario: Scenario) -> Task[K]:
+        """The task with nothing left open in its protocols."""
+
+    @classmethod
+    def tight(cls) -> "type[Estimator[K]]":
+        """The estimator of the same key that has a proof for an uncertain source."""
+        return cls
+
+    @abc.abstractmethod
+    def certify(self) -> K:
+        """The key, once the simulation has met the bound's states; else CrossCheckError."""
+
+    def proof(
+        self, key: float, witness: Witness, notes: Sequence[str], warnings: Sequence[str] = ()
+    ) -> Proof:
+        sources, evidence, f = self.task.sources, self.evidence, self.task.error_correction
+        read = [
+            *(text for one in sources for text in one.warnings),
+            *evidence.measurements.warnings,
+        ]
+        doubts = dict.fromkeys(filter(None, (*read, *evidence.warnings, *warnings)))
+        return Proof(sources, evidence, f, key, witness, tuple(filter(None, notes)), tuple(doubts))

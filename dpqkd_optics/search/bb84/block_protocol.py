@@ -1,0 +1,99 @@
+"""The intensities and probabilities that give a block on a link the longest key."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from ...analytic.forecast import Forecast
+from ...arrays import Array
+from ...bounds.finite import Block
+from ...devices.protocol import MOST_MU, Intensities, Protocol
+from ..guesses import ideal_terms, least_signal, likely_signal
+from . import weights
+from .climb import Axis
+from .fit import Case
+from .weights import Start
+
+_LEAST_SHARE = 1e-9
+_DIGITS = 3  # of an optimised intensity, so that a lab can set and record it exactly
+
+
+class _Coordinates:
+    """x is ln mu, ln(nu / mu), the log odds of each decoy and of the key basis, and ln t."""
+
+    def __init__(self, forecast: Forecast, block: Block, given: Protocol) -> None:
+        self.block, self.given = block, given
+        self.weak = given.given_decoys is None
+        self.fixed: Intensities = (0.0,) if given.decoys == "auto" else given.given_decoys or ()
+        self.least = least_signal(self.fixed)
+        likely, self.hopeful = likely_signal(forecast, self.least, given.decoys != ())
+        self.mu = given.mu or likely
+        secret, leak = (float(x[0]) for x in ideal_terms(forecast, np.array([self.mu])))
+        error_gain = forecast.model.yields(np.array(1), "test")[1]
+        self.errors = block.pulses * float(error_gain)  # if every pulse were a photon
+        self.bits = block.pulses * max(secret - leak, 0.02 * secret)
+
+    def guesses(self) -> list[tuple[Array, list[Axis]]]:
+        """Starts near the two maxima that a block can have, with their axes.
+
+        At one the decoys bound only the yield, and single photons are blamed for every error. In
+        a huge block it pays to test enough for the decoys to bound the error rate too.
+        """
+        found = [self._guess(weights.sacrifice(self.bits), 1.5)]
+        share = (3.5 / math.sqrt(max(self.errors, 1))) ** (1 / 3)  # balances all the losses
+        settled = self.given.shares and self.given.key_basis_share
+        if share < 0.08 and (self.weak or self.fixed) and not settled:
+            found.append(self._guess(share, 0.7))
+        return found
+
+    def _guess(self, share: float, dimming: float) -> tuple[Array, list[Axis]]:
+        given = self.given
+        odds = math.log(_LEAST_SHARE)
+
+        def free(weight: float, low: float = odds, high: float = -odds) -> Axis:
+            return Axis(low, high, 1.5, (weight * share) ** -0.5)
+
+        signal = math.log(self.mu * (1 if given.mu else 1 - dimming * share))
+        parts = [
+            (signal, None if given.mu else Axis(math.log(self.least), math.log(MOST_MU), 0.6, 1.1))
+        ]
+        parts.append(
+            (math.log(min(2.5 * share, 0.3)), free(0.5, -12, -0.05) if self.weak else None)
+        )
+        for nu in [1.0] * self.weak + list(self.fixed):
+            start, weight = (1.1 * share, 0.6) if nu else (share * max(share / 3, 0.03), 0.05)
+            parts.append((math.log(start), None if given.shares else free(weight)))
+        parts.append((-math.log(share / (1 - share)), None if given.key_basis_share else free(1.5)))
+        parts.append(weights.t_axis(self.block, self.bits, share))
+        return np.array([x for x, _ in parts]), [axis or Axis(x, x, 1) for x, axis in parts]
+
+    def protocol(self, x: Array, digits: int = 15) -> Protocol:
+        def short(value: float, extra: int = 0) -> float:
+            return float(f"{value:.{digits + extra}g}")
+
+        given = self.given
+        mu = given.mu or max(short(math.exp(x[0])), short(self.least, 7))
+        weak = [short(math.exp(x[1]) * mu)] * self.weak
+        others = [short(share, 1) for share in special.softmax([0, *x[2:-2]])[1:].tolist()]
+        shares = given.shares or (short(1 - math.fsum(others), 12), *others)
+        test = short(float(special.expit(-x[-2])), 1)
+        key = given.key_basis_share or short(1 - test, 12)
+        return replace(given.at((mu, *weak, *self.fixed)), shares=shares, key_basis_share=key)
+
+
+def best_protocol(forecast: Forecast, block: Block, given: Protocol) -> tuple[Protocol, Start]:
+    """The protocol with nothing left open, and where the search for its weights should start."""
+    coordinates = _Coordinates(forecast, block, given)
+    if not coordinates.hopeful or not forecast.model.eta > 1e-18:
+        x = coordinates.guesses()[0][0]
+        return coordinates.protocol(x, _DIGITS), Start(x)
+
+    def case_at(x: Array) -> Case:
+        table = forecast.counts(coordinates.protocol(x), block.pulses)
+        return Case.of_block(forecast.source, table, block, math.exp(x[-1]))
+
+    climbs = (weights.best_start(case_at, *guess) for guess in coordinates.guesses())
+    found = max(climbs, key=lambda one: (one.key, -one.growth))
+    return coordinates.protocol(found.x, _DIGITS), found

@@ -1,0 +1,42 @@
+"""The intensities that give the joint bound the highest rate on a link."""
+
+import math
+
+import numpy as np
+
+from ...analytic.forecast import Forecast
+from ...arrays import Array
+from ...devices.protocol import MOST_MU, Intensities, Protocol
+from ..guesses import ABOVE, LEAST_DECOY, least_signal, likely_signal, rounded
+from . import choices
+from .climb import Axis, climb
+from .fit import Case
+
+
+def best_intensities(forecast: Forecast, protocol: Protocol) -> Intensities:
+    source, mu, decoys = forecast.source, protocol.mu, protocol.given_decoys
+    exact = choices.has_fixed_tags(source) and not source.intensity_uncertainty
+    if decoys is None and exact and source.phases > 3:
+        # With exact gains and an exact even grid, a weaker decoy only ever tells more.
+        decoys = (min(LEAST_DECOY, (mu or 1) / 10), 0.0)
+    if mu is not None and decoys is not None:
+        return (mu, *decoys)
+    least = least_signal(decoys)
+    guess, hopeful = likely_signal(forecast, least, decoys != ())
+    signal = math.log(mu or guess)
+    axes = [Axis(signal, signal, 1) if mu else Axis(math.log(least), math.log(MOST_MU), 0.6, 1.1)]
+    start = [signal]
+    if decoys is None:  # the weak decoy, as a share of the signal
+        weakest = min(LEAST_DECOY / (mu or MOST_MU), 0.1)
+        axes.append(Axis(math.log(weakest), -math.log(ABOVE), 1.5, 6))
+        start.append(math.log(0.03))
+
+    def intensities(x: Array) -> Intensities:
+        chosen = mu or rounded(x[0])
+        return (chosen, *((rounded(x[0] + x[1]), 0.0) if decoys is None else decoys))
+
+    def case_at(x: Array) -> Case:
+        return Case.of_rate(source, forecast.gains(intensities(x)), forecast.error_correction)
+
+    x = np.clip(start, *np.array(axes).T[:2])
+    return intensities(climb(case_at, x, axes).x if hopeful and forecast.model.eta > 1e-25 else x)

@@ -1,0 +1,58 @@
+"""Whether any operators 0 <= E <= 1 give a set of gains, or of counts.
+
+For counts, sum_e n_e ln theta_e - c with no tags is at most half their Poisson deviance from the
+true means. docs/finite-key.md, "Counts that no channel explains", bounds its tail.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ...arrays import Array
+from ...bounds import dual, finite
+from ...bounds.dual import Operators
+from ...bounds.joint import JointBound
+from . import barrier
+from .problems import Dual, Gains, Likelihood
+
+
+def gains_fit(operators: Operators, ends: Array, truncated: bool) -> bool | None:
+    """True with operators E that give these gains, False with multipliers that prove 0 > 0.
+
+    If `truncated`, the E need only come within what the cutoff leaves open. None is undecided.
+    """
+    if not ends[0].any():
+        return True  # E = 0
+    scale = float(ends[1].max())
+    data = Gains(ends, operators if truncated else None)
+    problem = Dual(operators, data, scale, ceiling=1e-3 * scale)
+    point = barrier.solve(problem, 0.1 * scale)
+    if point.newton_decrement < barrier.CENTRED:
+        return True
+    y = problem.multipliers(point.z)
+    return False if dual.interval_bound(operators, y, ends, np.zeros(0)) > 0 else None
+
+
+def threshold(events: int, chance: float) -> float:
+    """What k terms pass with that chance: k (ln 2 + u), where (u e^(1-u))^k is the chance."""
+    excess = -math.log(chance) / events
+    return events * (math.log(2) - float(special.lambertw(-math.exp(-1 - excess), -1).real))
+
+
+def counts_fit(bound: JointBound, false_alarm: float) -> bool | None:
+    """The same for the counts of a bound without tags. Noise gives False with that chance."""
+    events, operators = bound.events, bound.operators
+    clicks, pulses = sum(e.count for e in events), sum(e.pulses for e in events)
+    if not clicks:
+        return True
+    limit = threshold(len(events), false_alarm)
+    data = Likelihood(events, pulses, 1.0, operators, bound.choices.gain_scale, lenient=True)
+    problem = Dual(operators, data, clicks / pulses, ceiling=2 * limit / pulses)
+    point = barrier.solve(problem, barrier.beta_for(problem, 0.5 * limit / clicks))
+    if point.bound + point.gap >= limit / pulses > 0.5 * point.bound:
+        point = barrier.solve(problem, barrier.beta_for(problem, 0.5 / clicks), point)
+    if point.bound <= limit / pulses and point.newton_decrement < barrier.CENTRED:
+        return True
+    weights = finite.Weights(problem.log_weights(point.z), 1.0, [])
+    return False if finite.log_likelihood(bound, weights) > limit else None

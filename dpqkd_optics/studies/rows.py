@@ -1,0 +1,189 @@
+"""What the studies of a key share: a row for each task, and a table of them."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from .. import doubts
+from ..certificates import writing
+from ..certificates.proof import Proof
+from ..devices.link import Channel
+from ..devices.measurements import Measurements
+from ..devices.source import Source
+from ..errors import CheckError, InputError
+from ..proofs import path
+from ..proofs.joint_rate import JointRate
+from ..proofs.paper_rate import PaperRate
+from ..proofs.task import Estimator, K, Rate, Scenario, Task
+from ..results import ASYMPTOTIC, CARRIED, LAST, Result, hard_bounds
+
+METHODS: dict[str, type[Estimator[Rate]]] = {x.method: x for x in (JointRate, PaperRate)}
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Proven(Result):
+    """A result with a certificate. Its `warnings` are what looks like a slip in its inputs."""
+
+    source: Source = field(metadata=CARRIED)
+    warnings: tuple[str, ...] = field(default=(), metadata=LAST)
+    _proof: Proof | None = field(default=None, metadata=CARRIED, compare=False)
+
+    # The same row for another length of fibre, with which a figure follows a curve to its end.
+    _at: Callable[[Channel], Any] | None = field(default=None, metadata=CARRIED, compare=False)
+
+    if TYPE_CHECKING:  # each kind of row declares these where its columns have them
+        cross_checked: bool = False
+        note: str = ""
+        error: str | None = None
+
+    def _proven(self) -> Proof:
+        if self._proof is None:
+            raise CheckError("this point failed, so it has no certificate and no statistics")
+        return self._proof
+
+    @property
+    def statistics(self) -> Measurements:
+        """The gains and error rates, or the counts, from which the key was computed."""
+        return self._proven().evidence.measurements
+
+    @property
+    def certificate(self) -> dict[str, Any]:
+        """The proof as plain JSON values, for `verify` and `write_certificate`."""
+        return writing.write(self._proven())
+
+    def _warn(self) -> None:
+        """Those of a file were shown when it was read."""
+        for text in self.warnings:
+            if text not in (*self.source.warnings, *self.statistics.warnings):
+                doubts.warn(text)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Certified(Proven):
+    """A proven, asymptotic key rate with what it rests on.
+
+    Attributes:
+        key_rate: Secret bits per signal pulse, with a sifting factor of 1. Never negative.
+        gain, qber: Those of the signal in the key basis; for cao2015, in the worse basis.
+        cross_checked: Whether the simulation of the key-carrying components met the closed forms.
+        gap: How much more the best multipliers could prove, in bits per pulse.
+        y1_lower, e1_upper: Bounds on the yield and the error rate, in the test basis, of the
+            component that stands in for one photon.
+        phase_error_upper: Its phase error rate under the attack that leaves the least key, and at
+            least `e1_upper`. For cao2015, a bound on it under any attack.
+        infidelity: That component's 1 - F(rho_x, rho_y).
+        bound: "joint", or "components" for the paper's bound.
+        cutoff: That of the simulation.
+        note: That the rate is asymptotic, and why there is none if an uncertainty is the cause.
+        error: Why this row of a table failed; its numbers are then NaN.
+    """
+
+    phases: float
+    method: str
+    mu: float
+    decoys: tuple[float, ...]
+    key_rate: float = math.nan
+    gain: float = math.nan
+    qber: float = math.nan
+    cross_checked: bool = False
+    gap: float = math.nan
+    y1_lower: float = math.nan
+    e1_upper: float = math.nan
+    phase_error_upper: float = math.nan
+    infidelity: float = math.nan
+    bound: str | None = None
+    cutoff: int | None = None
+    note: str = ASYMPTOTIC
+    error: str | None = None
+
+
+Row = TypeVar("Row", bound=Proven)
+RateRow = TypeVar("RateRow", bound=Certified)
+
+
+def with_rate(row: RateRow, rate: Rate) -> RateRow:
+    """The row with its numbers filled in."""
+    evidence = rate.proof.evidence
+    mu, *decoys = evidence.protocols[0].intensities
+    return replace(
+        row,
+        mu=mu,
+        decoys=tuple(decoys),
+        key_rate=rate.proof.key,
+        gain=evidence.gain,
+        qber=evidence.qber,
+        gap=rate.gap,
+        y1_lower=rate.least_yield,
+        e1_upper=rate.error_rate,
+        phase_error_upper=rate.phase_error,
+        infidelity=rate.infidelity,
+        bound="joint" if row.method == "tight" else "components",
+        cutoff=rate.cutoff,
+    )
+
+
+@dataclass(frozen=True)
+class Rows(Generic[K, Row]):
+    """How a study shows a task: the row before it has a key, and then with it."""
+
+    blank: Callable[[Task[K]], Row]
+    filled: Callable[[Row, Task[K], K], Row]
+
+    def proven(self, task: Task[K]) -> Row:
+        key = path.prove(task)
+        at = functools.partial(self._at, task) if isinstance(task.origin, Scenario) else None
+        row = self.filled(self.blank(task), task, key)
+        proof = key.proof
+        return replace(
+            row, cross_checked=True, note=proof.note, warnings=proof.warnings, _proof=proof, _at=at
+        )
+
+    def one(self, task: Task[K]) -> Row:
+        """The answer to a call that asks for one key."""
+        row = self.proven(task)
+        row._warn()
+        return row
+
+    def attempt(self, task: Task[K]) -> Row:
+        """The row, marked if it fails: one point must not spoil a sweep."""
+        try:
+            return self.proven(task)
+        except Exception as error:
+            return replace(self.blank(task), error=describe(error))
+
+    def _at(self, task: Task[K], channel: Channel) -> Row:
+        assert isinstance(task.origin, Scenario)
+        return self.attempt(replace(task, origin=task.origin._replace(channel=channel)))
+
+
+def admit_any(tasks: Iterable[Task[K]]) -> None:
+    """What is wrong with every task is an error of the call, and not of each row."""
+    first = None
+    for task in tasks:
+        try:
+            return path.admit(task)
+        except InputError as error:
+            first = first or error
+    assert first is not None
+    raise first
+
+
+def describe(error: Exception) -> str:
+    """What a failed row says."""
+    return str(error) if isinstance(error, CheckError | InputError) else repr(error)
+
+
+def notes_of(sources: Iterable[Source], rows: Iterable[Any] = ()) -> list[str]:
+    """What a table says of uncertain sources: what the numbers mean, and where they end the key."""
+    notes = [row.note for row in rows]
+    reasons = [note.partition(". ")[0] + "." for note in notes if note.startswith("No key")]
+    if len(reasons) < len(notes):
+        reasons = [reason.replace("No key", "No key in some rows", 1) for reason in reasons]
+    return hard_bounds(sources) + list(dict.fromkeys(reasons))
+
+
+def is_one(*arguments: object) -> bool:
+    """Whether none of a call's arguments is a list, so that it asks for a row and not a table."""
+    return not any(isinstance(one, Iterable) for one in arguments)

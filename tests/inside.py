@@ -1,0 +1,21 @@
+"""Ways into the solver, for tests that look at more than a result."""
+
+from dpqkd_optics.devices.link import Channel
+from dpqkd_optics.devices.protocol import Protocol
+from dpqkd_optics.proofs import evidence
+from dpqkd_optics.proofs.joint_rate import JointRate
+from dpqkd_optics.proofs.task import Run, Scenario, Task
+from dpqkd_optics.search.bb84.multipliers import best_multipliers
+
+
+def link_events(source, link, loss_db, intensities, mismatched=False):
+    protocol = Protocol(mismatched=mismatched).at(tuple(intensities))
+    scenario = Scenario(link, Channel(0, loss_db), (protocol,))
+    return evidence.of(Task(JointRate, (source,), scenario, 1)).events
+
+
+def credit(source, data):
+    """The secret bits of a signal pulse that the joint bound takes from these gains."""
+    task = Task(JointRate, (source,), Run(data), 1)
+    bound, y, phase_errors, _ = best_multipliers(*task.bounded, evidence.of(task).events, 1)
+    return bound.secret(y, phase_errors)
