@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from .optics.transmitter import Interferometer
     from .parallel import Interrupted, WorkersLostError
     from .results import Table
-    from .studies.analysis import Analysis, analyze
+    from .studies.analyze import Analysis, analyze
     from .studies.keylength import KeyLength, key_length
     from .studies.keyrate import KeyRate, key_rate, sweep
     from .studies.mdi import MdiKeyRate, mdi_key_rate
@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from .studies.paper.figures import Paper, reproduce_paper
     from .studies.reach import Reach, reach
     from .studies.tolerance import Tolerance, ToleranceStudy, tolerance
-    from .studies.verification import Verdict, Verification, verify
+    from .studies.verify import Verdict, Verification, verify
     from .validation.crosscheck import FidelityCheck, cross_check
     from .validation.link import LinkSimulation, simulate
 
@@ -115,7 +115,7 @@ _HOMES = {
     "optics.transmitter": "Interferometer",
     "parallel": "Interrupted WorkersLostError",
     "results": "Table",
-    "studies.analysis": "Analysis analyze",
+    "studies.analyze": "Analysis analyze",
     "studies.paper.claims": "Claim",
     "studies.keylength": "KeyLength key_length",
     "studies.mdi": "MdiKeyRate mdi_key_rate",
@@ -123,7 +123,7 @@ _HOMES = {
     "studies.paper.figures": "Paper reproduce_paper",
     "studies.reach": "Reach reach",
     "studies.tolerance": "Tolerance ToleranceStudy tolerance",
-    "studies.verification": "Verdict Verification verify",
+    "studies.verify": "Verdict Verification verify",
     "validation.crosscheck": "FidelityCheck cross_check",
     "validation.link": "LinkSimulation simulate",
 }

@@ -58,21 +58,23 @@ def analyze(
     runs = runs_of(file, pulses)
     report.check_exports(len(sources) * len(runs), certificate, statistics)
     report.check_paths(output, [file, *source.files(), link.link], certificate, statistics)
-    options: dict[str, Any] = {
-        "mu": mu,
-        "method": method,
-        "error_correction": fibre.error_correction,
-        "cutoff": source.cutoff,
-        "failure_probability": failure_probability,
-        "clock_rate_hz": clock_rate_hz,
-        "signal_share": signal_share,
-        "sifting_factor": sifting_factor,
-        "key_basis": key_basis,
-    }
-    from ..studies import analysis
+    from ..studies.analyze import analyze
 
     with report.keeping_finished_rows(output), work.arguments() as where:
-        table = analysis.analyze(sources, runs, **options, **where)
+        table = analyze(
+            sources,
+            runs,
+            mu=mu,
+            method=method,
+            error_correction=fibre.error_correction,
+            cutoff=source.cutoff,
+            failure_probability=failure_probability,
+            clock_rate_hz=clock_rate_hz,
+            signal_share=signal_share,
+            sifting_factor=sifting_factor,
+            key_basis=key_basis,
+            **where,
+        )
     failures = [row.error for row in table]
     if len(runs) == 1:  # a number of phases that the one run does not fit has no row
         table = dataclasses.replace(table, rows=tuple(row for row in table if not row.error))
@@ -101,9 +103,9 @@ def verify(
 
     output = OutputFlags(json, out)
     report.check_paths(output, [file])
-    from ..studies import verification
+    from ..studies.verify import verify
 
-    table = verification.verify(file)
+    table = verify(file)
     report.deliver(table, output)
     report.exit_on(
         [row.problem and f"the certificate is not valid: {row.problem}" for row in table]

@@ -1,7 +1,7 @@
 """The command for finite keys."""
 
 import dataclasses
-from typing import Annotated, Any
+from typing import Annotated, Literal
 
 from .. import checks
 from ..errors import InputError
@@ -21,6 +21,7 @@ from .options import (
     flag,
 )
 
+_DECOYS: tuple[Literal["none", "one", "auto"], ...] = ("none", "one", "auto")
 _RUN, _SECURITY = "A measured run", "Security"
 
 
@@ -80,28 +81,14 @@ def keylength(
 
     sources, fibre = source.sources(), link.build()
     sizes = None if pulses is None else parsing.numbers("--pulses", pulses)
-    options: dict[str, Any] = {
-        "pulses": sizes[0] if sizes and len(sizes) == 1 else sizes,
-        "mu": parsing.signals(mu),
-        "decoys": parsing.decoys(decoys, ("none", "one", "auto")),
-        "shares": None
-        if shares is None
-        else parsing.numbers("--shares", shares, parse=parsing.share),
-        "key_basis_share": key_basis_share,
-        "mismatched": mismatched,
-        "secrecy": secrecy,
-        "correctness": correctness,
-        "plan": plan,
-        "leaked_bits": leaked_bits,
-        "key_basis": key_basis,
-        "cutoff": source.cutoff,
-    }
+    block = sizes[0] if sizes and len(sizes) == 1 else sizes
+    mus, chosen, runs = parsing.signals(mu), parsing.decoys(decoys, _DECOYS), None
+    chances = None if shares is None else parsing.numbers("--shares", shares, parse=parsing.share)
     if counts is None:
         if sizes is None:
             raise InputError("give --pulses for a link, or --counts for a run")
-        options |= channel.arguments(DISTANCES)
         points = checks.sweep_size(
-            len(sources), len(sizes), channel.count(DISTANCES), parsing.count(options["mu"])
+            len(sources), len(sizes), channel.count(DISTANCES), parsing.count(mus)
         )
     else:
         from ..files.runs import runs_of
@@ -110,19 +97,34 @@ def keylength(
             raise InputError(
                 "--distance and --loss-db are for a link, and --counts takes its place"
             )
-        block = (
-            None
-            if sizes is None
-            else checks.pulses(checks.single("--pulses", options["pulses"], "a link"))
-        )
-        options["counts"] = runs_of(counts, block, spare_pulses=True)
-        points = len(sources) * len(options["counts"])
+        size = None if block is None else checks.pulses(checks.single("--pulses", block, "a link"))
+        runs = runs_of(counts, size, spare_pulses=True)
+        points = len(sources) * len(runs)
     report.check_exports(points, certificate, statistics)
     report.check_paths(output, [*source.files(), link.link, counts, plan], certificate, statistics)
     from ..studies.keylength import key_length
 
     with report.keeping_finished_rows(output), work.arguments() as where:
-        table = key_length(sources, fibre, **options, **where)
+        table = key_length(
+            sources,
+            fibre,
+            channel.distances(DISTANCES) if runs is None else None,
+            block,
+            loss_db=channel.losses(),
+            mu=mus,
+            decoys=chosen,
+            shares=chances,
+            key_basis_share=key_basis_share,
+            mismatched=mismatched,
+            secrecy=secrecy,
+            correctness=correctness,
+            counts=runs,
+            plan=plan,
+            leaked_bits=leaked_bits,
+            key_basis=key_basis,
+            cutoff=source.cutoff,
+            **where,
+        )
     if counts is not None and source.phases is None and source.phase_errors is None:
         assumed = "Ten exact phases were assumed; give your source's --phases or --phase-errors."
         table = dataclasses.replace(table, notes=(*table.notes, assumed))

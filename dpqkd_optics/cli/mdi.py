@@ -1,6 +1,6 @@
 """The command for MDI-QKD."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from .. import checks
 from . import parsing
@@ -53,29 +53,35 @@ def mdi(
     from . import report
 
     sources, fibre = source.sources(), link.build("lo2012")
-    options: dict[str, Any] = {
-        "mu": parsing.signals(mu),
-        "decoys": parsing.decoys(decoys, ("none", "auto")),
-        "relay_position": relay_position,
-        "key_basis": key_basis,
-        "failure_probability": failure_probability,
-        "cutoff": source.cutoff,
-    }
-    if gains is None or channel != ChannelFlags():
-        options |= channel.arguments(_DISTANCES) | {"pulses": pulses}
-        places = channel.count(_DISTANCES)
+    mus, chosen = parsing.signals(mu), parsing.decoys(decoys, parsing.DECOYS)
+    on_a_link = gains is None or channel != ChannelFlags()
+    runs = None
     if gains is not None:
         from ..files.runs import runs_of
 
-        options["gains"] = runs_of(gains, pulses, senders=2)
-        places = len(options["gains"])
-    points = checks.sweep_size(len(sources), places, parsing.count(options["mu"]))
+        runs = runs_of(gains, pulses, senders=2)
+    places = channel.count(_DISTANCES) if runs is None else len(runs)
+    points = checks.sweep_size(len(sources), places, parsing.count(mus))
     report.check_exports(points, certificate, statistics)
     report.check_paths(output, [*source.files(), link.link, gains], certificate, statistics)
     from ..studies.mdi import mdi_key_rate
 
     with report.keeping_finished_rows(output), work.arguments() as where:
-        table = mdi_key_rate(sources, fibre, **options, **where)
+        table = mdi_key_rate(
+            sources,
+            fibre,
+            channel.distances(_DISTANCES) if on_a_link else None,
+            loss_db=channel.losses(),
+            mu=mus,
+            decoys=chosen,
+            relay_position=relay_position,
+            gains=runs,
+            key_basis=key_basis,
+            failure_probability=failure_probability,
+            pulses=pulses if on_a_link else None,
+            cutoff=source.cutoff,
+            **where,
+        )
     failures = [row.error for row in table]
     if gains is None or not all(failures):
         report.deliver(table, output, "mdi_key_rate", upright=points == 1)

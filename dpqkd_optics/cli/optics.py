@@ -83,13 +83,21 @@ def simulate(
 
     sources, fibre = source.sources(), link.build()
     checks.sweep_size(len(sources), channel.count(DISTANCES))
-    shared = channel.arguments(DISTANCES)
-    shared.update(mu=checks.signal(mu), j=_components(j))
+    mu, js = checks.signal(mu), _components(j)
     report.check_paths(output, [*source.files(), link.link])
     from ..validation import link as simulation
 
     with report.keeping_finished_rows(output), work.arguments() as where:
-        table = simulation.simulate(sources, fibre, cutoff=source.cutoff, **shared, **where)
+        table = simulation.simulate(
+            sources,
+            fibre,
+            channel.distances(DISTANCES),
+            mu,
+            js,
+            loss_db=channel.losses(),
+            cutoff=source.cutoff,
+            **where,
+        )
     report.deliver(table, output, "simulation")
     problem = "the simulation misses the exact closed form at {:g} km"
     problem += "; raise --cutoff" * (source.cutoff is not None)

@@ -12,7 +12,7 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, get_args
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict, get_args
 
 import typer
 
@@ -22,7 +22,9 @@ from . import parsing
 
 if TYPE_CHECKING:
     from ..devices.link import Link
+    from ..devices.protocol import Decoys
     from ..devices.source import Source
+    from ..parallel import Workers
 
 
 def flag(metavar: str, text: str, panel: str | None = None) -> Any:
@@ -222,20 +224,28 @@ class ChannelFlags:
         str | None, flag("DB", "The fibre's loss, in place of --distance.", _LINK)
     ] = None
 
-    def arguments(self, default: str) -> dict[str, Any]:
-        """`distance_km` or `loss_db`, as a list."""
+    def distances(self, default: str) -> list[float] | None:
+        """None if the losses take their place."""
         if self.loss_db is None:
-            return {
-                "distance_km": parsing.numbers(
-                    "--distance", default if self.distance is None else self.distance
-                )
-            }
+            return parsing.numbers(
+                "--distance", default if self.distance is None else self.distance
+            )
         if self.distance is not None:
             raise InputError("give --distance or --loss-db, not both")
-        return {"loss_db": parsing.numbers("--loss-db", self.loss_db)}
+        return None
+
+    def losses(self) -> list[float] | None:
+        return None if self.loss_db is None else parsing.numbers("--loss-db", self.loss_db)
 
     def count(self, default: str) -> int:
-        return sum(map(len, self.arguments(default).values()))
+        return len(self.distances(default) or self.losses() or ())
+
+
+class RateKeywords(TypedDict):
+    mu: float | list[float] | None
+    decoys: "Decoys"
+    method: str
+    mismatched: bool
 
 
 @dataclass
@@ -247,8 +257,8 @@ class ProtocolFlags:
     method: Method = "tight"
     mismatched: Mismatched = False
 
-    def arguments(self) -> dict[str, Any]:
-        decoys, mu = parsing.decoys(self.decoys, ("none", "auto")), parsing.signals(self.mu)
+    def arguments(self) -> RateKeywords:
+        decoys, mu = parsing.decoys(self.decoys, parsing.DECOYS), parsing.signals(self.mu)
         return {"mu": mu, "decoys": decoys, "method": self.method, "mismatched": self.mismatched}
 
     def count(self) -> int:
@@ -263,7 +273,7 @@ class WorkFlags:
     ] = None
 
     @contextlib.contextmanager
-    def arguments(self, default_jobs: int = 1) -> Iterator[dict[str, Any]]:
+    def arguments(self, default_jobs: int = 1) -> Iterator["Workers"]:
         """`jobs`, `executor` and `progress`, for as long as the work runs."""
         from .progress import progress_bar
 

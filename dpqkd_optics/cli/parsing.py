@@ -5,11 +5,13 @@ import re
 import warnings
 from collections.abc import Callable
 from decimal import Decimal
-from typing import Any, TypeAlias
+from typing import Literal, TypeAlias, TypeVar
 
 from .. import checks
 from ..errors import DataWarning, InputError
 
+Word = TypeVar("Word", bound=str)
+DECOYS: tuple[Literal["none", "auto"], ...] = ("none", "auto")
 Parser: TypeAlias = Callable[[str, str], float]
 _ROUNDING = Decimal("1e-12")  # of a step: degrees do not land exactly on an end in radians
 _ANGLE = re.compile(r"(.*?)\s*(deg|\u00b0|rad)?", re.IGNORECASE | re.DOTALL)
@@ -79,9 +81,11 @@ def _range(flag: str, text: str, most: int, parse: Parser) -> list[float]:
     return [float(start + k * step) for k in range(int(count))]
 
 
-def signals(text: str | None) -> Any:
+def signals(text: str | None) -> float | list[float] | None:
     """--mu: None, one intensity, or a list of them."""
-    values = [None] if text is None else list(map(checks.signal, numbers("--mu", text)))
+    if text is None:
+        return None
+    values = list(map(checks.signal, numbers("--mu", text)))
     return values if len(values) > 1 else values[0]
 
 
@@ -90,7 +94,8 @@ def count(values: object) -> int:
     return len(values) if isinstance(values, list) else 1
 
 
-def decoys(text: str, words: tuple[str, ...]) -> str | list[float]:
+def decoys(text: str, words: tuple[Word, ...]) -> Word | list[float]:
     """--decoys: one of the words, or intensities."""
     word = text.strip().lower()
-    return word if word in words else numbers("--decoys", text, checks.MAX_DECOYS)
+    found = next((one for one in words if one == word), None)
+    return found or numbers("--decoys", text, checks.MAX_DECOYS)

@@ -41,12 +41,20 @@ def keyrate(
     sources = source.sources()
     points = checks.sweep_size(len(sources), channel.count(DISTANCES), protocol.count())
     report.check_exports(points, certificate, statistics)
-    fibre, shared = link.build(), protocol.arguments() | channel.arguments(DISTANCES)
+    fibre, shared = link.build(), protocol.arguments()
     report.check_paths(output, [*source.files(), link.link], certificate, statistics)
     from ..studies.keyrate import sweep
 
     with report.keeping_finished_rows(output), work.arguments() as where:
-        table = sweep(sources, fibre, cutoff=source.cutoff, **shared, **where)
+        table = sweep(
+            sources,
+            fibre,
+            channel.distances(DISTANCES),
+            loss_db=channel.losses(),
+            cutoff=source.cutoff,
+            **shared,
+            **where,
+        )
     report.deliver(table, output, "key_rate", upright=points == 1)
     report.export(table, certificate, statistics)
     report.exit_on([row.error for row in table])
@@ -98,16 +106,28 @@ def tolerance(
     sources, fibre, shared = source.sources("4,6,8,10,12"), link.build(), protocol.arguments()
     sizes = parsing.angles("--max-error", max_error)
     checks.sweep_size(len(sources), len(sizes), samples)
-    if channel.count("50") > 1 or protocol.count() > 1:
+    distances, losses, mu = channel.distances("50"), channel.losses(), shared["mu"]
+    if channel.count("50") > 1 or isinstance(mu, list):
         raise InputError("tolerance takes one distance or loss, and one mu; got a list")
-    shared |= {name: values[0] for name, values in channel.arguments("50").items()}
-    shared |= {"samples": samples, "seed": seed, "target_share": target_share}
     report.check_paths(output, [*source.files(), link.link])
     with report.keeping_finished_rows(output), work.arguments() as where:
         from ..studies.tolerance import tolerance as find_tolerance
 
         study = find_tolerance(
-            sources, fibre, max_error=sizes, cutoff=source.cutoff, **shared, **where
+            sources,
+            fibre,
+            distances[0] if distances else None,
+            sizes,
+            loss_db=losses[0] if losses else None,
+            samples=samples,
+            seed=seed,
+            target_share=target_share,
+            mu=mu,
+            decoys=shared["decoys"],
+            method=protocol.method,
+            mismatched=protocol.mismatched,
+            cutoff=source.cutoff,
+            **where,
         )
     report.deliver(study, output, "tolerance")
     report.exit_on([row.error for row in study])

@@ -1,6 +1,6 @@
 """The rows of one run, from its lines of a table."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import doubts
 from ..devices.bases import MIXED
@@ -14,9 +14,15 @@ from .tables.titles import Column
 _COUNTS = ("sent", "detected", "errors")
 
 
-def run_of(
-    sheet: Sheet, scheme: Scheme, pulses: float | None, identity: dict[str, Any]
-) -> Measurements:
+class Identity(NamedTuple):
+    """What tells a run from others."""
+
+    run: str | None
+    distance_km: float | None
+    loss_db: float | None
+
+
+def run_of(sheet: Sheet, scheme: Scheme, pulses: float | None, identity: Identity) -> Measurements:
     """Raises InputError, naming the line and column, for whatever is unreadable."""
     if (
         len(sheet.rows) > MOST_INTENSITIES
@@ -36,7 +42,7 @@ def run_of(
     keys = dict.fromkeys(key for row in rows for key in row if key not in ("line", "slot"))
     columns: dict[str, Any] = {key: [row.get(key) for row in rows] for key in keys}
     columns.setdefault("qber", [None] * len(rows))
-    data = Measurements(**columns, pulses=pulses, name=sheet.name, **identity)
+    data = Measurements(**columns, pulses=pulses, name=sheet.name, **identity._asdict())
     for row, rate in zip(rows, data.qber, strict=True):
         if rate and "qber" in row["slot"].columns:
             _doubt_scale(sheet, row, rate, row["intensity"] == max(data.intensity))

@@ -14,6 +14,7 @@ from ..devices.measurements import Measurements, is_known
 from ..errors import InputError
 from . import layouts, measurements
 from .layouts import Scheme
+from .measurements import Identity
 from .tables import numbers, titles
 from .tables.sheet import Sheet
 from .tables.table import read_table
@@ -112,7 +113,7 @@ def _read(data: Data, pulses: float | None, spare_pulses: bool) -> list[Measurem
                 run = measurements.run_of(sheet.part(rows), scheme, pulses, identity)
             runs.append(run.with_warnings([*shared, *own]))
         except InputError as error:
-            runs.append(Unreadable(str(error), sheet.name, **identity))
+            runs.append(Unreadable(str(error), sheet.name, *identity))
     return runs
 
 
@@ -156,7 +157,7 @@ def _text(value: object) -> str:
 
 def _runs(
     sheet: Sheet, pulses: float | None, spare_pulses: bool
-) -> tuple[Scheme, float | None, list[tuple[dict[str, Any], list[Row]]]]:
+) -> tuple[Scheme, float | None, list[tuple[Identity, list[Row]]]]:
     """The table's scheme, the pulses if it uses them, and what names each run with its lines."""
     scheme = layouts.scheme_of(sheet, pulses is not None)
     if not any("probability" in slot.columns for slot in scheme.slots):
@@ -171,9 +172,9 @@ def _runs(
     )
     for column in filter(None, (scheme.basis, *scheme.identity)):
         _fill_down(sheet, column)
-    groups: dict[tuple[object, ...], tuple[dict[str, Any], list[Row]]] = {}
+    groups: dict[tuple[object, ...], tuple[Identity, list[Row]]] = {}
     for row, identity in zip(sheet.rows, _identities(sheet, scheme), strict=True):
-        key = (*identity.values(), (identity["run"] or "").casefold())[1:]
+        key = (*identity[1:], (identity.run or "").casefold())
         groups.setdefault(key, (identity, []))[1].append(row)
     runs = []
     for identity, rows in groups.values():
@@ -181,11 +182,10 @@ def _runs(
             scheme.is_wide and len(rows) > 1 and scheme.basis is None
         ):  # each line is a run by itself
             names = [
-                " ".join(filter(None, (identity["run"], f"{sheet.noun} {line}")))
-                for line, _ in rows
+                " ".join(filter(None, (identity.run, f"{sheet.noun} {line}"))) for line, _ in rows
             ]
             runs += [
-                (identity | {"run": name}, [row]) for name, row in zip(names, rows, strict=True)
+                (identity._replace(run=name), [row]) for name, row in zip(names, rows, strict=True)
             ]
         else:
             _refuse_hidden_runs(sheet.part(rows), scheme)
@@ -256,7 +256,7 @@ def _fill_down(sheet: Sheet, column: Column) -> None:
         cells[column.place] = last = cell or last
 
 
-def _identities(sheet: Sheet, scheme: Scheme) -> list[dict[str, Any]]:
+def _identities(sheet: Sheet, scheme: Scheme) -> list[Identity]:
     """Each row's run, distance and loss. What is not a number is part of the run's name."""
     found = []
     for _, cells in sheet.rows:
@@ -275,13 +275,7 @@ def _identities(sheet: Sheet, scheme: Scheme) -> list[dict[str, Any]]:
                 values[key] = size
             else:
                 names.append(cell)
-        found.append(
-            {
-                "run": ", ".join(names) or None,
-                "distance_km": values.get("distance"),
-                "loss_db": values.get("loss"),
-            }
-        )
+        found.append(Identity(", ".join(names) or None, values.get("distance"), values.get("loss")))
     return found
 
 

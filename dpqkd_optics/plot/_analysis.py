@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from .. import checks
 from ..devices.link import Link
 from ..results import ASYMPTOTIC
-from ..studies.analysis import Analysis
+from ..studies.analyze import Analysis
 from ..studies.keyrate import sweep
 from . import _style as style
 from ._rates import curves

@@ -72,10 +72,10 @@ def check_exact(sources: Iterable[Source], bound: str, advice: str = "") -> None
 
 
 def doubt_of_leak(events: Events, leaked_bits: float | None) -> str:
-    """Why a stated leak cannot be true, if it is far below what the errors need."""
+    """Why a stated leak cannot be true, if it is below what the errors need by more than luck."""
     counts = ((row.total.count, row.wrong.count) for row in events.keyed)
     limit = sum(clicks * entropy(errors / clicks) for clicks, errors in counts if clicks)
-    if leaked_bits is None or leaked_bits >= 0.9 * limit:
+    if leaked_bits is None or leaked_bits >= limit - 2 * limit**0.5:
         return ""
     return (
         f"{leaked_bits:g} leaked bits is below the Shannon limit of {limit:.0f} for these errors; "
