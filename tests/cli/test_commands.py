@@ -205,6 +205,17 @@ def test_help_and_limits_do_not_wait_for_qutip(line):
     assert "qutip" not in done.stderr
 
 
+def test_verify_needs_neither_qutip_nor_matplotlib():
+    script = """
+import sys
+from dpqkd_optics.cli.app import run
+assert not any(run(["verify", name]) for name in sys.argv[1:])
+assert not {"qutip", "matplotlib"} & set(sys.modules)
+"""
+    stored = [*oracles.DATA.glob("format[2-9]/*.json"), oracles.DATA / "format1/operator.json"]
+    assert subprocess.run([sys.executable, "-c", script, *stored], cwd=oracles.ROOT).returncode == 0
+
+
 @pytest.mark.skipif(os.name != "posix", reason="it signals a process group")
 def test_ctrl_c_twice_with_workers():
     script = """
@@ -216,7 +227,7 @@ def press(done, total):
     signal.pause()
 signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
-    sweep(Source(6), Link(), [50] * 3000, jobs=2, progress=press)
+    sweep(Source(10), Link(), [50] * 1100, jobs=2, progress=press)
 except Interrupted as stop:
     print(len(stop.finished))
 """
