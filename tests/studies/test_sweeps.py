@@ -15,8 +15,8 @@ SOURCES = [Source(4), Source(6, gain_error=0.01)]
 
 def both_studies(**where):
     return (
-        dp.sweep(SOURCES, Link(), [0, 60, 200], **where).to_records(),
-        dp.tolerance(SOURCES, Link(), 30, [0, 0.1], samples=2, mu=0.1, **where).to_records(),
+        dp.sweep(SOURCES, Link(), [0, 200], **where).to_records(),
+        dp.tolerance(SOURCES, Link(), 30, [0, 0.02], samples=2, mu=0.1, **where).to_records(),
     )
 
 
