@@ -11,12 +11,8 @@ from ..devices.events import Event, Events
 from .dual import UNIT
 from .joint import JointBound
 from .phase_error import entropy
-from .tags import LARGEST_ORDER, TRADE_OFFS
 
-# The grids for choices made after a run: steps for each factor of 2, the first step, and how many.
-T_GRID, Q1_GRID, Q0_GRID = (4, 0, 128), (8, 8, 256), (1, 1, 32)
-_WEIGHT_VALUES = 17921  # 0, and 256 values an octave of either sign from 2^-30 on
-_TAG_VALUES = LARGEST_ORDER * len(TRADE_OFFS) * 4  # the 4: each weight may be a step below its rule
+LARGEST_T = 0.5  # beyond it the bound on hashing does not hold
 
 
 def sifted(table: Events) -> float:
@@ -55,8 +51,8 @@ class Block(NamedTuple):
 
     @property
     def surprise(self) -> float:
-        """L in nats, such that 2 exp(-L / 2) is 99% of the secrecy, with the price."""
-        return 2 * math.log(2 / (0.99 * self.secrecy)) + self.price
+        """L, in nats."""
+        return self.price - math.log(self.secrecy)
 
     def leak(self, table: Events) -> float:
         if self.leaked_bits is not None:
@@ -64,13 +60,12 @@ class Block(NamedTuple):
         return self.error_correction * sifted(table) * entropy(qber(table))
 
     def overhead(self, table: Events) -> float:
-        """The bits for hashing, for comparing the keys, and for the size of the leak.
+        """The bits for comparing the keys, and for the size of the leak.
 
-        Hashing takes the last 1% of the secrecy. A run's certificate also shows each row's errors.
+        A run's certificate also shows each row's errors.
         """
         shown = sum(math.log2(x.total.count + 1) for x in table.keyed if not self.is_forecast)
-        hashes = 2 * math.log2(50 / self.secrecy) + math.log2(2 / self.correctness)
-        return hashes + math.log2(sifted(table) + 1) + shown
+        return math.log2(2 / self.correctness) + math.log2(sifted(table) + 1) + shown
 
 
 class Weights(NamedTuple):
@@ -101,27 +96,6 @@ class Budget(NamedTuple):
         return math.floor(max(self.secret - charges, 0))
 
 
-def price_of_choice(events: int, fixed_tags: bool) -> float:
-    """What L gains when the weights are chosen after the run: the log of their number."""
-    grids = T_GRID[2] * Q1_GRID[2] * Q0_GRID[2] * (1 if fixed_tags else _TAG_VALUES)
-    return math.log(grids) + events * math.log(_WEIGHT_VALUES)
-
-
-def nearest_on(grid: tuple[int, int, int], value: float) -> float:
-    steps, first, count = grid
-    return float(
-        2.0 ** (-min(max(round(-steps * math.log2(value)), first), first + count - 1) / steps)
-    )
-
-
-def weight_below(log: float) -> float:
-    """The greatest ln theta of the grid that is no greater, or else the least."""
-    if abs(log) < 2.0**-30:
-        return 0.0 if log >= 0 else -(2.0**-30)
-    mantissa, exponent = math.frexp(min(max(log, -16), 16))
-    return math.ldexp(math.floor(512 * mantissa), exponent - 9)
-
-
 def log_likelihood(bound: JointBound, weights: Weights) -> float:
     """sum_e n_e ln theta_e - c, rounded down, for the worst counts within their doubts."""
     sent, counts = np.array([(event.pulses, event.count) for event in bound.events]).T
@@ -134,6 +108,7 @@ def log_likelihood(bound: JointBound, weights: Weights) -> float:
 
 
 def budget(bound: JointBound, weights: Weights, block: Block) -> Budget:
+    assert weights.t <= LARGEST_T
     table, bits = bound.table, weights.t * math.log(2)
     credit = log_likelihood(bound, weights) / bits
     charges = block.surprise / bits, block.leak(table), block.overhead(table)

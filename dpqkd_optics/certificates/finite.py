@@ -9,14 +9,12 @@ from flint import arb
 from .. import checks
 from ..devices.measurements import half_last_digit
 from ..precision import precision
-from . import balls, fields, joint, statistics
+from . import balls, fields, joint, price, statistics
 from .fields import InvalidError
+from .old import format2
 from .proof import FiniteWitness
 from .reading import Certificate
 from .statistics import Interval
-
-_TRADE_OFFS = (*(2**k for k in range(8)), "inf")
-_STEP = Fraction(1, 2**24)  # of a tag's weight
 
 
 class Counted(NamedTuple):
@@ -99,50 +97,23 @@ def events_of(claim: Certificate, rows: list[Counted]) -> dict[tuple[int, str], 
     return events
 
 
-def _on_grid(name: str, value: float, steps: int, first: int, count: int) -> arb:
-    """The grid's own 2^(-k / steps), of which `value` must be the nearest float or so."""
-    k = round(-steps * math.log2(value))
-    if not (first <= k < first + count and math.isclose(value, 2 ** (-k / steps), rel_tol=1e-14)):
-        raise InvalidError(f"it has no plan, and {name} = {value:.9g} is not on its grid")
-    return arb(2) ** (arb(-k) / steps)
-
-
-def _paid_choices(
-    block: FiniteWitness, charge: joint.Charge, events: int
+def _terms(
+    claim: Certificate,
+    block: FiniteWitness,
+    charge: joint.Charge,
+    weights: list[tuple[float, float]],
 ) -> tuple[arb, list[arb], arb]:
-    """t and each q, if all the choices are on their grids; and the log of the grids' size."""
-    for log in block.log_weights.values():
-        if not (2.0**-30 <= abs(log) <= 16 and (512 * math.frexp(log)[0]).is_integer()):
-            raise InvalidError(f"it has no plan, and the weight exp({log:.9g}) is not on its grid")
-    grids = [("q_0", 1, 1, 32), ("q_1", 8, 8, 256)][-len(block.component.weights) :]
-    rates = [
-        _on_grid(name, q, *grid)
-        for q, (name, *grid) in zip(block.component.phase_errors, grids, strict=True)
-    ]
-    size = arb(128 * 256 * 32) * arb(17921) ** events
-    source, choices = charge.source, block.component
-    even = len(set(source.phase_errors or ())) < 2 and not source.phase_uncertainty
-    if not (even and choices.order == min(source.phases, 2) and set(choices.weights) == {1}):
-        if even and any(block.log_weights.values()):
-            raise InvalidError("it has no plan, and its tags are not those of an even grid")
-        _check_tag_rule(block, charge.gram)
-        size *= 32 * len(_TRADE_OFFS) * 4
-    return _on_grid("t", block.t, 4, 0, 128), rates, size.log()
-
-
-def _check_tag_rule(block: FiniteWitness, gram: list[list[arb]]) -> None:
-    """Each weight must be one of the two steps just below what K and the trade-off give."""
-    shares, ratio = [arb(1)], block.component.trade_off
-    if len(gram) > 1:
-        overlap = gram[0][1] / (gram[0][0] * gram[1][1]).sqrt()
-        both = ratio < math.inf and overlap * ratio < 1
-        shares = [1 - overlap * ratio, 1 - overlap / ratio] if both else [arb(0), arb(1)]
-    for j, (share, weight) in enumerate(zip(shares, block.component.weights, strict=True)):
-        steps = Fraction(weight) / _STEP
-        near = share / gram[j][j] < balls.exact((steps + 2) * _STEP)
-        fits = near and not share / gram[j][j] < weight
-        if not (fits and steps.denominator == 1 and (ratio == math.inf or ratio in _TRADE_OFFS)):
-            raise InvalidError("it has no plan, and the weights of its tags do not follow the rule")
+    """t, each q, and L with the price of the choices. `weights` has each event's pulses and log."""
+    t, rates = arb(block.t), list(map(arb, block.component.phase_errors))
+    paid = arb(0) if block.planned else price.of_tags(block, charge)
+    if claim.version == 2:
+        t, rates, grids = (t, rates, 0) if block.planned else format2.on_grids(block, len(weights))
+        return t, rates, format2.surprise(block.secrecy) + paid + grids
+    if block.t > 0.5:
+        raise InvalidError("its t is above 1/2, where the bound on hashing does not hold")
+    if not block.planned:
+        paid += price.of_weights(block, weights)
+    return t, rates, paid - arb(block.secrecy).log()
 
 
 def supported_length(claim: Certificate, block: FiniteWitness) -> tuple[int, list[Counted]]:
@@ -161,9 +132,8 @@ def supported_length(claim: Certificate, block: FiniteWitness) -> tuple[int, lis
     keyed = [i for i, row in enumerate(rows) if claim.bases[i] == "key" and row.errors is not None]
     with precision():
         charge = joint.Charge(claim.source, block.component)
-        t, rates, price = arb(block.t), list(map(arb, block.component.phase_errors)), arb(0)
-        if not block.planned:
-            t, rates, price = _paid_choices(block, charge, len(events))
+        weights = [(float(rows[i].sent), block.log_weights.get((i, x), 0.0)) for i, x in events]
+        t, rates, surprise = _terms(claim, block, charge, weights)
         factors = [((2 - 2 * q) ** -t - 1, (2 * q) ** -t - 1) for q in rates]
         total = arb(0)
         for (i, event), count in events.items():
@@ -180,8 +150,7 @@ def supported_length(claim: Certificate, block: FiniteWitness) -> tuple[int, lis
                 "right", own.get("same", 0)
             )
             total -= slope.max(0) * balls.exact(row.doubt)
-        surprise = 2 * (200 / (99 * arb(block.secrecy))).log()
-        credit = (total - charge.total() - surprise - price) / t
+        credit = (total - charge.total() - surprise) / t
 
         sifted = sum((rows[i].detected for i in keyed), Fraction(0))
         if not credit / arb.const_log2() <= balls.exact(sifted):
@@ -198,11 +167,8 @@ def supported_length(claim: Certificate, block: FiniteWitness) -> tuple[int, lis
             * balls.exact(sifted)
             * balls.entropy(Fraction(wrong) / (sifted or Fraction(1)))
         )
-        overhead = (
-            2 * (50 / arb(block.secrecy)).log()
-            + (2 / arb(block.correctness)).log()
-            + balls.exact(sifted + 1).log()
-        )
+        overhead = (2 / arb(block.correctness)).log() + balls.exact(sifted + 1).log()
+        overhead += format2.hashing(block.secrecy) if claim.version == 2 else 0
         overhead += sum(
             balls.exact(rows[i].detected + 1).log() for i in keyed if not claim.is_forecast
         )

@@ -12,6 +12,7 @@ from . import fields
 from .writing import FORMAT
 
 _BOUNDS = {1: ("operator", "components"), 2: ("joint", "components", "finite", "mdi")}
+_BOUNDS[3] = _BOUNDS[2]
 
 
 class Certificate(NamedTuple):
@@ -62,7 +63,7 @@ def _version(document: object) -> int:
     version = fields.get(document, "format")
     if isinstance(version, str):
         raise InputError(f"its format must be a number, not the text {checks.shown(version)}")
-    if isinstance(version, bool) or version not in (1, FORMAT):
+    if isinstance(version, bool) or version not in (1, 2, FORMAT):
         raise InputError(
             f"the certificate has format {checks.shown(version)}, and this version reads "
             f"formats up to {FORMAT}; upgrade dpqkd_optics"

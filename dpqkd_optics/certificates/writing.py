@@ -9,7 +9,7 @@ from ..devices.source import Source
 from ..version import __version__
 from .proof import ByEvent, Component, FiniteWitness, JointWitness, MdiWitness, Proof
 
-FORMAT = 2
+FORMAT = 3
 CLICKS = ("total", "right", "wrong")
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from ..bounds import finite
+from ..bounds import finite, price
 from ..bounds.finite import Block
 from ..certificates.proof import FiniteWitness, by_event
 from ..devices import bases
@@ -65,17 +65,21 @@ class FiniteKey(Estimator[Length]):
         else:
             self.start = start = task.start or weights.best_t(self.source, events, self.block)
             self.bound, self.weights = weights.weights_for(self.source, events, self.block, start)
+        if self.block.price:
+            logs, t, q = self.weights
+            tags = 0 if choices.has_fixed_tags(self.source) else price.TAGS
+            paid = price.total(events.used, logs.tolist(), t, q) + tags
+            self.block = self.block._replace(price=paid)
         self.budget = budget = finite.budget(self.bound, self.weights, self.block)
         self.secret, self.leak = budget.credit - budget.statistical, budget.leak
         self.clicks, self.choices = budget.sifted, self.bound.choices
 
     def _block(self) -> Block:
-        """The task's, with what a run leaves open: its pulses, and the price of its weights."""
+        """The task's, with what a run leaves open: its pulses, and its weights' likely price."""
         block, events = self.task.block, self.events
         assert block is not None
         if not (block.is_forecast or self.plan):
-            fixed = choices.has_fixed_tags(self.source)
-            block = block._replace(price=finite.price_of_choice(len(events.used), fixed))
+            block = block._replace(price=price.likely(len(events.used)))
         sent = max(sum(evidence.basis_roots(events)) ** 2, sum(e.pulses for e in events.totals))
         return block._replace(pulses=block.pulses or float(round(sent)))
 

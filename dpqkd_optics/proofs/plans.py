@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..bounds.finite import Block, Weights
+from ..bounds.finite import LARGEST_T, Block, Weights
 from ..bounds.joint import Choices, JointBound
 from ..certificates import events, finite, reading, writing
 from ..certificates.fields import InvalidError
@@ -39,6 +39,8 @@ class Plan(NamedTuple):
 
     def suits(self, run: Events) -> bool:
         """Whether the rows share the pulses as they did in the plan, to the nearest pulse."""
+        if self.witness.t > LARGEST_T:  # format 2 allowed it
+            return False
         before, now = (np.array([e.pulses for e in x.totals]) for x in (self.events, run))
         return bool(np.allclose(before / before.sum(), now / now.sum(), rtol=1e-7, atol=0))
 

@@ -114,7 +114,7 @@ def verify(document: PathLike | Mapping[str, Any] | HasCertificate) -> Verificat
 
 
 def _verdict(claim: Certificate, rate: float, supported: float, problem: str | None) -> Verdict:
-    assumptions = _ASSUMPTIONS[claim.version, claim.bound]
+    assumptions = _ASSUMPTIONS[min(claim.version, 2), claim.bound]
     what = claim.source.phases, claim.data.intensity[0], rate, supported
     return Verdict(*what, not problem, problem, claim.version, assumptions, warnings=claim.warnings)
 

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 import pytest
+from scipy import optimize
 
 from dpqkd_optics import Link, Source
 from dpqkd_optics.analytic.channel import LinkModel
 from dpqkd_optics.analytic.forecast import Forecast
-from dpqkd_optics.bounds import finite
+from dpqkd_optics.bounds import finite, price
 from dpqkd_optics.devices import events
 from dpqkd_optics.devices.protocol import Protocol
 from dpqkd_optics.search.bb84 import fit
@@ -69,11 +70,37 @@ def test_the_bound_fails_no_more_often_than_it_says(source):
     assert 1e-4 < failures <= chance  # it does fail, so the attack is near the worst
 
 
-@pytest.mark.parametrize("log", [0.0, 1e-12, -1e-12, 0.3, -0.3, -20.0, 17.0, 2.0**-30, -1.0])
-def test_weights_are_rounded_down_onto_their_grid(log):
-    rounded = finite.weight_below(log)
-    assert rounded == 0 or (
-        2.0**-30 <= abs(rounded) <= 16 and (512 * math.frexp(rounded)[0]).is_integer()
+def test_the_prior_of_a_weight_sums_to_at_most_1():
+    signal, *_, event = (
+        Forecast(Source(), LinkModel(Source(), Link(), 0), ("key", "test"), 1)
+        .counts(Protocol(0.4, (), (1,), 0.9), 1e9)
+        .used
     )
-    clipped = min(max(log, -16), 16)
-    assert 0 <= clipped - rounded <= max(abs(clipped) / 256, 2.0**-30)
+    # Every float with up to 6 digits in 140 octaves. Longer ones hold (3/4)^7 of the rest.
+    values = np.outer(2.0 ** np.arange(-100, 40), np.arange(64, 128) / 64).ravel().tolist()
+    kept = 1 - 0.75**7
+    weights = [price.of_weight(x, event, signal, 1e-3) for x in (0, *values, *np.negative(values))]
+    assert np.exp(np.negative(weights)).sum() == pytest.approx(0.5 + kept / 2, rel=1e-9)
+    assert sum(math.exp(-price.of_t(x)) for x in values) == pytest.approx(kept, rel=2e-3)
+    assert sum(math.exp(-price.of_phase_error(x)) for x in values if x <= 0.5) < 0.5 + kept / 2
+
+
+@pytest.mark.parametrize("t", [0.05, 0.2, 0.5])
+@pytest.mark.parametrize("phase_error", [0, 0.03, 0.2])
+def test_the_renyi_entropy_is_at_least_the_mean_of_the_credit(t, phase_error):
+    # Eve holds sqrt(1 - p) |0> +- sqrt(p) |1>, so a share p of the rounds is missed.
+    kets = np.array([[1, 1], [1, -1]]) * np.sqrt([1 - phase_error, phase_error])
+    alpha = 1 / (1 - t)
+
+    def entropy(weight):  # sandwiched, against Eve's state diag(weight, 1 - weight)
+        norms = kets**2 @ np.array([weight, 1 - weight]) ** ((1 - alpha) / alpha)
+        return math.log(((norms / 2) ** alpha).sum()) / (1 - alpha)
+
+    best = -optimize.minimize_scalar(
+        lambda x: -entropy(x), bounds=(0, 1 - 1e-15), options={"xatol": 1e-14}
+    ).fun
+    best = max(best, entropy(1 - 1e-15))  # the search stops short of an end
+    q = np.geomspace(1e-12, 0.5, 20000)
+    means = (1 - phase_error) * (2 - 2 * q) ** -t + phase_error * (2 * q) ** -t
+    assert -np.log(means.min()) / t == pytest.approx(best, abs=1e-6)  # so step 2 is tight, too
+    assert -np.log(means.min()) / t <= best + 1e-8

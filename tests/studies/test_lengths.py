@@ -43,7 +43,8 @@ def test_reference_lengths(row):
     result = dp.key_length(
         oracles.source_of(row), oracles.link_of(row), row["distance_km"], row["pulses"]
     )
-    assert 0.99 <= result.key_length / row["key_length"] <= 1.02
+    assert result.key_length >= row["key_length"]  # it has the smoothed, larger charge
+    assert result.bits_per_pulse < oracles.ideal_rate(result.link, result.distance_km, result.mu)
     assert dp.verify(result)[0].key_length_supported - result.key_length in (0, 1)
     assert math.fsum(result.shares) == pytest.approx(1)
 
@@ -51,7 +52,7 @@ def test_reference_lengths(row):
 @pytest.mark.parametrize("row", REFERENCE["counts"])
 def test_reference_counts(row):
     result = dp.key_length(oracles.source_of(row), counts=oracles.SAMPLES / row["file"])
-    assert 0.99 * row["key_length"] <= result.key_length <= row["with_the_best_plan"]
+    assert row["key_length"] <= result.key_length <= 1.01 * row["with_the_best_plan"]
     assert (result.planned, result.leak_is_forecast, dp.verify(result).valid) == (False, True, True)
 
 
@@ -62,12 +63,10 @@ def test_where_the_key_went(unplanned):
     assert unplanned.sifted_bits == sifted
     assert unplanned.leaked_bits == pytest.approx(1.16 * sifted * oracles.entropy(errors / sifted))
     assert unplanned.overhead_bits == pytest.approx(
-        math.log2(2500e20 * 2e15 * (sifted + 1) * 3391165 * 217427)
+        math.log2(2e15 * (sifted + 1) * 3391165 * 217427)
     )
-    price = math.log(4e20 / 0.99**2 * 128 * 256 * 32 * 17921.0**8)
-    assert unplanned.statistical_bits == pytest.approx(
-        price / unplanned.certificate["t"] / math.log(2)
-    )
+    price = unplanned.statistical_bits * unplanned.certificate["t"] * math.log(2) - math.log(1e10)
+    assert 8 * math.log(2) < price < 0.6 * math.log(128 * 256 * 32 * 17921.0**8)  # format 2's
     assert (unplanned.pulses, unplanned.key_basis_share) == (1e9, pytest.approx(0.85))
     assert unplanned.shares == pytest.approx([0.75, 0.2, 0.05])
 
@@ -86,7 +85,8 @@ def test_a_stated_leak(unplanned):
 def test_a_plan_is_not_paid_for(plan, unplanned):
     planned = dp.key_length(Source(8), counts=COUNTS, plan=plan)
     assert planned.planned
-    assert unplanned.key_length < planned.key_length <= 1469090
+    assert unplanned.key_length < planned.key_length
+    assert planned.statistical_bits == pytest.approx(math.log2(1e10) / plan.certificate["t"])
     assert planned.certificate["log_weights"] == plan.certificate["log_weights"]
     assert "fixed before the run" in dp.verify(planned)[0].note
     own = dp.key_length(Source(8), counts=plan.statistics, plan=plan)
@@ -135,10 +135,12 @@ def scaled(certificate, event, factor):
         (lambda c: c.update(key_length=c["key_length"] + 2), "claims"),
         (lambda c: c.update(secrecy=1e-11), "claims"),
         (lambda c: c.update(correctness=1e-17), "claims"),
-        (lambda c: c.update(t=c["t"] * 1.001), "t = .* not on its grid"),
-        (lambda c: c["component"]["phase_errors"].__setitem__(1, 0.0123), "q_1 = .* grid"),
+        (lambda c: c.update(t=c["t"] * (1 + 1e-12)), "claims"),  # a long number has its price
+        (lambda c: c.update(t=0.75), "above 1/2"),
+        (lambda c: c.update(format=2), "grid|claims"),
+        (lambda c: c["component"]["phase_errors"].__setitem__(1, 0.0123), "claims"),
         (lambda c: c["component"]["tag_weights"].__setitem__(0, 0.9), "even grid"),
-        (lambda c: scaled(c, "wrong", 1 + 1e-9), "weight .* grid"),
+        (lambda c: scaled(c, "wrong", 1 + 1e-9), "claims"),
         (lambda c: c["log_weights"]["test"].__setitem__(3, 0.25), "do not count"),
         (lambda c: c["statistics"][3].update(errors=1100), "shows a qber"),
         (lambda c: c["statistics"][3].update(errors=1100, qber=1100 / 105718), "claims"),
@@ -159,14 +161,13 @@ def test_an_edited_length_is_caught(unplanned, edit, problem):
 
 
 def test_a_plans_weights_do_not_pass_as_unplanned(plan):
-    assert "grid" in dp.verify(plan.certificate | {"planned": False})[0].problem
+    assert "claims" in dp.verify(plan.certificate | {"planned": False})[0].problem
 
 
-def test_tags_that_were_chosen_afterwards_are_paid_for(unplanned):
+def test_tags_that_were_chosen_afterwards_are_paid_for():
     flawed = dp.key_length(Source(8, gain_error=0.001), counts=COUNTS)
-    prices = [x.statistical_bits * x.certificate["t"] * math.log(2) for x in (flawed, unplanned)]
-    assert prices[0] - prices[1] == pytest.approx(math.log(32 * 9 * 4))
-    assert dp.verify(flawed)
+    assert flawed.statistical_bits * flawed.certificate["t"] > math.log2(1e10 * 32 * 9 * 4)
+    assert dp.verify(flawed)[0].key_length_supported - flawed.key_length in (0, 1)
     edited = flawed.certificate
     edited["component"]["tag_weights"][1] *= 0.99
     assert "rule" in dp.verify(edited)[0].problem
@@ -374,3 +375,21 @@ def test_a_run_says_when_its_phases_were_assumed(dpqkd):
     assert "were assumed" in dpqkd("keylength --counts", COUNTS)[1]
     assert "were assumed" not in dpqkd("keylength --phases 10 --counts", COUNTS)[1]
     assert "goes after --counts" in dpqkd("keylength", COUNTS)[2]
+
+
+STORED = oracles.reference("format2/unplanned.json")
+
+
+def test_a_stored_length_keeps_its_own_formula():
+    (verdict,) = dp.verify(STORED)
+    assert verdict.key_length_supported == verdict.key_length == 1396877
+    for edit in ({"t": STORED["t"] * 1.001}, {"log_weights": {"key": [1e-3] + [0] * 5}}):
+        assert "not on its grid" in dp.verify(STORED | edit)[0].problem
+
+
+def test_a_stored_plan_still_serves():
+    old = oracles.reference("format2/plan.json")
+    planned = dp.key_length(Source(8), counts=COUNTS, plan=old)
+    assert planned.certificate["log_weights"] == old["log_weights"]
+    assert planned.key_length > 1468000  # it gave about that with its own formula
+    assert dp.key_length(Source(8), counts=COUNTS, plan=old | {"t": 0.9}).certificate["t"] < 0.5

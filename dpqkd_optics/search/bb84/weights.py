@@ -12,14 +12,12 @@ from ...bounds.finite import Block, Weights
 from ...bounds.joint import Choices, JointBound
 from ...devices.events import Events
 from ...devices.source import Source
-from ..engine import barrier
-from . import choices
+from . import choices, rounding
 from .climb import CUTOFF_ACCURACY, Axis, Summit, climb
-from .fit import Case, Fit, tuned
+from .fit import Case, tuned
 
 _ACCURACY, _UNCERTAIN_ACCURACY = 1e-4, 3e-4  # of the sifted bits
 _RETRIES = 4
-_LEAST_T_ON_GRID = 2.0**-22  # below it, the grid's least ln theta is too coarse a step
 
 
 def sacrifice(bits: float) -> float:
@@ -30,7 +28,9 @@ def sacrifice(bits: float) -> float:
 def t_axis(block: Block, bits: float, share: float) -> tuple[float, Axis]:
     """Where to start ln t, and its axis. The charge L / t is about as large as the sacrifice."""
     t = 1.7 * block.surprise / (share * max(bits, 1))
-    return math.log(min(t, 0.3 * share)), Axis(-31 * math.log(2), 0, 1.5, share**-0.5)
+    return math.log(min(t, 0.3 * share)), Axis(
+        -31 * math.log(2), math.log(finite.LARGEST_T), 1.5, share**-0.5
+    )
 
 
 class Start(NamedTuple):
@@ -93,52 +93,19 @@ def best_t(source: Source, table: Events, block: Block) -> Start:
 def weights_for(
     source: Source, table: Events, block: Block, start: Start
 ) -> tuple[JointBound, Weights]:
-    """The best weights at the start's t. If the block pays a price, they are on their grids."""
-    t, hint, on_grid = math.exp(start.x[-1]), start.hint, block.price > 0
-    t = finite.nearest_on(finite.T_GRID, max(t, _LEAST_T_ON_GRID)) if on_grid else t
+    """The best weights at the start's t. If the block pays a price for them, they are short."""
+    t, hint = min(math.exp(start.x[-1]), finite.LARGEST_T), start.hint
+    if block.price:
+        t = min(rounding.shortened(t, 1), key=lambda short: abs(math.log(short / t)))
     case = Case.of_block(source, table, block, t)
     if not finite.sifted(table) > 1e-6:
         bound = JointBound(source, table, choices.IDLE)
         return bound, Weights(np.zeros(len(table.used)), t, [0.5])
     uncertain = choices.is_uncertain(source, table)
     accuracy = _UNCERTAIN_ACCURACY if uncertain else _ACCURACY
-    fit = tuned(case, accuracy / (1 if uncertain else 5), hint, keep_tags=bool(hint)).polished(
-        accuracy
-    )
-    if on_grid:
-        return fit.bound, _on_grid(fit, t)
-    fit = fit.polished(accuracy / 10)
+    fit = tuned(case, accuracy / (1 if uncertain else 5), hint, keep_tags=bool(hint))
+    if block.price:
+        return fit.bound, rounding.short_weights(fit)
+    fit = fit.polished(accuracy).polished(accuracy / 10)
     logs = fit.problem.log_weights(fit.point.z)
     return fit.bound, Weights(logs, t, fit.problem.phase_errors(fit.point.z))
-
-
-def _on_grid(fit: Fit, t: float) -> Weights:
-    """Rounds one weight at a time, the costliest first, and lets the others make up for it.
-
-    A weight is rounded down, which lowers M. Rounded up, M would pass zero where Eve can gain most.
-    """
-    problem, point = fit.problem, fit.point
-    counts = np.array([event.count for event in fit.bound.events]) / fit.case.pulses
-    grids = [(finite.Q0_GRID, finite.Q1_GRID)[tag.j] for tag in fit.bound.tags]
-    rates = [
-        finite.nearest_on(*pair) for pair in zip(grids, problem.phase_errors(point.z), strict=False)
-    ]
-    logs = problem.log_weights(point.z)
-    done = np.abs(logs) < 2.0**-31  # these round to 0 at once, while all the others can still move
-    logs[done] = 0
-    pins = {problem.events + tag: math.log(2 * q) for tag, q in enumerate(rates)}
-    pins |= dict.fromkeys(np.flatnonzero(done).tolist(), 0.0)
-    while not done.all():
-        stakes = np.where(done, -1, np.abs(logs) * counts)
-        # Once the rest can cost next to nothing, a solve no longer pays.
-        if problem is fit.problem or stakes[~done].sum() / 512 > 2e-5 * t * problem.scale:
-            problem, pins = problem.with_pins(pins), {}
-            near = barrier.Point(problem, point.z, point.beta)
-            near.differentiate()
-            point = barrier.resolve(problem, near, barrier.CENTRED, problem.held(point.z))
-            logs = np.where(done, logs, problem.log_weights(point.z))
-        event = int(stakes.argmax())
-        logs[event], done[event] = finite.weight_below(logs[event]), True
-        y = math.expm1(logs[event]) / t
-        pins[event] = max(y + problem.operators.gamma[event] * abs(y), (2e-7 - 1) / t)
-    return Weights(logs, t, rates)

@@ -125,6 +125,14 @@ class Point:
         steps[:, self.problem.free] = lapack.dpotrs(self._factor, sides.T)[0].T
         return steps
 
+    def variances(self) -> Array:
+        """Moving a variable by d, with the free ones following, costs about d^2 / (2 variance)."""
+        found = np.zeros(len(self.z))
+        found[self.problem.free] = self._solve(np.eye(len(self.problem.free)))[
+            :, self.problem.free
+        ].diagonal()
+        return found
+
     def operators(self, change: Array | None = None) -> Array:
         """E, to first order in a `change` of M that is written in M's eigenvectors."""
         if change is None:

@@ -17,8 +17,8 @@ from ...bounds.dual import Operators
 from ...devices.events import Event
 from .barrier import Local, softened
 
-_LEAST_LOG = math.log(2 * 2.0**-32)  # the ends of the grids on which a finite key may need them
-_LEAST_WEIGHT = math.exp(-16)
+LEAST_LOG = math.log(2 * 2.0**-32)  # of 2q
+LEAST_WEIGHT = math.exp(-16)
 
 
 class Data(Protocol):
@@ -97,13 +97,13 @@ class Likelihood:
         t, (value, plain, slope, curvature, drift) = self.t, self.toll.local(y, beta)
         theta = 1 + t * y
         own, pull = float(self.counts @ np.log1p(t * y)) / t, self.counts / theta
-        push = beta * t / (theta - _LEAST_WEIGHT)
-        value += own + beta * float(np.log(theta - _LEAST_WEIGHT).sum())
+        push = beta * t / (theta - LEAST_WEIGHT)
+        value += own + beta * float(np.log(theta - LEAST_WEIGHT).sum())
         curvature = curvature + t * pull / theta + push**2 / beta
         return value, plain + own, slope + pull + push, curvature, drift - push
 
     def room(self, y: Array, step: Array, allowed: float) -> float:
-        own = _until_zero(1 + self.t * y - _LEAST_WEIGHT, self.t * step)
+        own = _until_zero(1 + self.t * y - LEAST_WEIGHT, self.t * step)
         return min(own, self.toll.room(y, step, allowed))
 
 
@@ -204,7 +204,7 @@ class Dual:
             room = min(room, _until_zero(self._margins @ z, self._margins @ step))
         for log, speed in zip(z[tags].tolist(), step[tags].tolist(), strict=True):
             if speed:
-                end = -log if speed > 0 else log - _LEAST_LOG
+                end = -log if speed > 0 else log - LEAST_LOG
                 room = min(room, min(0.95 * end, 3) / abs(speed))
         return room
 
@@ -228,7 +228,7 @@ class Dual:
         logs = z[events : events + self.tags].tolist()
         for variable, log in enumerate(logs, events):
             if math.isnan(self.pinned[variable]):
-                above, below = -log, log - _LEAST_LOG
+                above, below = -log, log - LEAST_LOG
                 value += beta * math.log(above * below)
                 force = beta * (1 / below - 1 / above)
                 derivatives[:, variable] = force, beta * (below**-2 + above**-2), -force
@@ -253,7 +253,7 @@ class Dual:
         near[:events] = inner[:events] + step * min(
             self.data.room(inner[:events], step, math.inf), 1
         )
-        near[tags] = np.clip(z[tags], 0.999 * _LEAST_LOG, -1e-9)
+        near[tags] = np.clip(z[tags], 0.999 * LEAST_LOG, -1e-9)
         near[self._sizes] = np.abs(near[self.uncertain]) * (1 + 1e-9) + 1e-9
         return near
 
@@ -264,9 +264,7 @@ class Dual:
 
     def log_weights(self, z: Array) -> Array:
         """The same as ln theta."""
-        return np.asarray(
-            np.log1p(np.maximum(self.data.t * self.multipliers(z), _LEAST_WEIGHT - 1))
-        )
+        return np.asarray(np.log1p(np.maximum(self.data.t * self.multipliers(z), LEAST_WEIGHT - 1)))
 
     def phase_errors(self, z: Array) -> list[float]:
         """Each tag's q."""

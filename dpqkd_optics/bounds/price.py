@@ -1,0 +1,54 @@
+"""What weights cost if they are chosen after the run: minus the log of a prior that is fixed here.
+
+Every float has a price, which grows with its binary digits and with its distance from a typical
+size. docs/finite-key.md, "Weights chosen after the run", shows that the prior sums to at most 1.
+"""
+
+import math
+from collections.abc import Sequence
+
+from ..devices.events import Event
+from .tags import LARGEST_ORDER, TRADE_OFFS
+
+LN2 = math.log(2)
+# K, the trade-off, and a step for each of two weights, unless the tags are those of an even grid.
+TAGS = math.log(LARGEST_ORDER * len(TRADE_OFFS) * 4)
+_TYPICAL_T, _TYPICAL_Q = -9, -4  # as exponents of 2
+
+
+def _of_number(value: float, typical: int, ratio: float) -> float:
+    """That of |value|. Each octave away from 2^typical lowers its chance by the `ratio`."""
+    mantissa, exponent = math.frexp(abs(value))
+    digits = mantissa.as_integer_ratio()[1].bit_length() - 2  # after the leading 1
+    size = math.log((1 + ratio) / (1 - ratio)) - abs(exponent - typical) * math.log(ratio)
+    return size + math.log(4) + digits * math.log(4 / 3) + max(digits - 1, 0) * LN2
+
+
+def of_t(t: float) -> float:
+    return _of_number(t, _TYPICAL_T, 7 / 8)
+
+
+def of_phase_error(q: float) -> float:
+    """1/2, which earns nothing, costs a bit."""
+    return LN2 + (0 if q == 0.5 else _of_number(q, _TYPICAL_Q, 3 / 4))
+
+
+def of_weight(log: float, event: Event, signal: Event, t: float) -> float:
+    """That of ln theta, which goes as t times the signal's pulses over the event's."""
+    t_size, signal_size, size = (math.frexp(x)[1] for x in (t, signal.pulses, event.pulses))
+    typical = t_size + signal_size - size + (-3 if event is signal else 1)
+    return LN2 + (log and LN2 + _of_number(log, typical, 1 / 2))
+
+
+def total(
+    events: Sequence[Event], logs: Sequence[float], t: float, phase_errors: Sequence[float]
+) -> float:
+    """In nats, rounded up. The first event is the signal's, and both tags have a q."""
+    weights = (of_weight(log, e, events[0], t) for log, e in zip(logs, events, strict=True))
+    rates = map(of_phase_error, [0.5, 0.5, *phase_errors][-2:])
+    return math.fsum((of_t(t), *rates, *weights)) * (1 + 1e-12)
+
+
+def likely(events: int) -> float:
+    """Roughly what the search will come to."""
+    return 12 + 4.5 * events

@@ -1,0 +1,68 @@
+"""The price of choices made after a run, in ball arithmetic. docs/finite-key.md has the prior."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+from flint import arb
+
+from . import balls
+from .fields import InvalidError
+from .joint import Charge
+from .proof import FiniteWitness
+
+_TRADE_OFFS = (*(2**k for k in range(8)), "inf")
+_STEP = Fraction(1, 2**24)  # of a tag's weight
+
+
+def _octave(value: float) -> int:
+    """The k with 2^(k - 1) <= |value| < 2^k."""
+    return math.frexp(value)[1]
+
+
+def _chance(value: float, typical: int, ratio: Fraction) -> arb:
+    """That of |value|: of its octave, of its number of digits, and of those digits."""
+    numerator = Fraction(value).numerator
+    digits = (abs(numerator) // (numerator & -numerator)).bit_length() - 1
+    octave = balls.exact((1 - ratio) / (1 + ratio)) * balls.exact(ratio) ** abs(
+        _octave(value) - typical
+    )
+    return octave * balls.exact(Fraction(3, 4) ** digits / 4 / 2 ** max(digits - 1, 0))
+
+
+def of_weights(block: FiniteWitness, events: Sequence[tuple[float, float]]) -> arb:
+    """Each event is its pulses and its ln theta. The signal's is first."""
+    chance = _chance(block.t, -9, Fraction(7, 8))
+    for q in [0.5, *block.component.phase_errors][-2:]:
+        chance *= (1 if q == 0.5 else _chance(q, -4, Fraction(3, 4))) / arb(2)
+    for place, (pulses, log) in enumerate(events):
+        typical = _octave(block.t) + _octave(events[0][0]) - _octave(pulses) + (1 if place else -3)
+        chance *= (_chance(log, typical, Fraction(1, 2)) / 2 if log else 1) / arb(2)
+    return -chance.log()
+
+
+def of_tags(block: FiniteWitness, charge: Charge) -> arb:
+    """Nothing for those of an even grid. Others must follow the rule, which leaves few."""
+    source, tags = charge.source, block.component
+    even = len(set(source.phase_errors or ())) < 2 and not source.phase_uncertainty
+    if even and tags.order == min(source.phases, 2) and set(tags.weights) == {1}:
+        return arb(0)
+    if even and any(block.log_weights.values()):
+        raise InvalidError("it has no plan, and its tags are not those of an even grid")
+    _check_tag_rule(block, charge.gram)
+    return arb(32 * len(_TRADE_OFFS) * 4).log()
+
+
+def _check_tag_rule(block: FiniteWitness, gram: list[list[arb]]) -> None:
+    """Each weight must be one of the two steps just below what K and the trade-off give."""
+    shares, ratio = [arb(1)], block.component.trade_off
+    if len(gram) > 1:
+        overlap = gram[0][1] / (gram[0][0] * gram[1][1]).sqrt()
+        both = ratio < math.inf and overlap * ratio < 1
+        shares = [1 - overlap * ratio, 1 - overlap / ratio] if both else [arb(0), arb(1)]
+    for j, (share, weight) in enumerate(zip(shares, block.component.weights, strict=True)):
+        steps = Fraction(weight) / _STEP
+        near = share / gram[j][j] < balls.exact((steps + 2) * _STEP)
+        fits = near and not share / gram[j][j] < weight
+        if not (fits and steps.denominator == 1 and (ratio == math.inf or ratio in _TRADE_OFFS)):
+            raise InvalidError("it has no plan, and the weights of its tags do not follow the rule")

@@ -1,0 +1,105 @@
+"""Weights with few digits, which are cheap to choose after a run.
+
+The barrier is set so that its width is one nat of the key's charge. Its curvature then says how
+many digits of each number are worth their price. The numbers are fixed one at a time, the cheapest
+first, and the others make up for each.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...bounds import price
+from ...bounds.finite import Weights
+from ..engine import barrier
+from ..engine.problems import LEAST_LOG, LEAST_WEIGHT
+from .fit import Fit
+
+_MOST_DIGITS = 30
+_FINEST = 1e-5  # of the sifted bits: a huge block's nat is less than the search resolves
+
+
+class _Offer(NamedTuple):
+    """A short `value` for a variable, which is then `z`. The `loss` that it causes is in nats."""
+
+    price: float
+    loss: float
+    variable: int
+    value: float
+    z: float
+
+
+def shortened(value: float, digits: int) -> tuple[float, float]:
+    """The nearest numbers below and above with so many binary digits after the leading one."""
+    mantissa, exponent = math.frexp(value)
+    steps, shift = math.ldexp(mantissa, digits + 1), exponent - digits - 1
+    return math.ldexp(math.floor(steps), shift), math.ldexp(math.ceil(steps), shift)
+
+
+def _offers(fit: Fit, variable: int, variance: float) -> Iterator[_Offer]:
+    """Ever longer values, until one is as good as exact. `variance` is that of a nat."""
+    problem, t, events, now = fit.problem, fit.case.t, fit.bound.events, fit.point.z[variable]
+    is_weight = variable < len(events)
+    exact = problem.log_weights(fit.point.z)[variable] if is_weight else math.exp(now) / 2
+
+    def offer(value: float) -> _Offer:
+        if is_weight:
+            y = math.expm1(min(value, 16)) / t
+            z = y + problem.operators.gamma[variable] * abs(y)
+            cost = price.of_weight(value, events[variable], events[0], t)
+            valid = 1 + t * z > LEAST_WEIGHT and value <= 16
+        else:
+            z, cost = math.log(2 * value), price.of_phase_error(value)
+            valid = LEAST_LOG < z <= 0
+        return _Offer(
+            cost, (z - now) ** 2 / (2 * variance) if valid else math.inf, variable, value, z
+        )
+
+    yield offer(0.0 if is_weight else 0.5)
+    for digits in range(_MOST_DIGITS):
+        pair = list(map(offer, shortened(exact, digits)))
+        yield from pair
+        if min(one.loss for one in pair) < 0.5:
+            return
+
+
+def short_weights(fit: Fit) -> Weights:
+    """The weights that leave the most credit once they are paid for."""
+    nat = 1 / (fit.case.t * fit.case.pulses)  # in the units of the search
+    beta = max(nat, barrier.beta_for(fit.problem, _FINEST))
+    start = fit.point if fit.point.beta >= beta else None
+    fit = fit._replace(point=barrier.solve(fit.problem, beta, start))
+    count, values = fit.problem.events + fit.problem.tags, dict[int, float]()
+    while len(values) < count:
+        variances = np.nan_to_num(fit.point.variances() * nat).clip(1e-300)
+        offers = [x for k in range(count) if k not in values for x in _offers(fit, k, variances[k])]
+        best = min(offers, key=lambda one: one.price + one.loss)
+        trial = _pinned(fit, best)
+        for _ in range(3):  # the bound may fall faster than its curvature says
+            lost = (fit.value - trial.value) / nat
+            if not lost > best.loss + 2 + beta / nat:
+                break
+            own = _offers(
+                fit,
+                best.variable,
+                variances[best.variable] * max(min(best.loss / lost, 0.25), 1e-6),
+            )
+            best = min(own, key=lambda one: one.price + one.loss)
+            trial = _pinned(fit, best)
+        fit, values[best.variable] = trial, best.value
+    found = [values[k] for k in range(count)]
+    return Weights(np.array(found[: fit.problem.events]), fit.case.t, found[fit.problem.events :])
+
+
+def _pinned(fit: Fit, offer: _Offer) -> Fit:
+    problem, point = fit.problem.with_pins({offer.variable: offer.z}), fit.point
+    z = problem.held(point.z)
+    if not len(problem.free):  # it is its own centre
+        last = barrier.Point(problem, z, point.beta)
+        last.newton_decrement = last.slope = 0.0
+        return fit._replace(problem=problem, point=last)
+    near = barrier.Point(problem, point.z, point.beta)
+    near.differentiate()
+    return fit._replace(problem=problem, point=barrier.resolve(problem, near, 0.1, z))
