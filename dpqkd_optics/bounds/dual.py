@@ -32,13 +32,28 @@ class Term(NamedTuple):
     tail: float
 
 
+class Pattern(NamedTuple):
+    """What encoding and the receiver make of a term: each entry is multiplied by that of `middle`.
+
+    Attributes:
+        half, size: If the receiver's chances are intervals: the pattern of half their widths, and
+            that of their greatest moduli. `middle` then need not be positive.
+        dark: [pattern, end], the term's chance with no light, by each of Bob's patterns.
+    """
+
+    middle: Array
+    half: Array | None = None
+    size: Array | None = None
+    dark: Array | None = None
+
+
 class Space(NamedTuple):
     """The diagonal blocks of all the M_o, padded to one size.
 
     Attributes:
         photons: [block, place], the row of a `Term` to which each place belongs.
         used: Which places are not padding.
-        copies: How many M_o each block stands for, by symmetry.
+        copies: The most M_o that a block stands for, by symmetry.
         error: For each row of a `Term`, a bound on the rounding of its encoded kets.
         unseen: For each row, the dimensions outside the blocks into which that error may point.
     """
@@ -62,36 +77,65 @@ def blocks_of(labels: Array) -> tuple[Array, Array]:
 class Operators:
     """The S_k, as `matrices` [k, block, row, column].
 
-    Encoding multiplies each entry of a term by that of a pattern. `scales` are the v > 0 that turn
+    A term c S_k is at most c matrices[k] + |c| spreads[k]. `scales` are the v > 0 that turn
     an entrywise uncertainty into operators -W <= X <= W. `gain_scale` sets how the cut-off part is
     split from the rest. Any values of the two are valid.
     """
 
     def __init__(
-        self, space: Space, terms: Sequence[Term], patterns: Array, scales: Array, gain_scale: float
+        self,
+        space: Space,
+        terms: Sequence[Term],
+        patterns: Sequence[Pattern],
+        scales: Array,
+        gain_scale: float,
     ) -> None:
-        self.space, self.patterns, self.scales = space, patterns, scales
+        self.space, self.scales = space, scales
         rows, columns = space.photons[:, :, None], space.photons[:, None, :]
         self.centres = centres = np.array([term.centre for term in terms])
-        self.matrices: Array = patterns * centres[:, rows, columns]
+        placed, middles = centres[:, rows, columns], np.array([one.middle for one in patterns])
+        self.matrices: Array = middles * placed
+
+        # Each ket is a kept part plus a cut-off part. Their cross terms are at most gamma times
+        # the first's projector plus 1 / gamma times the second's. One operator covers the second
+        # for all the outcomes, and its trace is at most twice the tail.
+        tails = 2 * np.array([term.tail for term in terms])
+        self.gamma: Array = np.minimum(np.sqrt(tails / gain_scale), 0.5)
+        self.outside: Array = tails + tails / np.maximum(self.gamma, 1e-300)
+
+        self.spreads: Array | None = None
+        self.patterns = middles  # positive ones, which bound the true ones on both sides
+        if any(one.half is not None for one in patterns):
+            # A chance x in its interval gives at most c x + gamma |c x|, where the coefficient
+            # that is kept is c + gamma |c|.
+            halves = np.array([0 * x.middle if x.half is None else x.half for x in patterns])
+            sizes = np.array([x.middle if x.size is None else x.size for x in patterns])
+            gamma = self.gamma[:, None, None, None]
+            slack = (halves + gamma * (sizes - middles)) / (1 - gamma)
+            self.spreads, self.patterns = slack * placed, sizes - halves + slack
+        darks = [np.zeros((4, 2)) if one.dark is None else one.dark for one in patterns]
+        self.dark: Array | None = (
+            np.array(darks) if any(x.dark is not None for x in patterns) else None
+        )
         size = np.abs(centres)
         self.uncertainties: Array | None = None
-        self.spreads: Array | None = None  # the W_k, encoded
         if any(term.uncertainty is not None for term in terms):
             exact = np.zeros(centres.shape[1:])
             bounds = np.array([exact if t.uncertainty is None else t.uncertainty for t in terms])
             widths = bounds @ scales / scales * (1 + 1e-12)
             self.uncertainties, size = bounds, size + widths[:, :, None] * np.eye(len(scales))
-            self.spreads = patterns * (widths[:, rows] * (rows == columns))
+            own = self.patterns * (widths[:, rows] * (rows == columns))
+            self.spreads = own if self.spreads is None else self.spreads + own
         relative = space.error[:, None] + space.error + 4 * (len(terms) + 8) * UNIT
         rounding = np.array([term.rounding for term in terms]) + relative * size
-        self._rounding = space.copies * rounding.sum(axis=2)
+        reach = 1 if self.patterns is middles else 4  # no entry of such a pattern is larger
+        self._rounding = reach * space.copies * rounding.sum(axis=2)
 
-        # Each ket is a kept part plus a cut-off part. Their cross terms are at most gamma times
-        # the first's projector plus 1 / gamma times the second's. The 2 is for the two outcomes.
-        tails = 2 * np.array([term.tail for term in terms])
-        self.gamma: Array = np.minimum(np.sqrt(tails / gain_scale), 0.5)
-        self.outside: Array = tails + tails / np.maximum(self.gamma, 1e-300)
+    def spread_costs(self) -> Array:
+        """Roughly the tr(W_k E), if the yields go as the square of the scales."""
+        assert self.spreads is not None
+        diagonals = self.spreads.diagonal(axis1=2, axis2=3).real
+        return np.asarray(np.tensordot(diagonals, self.scales[self.space.photons] ** 2, 2) / 2)
 
     def charge(self, coefficients: Array) -> float:
         """An upper bound on c."""
@@ -104,7 +148,14 @@ class Operators:
         places = np.arange(matrix.shape[1])
         matrix[:, places, places] += shift[self.space.photons] * self.space.used
         beyond = float(np.abs(coefficients) @ self.outside + shift @ self.space.unseen)
-        return (positive_trace(matrix) + beyond) * (1 + 1e-10)
+        return (positive_trace(matrix) + beyond) * (1 + 1e-10) + self._without_light(coefficients)
+
+    def _without_light(self, coefficients: Array) -> float:
+        """tr M_none, at the worse end for each of Bob's patterns."""
+        if self.dark is None:
+            return 0.0
+        worst = np.tensordot(coefficients, self.dark, 1).max(axis=1).sum()
+        return float(worst + 1e-13 * np.abs(coefficients) @ self.dark[:, :, 1].sum(axis=1))
 
 
 def ends_of(events: Iterable[Event]) -> Array:

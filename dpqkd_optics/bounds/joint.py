@@ -50,7 +50,7 @@ class JointBound:
     ) -> None:
         self.table, self.events, self.choices = table, events or table.used, choices
         self.light = light = light_of(source, choices.cutoff)
-        self.encoder = encoder_of(source, light)
+        self.encoder = encoder_of(source, light, table.receiver, self.events)
         self.tags = tags_of(light, choices.order, choices.trade_off) if choices.order else ()
         terms = [light.state(event.span) for event in self.events]
         patterns = [self.encoder.pattern(event.clicks) for event in self.events]
@@ -61,7 +61,7 @@ class JointBound:
                 terms += [tag.term(light, event.span)] * 2
                 patterns += self.encoder.tagged[tag.j]
         self.operators = dual.Operators(
-            self.encoder.space, terms, np.array(patterns), choices.scales, choices.gain_scale
+            self.encoder.space, terms, patterns, choices.scales, choices.gain_scale
         )
 
     def credits(self, phase_errors: Sequence[float]) -> Array:

@@ -33,7 +33,7 @@ def plain_operators(
         terms, owners = terms + [tag] * count, owners + list(range(count))
     own = np.repeat(np.eye(count)[owners], len(places), axis=1)
     patterns = own[:, :, None, None] * (space.used[:, :, None] & space.used[:, None, :])
-    return Operators(space, terms, patterns, scales, gain_scale)
+    return Operators(space, terms, list(map(dual.Pattern, patterns)), scales, gain_scale)
 
 
 def tag_gain(operators: Operators, y: Array, ends: Array, signs: Array) -> float:

@@ -19,7 +19,7 @@ def of_counts(certificate: Certificate, rows: Sequence[Counted]) -> Events:
         sent, clicks, errors, doubt = (math.nan if x is None else float(x) for x in row[:4])
         mus, spans = certificate.data.mus(i), _floats([row.span])
         lines.append(Line(i, basis, mus, spans, sent, clicks, errors, doubt))
-    return Events.of(lines, is_finite=True)
+    return Events.of(lines, True, certificate.receiver, certificate.source.states)
 
 
 def of_gains(certificate: Certificate, rows: Sequence[Row]) -> Events:
@@ -27,4 +27,4 @@ def of_gains(certificate: Certificate, rows: Sequence[Row]) -> Events:
     for i, (row, gain, rate) in enumerate(zip(rows, data.gain, data.qber, strict=True)):
         counts = 1.0, gain, math.nan if rate is None else gain * rate, 0.0
         lines.append(Line(i, row.basis, data.mus(i), _floats(row.spans), *counts, _floats(row[2:])))
-    return Events.of(lines, is_finite=False)
+    return Events.of(lines, False, certificate.receiver, certificate.source.states)

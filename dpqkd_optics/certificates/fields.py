@@ -1,10 +1,12 @@
 """The entries of a certificate, each checked as it is read."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from typing import Any
 
 from .. import checks
+from ..devices.receiver import Receiver
 from ..devices.source import Source
 from ..errors import InputError
 
@@ -30,13 +32,25 @@ def numbers(
     return [checks.real(name, value, low, high) for value in found]
 
 
-def source(given: object, version: int) -> Source:
+def _exactly(given: object, names: list[str], where: str) -> dict[str, Any]:
     """Every field must be there, and no other, so that none can be read in two ways."""
+    found = {name: get(given, name, where) for name in names}
+    if isinstance(given, Mapping) and (unknown := set(given) - set(names)):
+        raise InputError(f"{where} has an unknown entry {checks.shown(min(unknown, key=str))}")
+    return found
+
+
+def receiver(given: object) -> Receiver:
+    found = Receiver(**_exactly(given, [x.name for x in dataclasses.fields(Receiver)], "receiver"))
+    if found.passive and found.dark_counts is None:
+        raise InputError("a passive receiver needs its dark_counts; got null")
+    return found
+
+
+def source(given: object, version: int) -> Source:
     names = ["phases", "phase_errors", "encoding_errors", "split", "jitter"]
     names += ["phase_uncertainty", "intensity_uncertainty"] * (version > 1)
-    fields = {name: get(given, name, "source") for name in names}
-    if isinstance(given, Mapping) and (unknown := set(given) - set(names)):
-        raise InputError(f"source has an unknown entry {checks.shown(min(unknown, key=str))}")
+    fields = _exactly(given, names + ["states"] * (version > 2), "source")
     if fields["phases"] is None:
         raise InputError("source needs its number of phases; got null")
     if fields["phases"] == "inf":

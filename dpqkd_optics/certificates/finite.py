@@ -80,20 +80,20 @@ def counted_rows(claim: Certificate) -> list[Counted]:
 
 def events_of(claim: Certificate, rows: list[Counted]) -> dict[tuple[int, str], Fraction]:
     """The count of each event. The rows alone fix which these are, and no click is in two."""
-    names = {
-        "key": ("key",),
-        "test": ("test", "right", "wrong"),
-        "mixed": ("key", "same", "differs"),
-    }
-    events = {}
-    for i, (basis, row) in enumerate(zip(claim.bases, rows, strict=True)):
-        if basis == "key" or row.errors is None or claim.data.intensity[i] == 0:
-            events[i, names[basis][0]] = row.detected
-        else:
-            events[i, names[basis][1]], events[i, names[basis][2]] = (
-                row.detected - row.errors,
-                row.errors,
-            )
+    events, seen = {}, set[tuple[float, int, str]]()
+    absent = {f"T{o}" for o in (0, 1) if not claim.receiver.efficiencies[2 + o]}
+    for i, (basis, row, mu) in enumerate(zip(claim.bases, rows, claim.data.intensity, strict=True)):
+        total, *parts = joint.EVENTS[basis]
+        counts = {total: row.detected}
+        if parts and row.errors is not None and mu:
+            counts = dict(zip(parts, (row.detected - row.errors, row.errors), strict=True))
+        for name, count in counts.items():
+            pairs = joint.pairs_of(claim.source, basis, name)
+            if seen & (own := {(mu, *pair) for pair in pairs}):
+                raise InvalidError(f"row {i + 1} counts clicks that another row counts too")
+            seen |= own
+            if count or {pattern for _, pattern in pairs} - absent:
+                events[i, name] = count
     return events
 
 
@@ -127,11 +127,15 @@ def supported_length(claim: Certificate, block: FiniteWitness) -> tuple[int, lis
         raise InvalidError(
             "it has a weight that is out of range, or for an event that its rows do not count"
         )
-    if sum(row.sent - 1 for row in rows) > 1.005 * block.pulses:
+    apart = ("key", "test") if claim.receiver.passive else ("key", "test", "mixed")
+    if (
+        sum(row.sent - 1 for row, x in zip(rows, claim.bases, strict=True) if x in apart)
+        > 1.005 * block.pulses
+    ):
         raise InvalidError("its rows have more pulses than its block")
     keyed = [i for i, row in enumerate(rows) if claim.bases[i] == "key" and row.errors is not None]
     with precision():
-        charge = joint.Charge(claim.source, block.component)
+        charge = joint.Charge(claim.source, claim.receiver, block.component)
         weights = [(float(rows[i].sent), block.log_weights.get((i, x), 0.0)) for i, x in events]
         t, rates, surprise = _terms(claim, block, charge, weights)
         factors = [((2 - 2 * q) ** -t - 1, (2 * q) ** -t - 1) for q in rates]
@@ -139,7 +143,11 @@ def supported_length(claim: Certificate, block: FiniteWitness) -> tuple[int, lis
         for (i, event), count in events.items():
             log, sent = arb(block.log_weights.get((i, event), 0)), balls.exact(rows[i].sent)
             total += balls.exact(count) * log
-            charge.add_event(event, rows[i].span, sent * log.expm1())
+            charge.add_event(
+                joint.pairs_of(claim.source, claim.bases[i], event),
+                rows[i].span,
+                sent * log.expm1(),
+            )
             if i in keyed:
                 charge.add_tags(
                     rows[i].span, [(sent * log.exp() * a, sent * log.exp() * b) for a, b in factors]

@@ -3,30 +3,62 @@
 It does not optimise, and takes from a certificate only choices that are valid whatever they are.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import TypeAlias
 
 from flint import acb, acb_mat, arb
 
 from .. import checks
+from ..devices.receiver import Receiver
 from ..devices.source import Source
 from ..errors import InputError
 from ..precision import precision
 from . import balls, fields, statistics
+from .fields import InvalidError
 from .light import Light, Piece, check_weights, split
+from .outcomes import hidden_outcomes
 from .proof import Component
+from .reading import Certificate
 from .statistics import Interval, Row
 
-# For each event: the bases whose rows count it, its clicks, and PM2's settings for each outcome.
-EVENTS = {
-    "key": (("both", "key", "mixed"), "total", ((0, 2), (0, 2))),
-    "test": (("both", "test"), "total", ((1, 3), (1, 3))),
-    "right": (("both", "test"), "right", ((1,), (3,))),
-    "wrong": (("both", "test"), "wrong", ((3,), (1,))),
-    "same": (("mixed",), "right", ((0,), (2,))),
-    "differs": (("mixed",), "wrong", ((2,), (0,))),
+Pairs: TypeAlias = Sequence[tuple[int, str]]  # of Alice's setting and Bob's pattern
+
+_ALICE = {"key": (0, 2), "test": (1, 3), "any": (0, 1, 2, 3)}
+_ALICE |= {"key_0": (0,), "test_0": (1,), "key_1": (2,), "test_1": (3,)}
+_BOB = {"K": ["K"], "T": ["T0", "T1"], "T0": ["T0"], "T1": ["T1"], "X": ["X"]}
+_TEST = {
+    "test": [(1, "T0"), (1, "T1"), (3, "T0"), (3, "T1")],
+    "right": [(1, "T0"), (3, "T1")],
+    "wrong": [(1, "T1"), (3, "T0")],
 }
+# The events that a row of each basis counts, with that of all its clicks first.
+EVENTS: dict[str, dict[str, list[tuple[int, str]]]] = {
+    "key": {"key": [(0, "K"), (2, "K")]},
+    "test": _TEST,
+    "both": {"key": [(0, "K"), (2, "K")], **_TEST},
+    "mixed": {
+        "key": [(0, "T0"), (0, "T1"), (2, "T0"), (2, "T1")],
+        "same": [(0, "T0"), (2, "T1")],
+        "differs": [(0, "T1"), (2, "T0")],
+    },
+} | {
+    f"{alice}/{bob}": {"clicks": list(itertools.product(settings, patterns))}
+    for (alice, settings), (bob, patterns) in itertools.product(_ALICE.items(), _BOB.items())
+}
+_NAMES = list(dict.fromkeys(name for own in EVENTS.values() for name in own))
+_PARTS = {"right": "right", "same": "right", "wrong": "wrong", "differs": "wrong"}
+
+
+def pairs_of(source: Source, basis: str, event: str) -> Pairs:
+    """Those that the source can send."""
+    pairs = [(b, x) for b, x in EVENTS[basis][event] if b < source.states]
+    if not pairs:
+        raise InvalidError("it has a row for the fourth state of a source with three")
+    return pairs
 
 
 def read_component(component: object) -> Component:
@@ -46,14 +78,14 @@ def read_component(component: object) -> Component:
 
 def read_events(entries: object, name: str, bases: Sequence[str]) -> dict[tuple[int, str], float]:
     """The number that each (row, event) has, where that is not zero."""
-    if not isinstance(entries, Mapping) or set(entries) - set(EVENTS):
-        raise InputError(f"{name} must have only the entries {', '.join(EVENTS)}")
+    if not isinstance(entries, Mapping) or set(entries) - set(_NAMES):
+        raise InputError(f"{name} must have only the entries {', '.join(_NAMES)}")
     found = {}
     for event, values in entries.items():
         for row, value in enumerate(
             fields.numbers(f"{name}.{event}", values, len(bases), -1e100, 1e100)
         ):
-            if value and bases[row] not in EVENTS[event][0]:
+            if value and event not in EVENTS[bases[row]]:
                 raise InputError(
                     f"row {row + 1}, of the {bases[row]} basis, has no event '{event}'"
                 )
@@ -63,9 +95,9 @@ def read_events(entries: object, name: str, bases: Sequence[str]) -> dict[tuple[
 
 
 class Charge:
-    """Adds up M_o = sum_bc V_b K_obc V_c^dag, and bounds c = tr(M_0)_+ + tr(M_1)_+."""
+    """Adds up M_h - M_none = sum_bc V_b K_hbc V_c^dag for each hidden outcome, and bounds c."""
 
-    def __init__(self, source: Source, choices: Component) -> None:
+    def __init__(self, source: Source, receiver: Receiver, choices: Component) -> None:
         self.source, self.choices = source, choices
         self.light = Light(source, choices.scales)
         self.picked, self.gram = self.light.pick(choices.order)
@@ -73,19 +105,38 @@ class Charge:
         self.errors = [arb(error) for error in source.encoding_errors or [0] * 4]
         size, self.rest = self.light.size, arb(0)
         pairs = [(0, 0), (1, 1), (2, 2), (3, 3), (0, 2), (2, 0)]
-        self.kernels = [{pair: acb_mat(size, size) for pair in pairs} for _ in range(2)]
+        self.outcomes, self.none = hidden_outcomes(receiver)
+        self.kernels = [{pair: acb_mat(size, size) for pair in pairs} for _ in self.outcomes]
+        self.by_pattern: dict[str, arb] = {}  # what the chance of each adds to tr M_none
 
     def _bounded(self, coefficient: arb, piece: Piece) -> acb_mat:
         """An operator that bounds the coefficient times the piece, below the cutoff."""
-        kept, rest = split(coefficient, piece.tail, self.choices.gain_scale)
-        self.rest += rest
+        kept, _ = split(coefficient, piece.tail, self.choices.gain_scale)
         return piece.centre * kept + piece.width * abs(kept)
 
-    def add_event(self, event: str, span: Interval, coefficient: arb) -> None:
-        half = self._bounded(coefficient, self.light.state(span)) / 2
-        for kernel, settings in zip(self.kernels, EVENTS[event][2], strict=True):
-            for b in settings:
-                kernel[b, b] += half
+    def _charge_tail(self, coefficient: arb, piece: Piece) -> None:
+        """Once for all the outcomes, as no setting's chances add up to more than 2."""
+        self.rest += split(coefficient, piece.tail, self.choices.gain_scale)[1]
+
+    def add_event(self, pairs: Pairs, span: Interval, coefficient: arb) -> None:
+        piece, settings = self.light.state(span), sorted({b for b, _ in pairs})
+        self._charge_tail(coefficient, piece)
+        each = coefficient / len(settings)
+
+        @functools.cache
+        def at_worst(low: Fraction, high: Fraction) -> acb_mat:
+            return self._bounded((each * balls.exact(low)).max(each * balls.exact(high)), piece)
+
+        for _, pattern in pairs:
+            self.by_pattern[pattern] = self.by_pattern.get(pattern, arb(0)) + each
+        for (kernel, h), b in itertools.product(
+            zip(self.kernels, self.outcomes, strict=True), settings
+        ):
+            own = [pattern for setting, pattern in pairs if setting == b]
+            low = sum(h.chance(x)[0] - self.none.chance(x)[1] for x in own)
+            high = sum(h.chance(x)[1] - self.none.chance(x)[0] for x in own)
+            if low or high:
+                kernel[b, b] += at_worst(low, high)
 
     def credits(self) -> list[tuple[arb, arb]]:
         """For each tag, that of a guessed round and of a missed one."""
@@ -97,11 +148,14 @@ class Charge:
             if not weight or (j and not span[0]):
                 continue
             piece = self.light.tag(picked, j, weight, span)
-            guessed, missed = (self._bounded(c, piece) / 4 for c in coefficients[j])
+            for coefficient in coefficients[j]:
+                self._charge_tail(coefficient, piece)
+            bounded = [self._bounded(c, piece) / 4 for c in coefficients[j]]
             follows_bob = j == len(self.picked) - 1
             chi = -(arb.pi() + self.errors[2] - self.errors[0]) / 2 if follows_bob else arb(0)
-            for outcome, kernel in enumerate(self.kernels):
-                turn = acb(0, chi).exp() * (-1 if follows_bob and outcome else 1)
+            for h, kernel in zip(self.outcomes, self.kernels, strict=True):
+                guessed, missed = (one * balls.exact(h.good) for one in bounded)
+                turn = acb(0, chi).exp() * (-1 if follows_bob and h.guess else 1)
                 kernel[0, 0] += guessed + missed
                 kernel[2, 2] += guessed + missed
                 kernel[2, 0] += (guessed - missed) * turn
@@ -129,6 +183,9 @@ class Charge:
 
     def total(self) -> arb:
         frames, size, period, total = self._frames(), self.light.size, self.light.period, self.rest
+        for pattern, weight in self.by_pattern.items():
+            least, most = (weight * balls.exact(x) for x in self.none.chance(pattern))
+            total += least.max(most)
         for first in range(period):
             photons = list(enumerate(range(first, size, period)))
             frame = acb_mat(4 * len(photons), 4 * len(photons))
@@ -144,24 +201,25 @@ class Charge:
 
 
 def supported_rate(
-    source: Source,
+    claim: Certificate,
     rows: Sequence[Row],
-    error_correction: float,
     choices: Component,
     multipliers: Mapping[tuple[int, str], float],
 ) -> float:
     """The greatest key rate that the multipliers prove, with key from the first row."""
     with precision():
-        charge, gains = Charge(source, choices), arb(0)
+        charge, gains = Charge(claim.source, claim.receiver, choices), arb(0)
         for (row, event), y in multipliers.items():
-            low, high = getattr(rows[row], EVENTS[event][1])
+            low, high = getattr(rows[row], _PARTS.get(event, "total"))
             gains += y * balls.exact(low if y > 0 else high)
-            charge.add_event(event, rows[row].spans[0], arb(y))
+            charge.add_event(
+                pairs_of(claim.source, rows[row].basis, event), rows[row].spans[0], arb(y)
+            )
         charge.add_tags(
             rows[0].spans[0], [(-guessed, -missed) for guessed, missed in charge.credits()]
         )
         secret = (gains - charge.total()) / arb.const_log2()
         if not secret <= balls.exact(rows[0].total[1]):  # no channel gives more key than clicks
             return 0.0
-        rate = balls.below(secret - statistics.leak(rows[0], error_correction))
+        rate = balls.below(secret - statistics.leak(rows[0], claim.error_correction))
     return rate if 0 < rate < math.inf else 0.0

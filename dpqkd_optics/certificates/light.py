@@ -158,7 +158,7 @@ def check_weights(weights: Sequence[float], gram: list[list[arb]]) -> None:
 def split(coefficient: arb, tail: arb, gain_scale: float) -> tuple[arb, arb]:
     """The coefficient of an operator's part below the cutoff, and the charge for the rest.
 
-    The rest is counted for two outcomes. Any gamma > 0 is valid.
+    The rest is counted twice, which covers all the outcomes. Any gamma > 0 is valid.
     """
     gamma = arb(min((2 * balls.above(tail) * (1 + 1e-9) / gain_scale) ** 0.5, 0.5))
     return coefficient + gamma * abs(coefficient), abs(coefficient) * 2 * tail * (1 + 1 / gamma)

@@ -111,6 +111,8 @@ def supported_rate(claim: Certificate, rows: Sequence[Row]) -> float:
     """The greatest key rate that the certificate proves, with key from the first row."""
     sources, component = senders_of(claim), fields.get(claim.document, "component")
     uncertain = any(one.phase_uncertainty or one.intensity_uncertainty for one in sources)
+    if any(one.states < 4 for one in sources):
+        raise InvalidError("the bound for MDI-QKD needs four states")
     if uncertain or claim.data.intensity_margin or not set(claim.bases) <= {"key", "test"}:
         raise InvalidError(
             "the bound for MDI-QKD needs exact sources, and rows of the key and test bases"

@@ -4,20 +4,15 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
-from ..devices import events
-from ..devices.events import Event
+from ..devices.events import KEY, Events
 from ..devices.evidence import Evidence
 from ..devices.source import Source
 
 ByEvent: TypeAlias = Mapping[tuple[int, str], float]  # by the row's place and the event's name
-NAMES = {
-    events.KEY: "key",
-    events.MIXED: "key",
-    events.TEST: "test",
-    events.RIGHT: "right",
-    events.WRONG: "wrong",
-    events.SAME: "same",
-    events.DIFFERS: "differs",
+_NAMES = {
+    "key": ("key",),
+    "test": ("test", "right", "wrong"),
+    "mixed": ("key", "same", "differs"),
 }
 
 
@@ -97,8 +92,15 @@ class Proof(NamedTuple):
         return " ".join(self.notes)
 
 
-def by_event(table: events.Events, used: Sequence[Event], values: Sequence[float]) -> ByEvent:
-    """A number for each event, under the names that a certificate gives them."""
-    lines = table.lines
-    pairs = zip(used, values, strict=True)
-    return {(lines.index(event.line), NAMES[event.clicks]): value for event, value in pairs}
+def names_of(table: Events) -> list[tuple[int, str]]:
+    """What a certificate calls each event that the joint bound takes."""
+    lines, found = table.lines, {}
+    for row in table.rows:
+        basis = row.basis if row.basis != "both" else "key" if row.total.clicks == KEY else "test"
+        for event, name in zip(row[1:], _NAMES.get(basis, ("clicks",)), strict=False):
+            found[event.line, event.clicks] = lines.index(event.line), name
+    return [found[event.line, event.clicks] for event in table.used]
+
+
+def by_event(table: Events, values: Sequence[float]) -> ByEvent:
+    return dict(zip(names_of(table), values, strict=True))

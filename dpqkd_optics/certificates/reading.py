@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from .. import checks
+from ..devices.events import BASES, SINGLES
 from ..devices.link import MAX_ERROR_CORRECTION
 from ..devices.measurements import COLUMNS, MOST_PAIRS, Measurements
+from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
 from ..errors import InputError
 from . import fields
@@ -26,6 +28,7 @@ class Certificate(NamedTuple):
     version: int
     bound: str
     source: Source
+    receiver: Receiver
     data: Measurements
     bases: tuple[str, ...]
     given: tuple[Mapping[str, Any], ...]
@@ -118,7 +121,7 @@ def read(document: Any) -> Certificate:
             for key, column in columns.items()
             if key not in ("sent", "detected", "errors")
         }
-    allowed = ("both", "key", "test", "mixed")
+    allowed = (*BASES, *(SINGLES if version > 2 and bound in ("joint", "finite") else ()))
     bases = tuple(
         checks.choice("basis", x, allowed) for x in columns.get("basis", ["both"] * len(given))
     )
@@ -126,4 +129,17 @@ def read(document: Any) -> Certificate:
     checks.signal(data.intensity[0])
     if bases[0] not in ("both", "key") or (bound == "components" and set(bases) != {"both"}):
         raise InputError(f"the bound '{bound}' cannot take its key from rows of these bases")
-    return Certificate(version, bound, source, data, bases, given, document)
+    described = version > 2 and bound != "mdi"
+    if not described and "receiver" in document:
+        raise InputError("it has a receiver, for which its format or its bound has no proof")
+    receiver = fields.receiver(fields.get(document, "receiver")) if described else IDEAL
+    if (bound not in ("joint", "finite") or "both" in bases) and not (
+        receiver.is_ideal and source.states == 4
+    ):
+        raise InputError(
+            "only the tight bound, with rows for each basis, has a proof for three states or for "
+            "a receiver that is not ideal"
+        )
+    if receiver.passive and not any(basis.endswith("/X") for basis in bases):
+        raise InputError("its receiver is passive, but it counts no cross clicks")
+    return Certificate(version, bound, source, receiver, data, bases, given, document)

@@ -141,11 +141,7 @@ def _tail_below(count: int, trials: int, chance: Fraction, tail: float) -> bool:
 
 def _with_vacuum(rows: list[Row], data: Measurements, exact: bool) -> list[Row]:
     """A vacuum's clicks are half wrong. Its exact gains in BB84 are one, somewhere between them."""
-    dark = [
-        i
-        for i, mu in enumerate(data.intensity)
-        if mu == 0 or (data.intensity_b and not data.intensity_b[i])
-    ]
+    dark = [i for i in range(len(rows)) if not all(data.mus(i)) and "/" not in rows[i].basis]
     found = rows.copy()
     for i in dark:
         low, high = rows[i].total

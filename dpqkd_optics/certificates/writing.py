@@ -6,6 +6,7 @@ from typing import Any
 
 from ..devices.evidence import Evidence
 from ..devices.source import Source
+from ..results import plain
 from ..version import __version__
 from .proof import ByEvent, Component, FiniteWitness, JointWitness, MdiWitness, Proof
 
@@ -26,7 +27,11 @@ def write(proof: Proof) -> dict[str, Any]:
         "failure_probability": evidence.failure_probability,
         "key_basis": evidence.key_basis,
         "source": source_entry(source),
-        **({"source_b": source_entry(other[0])} if other else {}),
+        **(
+            {"source_b": source_entry(other[0])}
+            if other
+            else {"receiver": plain(evidence.events.receiver)}
+        ),
         "statistics": _statistics(evidence),
         **copy.deepcopy(_witness(proof)),
     }
@@ -43,6 +48,7 @@ def source_entry(source: Source) -> dict[str, Any]:
         "jitter": source.jitter,
         "phase_uncertainty": source.phase_uncertainty,
         "intensity_uncertainty": source.intensity_uncertainty,
+        "states": source.states,
     }
 
 

@@ -2,14 +2,18 @@
 
 An event is something that a lab counts: at one intensity, a set of pairs of Alice's setting and
 Bob's pattern. The settings 0 and 2 are her key basis, and 1 and 3 her test basis. The patterns are
-K for a click in his key basis, and T0 and T1 for the outcomes of his test basis.
+K for a click in his key basis, T0 and T1 for the outcomes of his test basis, and X for clicks in
+both arms of a passive receiver.
 """
 
+import itertools
 import math
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple, TypeAlias
+
+from .receiver import IDEAL, Receiver
 
 Span: TypeAlias = tuple[float, float]  # the least and the greatest that a value may be
 Clicks: TypeAlias = frozenset[tuple[int, str]]
@@ -26,6 +30,21 @@ TEST, MIXED = RIGHT | WRONG, SAME | DIFFERS
 
 _KEY, _TEST = (KEY, KEY_RIGHT, KEY_WRONG), (TEST, RIGHT, WRONG)
 _ROWS = {"key": [_KEY], "test": [_TEST], "both": [_KEY, _TEST], "mixed": [(MIXED, SAME, DIFFERS)]}
+BASES = tuple(_ROWS)
+# A line may also be one event, whose basis is named as Alice's states / Bob's patterns.
+SETTINGS: dict[str, tuple[int, ...]] = {
+    "key_0": (0,),
+    "test_0": (1,),
+    "key_1": (2,),
+    "test_1": (3,),
+}
+SETTINGS |= {"key": (0, 2), "test": (1, 3), "any": (0, 1, 2, 3)}
+PATTERNS = {"K": ("K",), "T0": ("T0",), "T1": ("T1",), "X": ("X",), "T": ("T0", "T1")}
+SINGLES = {
+    f"{alice}/{bob}": frozenset(itertools.product(SETTINGS[alice], PATTERNS[bob]))
+    for alice, bob in itertools.product(SETTINGS, PATTERNS)
+}
+_ROWS |= {name: [(clicks, frozenset(), frozenset())] for name, clicks in SINGLES.items()}
 # Every gain is widened for the rounding of the numbers given: by a share of its value, and by a
 # share of the largest gain, since an exact zero would need an infinite multiplier.
 _RELATIVE, _OF_LARGEST, _ABSOLUTE = 1e-10, 1e-11, 1e-30
@@ -37,7 +56,8 @@ class Event(NamedTuple):
     Attributes:
         line: Its place in the measurements.
         mus, spans: Each sender's stated intensity, and where the true one lies.
-        pulses: Those that could cause it; 1 where only a gain is known.
+        pulses: Those that could cause it, shared equally by its settings; 1 where only a gain is
+            known. For an active receiver they are those with Bob in the basis of its patterns.
         count: NaN if it was not recorded.
         gain: Where its chance for each of those pulses lies.
         doubt: What may have to be added to a count that comes from a rounded error rate.
@@ -65,7 +85,8 @@ class Event(NamedTuple):
 class Row(NamedTuple):
     """All the clicks of one intensity and pair of bases, and the two events into which they fall.
 
-    `basis` is that of its line: "key", "test", "mixed", or "both" if it stands for either.
+    `basis` is that of its line: "key", "test", "mixed", "both" if it stands for either, or one of
+    `SINGLES`, which has no parts.
     """
 
     basis: str
@@ -77,7 +98,7 @@ class Row(NamedTuple):
     def is_split(self) -> bool:
         """Whether the two parts say more of the channel than the total does."""
         known = not math.isnan(self.wrong.count)
-        return known and self.total.clicks != KEY and self.total.mu > 0
+        return known and self.basis in BASES and self.total.clicks != KEY and self.total.mu > 0
 
 
 class Line(NamedTuple):
@@ -98,7 +119,7 @@ class Line(NamedTuple):
     doubt: float = 0.0
     gains: tuple[Span, ...] | None = None
 
-    def rows(self, carries_key: bool) -> Iterator[Row]:
+    def rows(self, carries_key: bool, states: int = 4) -> Iterator[Row]:
         """No light carries no bit, so a vacuum's clicks are half wrong whatever was counted."""
         counts = self.detected, self.detected - self.errors, self.errors
         gains = self.gains or tuple((n / self.sent, n / self.sent) for n in counts)
@@ -108,32 +129,44 @@ class Line(NamedTuple):
         elif math.isnan(self.errors) or not all(self.mus):
             gains = gains[0], (0.0, high), (0.0, high)
         doubts = 0.0, self.doubt, -self.doubt
-        for kinds in _ROWS[self.basis]:
+        for kinds in _kinds(self.basis, states):
             total, right, wrong = (
                 Event(self.place, self.mus, self.spans, clicks, self.sent, count, gain, doubt)
                 for clicks, count, gain, doubt in zip(kinds, counts, gains, doubts, strict=True)
             )
-            total = total._replace(carries_key=carries_key and total.clicks == KEY)
+            total = total._replace(carries_key=carries_key and kinds == _KEY)
             yield Row(self.basis, total, right, wrong)
+
+
+@cache
+def _kinds(basis: str, states: int) -> list[tuple[Clicks, ...]]:
+    """The total and the two parts of each row of such a line. Three states lack the setting 3."""
+    return [
+        tuple(frozenset(pair for pair in clicks if pair[0] < states) for clicks in kinds)
+        for kinds in _ROWS[basis]
+    ]
 
 
 @dataclass(frozen=True)
 class Events:
-    """A run's events, with the signal of the key basis first.
+    """A run's events at one `receiver`, with the signal of the key basis first.
 
     A finite key rests on their counts, and a rate on their gains.
     """
 
     rows: tuple[Row, ...]
     is_finite: bool
+    receiver: Receiver = IDEAL
 
     @classmethod
-    def of(cls, lines: Iterable[Line], is_finite: bool) -> "Events":
+    def of(
+        cls, lines: Iterable[Line], is_finite: bool, receiver: Receiver = IDEAL, states: int = 4
+    ) -> "Events":
         """A rate is that of the signal. A finite key takes every row whose errors are known."""
         rows: list[Row] = []
         for line in lines:
-            rows += line.rows(not math.isnan(line.errors) if is_finite else not rows)
-        return cls(tuple(rows), is_finite)
+            rows += line.rows(not math.isnan(line.errors) if is_finite else not rows, states)
+        return cls(tuple(rows), is_finite, receiver)
 
     @property
     def signal(self) -> Row:
@@ -159,7 +192,8 @@ class Events:
 
     @property
     def least_gain(self) -> float:
-        return min(event.gain[1] for event in self.totals)
+        """That of any row but the cross clicks."""
+        return min(row.total.gain[1] for row in self.rows if not row.basis.endswith("/X"))
 
     @property
     def brightest(self) -> float:
@@ -173,6 +207,11 @@ class Events:
     def with_total(self, clicks: Clicks) -> list[Row]:
         """The rows of one pair of bases."""
         return [row for row in self.rows if row.total.clicks == clicks]
+
+    @property
+    def test_rows(self) -> list[Row]:
+        """Those with both sides in the test basis."""
+        return [x for x in self.rows if x.basis in ("test", "both") and x.total.clicks != KEY]
 
     def of_lines(self, lines: Collection[int]) -> "Events":
         return replace(self, rows=tuple(row for row in self.rows if row.total.line in lines))
@@ -202,12 +241,13 @@ class Events:
             if row.is_split:
                 found += [total] * (not self.is_finite and _total_says_more(row))
                 found += [row.right, row.wrong]
-            elif self.is_finite or total.span[1]:
+            elif self.is_finite or total.span[1] or not self.receiver.is_ideal or "/" in row.basis:
                 found.append(total)
             elif total.gain not in dark:  # the vacuum is one state in any basis
                 found.append(total)
                 dark.add(total.gain)
-        return found
+        absent = {f"T{o}" for o in (0, 1) if not self.receiver.efficiencies[2 + o]}
+        return [e for e in found if e.count or {pattern for _, pattern in e.clicks} - absent]
 
 
 def _total_says_more(row: Row) -> bool:

@@ -32,7 +32,7 @@ def pm2_errors(source: Source) -> tuple[float, ...]:
 
 def with_continuous_phase(source: Source) -> Source:
     """The same splitter and PM2 behind a perfect PM1: the source that rates are set beside."""
-    return Source(math.inf, encoding_errors=source.encoding_errors, split=source.split)
+    return Source(math.inf, None, source.encoding_errors, source.split, states=source.states)
 
 
 def component_index(source: Source, j: object) -> int:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -48,6 +48,7 @@ class Source:
         phase_uncertainty: A hard bound on how far each true theta_k is from its stated value.
             If the `phase_errors` are a calibration that states one too, the larger holds.
         intensity_uncertainty: The same for each intensity, as a share of its stated value.
+        states: 4, or 3 if the test basis has only its state 0.
 
     >>> Source(phases=3, gain_error=0.01).total_phase_errors.round(4).tolist()
     [0.0, 0.0209, 0.0419]
@@ -62,6 +63,7 @@ class Source:
     dac_bits: int | None = None
     phase_uncertainty: float = 0.0
     intensity_uncertainty: float = 0.0
+    states: int = 4
 
     def __init__(
         self,
@@ -74,6 +76,7 @@ class Source:
         dac_bits: int | None = None,
         phase_uncertainty: float = 0.0,
         intensity_uncertainty: float = 0.0,
+        states: int = 4,
     ) -> None:
         deltas = _angles("phase_errors", phase_errors)
         if deltas and isinstance(phase_errors, Calibration):
@@ -101,6 +104,7 @@ class Source:
                 1,
                 below=True,
             ),
+            states=checks.whole("states", states, 3, 4),
         )
         if self.continuous and (deltas is not None or gain_error or dac_bits):
             raise InputError(
@@ -144,6 +148,14 @@ class Source:
             errors = errors + self.phase_errors
         errors.flags.writeable = False
         return errors
+
+    def swapped(self) -> "Source":
+        """The same with the bases' roles swapped: each setting b + 1 is called b.
+
+        That is a quarter turn of the signal arm, which Eve could undo.
+        """
+        errors = self.encoding_errors and (*self.encoding_errors[1:], self.encoding_errors[0])
+        return replace(self, encoding_errors=errors)
 
     def __repr__(self) -> str:
         given: dict[str, Any] = {

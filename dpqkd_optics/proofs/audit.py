@@ -28,7 +28,7 @@ def supported_rate(claim: Certificate, claimed: float) -> float:
     if claim.bound == "joint":
         component = joint.read_component(fields.get(claim.document, "component"))
         y = joint.read_events(fields.get(claim.document, "multipliers"), "multipliers", claim.bases)
-        supported = joint.supported_rate(source, rows, claim.error_correction, component, y)
+        supported = joint.supported_rate(claim, rows, component, y)
     elif claim.bound == "mdi":
         supported = mdi.supported_rate(claim, rows)
     elif uncertain:

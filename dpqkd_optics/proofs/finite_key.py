@@ -93,7 +93,7 @@ class FiniteKey(Estimator[Length]):
         notes += [plans.REFITTED] * bool(self.plan and not self.plan.suits(self.events))
         witness = FiniteWitness(
             component_of(bound, q),
-            by_event(self.events, bound.events, logs.tolist()),
+            by_event(self.events, logs.tolist()),
             t,
             block.pulses,
             block.secrecy,

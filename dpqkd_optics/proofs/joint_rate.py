@@ -34,7 +34,7 @@ class JointRate(Estimator[Rate]):
         checked = gate.check_joint(self.source, bound, self.task.cutoff)
         rate = max(self.secret - self.leak, 0.0)
         least_yield, error_rate = multipliers.single_photon(bound)
-        values = by_event(self.events, bound.events, y.tolist())
+        values = by_event(bound.table, y.tolist())
         reason = "" if rate else why_no_key(self.source, bound, self.secret / self.clicks)
         return Rate(
             self.proof(rate, JointWitness(component_of(bound, q), values), (reason, ASYMPTOTIC)),

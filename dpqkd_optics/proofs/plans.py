@@ -12,7 +12,7 @@ from ..bounds.finite import LARGEST_T, Block, Weights
 from ..bounds.joint import Choices, JointBound
 from ..certificates import events, finite, reading, writing
 from ..certificates.fields import InvalidError
-from ..certificates.proof import NAMES, FiniteWitness
+from ..certificates.proof import FiniteWitness, names_of
 from ..devices.events import Event, Events, Row
 from ..devices.source import Source
 from ..errors import InputError
@@ -115,11 +115,10 @@ def weights_of(plan: Plan, source: Source, run: Events, block: Block) -> tuple[J
             source, table, blind, weights.best_t(source, table, blind)
         )
         return JointBound(source, run, bound.choices), found
-    free, lines = plan.witness.component, run.lines
+    free = plan.witness.component
     chosen = Choices(np.array(free.scales), free.gain_scale, free.order, free.trade_off)
     bound = JointBound(source, run, chosen)
-    names = ((lines.index(event.line), NAMES[event.clicks]) for event in run.used)
-    logs = np.array([plan.witness.log_weights.get(name, 0.0) for name in names])
+    logs = np.array([plan.witness.log_weights.get(name, 0.0) for name in names_of(run)])
     if not bound.tags or np.abs(logs).max() > 100:
         raise InputError(f"{plan.name} has no usable tags or weights for this source")
     return bound, Weights(logs, plan.witness.t, [free.phase_errors[x.photons] for x in bound.tags])

@@ -78,7 +78,8 @@ def heavier_tags(monkeypatch):
 def one_sign_in_phi(monkeypatch):
     def broken(*given):
         encoder = encoding.Encoder(*given)
-        encoder.tagged[1] = encoder.tagged[1][0], -encoder.tagged[1][1]
+        guessed, missed = encoder.tagged[1]
+        encoder.tagged[1] = guessed, missed._replace(middle=-missed.middle)
         return encoder
 
     monkeypatch.setattr(encoding, "_kept", broken)

@@ -1,7 +1,8 @@
 """Whether any channel can produce the events. If none can, the bounds mean nothing.
 
 All events are fitted together, by operators 0 <= E_o <= 1. That leaves out E_0 + E_1 <= 1, so a
-second fit holds all clicks, of any outcome and basis, against one operator 0 <= E <= 1.
+second fit holds all clicks, of any outcome and basis, against one operator 0 <= E <= 1. That is for
+an active receiver, whose outcomes come in such pairs.
 """
 
 from collections.abc import Sequence
@@ -51,7 +52,10 @@ def fits(
                 break
         return verdict
 
-    return fit(table.used) and fit([_doubled(event) for event in table.totals])
+    if table.receiver.passive or table.receiver.has_unequal_dark_counts:
+        return fit(table.used)
+    totals = [row.total for row in table.rows if not row.basis.endswith(("/T0", "/T1"))]
+    return fit(table.used) and (not totals or fit(list(map(_doubled, totals))))
 
 
 def _doubled(event: Event) -> Event:

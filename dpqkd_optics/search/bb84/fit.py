@@ -193,7 +193,7 @@ def _with_better_scales(first: Fit) -> Fit:
 
 def scale_widths(fit: Fit, unit: float) -> Array:
     """Roughly the change of each ln v_n that would cost `unit`; none for an exact source."""
-    if fit.problem.operators.spreads is None or not fit.is_centred:
+    if fit.problem.operators.uncertainties is None or not fit.is_centred:
         return np.zeros(0)
     falling, rising = scale_costs(fit, fit.point.attack(), fit.point.local.coefficients)
     return np.asarray((2 * np.abs(falling + rising) / unit + 2e-3) ** -0.5)
@@ -205,7 +205,7 @@ def scale_costs(fit: Fit, attack: Array, coefficients: Array) -> tuple[Array, Ar
     assert operators.uncertainties is not None
     photons, v = operators.space.photons, operators.scales
     own = photons[:, :, None] == photons[:, None, :]
-    by_place = (operators.patterns * (attack.conj() * own)).real.sum(axis=3)
+    by_place = (operators.patterns * (attack[: len(own)].conj() * own)).real.sum(axis=3)
     yields = by_place.reshape(len(by_place), -1) @ np.eye(len(v))[photons.ravel()]
     sizes = np.abs(coefficients[: len(yields)])
     costs = np.einsum("k,kn,knm->nm", sizes, np.maximum(yields, 0), operators.uncertainties)

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...bounds import dual
 from ...bounds.joint import JointBound
-from ...devices.events import TEST, Events
+from ...devices.events import Events
 from ...devices.source import Source
 from ..engine.tag_gains import Question, answers
 from . import choices
@@ -41,7 +41,7 @@ def best_multipliers(source: Source, stated: Events, error_correction: float) ->
 
 def single_photon(bound: JointBound) -> tuple[float, float]:
     """The least yield and the greatest error rate of tag 1 in the test basis."""
-    rows, signal = bound.table.with_total(TEST), bound.table.signal.total
+    rows, signal = bound.table.test_rows, bound.table.signal.total
     if not rows or not bound.tags or signal.gain[1] < _LEAST_GAIN:
         return 0.0, 1.0
     light, chosen, tag = bound.light, bound.choices, bound.tags[-1]

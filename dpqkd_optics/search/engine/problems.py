@@ -132,11 +132,14 @@ class Dual:
         terms = events + len(signs)
         self.matrices: Array = operators.matrices.copy()
         self.uncertain = np.zeros(0, dtype=int)
-        if operators.spreads is not None and operators.uncertainties is not None:
-            self.uncertain = np.flatnonzero(operators.uncertainties[:events].any(axis=(1, 2)))
+        if operators.spreads is not None:
+            self.uncertain = np.flatnonzero(operators.spreads[:events].any(axis=(1, 2, 3)))
             self.matrices[events:] += signs[:, None, None, None] * operators.spreads[events:]
             self.matrices = np.concatenate((self.matrices, operators.spreads[self.uncertain]))
         self.matrices[events:terms] *= (1 + signs * operators.gamma[events:])[:, None, None, None]
+        self.linear = np.zeros(len(self.matrices))  # what each coefficient adds to the charge
+        if operators.dark is not None:
+            self._add_dark_counts(operators.dark)
         self._sizes = events + self.tags + np.arange(len(self.uncertain))
         self.pinned = np.full(events + self.tags + len(self.uncertain), math.nan)
         self.free: Array = np.arange(len(self.pinned))
@@ -148,6 +151,13 @@ class Dual:
         # a + y and a - y, which must stay positive, as linear forms of the variables.
         own, size = np.eye(len(self.pinned))[[self.uncertain, self._sizes]]
         self._margins = np.concatenate((size + own, size - own))
+
+    def _add_dark_counts(self, dark: Array) -> None:
+        """Their least is charged outright. One more block holds what each pattern may add."""
+        self.linear[: len(dark)] = dark[:, :, 0].sum(axis=1)
+        block = np.zeros_like(self.matrices[:, :1])
+        block[: len(dark), 0, range(4), range(4)] = dark[:, :, 1] - dark[:, :, 0]
+        self.matrices = np.concatenate((self.matrices, block), axis=1)
 
     def with_pins(self, values: Mapping[int, float]) -> "Dual":
         """The same problem with these variables held."""
@@ -189,9 +199,8 @@ class Dual:
         z = np.where(np.isnan(self.pinned), z, self.pinned)
         if len(self.uncertain):  # the centre, if the yields go as the square of the scales
             operators, v, own = self.operators, self.operators.scales, self.uncertain
-            assert operators.uncertainties is not None
             gains = operators.centres[: self.events].diagonal(axis1=1, axis2=2).real @ v**2
-            costs = operators.uncertainties[own] @ v @ v * self.data.shares[own]
+            costs = operators.spread_costs()[own] * self.data.shares[own]
             z[self._sizes] = np.abs(z[own]) + 0.2 * beta * gains.max() / (
                 self.scale * costs + 1e-290
             )
@@ -244,6 +253,9 @@ class Dual:
                 first[events + tag, k] = -pull * rate
                 second[events + tag, k] = pull * (t * rate**2 - bend)
         slope, curvature, drift = derivatives
+        if self.operators.dark is not None:
+            fixed, slope = float(coefficients @ self.linear), slope - self._first @ self.linear
+            value, plain = value - fixed, plain - fixed
         return Local(value, plain, slope, curvature, drift, roots, coefficients, first, second)
 
     def towards(self, inner: Array, z: Array) -> Array:

@@ -1,0 +1,129 @@
+"""Bob's receiver, as numbers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+from .. import checks
+from ..errors import InputError
+
+MOST_DARK_COUNTS = 0.1
+EQUAL = (1.0, 1.0, 1.0, 1.0)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Receiver:
+    """Four threshold detectors, for key 0, key 1, test 0 and test 1, and how a basis is chosen.
+
+    Loss that all the detectors share belongs to the `Link`. Every bound must hold for all light
+    that can reach them, whatever its time, colour or shape.
+
+    Args:
+        passive: Whether a splitter chooses the basis. Clicks in both arms must then be counted.
+        bob_key_share: Bob's chance of the key basis, by default Alice's; or the splitter's share.
+        efficiencies: Relative, each with the loss of its arm. 0 is no detector.
+        efficiency_uncertainty: A hard bound on each, as a share of it, the splitter's included.
+        dark_counts: For one detector and pulse: the most, or the least and the most. A forecast
+            takes the link's by default. A passive receiver's run needs them; without them, an
+            active receiver's detectors are taken to share one rate.
+
+    >>> Receiver(passive=True, bob_key_share=0.9, dark_counts=2e-7)
+    Receiver(passive=True, bob_key_share=0.9, dark_counts=(0.0, 2e-07))
+    """
+
+    passive: bool = False
+    bob_key_share: float | None = None
+    efficiencies: tuple[float, ...] = EQUAL
+    efficiency_uncertainty: float = 0.0
+    dark_counts: tuple[float, float] | None = None
+
+    def __init__(
+        self,
+        passive: bool = False,
+        bob_key_share: float | None = None,
+        efficiencies: Sequence[float] | None = None,
+        efficiency_uncertainty: float = 0.0,
+        dark_counts: float | Sequence[float] | None = None,
+    ) -> None:
+        share = None if bob_key_share is None else checks.fraction("bob_key_share", bob_key_share)
+        name = "efficiency_uncertainty (a share, such as 0.02)"
+        self.__dict__.update(
+            passive=checks.instance("passive", passive, bool),
+            bob_key_share=share,
+            efficiencies=EQUAL if efficiencies is None else _efficiencies(efficiencies),
+            efficiency_uncertainty=checks.real(name, efficiency_uncertainty, 0, 1, below=True),
+            dark_counts=None if dark_counts is None else _dark_counts(dark_counts),
+        )
+        if passive and share is None:
+            raise InputError(
+                "a passive receiver needs its splitter's share for the key arm (--bob-key-share)"
+            )
+        if self.has_one_test_detector and not passive:
+            raise InputError(
+                "a test arm with one detector (--efficiencies) has a proof only in a passive "
+                "receiver (--passive)"
+            )
+        if self.has_one_test_detector and self.efficiencies[0] != self.efficiencies[1]:
+            raise InputError(
+                "a test arm with one detector has no proof if the key arm's efficiency depends on "
+                "the bit; the first two --efficiencies must be equal"
+            )
+
+    @property
+    def has_one_test_detector(self) -> bool:
+        return not all(self.efficiencies)
+
+    @property
+    def has_unequal_dark_counts(self) -> bool:
+        """Whether they need their own terms, and cannot be left to Eve."""
+        return self.dark_counts is not None and (
+            self.passive or self.dark_counts[0] < self.dark_counts[1]
+        )
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether the chance of a click is the same in both bases, for any light."""
+        equal = len(set(self.efficiencies)) == 1 and not self.efficiency_uncertainty
+        return equal and not (self.passive or self.has_unequal_dark_counts)
+
+    def swapped(self) -> "Receiver":
+        """The same with the bases' roles swapped, as `Source.swapped` labels them."""
+        key_0, key_1, test_0, test_1 = self.efficiencies
+        share = self.bob_key_share and 1 - self.bob_key_share
+        return replace(self, bob_key_share=share, efficiencies=(test_0, test_1, key_1, key_0))
+
+    def __repr__(self) -> str:
+        values = ((spec, getattr(self, spec.name)) for spec in fields(self))
+        return f"Receiver({', '.join(f'{x.name}={v!r}' for x, v in values if v != x.default)})"
+
+
+def _efficiencies(given: Sequence[float]) -> tuple[float, ...]:
+    found = [
+        checks.real("an efficiency", x, 0, 100) for x in checks.items("efficiencies", given, 4)
+    ]
+    if len(found) != 4:
+        raise InputError(
+            f"efficiencies needs 4 values, for key 0, key 1, test 0 and test 1; got {len(found)}"
+        )
+    if not (all(found[:2]) and any(found[2:])):
+        raise InputError(
+            "efficiencies must be above 0 for both key bits and for a test detector. If one "
+            "detector tells the key bits by their time, give its efficiency twice"
+        )
+    return tuple(x and checks.real("an efficiency", x, 1e-6, 100) for x in found)
+
+
+def _dark_counts(given: float | Sequence[float]) -> tuple[float, float]:
+    name = "dark_counts (a chance for one detector and pulse, not a rate in Hz)"
+    ends = [checks.real(name, x, 0, MOST_DARK_COUNTS) for x in checks.one_or_more(name, given, 2)]
+    least, most = [0.0, *ends][-2:]
+    if least > most:
+        raise InputError(f"dark_counts takes the least and then the most; got {least:g}, {most:g}")
+    return least, most
+
+
+IDEAL = Receiver()
+
+
+def receiver_of(given: Receiver | None) -> Receiver:
+    """A caller's argument."""
+    return IDEAL if given is None else checks.instance("receiver", given, Receiver)
