@@ -77,8 +77,7 @@ def _passive(least: list[float], most: list[float]) -> tuple[list[Outcome], list
 @lru_cache(maxsize=64)
 def response_of(receiver: Receiver) -> Response:
     """Rounding moves each number by a few units, which `dual.Operators` charges for."""
-    share = receiver.bob_key_share if receiver.passive else None
-    arms = (1.0,) * 4 if share is None else (share, share, 1 - share, 1 - share)
+    arms = [share for share in receiver.arm_shares for _ in range(2)]
     least, most = (
         [
             arm * x * (1 + sign * receiver.efficiency_uncertainty)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from .. import checks
 from ..devices.events import BASES, SINGLES
 from ..devices.link import MAX_ERROR_CORRECTION
-from ..devices.measurements import COLUMNS, MOST_PAIRS, Measurements
+from ..devices.measurements import COLUMNS, MOST_LINES, Measurements
 from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
 from ..errors import InputError
@@ -40,6 +40,16 @@ class Certificate(NamedTuple):
     @property
     def key_length(self) -> int:
         return checks.whole("key_length", fields.get(self.document, "key_length"), 0, 10**20)
+
+    @property
+    def keyed_intensities(self) -> tuple[float, ...]:
+        """Those whose bits make a finite key."""
+        rows = zip(self.bases, self.data.intensity, self.data.qber, self.data.gain, strict=True)
+        return tuple(
+            mu
+            for basis, mu, rate, gain in rows
+            if basis == "key" and (rate is not None or not gain)
+        )
 
     @property
     def is_forecast(self) -> bool:
@@ -87,11 +97,25 @@ def unbundle(document: object) -> tuple[Any, ...]:
     return found
 
 
+def parts_of(document: object) -> tuple[Any, ...]:
+    """The two certificates of a key from both bases, or else this one."""
+    if (
+        _version(document) < 3
+        or not isinstance(document, Mapping)
+        or document.get("bound") != "both"
+    ):
+        return (document,)
+    parts = checks.items("parts", fields.get(document, "parts"), 2)
+    if len(parts) != 2 or any(_version(part) < 3 for part in parts):
+        raise InputError("a key from both bases needs two parts, of format 3 or later")
+    return parts
+
+
 def read(document: Any) -> Certificate:
     """Checks the form of one certificate's source and statistics."""
     version = _version(document)
     source = fields.source(fields.get(document, "source"), version)
-    given = checks.items("statistics", fields.get(document, "statistics"), MOST_PAIRS)
+    given = checks.items("statistics", fields.get(document, "statistics"), MOST_LINES)
     bound = checks.choice("bound", fields.get(document, "bound"), _BOUNDS[version])
     if ("key_length" if bound != "finite" else "key_rate") in document:
         raise InputError(f"the bound '{bound}' cannot prove both a key_rate and a key_length")

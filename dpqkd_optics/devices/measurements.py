@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from decimal import Decimal
 from typing import Any, TypeAlias
 
@@ -18,8 +18,7 @@ COLUMNS = (
     *("intensity_margin", "gain_margin", "qber_margin"),
 )
 MOST_INTENSITIES = checks.MAX_DECOYS + 1
-MOST_ROWS = 3 * MOST_INTENSITIES  # two bases, and the mixed rounds
-MOST_PAIRS = 2 * MOST_INTENSITIES**2
+MOST_LINES = 2 * MOST_INTENSITIES**2  # of MDI-QKD, and more than a full table merges into
 _MISMATCH = 0.05  # between a rate and its counts: what two printed digits can account for
 
 
@@ -91,13 +90,7 @@ class Measurements:
         given = dict(
             zip(COLUMNS, (*values, intensity_margin, gain_margin, qber_margin), strict=True)
         )
-        most = (
-            MOST_PAIRS
-            if intensity_b is not None
-            else MOST_INTENSITIES
-            if basis is None
-            else MOST_ROWS
-        )
+        most = MOST_INTENSITIES if basis is None and intensity_b is None else MOST_LINES
         columns = {
             key: checks.items(f"{key} (a signal and {checks.MAX_DECOYS} decoys a basis)", x, most)
             for key, x in (given | {"labels": labels, "probability": probability}).items()
@@ -129,6 +122,16 @@ class Measurements:
     def mus(self, row: int) -> tuple[float, ...]:
         """The row's intensity for each sender."""
         return tuple(column[row] for column in (self.intensity, self.intensity_b) if column)
+
+    def with_sent(self, factors: Sequence[float]) -> "Measurements":
+        """A copy in which each row's `sent` is multiplied by its factor."""
+        assert self.sent is not None
+        given: dict[str, Any] = {
+            spec.name: getattr(self, spec.name) for spec in fields(Measurements)
+        }
+        sent = [count * x for count, x in zip(self.sent, factors, strict=True)]
+        given.update(sent=sent, gain=None)
+        return Measurements(**given)
 
     def with_warnings(self, warnings: Sequence[str]) -> "Measurements":
         """A copy that also carries these."""

@@ -1,10 +1,12 @@
 """Bob's receiver, as numbers."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 from .. import checks
 from ..errors import InputError
+from .link import Link
 
 MOST_DARK_COUNTS = 0.1
 EQUAL = (1.0, 1.0, 1.0, 1.0)
@@ -69,6 +71,12 @@ class Receiver:
             )
 
     @property
+    def arm_shares(self) -> tuple[float, float]:
+        """The light's in the key and in the test arm. If Bob is active, his basis gets it all."""
+        share = self.bob_key_share
+        return (share, 1 - share) if self.passive and share else (1.0, 1.0)
+
+    @property
     def has_one_test_detector(self) -> bool:
         return not all(self.efficiencies)
 
@@ -90,6 +98,23 @@ class Receiver:
         key_0, key_1, test_0, test_1 = self.efficiencies
         share = self.bob_key_share and 1 - self.bob_key_share
         return replace(self, bob_key_share=share, efficiencies=(test_0, test_1, key_1, key_0))
+
+    def on(self, link: Link) -> "Receiver":
+        """The same for a forecast, whose link must be within its bounds."""
+        dark = -math.expm1(math.log1p(-link.background_yield) / 2)
+        least, most = self.dark_counts or (0.0, dark)
+        if not least * (1 - 1e-6) <= dark <= most * (1 + 1e-6):
+            raise InputError(
+                f"the link's background yield is that of detectors with {dark:.4g} dark counts a "
+                f"pulse, outside the receiver's {least:g} to {most:g}; make --background-yield "
+                "(two detectors) and --dark-counts (one) agree"
+            )
+        if link.detector_efficiency * max(self.efficiencies) > 1:
+            raise InputError(
+                f"the link's detector efficiency of {link.detector_efficiency:g} times the "
+                f"greatest of the --efficiencies, {max(self.efficiencies):g}, is above 1"
+            )
+        return replace(self, dark_counts=(least, most)) if self.passive else self
 
     def __repr__(self) -> str:
         values = ((spec, getattr(self, spec.name)) for spec in fields(self))
