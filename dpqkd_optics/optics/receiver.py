@@ -5,6 +5,7 @@ so one pass serves the whole source and all its components.
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ import qutip
 from qutip import Qobj
 from scipy import special
 
+from ..arrays import Array
 from ..devices.link import Link, transmittance_of
 from ..devices.source import Source
 from . import beam, components
@@ -26,22 +28,24 @@ class Clicks(NamedTuple):
     wrong_y: Qobj
 
 
-def detectors(cutoff: int, link: Link) -> tuple[Qobj, Qobj]:
+def detectors(cutoff: int, link: Link, efficiencies: Sequence[float] = (1, 1)) -> tuple[Qobj, Qobj]:
     """The operators for reading bit 0 and bit 1 from the two outputs of Bob's splitter.
 
     Limited visibility sends each photon to the other detector with the chance e_d. The two
-    detectors' dark counts together make Y_0, and a double click gives a random bit.
+    detectors' dark counts together make Y_0, and a double click gives a random bit. The
+    `efficiencies` are relative to the link's, and 0 is no detector.
     """
     first, second = np.divmod(np.arange(cutoff**2), cutoff)
-    eta, stray = link.detector_efficiency, link.misalignment
-    quiet = math.log1p(-link.background_yield) / 2
-    either = -np.expm1(2 * quiet + special.xlog1py(first + second, -eta))
-    zero, one = (
-        -np.expm1(
-            quiet + special.xlog1py(own, -eta * (1 - stray)) + special.xlog1py(other, -eta * stray)
-        )
-        for own, other in ((first, second), (second, first))
-    )
+    stray = link.misalignment
+
+    def fires(*which: int) -> Array:
+        """The chance that any of these detectors does."""
+        zero, one = (link.detector_efficiency * efficiencies[k] * (k in which) for k in (0, 1))
+        logs = math.log1p(-link.background_yield) / 2 * sum(efficiencies[k] > 0 for k in which)
+        logs = logs + special.xlog1py(first, -zero - (one - zero) * stray)
+        return np.asarray(-np.expm1(logs + special.xlog1py(second, -one - (zero - one) * stray)))
+
+    either, zero, one = fires(0, 1), fires(0), fires(1)
     dims = [cutoff, cutoff]
     return (
         components.diagonal((either + (zero - one)) / 2, dims),

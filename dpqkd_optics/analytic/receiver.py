@@ -1,0 +1,48 @@
+"""What a real receiver counts, in closed form: coherent light fires each detector independently."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..devices.link import Link, transmittance_of
+from ..devices.modulators import pm2_errors
+from ..devices.receiver import Receiver
+from ..devices.source import Source
+
+
+class ReceiverModel:
+    """Double clicks within a basis get a random bit."""
+
+    def __init__(self, source: Source, link: Link, receiver: Receiver, loss_db: float) -> None:
+        s, stray, self.passive = source.split, link.misalignment, receiver.passive
+        # [setting, basis, bit]: the angle of each state from each detector's, and its share there.
+        quarters = np.arange(4)[:, None, None] - np.arange(2)[:, None] - 2 * np.arange(2) + 2
+        angles = (quarters + 2) % 4 - 2 + np.array(pm2_errors(source))[:, None, None] * 2 / np.pi
+        own = (math.sqrt(s) - math.sqrt(1 - s)) ** 2 / 2
+        own = own + 2 * math.sqrt(s - s * s) * np.sin(angles * np.pi / 4) ** 2
+        efficiencies = np.reshape(receiver.efficiencies, (2, 2))
+        eta = link.detector_efficiency * transmittance_of(loss_db)
+        self.arms = eta * efficiencies * np.array(receiver.arm_shares)[:, None]
+        self._reaching = self.arms * (stray + (1 - 2 * stray) * own)
+        self._quiet = math.log1p(-link.background_yield) / 2 * (efficiencies > 0)
+
+    def clicks(self, mus: Array) -> Array:
+        """[intensity, setting, column of the full table]. If Bob is active, given his basis."""
+        logs = self._quiet - mus[:, None, None, None] * self._reaching  # of no click
+        fires = -np.expm1(logs)
+        bits, silent = fires * (1 - fires[..., ::-1] / 2), logs.sum(axis=3)
+        cross = np.expm1(silent).prod(axis=2) * self.passive
+        bits = bits * np.exp(silent[..., ::-1, None]) if self.passive else bits
+        return np.concatenate((bits.reshape(len(mus), 4, 4), cross[..., None]), axis=2)
+
+    def gains(self, mus: Array, bases: Sequence[str]) -> tuple[Array, Array]:
+        """Q and EQ of four states, at each intensity in its own pair of bases."""
+        found = []
+        for clicks, basis in zip(self.clicks(mus), bases, strict=True):
+            alice, bob = int(basis == "test"), 2 * (basis in ("test", "mixed"))
+            own = clicks[alice::2, bob : bob + 2]
+            found.append((own.sum() / 2, (own[0, 1] + own[1, 0]) / 2))
+        gain, wrong = np.array(found).T
+        return np.minimum(gain, 1), wrong

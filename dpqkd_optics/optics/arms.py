@@ -1,0 +1,78 @@
+"""A real receiver in Fock space: a splitter, and two arms with an interferometer and detectors.
+
+Every component keeps the total photon number, and every detector counts photons. So one ket that
+holds all photon numbers at once gives the clicks of each.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from qutip import Qobj
+
+from ..arrays import Array
+from ..devices.link import Link
+from ..devices.receiver import Receiver
+from ..devices.source import Source
+from . import beam, components
+from .receiver import detectors
+
+_SETTINGS = [("x", 0), ("y", 0), ("x", 1), ("y", 1)]
+
+
+def _arms(light: Qobj, cutoff: int, share: float) -> Qobj:
+    """Both pulses through the splitter: a matrix from the test arm's modes to the key arm's."""
+    splitter = components.beam_splitter(cutoff, 1 - share) @ components.vacuum_port(cutoff)
+    pulses = splitter @ Qobj(light.full().reshape(cutoff, cutoff)) @ splitter.trans()
+    by_arm = pulses.full().reshape([cutoff] * 4).transpose(0, 2, 1, 3)
+    return Qobj(by_arm.reshape(cutoff**2, -1), dims=[[cutoff, cutoff]] * 2)
+
+
+@lru_cache(maxsize=8)
+def yields(source: Source, link: Link, receiver: Receiver, cutoff: int) -> Array:
+    """[n, setting, column of the full table], for n photons that reach the receiver.
+
+    An active receiver is one whose splitter sends all the light to the arm that Bob chose.
+    """
+    photons = np.add(*np.divmod(np.arange(cutoff**2), cutoff))
+    totals, found = (photons[:, None] + photons).ravel(), np.zeros((cutoff, 4, 5))
+    with components.keeping_small_entries():
+        joiner = components.beam_splitter(cutoff, 0.5).dag()
+        key_arm, test_arm = (
+            joiner @ components.signal_modulator(cutoff, -k * math.pi / 2) for k in (0, 1)
+        )
+        key, test = (
+            [one.diag().real for one in detectors(cutoff, link, receiver.efficiencies[k : k + 2])]
+            for k in (0, 2)
+        )
+        every = Qobj(np.ones(cutoff))
+        for b, light in enumerate(beam.encode(source, every, _SETTINGS)):
+
+            def chances(share: float, light: Qobj = light) -> Array:
+                return np.asarray(
+                    np.abs((key_arm @ _arms(light, cutoff, share) @ test_arm.trans()).full()) ** 2
+                )
+
+            if receiver.passive:
+                both, silent = chances(receiver.arm_shares[0]), [1 - sum(key), 1 - sum(test)]
+                readings = [both * np.outer(bit, silent[1]) for bit in key]
+                readings += [both * np.outer(silent[0], bit) for bit in test]
+                readings.append(both * np.outer(sum(key), sum(test)))
+            else:
+                in_key, in_test = chances(1.0), chances(0.0)
+                readings = [in_key * bit[:, None] for bit in key] + [in_test * bit for bit in test]
+            for column, reading in enumerate(readings):
+                found[:, b, column] = np.bincount(totals, reading.ravel())[:cutoff]
+    return found
+
+
+def arriving(state: Qobj, transmittance: float) -> Array:
+    """The photon numbers' weights after the fibre."""
+    with components.keeping_small_entries():
+        loss = components.loss_channel(state.shape[0], transmittance)
+        return np.asarray(sum((kraus @ state @ kraus.dag()).diag().real for kraus in loss))
+
+
+def laser_weights(cutoff: int, mu: float) -> Array:
+    """Those of a coherent state, whatever its phase."""
+    return np.asarray(np.abs(components.laser(cutoff, mu).full().ravel()) ** 2)
