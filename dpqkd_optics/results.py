@@ -12,11 +12,12 @@ from . import display
 FORMAT = 1  # of result files
 CARRIED = {"carried": True}  # marks a field that a result carries but leaves out of its record
 LAST = {"last": True}  # marks one that ends the record, so that no earlier column moves
+BRIEF = 2  # of the assumptions
 ASYMPTOTIC = "The rate is asymptotic; it is not a finite-size key length."
-FINITE = "The length is that of a finite block, and holds against any attack."
+FINITE = "The length is that of a finite block, and holds against any attack on such devices."
 # What a design study may vary of a source. Every row with a source carries them.
 FLAWS = ("dac_bits", "gain_error", "jitter", "phase_uncertainty", "intensity_uncertainty")
-_IF_ANY = (*FLAWS, "warnings")
+_IF_ANY = (*FLAWS, "warnings", "assumptions", "key_lengths", "test_shares")
 _KEYS = ("phases", "run", "distance_km", "loss_db", "pulses", "max_error", "mu", "j")
 _STATED_ONCE = ("method", "decoys", "key_basis", "cross_checked", "agrees", "samples")
 HARD_BOUNDS = "Uncertainties are taken as hard bounds, not as standard deviations."
@@ -57,11 +58,18 @@ class Result:
         record = self.to_record().items()
         return {k: x for k, x in record if not display.is_blank(x) and (x or k not in _IF_ANY)}
 
+    def _brief(self) -> dict[str, Any]:
+        """The summary, with only the first of the assumptions, which describe the devices."""
+        found = self.summary()
+        return found | {
+            k: x[:BRIEF] for k, x in found.items() if k == "assumptions" and isinstance(x, list)
+        }
+
     def __repr__(self) -> str:
-        return "\n".join([type(self).__name__, *display.pairs(self.summary(), "  ")])
+        return "\n".join([type(self).__name__, *display.pairs(self._brief(), "  ")])
 
     def _repr_html_(self) -> str:
-        rows = [[name, display.cell(value)] for name, value in self.summary().items()]
+        rows = [[name, display.cell(value)] for name, value in self._brief().items()]
         return display.as_html([[type(self).__name__, ""], *rows], ())
 
 

@@ -1,0 +1,148 @@
+"""What a key assumed, in words, from the devices as they were described."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from ..results import BRIEF
+from .modulators import is_even
+from .receiver import Receiver
+from .source import Source
+
+_ALWAYS = (
+    "Each pulse's phase is secret, and independent of other pulses and of the intensity, basis and "
+    "bit.",
+    "Each pulse is one optical mode, with no side channel and no trace of other pulses' choices.",
+    "The number of pulses is fixed in advance, and nothing is announced before the block ends.",
+    "The classical channel is authenticated, and all random choices are private.",
+)
+
+
+class Sentences(list[str]):
+    """A list that also serves as the one text of which it is made.
+
+    >>> said = Sentences(["Bob is active.", "He has no memory."])
+    >>> "active" in said, said.startswith("Bob"), str(said)
+    (True, True, 'Bob is active. He has no memory.')
+    """
+
+    def __str__(self) -> str:
+        return " ".join(self)
+
+    def __contains__(self, part: object) -> bool:
+        return isinstance(part, str) and part in str(self)
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(str(self))
+
+    def __add__(self, other: Any) -> Any:
+        return (str(self) if isinstance(other, str) else list(self)) + other
+
+    def __radd__(self, other: Any) -> Any:
+        return other + (str(self) if isinstance(other, str) else list(self))
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(str(self), name)
+
+
+class Claimed(NamedTuple):
+    """A key's devices and kind.
+
+    Attributes:
+        keyed: For a finite key, the intensities whose bits make it, for each basis that makes key.
+        one_table: Whether the same statistics stand for both bases.
+    """
+
+    sources: tuple[Source, ...]
+    receiver: Receiver
+    method: str = "tight"
+    both_bases: bool = False
+    keyed: tuple[tuple[float, ...], ...] = ()
+    one_table: bool = False
+
+
+def of(key: Claimed) -> Sentences:
+    """The first two describe the source and the receiver."""
+    source, *other = key.sources
+    if other:
+        first = [f"Alice's source has {_source(source)}.", f"Bob's source has {_source(other[0])}."]
+        first.append("Nothing is assumed of the relay or its detectors.")
+    else:
+        first = [f"The source has {_source(source)}.", *_receiver(key.receiver)]
+    return Sentences([*first, *_hardware(key.sources), *_ALWAYS, *_key(key)])
+
+
+def in_brief(rows: Iterable[Any]) -> list[str]:
+    """The line that a table shows, with what its rows have in common."""
+    told = [row.assumptions[:BRIEF] for row in rows if row.assumptions]
+    if not told:
+        return []
+    same = [
+        own[0] if len(set(own)) == 1 else f"The sources have {own[0].rsplit(' and ', 1)[1]}"
+        for own in zip(*told, strict=True)
+    ]
+    return [f"Assumed: {' '.join(dict.fromkeys(same))} All the assumptions are in --json."]
+
+
+def _share(value: float) -> str:
+    return f"{100 * value:g}%"
+
+
+def _source(source: Source) -> str:
+    phases = "continuous phase" if source.continuous else f"{source.phases:g} phases"
+    if source.phase_uncertainty:
+        phases += f" known to {source.phase_uncertainty:.3g} rad"
+    elif not source.continuous:
+        phases += " with exactly known errors" if not is_even(source) else ", exactly even,"
+    return f"{phases} and {'four' if source.states == 4 else 'three'} states"
+
+
+def _hardware(sources: Iterable[Source]) -> Iterator[str]:
+    share = max(one.intensity_uncertainty for one in sources)
+    known = f"within {_share(share)} of its stated value" if share else "exactly as stated"
+    yield f"Each intensity is {known}, or within its row's margin if that is wider."
+    yield "The phases are equally likely, and so are the states of a basis."
+    yield "PM2's phases and the split are exactly as stated, and PM2 leaves the reference alone."
+
+
+def _receiver(receiver: Receiver) -> Iterator[str]:
+    key_share, doubt = receiver.arm_shares[0], receiver.efficiency_uncertainty
+    kind = (
+        f"passive ({100 * key_share:g}:{100 * (1 - key_share):g})" if receiver.passive else "active"
+    )
+    detectors = "efficiencies " + ", ".join(f"{x:g}" for x in receiver.efficiencies)
+    detectors = detectors if len(set(receiver.efficiencies)) > 1 else "equal detectors"
+    yield f"The receiver is {kind}, with {detectors}" + f" to {_share(doubt)}" * bool(doubt) + "."
+    yield "Those efficiencies hold for all light that reaches them, of any time, colour or shape."
+    if receiver.dark_counts is None:
+        yield "Each detector has the same dark counts."
+    else:
+        least, most = receiver.dark_counts
+        yield f"Each detector has {least:.3g} to {most:.3g} dark counts a pulse, in any light."
+    if receiver.has_one_test_detector:
+        yield "The test arm has one detector, and the key arm has one efficiency for both bits."
+    yield "The two test outcomes are orthogonal modes, and a double click gets a random bit."
+    if receiver.passive:
+        yield "Clicks in both arms are counted as cross clicks, and in no other column."
+    yield "The detectors have no dead time or afterpulses, and cannot be blinded."
+
+
+def _key(key: Claimed) -> Iterator[str]:
+    if key.method == "cao2015":
+        yield "The paper's bound assumes key from both bases equally, with the same statistics."
+        return
+    if key.one_table:
+        yield "The statistics hold in both bases."
+    if len(key.sources) > 1:
+        yield "The key is Alice's bits in the key basis of MDI-QKD, in bits per pair of signals."
+    elif key.both_bases:
+        yield "The key is Alice's bits in each basis, hashed apart, and used only if both verify."
+        yield "The error counts cover every sifted bit, those of failed frames included."
+    else:
+        yield "The key is Alice's bits in the key basis."
+    for basis, mus in zip(("key", "test"), key.keyed, strict=False):
+        listed = ", ".join(f"{mu:g}" for mu in mus)
+        yield f"The bits to hash are all those of the {basis} basis at the intensities {listed}."
+    if key.keyed:
+        yield "The hash is two-universal, and sent is nominal, not a tally."
