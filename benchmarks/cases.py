@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from dpqkd_optics import Link, Source, cross_check, key_length, key_rate, mdi_key_rate, verify
-from dpqkd_optics.analytic.channel import LinkModel
 from dpqkd_optics.analytic.forecast import Forecast
 from dpqkd_optics.bounds.dual import ends_of
 from dpqkd_optics.devices.events import TEST
@@ -77,7 +76,7 @@ def _bound(name: str, source: Source, is_real: bool = False) -> list[str]:
     mus, posed = (0.45, 0.01, 0), {}
     solved, failures, differences = {}, [0, 0], [0.0]
     for km in DISTANCES[::2]:
-        events = Forecast(source, LinkModel(source, LINK, 0.2 * km), ("both",), 1).gains(mus)
+        events = Forecast(source, LINK, 0.2 * km, ("both",)).gains(mus)
         posed[km] = best_multipliers(source, events, LINK.error_correction).bound
 
     def ends(km: float) -> list[np.ndarray]:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     )
     from .devices.link import Link
     from .devices.measurements import Measurements
+    from .devices.receiver import Receiver
     from .devices.source import Source
     from .errors import (
         CheckError,
@@ -68,6 +69,7 @@ __all__ = [
     "Measurements",
     "Paper",
     "Reach",
+    "Receiver",
     "Source",
     "Table",
     "Tolerance",
@@ -105,6 +107,7 @@ _HOMES = {
     "infidelity_intensities infidelity_series",
     "devices.link": "Link",
     "devices.measurements": "Measurements",
+    "devices.receiver": "Receiver",
     "devices.source": "Source",
     "errors": "CheckError CrossCheckError CutoffWarning DataWarning "
     "InconsistentDataError InputError",

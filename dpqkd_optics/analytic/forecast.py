@@ -2,92 +2,165 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..devices.events import Events, Line, gains_of, span_of
 from ..devices.evidence import Evidence
+from ..devices.full_table import FullTable, StateRow, merged
 from ..devices.link import Link
 from ..devices.measurements import Measurements
 from ..devices.protocol import Intensities, Protocol
+from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
 from . import relay
 from .channel import LinkModel
+from .receiver import ReceiverModel
 
 
 class Expected(NamedTuple):
-    """The gain and error rate at one intensity of each sender."""
+    """The gain and error rate at one intensity of each sender, and its pulses in a block."""
 
     basis: str
     mus: tuple[float, ...]
     gain: float
     qber: float
+    sent: float = 1.0
 
     @classmethod
-    def of(cls, basis: str, mus: tuple[float, ...], gain: float, wrong: float) -> "Expected":
-        return cls(basis, mus, gain, min(wrong / (gain or 1), 1.0))
+    def of(
+        cls, basis: str, mus: tuple[float, ...], gain: float, wrong: float, sent: float = 1.0
+    ) -> "Expected":
+        return cls(basis, mus, gain, min(wrong / (gain or 1), 1.0), sent)
 
 
-def _table(rows: Sequence[Expected], share: float, sent: Sequence[float] | None = None) -> Events:
-    """Exact gains, or the mean counts of so many pulses. Intensities may be off by `share`."""
-    lines = []
-    for place, (basis, mus, gain, qber) in enumerate(rows):
-        spans, pulses = tuple(span_of(mu, share) for mu in mus), sent[place] if sent else 1.0
-        gains = None if sent else gains_of((gain, gain), (qber, qber))
-        clicks = pulses * gain
-        lines.append(Line(place, basis, mus, spans, pulses, clicks, clicks * qber, gains=gains))
-    return Events.of(lines, is_finite=bool(sent))
+def _lines(rows: Sequence[Expected], share: float, is_finite: bool) -> Iterator[Line]:
+    """Exact gains, or mean counts. Intensities may be off by `share`."""
+    for place, (basis, mus, gain, qber, sent) in enumerate(rows):
+        spans, clicks = tuple(span_of(mu, share) for mu in mus), sent * gain
+        gains = None if is_finite else gains_of((gain, gain), (qber, qber))
+        yield Line(place, basis, mus, spans, sent, clicks, clicks * qber, gains=gains)
 
 
 def _as_gains(rows: Sequence[Expected]) -> Measurements:
-    bases, mus, gains, qbers = zip(*rows, strict=True)
+    bases, mus, gains, qbers, _ = zip(*rows, strict=True)
     first, *second = zip(*mus, strict=True)
     names = None if "both" in bases else bases
     return Measurements(first, gains, qbers, intensity_b=second[0] if second else None, basis=names)
 
 
-class Forecast(NamedTuple):
-    """One sender's link, with a line for each intensity in each of the `bases`."""
+def _as_counts(rows: Sequence[Expected]) -> Measurements:
+    return Measurements(
+        [row.mus[0] for row in rows],
+        sent=[row.sent for row in rows],
+        detected=[min(round(row.sent * row.gain), math.floor(row.sent)) for row in rows],
+        errors=[x if math.isnan(x := row.sent * row.gain * row.qber) else round(x) for row in rows],
+        basis=[row.basis for row in rows],
+    )
 
-    source: Source
-    model: LinkModel
-    bases: tuple[str, ...]
-    error_correction: float
 
-    def expected(self, intensities: Intensities) -> list[Expected]:
-        bases, mus = zip(*itertools.product(self.bases, intensities), strict=True)
-        gains, wrong = (x.tolist() for x in self.model.gains(np.array(mus), bases))
-        return list(map(Expected.of, bases, zip(mus), gains, wrong))
+class Forecast:
+    """One sender's link: a line for each intensity in each of the `bases`, or else a full table.
+
+    Attributes:
+        model: The textbook model. It serves an ideal receiver's four states, and first guesses.
+        detectors: What serves in its place otherwise.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        link: Link,
+        loss_db: float,
+        bases: tuple[str, ...],
+        receiver: Receiver = IDEAL,
+    ) -> None:
+        self.source, self.link, self.bases, self.receiver = source, link, bases, receiver
+        self.model, self.detectors = LinkModel(source, link, loss_db), None
+        if not (bases and receiver.is_ideal and receiver.efficiencies == IDEAL.efficiencies):
+            self.detectors = ReceiverModel(source, link, receiver, loss_db)
+            self.model.eta = float(self.detectors.arms.mean(axis=1).max())
+
+    def _sent(self, protocol: Protocol, pulses: float) -> tuple[list[list[float]], float]:
+        """Alice's pulses [basis, intensity], and Bob's chance of the key basis."""
+        alice, shares = protocol.key_basis_share, protocol.shares
+        assert alice is not None
+        assert shares is not None
+        chances = (alice, shares), (1 - alice, protocol.test_shares or shares)
+        return [
+            [pulses * p * x for x in own] for p, own in chances
+        ], protocol.bob_key_share or alice
+
+    def _by_basis(self, protocol: Protocol, pulses: float | None, whole: bool) -> list[Expected]:
+        bases, mus = zip(*itertools.product(self.bases, protocol.intensities), strict=True)
+        sent = [1.0] * len(mus)
+        if pulses:
+            (key, test), bob = self._sent(protocol, pulses)
+            both = {"key": (key, bob), "test": (test, 1 - bob), "mixed": (key, 1 - bob)}
+            sent = [x * both[basis][1] for basis in self.bases for x in both[basis][0]]
+            sent = [x and float(max(round(x), 1)) for x in sent] if whole else sent
+        found = (x.tolist() for x in (self.detectors or self.model).gains(np.array(mus), bases))
+        return [row for row in map(Expected.of, bases, zip(mus), *found, sent) if row.sent]
+
+    def _states(
+        self, protocol: Protocol, pulses: float | None, whole: bool
+    ) -> tuple[list[StateRow], float]:
+        """The full table's rows, and Bob's chance of the key basis."""
+        assert self.detectors is not None
+        mus, states = protocol.intensities, self.source.states
+        sent, bob = (
+            self._sent(protocol, pulses) if pulses else (None, self.receiver.bob_key_share or 0.5)
+        )
+        chances = self.detectors.clicks(np.array(mus))
+        chances *= 1 if self.receiver.passive else np.array([bob, bob, 1 - bob, 1 - bob, math.nan])
+        rows = []
+        for (i, mu), b in itertools.product(enumerate(mus), (0, 2, 1, 3)[:states]):
+            own = sent[b % 2][i] / (states - 2 if b % 2 else 2) if sent else 1.0
+            own = own and float(max(round(own), math.ceil(1 / min(bob, 1 - bob)))) if whole else own
+            rows += [StateRow(b, mu, own, tuple((own * chances[i, b]).tolist()))] * (own > 0)
+        return rows, bob
+
+    def expected(self, protocol: Protocol, pulses: float | None, whole: bool) -> list[Expected]:
+        """Gains, or for a block mean counts of numbers of pulses that may be made `whole`."""
+        if self.bases:
+            return self._by_basis(protocol, pulses, whole)
+        rows, bob = self._states(protocol, pulses, whole)
+        return [
+            Expected.of(
+                x.basis,
+                (x.mu,),
+                min(x.detected / x.sent, 1),
+                x.errors / x.sent,
+                x.sent if pulses else 1,
+            )
+            for x in merged(rows, self.receiver, bob)
+        ]
+
+    def events(
+        self, protocol: Protocol, pulses: float | None = None, whole: bool = False
+    ) -> Events:
+        rows, is_finite = self.expected(protocol, pulses, whole), pulses is not None
+        lines = _lines(rows, self.source.intensity_uncertainty, is_finite)
+        return Events.of(lines, is_finite, self.receiver, self.source.states)
 
     def gains(self, intensities: Intensities) -> Events:
-        return _table(self.expected(intensities), self.source.intensity_uncertainty)
-
-    def counts(self, protocol: Protocol, pulses: float, whole: bool = False) -> Events:
-        """The mean counts, for numbers of pulses that may be made `whole`."""
-        assert protocol.key_basis_share is not None
-        assert protocol.shares is not None
-        p = protocol.key_basis_share
-        chances = {"key": p * p, "test": (1 - p) ** 2, "mixed": p * (1 - p)}
-        sent = [pulses * (chances[basis] * x) for basis in self.bases for x in protocol.shares]
-        sent = [float(max(round(x), 1)) for x in sent] if whole else sent
-        return _table(self.expected(protocol.intensities), self.source.intensity_uncertainty, sent)
+        return self.events(Protocol().at(intensities))
 
     def evidence(self, protocol: Protocol, pulses: float | None) -> Evidence:
         """The counts of a block, or without `pulses` the gains."""
-        if pulses is None:
-            data = _as_gains(self.expected(protocol.intensities))
-            return Evidence(self.gains(protocol.intensities), data, (protocol,), True)
-        events = self.counts(protocol, pulses, whole=True)
-        data = Measurements(
-            [event.mu for event in events.totals],
-            sent=[event.pulses for event in events.totals],
-            detected=[round(event.count) for event in events.totals],
-            errors=[round(row.wrong.count) for row in events.rows],
-            basis=[row.basis for row in events.rows],
-        )
-        return Evidence(events, data, (protocol,), True)
+        whole, table = pulses is not None, None
+        data = (_as_counts if whole else _as_gains)(self.expected(protocol, pulses, whole))
+        if not self.bases:
+            rows, bob = self._states(protocol, pulses, whole)
+            rows = (
+                [x._replace(clicks=tuple(np.rint(x.clicks).tolist())) for x in rows]
+                if whole
+                else rows
+            )
+            table = FullTable(rows, whole, bob_key_share=None if self.receiver.passive else bob)
+        return Evidence(self.events(protocol, pulses, whole), data, (protocol,), True, table=table)
 
 
 class RelayForecast(NamedTuple):
@@ -110,8 +183,7 @@ class RelayForecast(NamedTuple):
         ]
 
     def gains(self, protocols: Sequence[Protocol]) -> Events:
-        return _table(self.expected(protocols), 0.0)
+        return Events.of(_lines(self.expected(protocols), 0.0, False), False)
 
     def evidence(self, protocols: tuple[Protocol, ...]) -> Evidence:
-        rows = self.expected(protocols)
-        return Evidence(_table(rows, 0.0), _as_gains(rows), protocols, True)
+        return Evidence(self.gains(protocols), _as_gains(self.expected(protocols)), protocols, True)

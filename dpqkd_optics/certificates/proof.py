@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
+from ..devices import assumptions
+from ..devices.assumptions import Claimed, Sentences
 from ..devices.events import KEY, Events
 from ..devices.evidence import Evidence
 from ..devices.source import Source
@@ -66,7 +68,16 @@ class PaperWitness(NamedTuple):
     tangents: list[list[float]]
 
 
-Witness: TypeAlias = JointWitness | FiniteWitness | MdiWitness | PaperWitness
+class BothWitness(NamedTuple):
+    """A proof for each basis. A rate is their mean with these `shares`, and a length their sum."""
+
+    parts: "tuple[Proof, ...]"
+    shares: tuple[float, ...]
+    secrecy: float | None
+    correctness: float | None
+
+
+Witness: TypeAlias = JointWitness | FiniteWitness | MdiWitness | PaperWitness | BothWitness
 
 
 class Proof(NamedTuple):
@@ -90,6 +101,21 @@ class Proof(NamedTuple):
     @property
     def note(self) -> str:
         return " ".join(self.notes)
+
+    @property
+    def parts(self) -> "tuple[Proof, ...]":
+        """Those of a key from both bases."""
+        return self.witness.parts if isinstance(self.witness, BothWitness) else ()
+
+    @property
+    def assumptions(self) -> Sentences:
+        events, tables = self.evidence.events, [x.evidence.events for x in self.parts or [self]]
+        keyed = tuple(tuple(x.total.mu for x in one.keyed) for one in tables if one.is_finite)
+        method = "cao2015" if isinstance(self.witness, PaperWitness) else "tight"
+        one_table = events.signal.basis == "both" and not self.evidence.is_forecast
+        return assumptions.of(
+            Claimed(self.sources, events.receiver, method, bool(self.parts), keyed, one_table)
+        )
 
 
 def names_of(table: Events) -> list[tuple[int, str]]:

@@ -8,7 +8,7 @@ from ..devices.evidence import Evidence
 from ..devices.source import Source
 from ..results import plain
 from ..version import __version__
-from .proof import ByEvent, Component, FiniteWitness, JointWitness, MdiWitness, Proof
+from .proof import BothWitness, ByEvent, Component, FiniteWitness, JointWitness, MdiWitness, Proof
 
 FORMAT = 3
 CLICKS = ("total", "right", "wrong")
@@ -17,15 +17,23 @@ CLICKS = ("total", "right", "wrong")
 def write(proof: Proof) -> dict[str, Any]:
     """The certificate, as plain JSON values."""
     evidence, (source, *other) = proof.evidence, proof.sources
-    return {
+    head = {
         "format": FORMAT,
         "version": __version__,
         "key_length" if evidence.events.is_finite else "key_rate": proof.key,
         "note": proof.note,
         "warnings": list(proof.warnings),
+    }
+    if isinstance(both := proof.witness, BothWitness):
+        finite = {"secrecy": both.secrecy, "correctness": both.correctness}
+        own = finite if evidence.events.is_finite else {"shares": list(both.shares)}
+        return {**head, "bound": "both", **own, "parts": list(map(write, both.parts))}
+    return {
+        **head,
         "error_correction": proof.error_correction,
         "failure_probability": evidence.failure_probability,
         "key_basis": evidence.key_basis,
+        "forecast": evidence.is_forecast,
         "source": source_entry(source),
         **(
             {"source_b": source_entry(other[0])}
@@ -58,8 +66,9 @@ def _statistics(evidence: Evidence) -> list[dict[str, Any]]:
         found.append(record := {"basis": row.basis} | records[line] | {"basis": row.basis})
         if evidence.is_forecast and evidence.events.is_finite:  # mean counts are not whole
             clicks, errors = row.total.count, row.wrong.count
-            record.update(gain=clicks / row.total.pulses, qber=errors / clicks if clicks else 0.0)
-            record.update(detected=clicks, errors=errors)
+            record.update(gain=clicks / row.total.pulses, detected=clicks)
+            if not math.isnan(errors):
+                record.update(qber=errors / clicks if clicks else 0.0, errors=errors)
         if evidence.intervals is not None:
             kinds = CLICKS[: 1 if record["qber"] is None else 3]
             ends = evidence.intervals[:, :, line].tolist()
@@ -78,7 +87,6 @@ def _witness(proof: Proof) -> dict[str, Any]:
         }
     if isinstance(witness, FiniteWitness):
         return {"method": "tight", "bound": "finite", **witness._asdict()} | {
-            "forecast": proof.evidence.is_forecast,
             "component": _component(witness.component),
             "log_weights": _columns(witness.log_weights, rows),
         }

@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 from .. import checks
 from ..errors import InputError
+from . import full_table
+from .events import SINGLES
+from .full_table import FullTable, are_equally_sent
 from .measurements import Measurements
 
 MIXED = ("mixed", "mismatched")
@@ -13,10 +16,17 @@ _TEST_NAMES = ("test", "check", "monitor")
 
 
 class Roles(NamedTuple):
-    """Each row's basis as "key", "test", "mixed" or "both", and the run's name for the first."""
+    """Each row's basis as the table of events names it, and the run's name for the key basis."""
 
     bases: tuple[str, ...]
     key_basis: str | None
+
+    def swapped(self) -> "Roles":
+        """With the key made in the other basis. Bob's bits of mixed rounds are then not used."""
+        other = {"key": "test", "test": "key", "mixed": "test/K", "test/K": "key/T"}
+        if unknown := set(self.bases) - set(other):
+            raise InputError(f"a key from both bases cannot use rows called {min(unknown)}")
+        return Roles(tuple(other[basis] for basis in self.bases), None)
 
 
 def place(data: Measurements) -> str:
@@ -34,7 +44,12 @@ def roles_of(data: Measurements, key_basis: str | None) -> Roles:
             raise InputError(f"{place(data)}the key basis is named, but the table has no basis")
         return Roles(("both",) * len(data.intensity), None)
     folded = [name.casefold() for name in data.basis]
-    names = {x: name for x, name in zip(folded, data.basis, strict=True) if x not in MIXED}
+    # Beside ZZ and XX, the pair ZX is Alice's Z against Bob's X.
+    pairs = {
+        x for x in folded if len(x) == 2 and x[0] != x[1] and {x[0] * 2, x[1] * 2} <= {*folded}
+    }
+    apart = {*MIXED, *pairs, *map(str.casefold, SINGLES)}
+    names = {x: name for x, name in zip(folded, data.basis, strict=True) if x not in apart}
     listed = " and ".join(names.values()) or "none"
     if len(names) != 2:
         advice = (
@@ -48,6 +63,7 @@ def roles_of(data: Measurements, key_basis: str | None) -> Roles:
     tests = [x for x in names if x in _TEST_NAMES]
     if key_basis is not None:
         key = checks.instance("key_basis", key_basis, str).strip().casefold()
+        key = key * 2 if key * 2 in names else key
         if key not in names:
             raise InputError(
                 f"{place(data)}the bases are {listed}; got the key basis {key_basis!r}"
@@ -55,16 +71,58 @@ def roles_of(data: Measurements, key_basis: str | None) -> Roles:
     elif "key" in names or len(tests) == 1:
         key = "key" if "key" in names else next(x for x in names if x not in tests)
     else:
-        pairs = list(zip(folded, data.sent or (), strict=False))
-        sent = {x: sum(count for own, count in pairs if own == x) for x in names}
+        tallies = list(zip(folded, data.sent or (), strict=False))
+        sent = {x: sum(count for own, count in tallies if own == x) for x in names}
         # An even choice of basis leaves the two tallies apart by noise alone.
-        if abs(max(sent.values()) - min(sent.values())) <= 6 * math.sqrt(sum(sent.values())):
+        if are_equally_sent(*sent.values()):
             raise InputError(
                 f"{place(data)}which of the bases {listed} makes the key? Name it with --key-basis"
             )
         key = max(sent, key=lambda x: sent[x])
-    bases = ("mixed" if x in MIXED else "key" if x == key else "test" for x in folded)
-    return Roles(tuple(bases), names[key])
+    roles = dict.fromkeys(names, "test") | {key: "key"} | dict.fromkeys(MIXED, "mixed")
+    roles |= {x: "mixed" if x[0] == key[0] else "test/K" for x in pairs}
+    roles |= {name.casefold(): name for name in SINGLES}
+    return Roles(tuple(roles[x] for x in folded), names[key])
+
+
+def with_key_basis(table: FullTable, key_basis: str | None) -> FullTable:
+    """A full table whose first basis makes the key, by the same rule or by having both states."""
+    names = [[name.casefold() for name in own] for own in table.names]
+    listed = " and ".join(own[0] for own in table.names)
+    states = [len({row.setting for row in table.rows if row.setting % 2 == k}) for k in (0, 1)]
+    if key_basis is not None:
+        key = checks.instance("key_basis", key_basis, str).strip().casefold()
+        if key not in (*names[0], *names[1]):
+            raise InputError(
+                f"{place(table)}the bases are {listed}; got the key basis {key_basis!r}"
+            )
+        second = key in names[1]
+    elif "key" in names[0] or states[0] != states[1]:
+        second = "key" not in names[0] and states[1] > states[0]
+    elif are_equally_sent(table.sent_in(0), table.sent_in(1)):
+        raise InputError(
+            f"{place(table)}which of the bases {listed} makes the key? Name it with --key-basis"
+        )
+    else:
+        second = table.sent_in(1) > table.sent_in(0)
+    table = table.relabelled((1, 0, 3, 2), (2, 3, 0, 1, 4)) if second else table
+    sent = {row.setting for row in table.rows}
+    if not ({0, 2} <= sent and sent & {1, 3}):
+        raise InputError(
+            f"{place(table)}a key needs both states of the key basis, and a test state"
+        )
+    if 1 not in sent and "test" in names[not second]:
+        raise InputError(f"{place(table)}the one test state of three must be called test_0")
+    if 1 not in sent:  # a lab's one test state is the state 0, and its detector the detector 0
+        rows = [
+            x._replace(
+                setting=min(x.setting, 4 - x.setting),
+                clicks=tuple(x.clicks[k] for k in (0, 1, 3, 2, 4)),
+            )
+            for x in table.rows
+        ]
+        table = FullTable(rows, table.sent is not None, table.names, table.bob_key_share, table)
+    return table
 
 
 def signal_first(data: Measurements, roles: Roles, mus: Sequence[float | None]) -> list[int]:
@@ -72,11 +130,11 @@ def signal_first(data: Measurements, roles: Roles, mus: Sequence[float | None]) 
 
     It is the strongest row that has these intensities, where they are given.
     """
-    rank = [("both", "key", "test", "mixed").index(basis) for basis in roles.bases]
+    rank = list(map(full_table.rank, roles.bases))
     order = sorted(
         range(len(rank)), key=lambda i: (rank[i], -math.prod(data.mus(i)), -data.intensity[i])
     )
-    own = [row for row in order if rank[row] < 2]
+    own = [row for row in order if roles.bases[row] in ("both", "key")]
     named = [
         row
         for row in own

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from ..arrays import Array
 from .events import Events
+from .full_table import FullTable
 from .measurements import Measurements
 from .protocol import Protocol
 
@@ -13,6 +14,7 @@ class Evidence(NamedTuple):
 
     Attributes:
         measurements: The same as the user reads and writes it. An event's `line` is its row.
+        table: The full table, if the measurements are the lines into which one was merged.
         protocols: Each sender's, as far as it is known.
         key_basis: What the measurements call it.
         intervals: [clicks, end, line], if a `failure_probability` widened the counts.
@@ -27,6 +29,7 @@ class Evidence(NamedTuple):
     failure_probability: float | None = None
     intervals: Array | None = None
     warnings: tuple[str, ...] = ()
+    table: FullTable | None = None
 
     @property
     def gain(self) -> float:

@@ -25,7 +25,9 @@ class Protocol:
         decoys: In falling order. Still to be optimised are "auto", a weak decoy and the vacuum,
             and "one", a single decoy.
         shares: The chance of the signal, then of each decoy. A rate has no use for them.
-        key_basis_share: The chance of the key basis, on each side.
+        key_basis_share: Alice's chance of the key basis.
+        test_shares, bob_key_share: The intensities' chances in the test basis, and Bob's chance of
+            the key basis. None is the same as the two above, if those are given.
         mismatched: Whether the mixed rounds are counted.
     """
 
@@ -34,6 +36,8 @@ class Protocol:
     shares: tuple[float, ...] | None = None
     key_basis_share: float | None = None
     mismatched: bool = False
+    test_shares: tuple[float, ...] | None = None
+    bob_key_share: float | None = None
 
     @property
     def given_decoys(self) -> Intensities | None:
@@ -43,6 +47,12 @@ class Protocol:
     def intensities(self) -> Intensities:
         """NaN stands for a signal that is still open."""
         return (self.mu or math.nan, *(self.given_decoys or ()))
+
+    def swapped(self) -> "Protocol":
+        """The same with the bases' roles swapped."""
+        alice, bob = (x and 1 - x for x in (self.key_basis_share, self.bob_key_share))
+        shares = self.test_shares or self.shares
+        return Protocol(self.mu, self.decoys, shares, alice, self.mismatched, self.shares, bob)
 
     def at(self, intensities: Intensities) -> "Protocol":
         return replace(self, mu=intensities[0], decoys=intensities[1:])
@@ -55,6 +65,7 @@ def protocol_of(
     *,
     shares: Sequence[float] | None = None,
     key_basis_share: float | None = None,
+    test_shares: Sequence[float] | None = None,
     words: Sequence[str] = ("auto", "none"),
 ) -> Protocol:
     """Checks a caller's arguments. `words` are those that `decoys` may be."""
@@ -71,12 +82,16 @@ def protocol_of(
     if key_basis_share is not None:
         key_basis_share = checks.fraction("key_basis_share", key_basis_share)
     count = 1 + ({"auto": 2, "one": 1}[chosen] if isinstance(chosen, str) else len(chosen))
+    in_key = None if shares is None else _shares("shares", shares, count, listed)
+    if in_key and not in_key[0]:
+        raise InputError("shares must give the signal a chance above 0")
     return Protocol(
         mu,
         chosen,
-        None if shares is None else _shares("shares", shares, count, listed),
+        in_key,
         key_basis_share,
         checks.instance("mismatched", mismatched, bool),
+        None if test_shares is None else _shares("test_shares", test_shares, count, listed),
     )
 
 
@@ -96,9 +111,7 @@ def _shares(
     name: str, shares: Sequence[float], count: int, decoys: Intensities
 ) -> tuple[float, ...]:
     """The chances, which came in the order of these decoys, in falling order of intensity."""
-    given = [
-        checks.real("a share", x, 0, 1, above=True) for x in checks.one_or_more(name, shares, 9)
-    ]
+    given = [checks.real("a share", x, 0, 1) for x in checks.one_or_more(name, shares, 9)]
     total = math.fsum(given)
     if len(given) != count or abs(total - 1) > 2e-3:
         raise InputError(

@@ -13,10 +13,9 @@ from ..devices.measurements import Measurements
 from ..errors import InputError
 from ..results import FINITE
 from ..search.bb84 import block_protocol, choices, weights
-from ..validation import gate
-from . import evidence, plans, refusals
-from .joint_rate import component_of, why_no_key
-from .task import Estimator, Length, Scenario, Task
+from . import evidence, measured, plans, refusals
+from .joint_rate import component_of, simulated, why_no_key
+from .task import Basis, Estimator, Length, Scenario, Task
 
 EXPECTED = "These are forecasts from the link's expected counts, with the leak taken from f."
 FORECAST_LEAK = (
@@ -42,7 +41,8 @@ class FiniteKey(Estimator[Length]):
                 f"{place}a key length rests on the counts, and cannot use a margin on a "
                 "gain or error rate"
             )
-        if pulses and sum(data.sent) > 1.005 * pulses + len(data.sent):
+        shared = any(x.casefold() in ("zx", "xz") or "/" in x for x in data.basis)  # pulses
+        if pulses and not shared and sum(data.sent) > 1.005 * pulses + len(data.sent):
             raise InputError(
                 f"{place}its rows have {sum(data.sent):.4g} pulses, more than the block's "
                 f"{pulses:.4g}"
@@ -51,14 +51,21 @@ class FiniteKey(Estimator[Length]):
     @staticmethod
     def design(task: Task[Length], scenario: Scenario) -> Task[Length]:
         assert task.block is not None
-        model = evidence.forecast(task, scenario)
-        protocol, start = block_protocol.best_protocol(model, task.block, scenario.protocols[0])
+        model, (given,) = evidence.forecast(task, scenario), scenario.protocols
+        given = replace(given, bob_key_share=task.receiver.bob_key_share or given.bob_key_share)
+        protocol, start = block_protocol.best_protocol(
+            model, task.block, given, task.basis is not Basis.ONE
+        )
         return replace(task.with_protocols(protocol), start=start)
 
     def __init__(self, task: Task[Length], evidence: Evidence) -> None:
         super().__init__(task, evidence)
         (self.source,), events = task.bounded, self.events
-        self.plan = plans.choose(task.plans, self.source, events) if task.plans else None
+        self.plan = (
+            plans.choose(task.plans, self.source, events, task.basis is Basis.SECOND)
+            if task.plans
+            else None
+        )
         self.block, self.start = self._block(), task.start
         if self.plan:
             self.bound, self.weights = plans.weights_of(self.plan, self.source, events, self.block)
@@ -80,12 +87,11 @@ class FiniteKey(Estimator[Length]):
         assert block is not None
         if not (block.is_forecast or self.plan):
             block = block._replace(price=price.likely(len(events.used)))
-        sent = max(sum(evidence.basis_roots(events)) ** 2, sum(e.pulses for e in events.totals))
-        return block._replace(pulses=block.pulses or float(round(sent)))
+        return block._replace(pulses=block.pulses or measured.pulses_of(self.evidence))
 
     def certify(self) -> Length:
         block, bound, (logs, t, q) = self.block, self.bound, self.weights
-        checked = gate.check_joint(self.source, bound, self.task.cutoff)
+        checked = simulated(self, bound)
         reason, needed = ("", None) if self.budget.length else self._no_key()
         doubt = refusals.doubt_of_leak(self.events, block.leaked_bits)
         notes = [reason, FINITE, EXPECTED * block.is_forecast, doubt and f"{doubt}."]

@@ -1,6 +1,7 @@
 """The asymptotic rate of the joint bound: the limit t -> 0 of a finite key."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from ..bounds import phase_error
 from ..bounds.joint import JointBound
@@ -9,7 +10,7 @@ from ..devices.evidence import Evidence
 from ..devices.source import Source
 from ..results import ASYMPTOTIC
 from ..search.bb84 import choices, multipliers, rate_protocol
-from ..validation import gate
+from ..validation import gate, receiver
 from . import evidence
 from .task import Estimator, Rate, Scenario, Task
 
@@ -31,7 +32,7 @@ class JointRate(Estimator[Rate]):
 
     def certify(self) -> Rate:
         bound, y, q, ceiling = self.found
-        checked = gate.check_joint(self.source, bound, self.task.cutoff)
+        checked = simulated(self, bound)
         rate = max(self.secret - self.leak, 0.0)
         least_yield, error_rate = multipliers.single_photon(bound)
         values = by_event(bound.table, y.tolist())
@@ -47,6 +48,17 @@ class JointRate(Estimator[Rate]):
         )
 
 
+def simulated(solved: Estimator[Any], bound: JointBound) -> gate.Checked:
+    """The gate: the bound's states, and on a link a real receiver's forecast too."""
+    task, (source,) = solved.task, solved.task.bounded
+    if isinstance(task.origin, Scenario) and evidence.forecast(task, task.origin).detectors:
+        link, channel, *_ = task.origin
+        receiver.check_receiver(
+            source, link, task.receiver, channel.loss_db, solved.events.signal.total.mu
+        )
+    return gate.check_joint(source, bound, task.cutoff)
+
+
 def component_of(bound: JointBound, phase_errors: Sequence[float]) -> Component:
     """The joint bound's free choices, as a certificate has them."""
     scales, gain_scale, order, trade_off = bound.choices
@@ -57,7 +69,12 @@ def component_of(bound: JointBound, phase_errors: Sequence[float]) -> Component:
 
 
 def why_no_key(source: Source, bound: JointBound, bits_per_click: float) -> str:
-    """What an uncertainty has to do with there being no key; nothing for an exact source."""
+    """What the table or an uncertainty has to do with there being no key, if anything."""
+    if source.states < 4 and not any(row.basis.endswith("/T1") for row in bound.table.rows):
+        return (
+            "No key: three states need the rounds with Alice in the key basis and Bob in the test "
+            "basis, with his two outcomes apart; give the full table."
+        )
     if not choices.is_uncertain(source, bound.table):
         return ""
     if bound.choices.order == 1 < source.phases:

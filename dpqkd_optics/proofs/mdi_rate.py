@@ -21,8 +21,10 @@ class MdiRate(Estimator[Rate]):
     @staticmethod
     def admit(task: Task[Any]) -> None:
         refusals.check_exact(task.sources, "the bound for MDI-QKD")
+        refusals.check_textbook(task.sources, task.receiver, "the bound for MDI-QKD")
         if isinstance(data := task.place, Measurements):
             mixed = any(name.casefold() in bases.MIXED for name in data.basis or ())
+            mixed = mixed or len({name.casefold() for name in data.basis or ()}) > 2
             if mixed or not data.basis or data.intensity_margin:
                 raise InputError(
                     f"{bases.place(data)}the bound for MDI-QKD needs a column basis with a key and "

@@ -13,7 +13,7 @@ from ..search.paper.intensities import PaperSearch
 from ..validation import gate
 from . import evidence, refusals
 from .joint_rate import JointRate
-from .task import Estimator, Rate, Scenario, Task
+from .task import Basis, Estimator, Rate, Scenario, Task
 
 
 class PaperRate(Estimator[Rate]):
@@ -22,6 +22,9 @@ class PaperRate(Estimator[Rate]):
     @staticmethod
     def admit(task: Task[Any]) -> None:
         refusals.check_exact(task.sources, "cao2015", "; use tight")
+        refusals.check_textbook(task.sources, task.receiver, "cao2015", "; use tight")
+        if task.basis is not Basis.ONE:
+            raise InputError("cao2015 has key from both bases already; leave out --key-basis both")
         if isinstance(task.origin, Scenario) and task.origin.protocols[0].mismatched:
             raise InputError("cao2015 cannot use mixed rounds (--mismatched); use tight")
         if isinstance(data := task.place, Measurements) and (data.basis or data.intensity_margin):

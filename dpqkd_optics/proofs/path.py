@@ -6,9 +6,9 @@ devices and events -> consistency -> search -> bound -> recheck -> simulation ga
 import dataclasses
 
 from ..errors import InconsistentDataError
-from . import consistency, evidence, plans, refusals
+from . import causes, consistency, evidence, plans, refusals
 from .consistency import Conflict, find_conflict
-from .task import Estimator, K, Run, Scenario, Task
+from .task import Basis, Estimator, K, Run, Scenario, Task
 
 
 def prove(task: Task[K]) -> K:
@@ -47,26 +47,25 @@ def admit(task: Task[K]) -> None:
     if isinstance(task.origin, Run):
         events = evidence.of(task).events
         if task.plans:
-            plans.choose(task.plans, task.sources[0], events)
+            plans.choose(task.plans, task.sources[0], events, task.basis is Basis.SECOND)
+    elif len(task.sources) == 1:
+        evidence.forecast(task, task.origin)
 
 
 def _refusal(task: Task[K], conflict: Conflict) -> InconsistentDataError:
-    def widened(share: float) -> Task[K]:
-        source = dataclasses.replace(task.sources[0], intensity_uncertainty=share)
-        return dataclasses.replace(
-            task, estimator=task.estimator.tight(), sources=(source,), plans=()
+    def fits(share: float) -> bool:
+        wider = dataclasses.replace(task.sources[0], intensity_uncertainty=share)
+        again = dataclasses.replace(
+            task, estimator=task.estimator.tight(), sources=(wider,), plans=()
         )
+        return not isinstance(solve(again), Conflict)
 
-    def might_fit(share: float) -> bool:
-        wider = widened(share)
-        return not find_conflict(wider.bounded, evidence.of(wider))
-
-    remedies = [refusals.noise_remedy(conflict.evidence)]
-    if len(task.sources) == 1:
-        remedies.append(
-            refusals.intensity_remedy(
-                task.sources[0], might_fit, lambda x: not isinstance(solve(widened(x)), Conflict)
-            )
-        )
+    found = conflict.evidence
+    remedies = [causes.basis_factor(found)]
+    if not remedies[0]:
+        remedies = [
+            causes.noise(found),
+            causes.dark_counts(found) or causes.intensities(task.sources, found, fits),
+        ]
     lines = consistency.lines_at_fault(task.bounded, conflict)
     return refusals.refusal(task.sources[0], conflict, lines, remedies)

@@ -36,6 +36,7 @@ class Plan(NamedTuple):
     events: Events
     witness: FiniteWitness
     is_forecast: bool
+    is_second: bool = False  # of a key from both bases
 
     def suits(self, run: Events) -> bool:
         """Whether the rows share the pulses as they did in the plan, to the nearest pulse."""
@@ -51,12 +52,15 @@ def read_plans(plan: PlanLike) -> tuple[Plan, ...]:
     if isinstance(plan, str | os.PathLike):
         name, content = f"the plan {name_of(plan)}", read_json(plan)
     try:
-        claims = list(map(reading.read, reading.unbundle(content)))
+        listed = (enumerate(reading.parts_of(one)) for one in reading.unbundle(content))
+        places, claims = zip(*((k, reading.read(x)) for own in listed for k, x in own), strict=True)
         if any(claim.bound != "finite" for claim in claims):
             raise InputError(
                 "it proves an asymptotic rate; make one with dpqkd keylength --certificate"
             )
-        return tuple(_plan(name, claim) for claim in claims)
+        return tuple(
+            _plan(name, x)._replace(is_second=k > 0) for k, x in zip(places, claims, strict=True)
+        )
     except (InputError, InvalidError) as error:
         raise InputError(f"{name}: {error}") from None
 
@@ -68,7 +72,9 @@ def _plan(name: str, claim: reading.Certificate) -> Plan:
 
 def _described(row: Row) -> str:
     mu, high = row.total.mu, row.total.span[1]
-    unknown = math.isnan(row.wrong.count) and (row.basis == "key" or mu > 0)
+    unknown = (
+        math.isnan(row.wrong.count) and (row.basis == "key" or mu > 0) and "/" not in row.basis
+    )
     margin = f" \u00b1 {high - mu:.6g}" * (high > mu)
     return f"{row.basis} {mu:.9g}{margin}" + " without errors" * unknown
 
@@ -81,12 +87,19 @@ def _misfit(plan: Plan, source: Source, run: Events) -> str | None:
         first, second = [np.array(entry[name] or 0, dtype=float) for entry in (ours, theirs)]
         if not np.allclose(first, second, rtol=0, atol=1e-12):
             return f"it is for a source with other {name.replace('_', ' ')}"
+    now, before = (vars(table.receiver) for table in (run, plan.events))
+    for name in (key for key in now if key != "bob_key_share" or run.receiver.passive):
+        if not np.allclose(now[name] or 0, before[name] or 0, rtol=1e-6, atol=0):
+            return f"it is for a receiver with {name} {before[name]}, not {now[name]}"
     planned, counted = (", ".join(map(_described, one.rows)) for one in (plan.events, run))
     return None if planned == counted else f"its rows are {planned}, and the run's are {counted}"
 
 
-def choose(plans: Sequence[Plan], source: Source, run: Events) -> Plan:
+def choose(plans: Sequence[Plan], source: Source, run: Events, is_second: bool) -> Plan:
     """The one plan that fits, whatever the counts are. It must not have been made from them."""
+    name, plans = plans[0].name, [plan for plan in plans if plan.is_second == is_second]
+    if not plans:
+        raise InputError(f"{name} is for a key from one basis; make it with --key-basis both")
     fitting = [plan for plan in plans if _misfit(plan, source, run) is None]
     if not fitting:
         raise InputError(f"{plans[0].name} does not fit: {_misfit(plans[0], source, run)}")

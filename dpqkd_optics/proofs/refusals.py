@@ -1,46 +1,14 @@
 """What to say of data that no channel explains, and of what has no proof."""
 
-import bisect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 from ..bounds.phase_error import entropy
 from ..devices import bases
 from ..devices.events import Events
-from ..devices.evidence import Evidence
+from ..devices.receiver import Receiver
 from ..devices.source import Source
 from ..errors import InconsistentDataError, InputError
-from ..search.bb84.consistency import FALSE_ALARM
 from .consistency import Conflict
-
-# Shares of an intensity by which a calibration may plausibly be off.
-_PLAUSIBLE = (0.002, 0.005, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2)
-
-
-def intensity_remedy(
-    source: Source, might_fit: Callable[[float], bool], fits: Callable[[float], bool]
-) -> str:
-    """The least intensity uncertainty, of some round ones, with which the data are accepted.
-
-    `might_fit` is a quick test, which `fits` must confirm.
-    """
-    shares = [share for share in _PLAUSIBLE if share > source.intensity_uncertainty]
-    share = next(filter(fits, shares[bisect.bisect(shares, False, key=might_fit) :]), None)
-    if share is None:
-        return f"Intensities that are off by up to {_PLAUSIBLE[-1]:.0%} do not explain it."
-    return (
-        f"Intensities that are off by up to {100 * share:g}% would explain it; if yours may "
-        f"be, give --intensity-uncertainty {100 * share:g}%."
-    )
-
-
-def noise_remedy(evidence: Evidence) -> str:
-    if evidence.events.is_finite:
-        return f"Counting noise sets this test off with a chance below {FALSE_ALARM:g}."
-    if evidence.failure_probability is not None:
-        return "Counting noise does not explain it."
-    if evidence.measurements.sent is not None:
-        return "If this is counting noise, allow for it with --failure-probability 1e-10."
-    return "If this is counting noise, give sent and detected, with --failure-probability 1e-10."
 
 
 def refusal(
@@ -69,6 +37,21 @@ def check_exact(sources: Iterable[Source], bound: str, advice: str = "") -> None
         if any(getattr(source, name) for source in sources):
             flag = "--" + name.replace("_", "-")
             raise InputError(f"{bound} has no proof for an uncertain source ({flag}){advice}")
+
+
+def check_textbook(
+    sources: Iterable[Source], receiver: Receiver, bound: str, advice: str = ""
+) -> None:
+    """Refuses three states and a real receiver, for a `bound` that has no proof for them."""
+    flags = {
+        "three states (--states)": any(source.states < 4 for source in sources),
+        "a passive receiver (--passive)": receiver.passive,
+        "unequal detectors (--efficiencies)": len(set(receiver.efficiencies)) > 1,
+        "uncertain detectors (--efficiency-uncertainty)": receiver.efficiency_uncertainty,
+        "unequal dark counts (--dark-counts)": receiver.has_unequal_dark_counts,
+    }
+    if what := next((name for name, given in flags.items() if given), None):
+        raise InputError(f"{bound} has no proof for {what}{advice}")
 
 
 def doubt_of_leak(events: Events, leaked_bits: float | None) -> str:

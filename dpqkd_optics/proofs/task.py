@@ -1,6 +1,7 @@
 """What goes into the path, and what comes out."""
 
 import abc
+import enum
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
@@ -13,10 +14,17 @@ from ..devices.evidence import Evidence
 from ..devices.link import Channel, Link
 from ..devices.measurements import Measurements
 from ..devices.protocol import Protocol
+from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
 from ..files.runs import Unreadable
 from ..search.bb84.weights import Start
 from .plans import Plan
+
+
+class Basis(enum.Enum):
+    """Which bases make key."""
+
+    ONE, BOTH, FIRST, SECOND = range(4)
 
 
 class Scenario(NamedTuple):
@@ -79,6 +87,9 @@ class Task(Generic[K]):
         cutoff: That of the simulation.
         block: For a finite key. It has 0 pulses if a run does not state them.
         plans: The certificates of a file, of which one must fit the run.
+        basis: BOTH for a key from each basis. Each is then proven as a task of its own, FIRST and
+            SECOND, of which the second has its devices and events with the bases swapped.
+        other_leak: What was disclosed of the second basis's bits, if not the same as of the first.
         start: Where the design of a block's protocol left the search for its weights.
     """
 
@@ -89,6 +100,9 @@ class Task(Generic[K]):
     cutoff: int | None = None
     block: Block | None = None
     plans: tuple[Plan, ...] = ()
+    receiver: Receiver = IDEAL
+    basis: Basis = Basis.ONE
+    other_leak: float | None = None
     start: Start | None = None
 
     @property

@@ -25,10 +25,11 @@ def least_signal(decoys: Intensities | None) -> float:
 
 def ideal_terms(forecast: Forecast, mu: Array) -> tuple[Array, Array]:
     """The one-photon secret bits and the leak, with continuous phase and unlimited decoys."""
-    gain, wrong = forecast.model.gains(mu, forecast.bases[:1])
+    basis = (*forecast.bases, "key")[0]
+    gain, wrong = forecast.model.gains(mu, [basis])
     qber = np.minimum(wrong / np.where(gain > 0, gain, 1), 0.5)
-    leak = forecast.error_correction * gain * (special.entr(qber) + special.entr(1 - qber))
-    clicks, wrong = forecast.model.yields(np.array(1), forecast.bases[0])
+    leak = forecast.link.error_correction * gain * (special.entr(qber) + special.entr(1 - qber))
+    clicks, wrong = forecast.model.yields(np.array(1), basis)
     secret = float(clicks) * (1 - entropy(float(wrong / clicks) if clicks else 0))
     return mu * np.exp(-mu) * secret, leak / math.log(2)
 

@@ -11,16 +11,17 @@ from .. import checks
 from ..devices.link import MAX_ERROR_CORRECTION, Link
 from ..devices.measurements import Measurements
 from ..devices.modulators import with_continuous_phase
+from ..devices.receiver import Receiver, receiver_of
 from ..devices.source import Source, sources_of
 from ..errors import InputError
 from ..files.runs import Data, runs_of
 from ..parallel import Progress, Runner, Workers
-from ..proofs import path
+from ..proofs import both_bases, path
 from ..proofs.consistency import Conflict
 from ..proofs.refusals import check_exact
-from ..proofs.task import Rate, Run, Task
+from ..proofs.task import Basis, Rate, Run, Task
 from ..results import ASYMPTOTIC, CARRIED, HARD_BOUNDS, Table
-from .rows import METHODS, Certified, Rows, admit_any, notes_of, with_rate
+from .rows import METHODS, Certified, Rows, admit_any, basis_of_a_run, notes_of, with_rate
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -85,6 +86,7 @@ class _Keywords(Workers, total=False):
     cutoff: int | None
     key_basis: str | None
     pulses: float | None
+    receiver: Receiver | None
 
 
 @overload
@@ -109,6 +111,7 @@ def analyze(
     cutoff: int | None = None,
     key_basis: str | None = None,
     pulses: float | None = None,
+    receiver: Receiver | None = None,
     jobs: int = 1,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -131,7 +134,8 @@ def analyze(
         sifting_factor: The share of the signals whose bases match.
         cutoff: The simulation's dimension for each mode; automatic by default.
         key_basis: The basis that makes the key. By default the one called key, or else the one
-            that was sent more often.
+            that was sent more often. "both" gives the mean of the two, weighted by their pulses.
+        receiver: Bob's; by default active, with equal detectors.
         pulses: The pulses of each run, where the data give probabilities in place of `sent`.
         jobs, executor, progress: As for `sweep`.
 
@@ -154,8 +158,13 @@ def analyze(
     chance = checks.failure_probability(failure_probability)
     runner, runs = Runner(jobs, executor, progress), runs_of(data, pulses)
     total = checks.sweep_size(len(sources), len(runs))
-    origins = [Run(run, key_basis, (mu,), chance) for run in runs]
-    tasks = [Task(estimator, (one,), run, f, cutoff) for one in sources for run in origins]
+    bob, (basis, name) = receiver_of(receiver), basis_of_a_run(key_basis)
+    origins = [Run(run, name, (mu,), chance) for run in runs]
+    tasks = [
+        Task(estimator, (one,), run, f, cutoff, receiver=bob, basis=basis)
+        for one in sources
+        for run in origins
+    ]
     rows: Rows[Rate, Analysis] = Rows(
         functools.partial(_blank, clock), functools.partial(_filled, clock)
     )
@@ -200,7 +209,8 @@ def _inputs(clock: _Clock, task: Task[Rate]) -> dict[str, object]:
         "error_correction": task.error_correction,
         "failure_probability": task.origin.failure_probability,
         **clock._asdict(),
-        "key_basis": task.origin.key_basis,
+        "key_basis": "both" if task.basis is Basis.BOTH else task.origin.key_basis,
+        "receiver": task.receiver,
     }
 
 
@@ -218,6 +228,7 @@ def _blank(clock: _Clock, task: Task[Rate]) -> Analysis:
         distance_km=run.distance_km,
         loss_db=run.loss_db,
         source=source,
+        receiver=task.receiver,
         inputs={"measurements": run, **_inputs(clock, task)},
     )
 
@@ -235,5 +246,8 @@ def _filled(clock: _Clock, row: Analysis, task: Task[Rate], rate: Rate) -> Analy
 
 @functools.lru_cache(maxsize=64)  # every source of a sweep has the same
 def _rate_if_any(task: Task[Rate]) -> float | None:
-    solved = path.solve(task)
-    return None if isinstance(solved, Conflict) else solved.certify().proof.key
+    solved = [path.solve(part) for part in both_bases.parts(task)]
+    if any(isinstance(one, Conflict) for one in solved):
+        return None
+    keys = [one.certify() for one in solved if not isinstance(one, Conflict)]
+    return both_bases.joined(task, keys).proof.key

@@ -9,18 +9,20 @@ from typing import Any, ClassVar, Literal, Unpack, overload
 from .. import checks
 from ..bounds import finite
 from ..bounds.finite import Block
+from ..devices.assumptions import in_brief
 from ..devices.link import MAX_ERROR_CORRECTION, Link, channel_inputs, channels_of
 from ..devices.measurements import Measurements
 from ..devices.protocol import Decoys, protocol_of
+from ..devices.receiver import Receiver, receiver_of
 from ..devices.source import Source, sources_of
 from ..errors import InputError
 from ..files.runs import Data, runs_of
 from ..parallel import Progress, Runner, Workers
 from ..proofs import plans
 from ..proofs.finite_key import EXPECTED, FORECAST_LEAK, FiniteKey
-from ..proofs.task import Length, Run, Scenario, Task
-from ..results import CARRIED, FINITE, HARD_BOUNDS, Table
-from .rows import Proven, Rows, admit_any, is_one, notes_of
+from ..proofs.task import Basis, Length, Run, Scenario, Task
+from ..results import CARRIED, FINITE, HARD_BOUNDS, LAST, Table
+from .rows import Proven, Rows, admit_any, basis_of_a_link, basis_of_a_run, is_one, notes_of
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -33,8 +35,9 @@ class KeyLength(Proven):
     Attributes:
         pulses: Those of the whole block. For a run that does not state them, they are inferred as
             if Bob chose the key basis as often as Alice.
-        shares: The chance of the signal, then of each decoy.
-        key_basis_share: The chance of the key basis, on each side.
+        shares, test_shares: The chance of the signal, then of each decoy, in each basis.
+        key_basis_share, bob_key_share: Alice's chance of the key basis, and Bob's.
+        key_lengths: For a key from both bases, that of each. The bits below are then their sums.
         planned: Whether the weights were fixed before the counts were seen.
         credit_bits: What the counts show to be secret, before the allowance for chance.
         statistical_bits: That allowance, with the price of weights chosen afterwards.
@@ -79,6 +82,9 @@ class KeyLength(Proven):
     note: str = FINITE
     error: str | None = None
     link: Link | None = field(default=None, metadata=CARRIED)
+    test_shares: tuple[float, ...] = field(default=(), metadata=LAST)
+    bob_key_share: float = field(default=math.nan, metadata=LAST)
+    key_lengths: tuple[int, ...] = field(default=(), metadata=LAST)
 
     _columns: ClassVar = (
         *("phases", "run", "distance_km", "pulses", "key_length", "bits_per_pulse", "mu"),
@@ -94,9 +100,11 @@ class _Keywords(Workers, total=False):
     secrecy: float
     correctness: float
     plan: plans.PlanLike | None
-    leaked_bits: float | None
+    leaked_bits: float | Sequence[float] | None
     key_basis: str | None
     error_correction: float | None
+    receiver: Receiver | None
+    test_shares: Sequence[float] | None
     cutoff: int | None
 
 
@@ -140,9 +148,11 @@ def key_length(
     correctness: float = 1e-15,
     counts: Data | None = None,
     plan: plans.PlanLike | None = None,
-    leaked_bits: float | None = None,
+    leaked_bits: float | Sequence[float] | None = None,
     key_basis: str | None = None,
     error_correction: float | None = None,
+    receiver: Receiver | None = None,
+    test_shares: Sequence[float] | None = None,
     cutoff: int | None = None,
     jobs: int = 1,
     executor: Executor | None = None,
@@ -159,13 +169,17 @@ def key_length(
         mu, decoys: The intensities, optimised unless given. "auto" is a weak decoy and the vacuum,
             and "one" a single decoy.
         shares: The chance of the signal, then of each decoy. Optimised unless given.
-        key_basis_share: The chance of the key basis, on each side. Optimised unless given.
+        test_shares: The same in the test basis. They are `shares` if those alone are given.
+        key_basis_share: Alice's chance of the key basis, and Bob's unless the receiver has one.
+            Both are optimised unless given.
+        receiver: Bob's; by default active, with equal detectors.
         secrecy, correctness: The chances allowed for the key not to be secret, and to be wrong.
         counts: A run's counts by basis, in any form that `analyze` takes, in place of the link.
         plan: An earlier certificate or result, whose weights were fixed before this run. Without
             one, the key pays for weights chosen afterwards.
-        leaked_bits: All that error correction disclosed. By default a forecast from f.
-        key_basis: As for `analyze`.
+        leaked_bits: All that error correction disclosed. By default a forecast from f. With
+            a key from both bases it is one number for each, or one that is charged to both.
+        key_basis: As for `analyze`; "both" gives a key from each basis, and their sum.
         error_correction: f, in place of the link's.
         cutoff, jobs, executor, progress: As for `sweep`.
 
@@ -187,11 +201,16 @@ def key_length(
     f = checks.real("error_correction", f, 1, MAX_ERROR_CORRECTION)
     runner = Runner(jobs, executor, progress)
     inputs: dict[str, object] = {"sources": sources, "error_correction": f, "secrecy": secrecy}
-    inputs |= {"correctness": correctness, "cutoff": cutoff}
+    inputs |= {
+        "correctness": correctness,
+        "cutoff": cutoff,
+        "receiver": (bob := receiver_of(receiver)),
+    }
+    leak = other_leak = None
     origins: Sequence[tuple[Scenario | Run, Block]]
     if counts is None:
-        of_a_run = {"plan": plan, "leaked_bits": leaked_bits, "key_basis": key_basis}
-        checks.absent(of_a_run, "a run; give its counts")
+        checks.absent({"plan": plan, "leaked_bits": leaked_bits}, "a run; give its counts")
+        basis = basis_of_a_link(key_basis)
         if pulses is None:
             raise InputError(
                 "a key length needs the number of pulses in the block (--pulses), or counts"
@@ -200,7 +219,13 @@ def key_length(
         mus, words = checks.one_or_more("mu", mu), ("auto", "one", "none")
         protocols = [
             protocol_of(
-                x, decoys, mismatched, shares=shares, key_basis_share=key_basis_share, words=words
+                x,
+                decoys,
+                mismatched,
+                shares=shares,
+                key_basis_share=key_basis_share,
+                test_shares=test_shares,
+                words=words,
             )
             for x in mus
         ]
@@ -211,7 +236,7 @@ def key_length(
             for size in sizes
             for channel in channels
         ]
-        inputs |= {"link": fibre, "pulses": sizes, **vars(protocols[0])}
+        inputs |= {"link": fibre, "pulses": sizes, "key_basis": key_basis, **vars(protocols[0])}
         inputs |= {"mu": tuple(one.mu for one in protocols)} if len(mus) > 1 else {}
         inputs |= channel_inputs(channels, loss_db)
     else:
@@ -223,22 +248,31 @@ def key_length(
             "decoys": chosen,
         }
         of_a_link |= {"shares": shares, "key_basis_share": key_basis_share}
-        of_a_link |= {"mismatched": mismatched or None}
+        of_a_link |= {"mismatched": mismatched or None, "test_shares": test_shares}
         checks.absent(of_a_link, "a link; a run's counts already state it")
         size = None if pulses is None else checks.pulses(checks.single("pulses", pulses, "a link"))
-        leak = None if leaked_bits is None else checks.real("leaked_bits", leaked_bits, 0, 1e19)
+        basis, name = basis_of_a_run(key_basis)
+        if leaked_bits is not None:
+            given = checks.one_or_more("leaked_bits", leaked_bits, 1 + (basis is Basis.BOTH))
+            leak, other_leak = (
+                checks.real("leaked_bits", x, 0, 1e19) for x in (given[0], given[-1])
+            )
         runs = runs_of(counts, size, spare_pulses=True)
         if len(runs) > 1 and leak is not None:
             raise InputError(f"leaked_bits is that of one run; the counts have {len(runs)}")
         block = Block(size or 0, secrecy, correctness, f, leak, is_forecast=False)
-        origins = [(Run(run, key_basis), block) for run in runs]
+        origins = [(Run(run, name), block) for run in runs]
         readable = [run for run in runs if isinstance(run, Measurements)]
         inputs |= {"measurements": readable[0] if len(runs) == 1 else readable, "pulses": size}
-        inputs |= {"leaked_bits": leak, "planned": plan is not None, "key_basis": key_basis}
+        inputs |= {
+            "leaked_bits": leak if leak == other_leak else (leak, other_leak),
+            "planned": plan is not None,
+            "key_basis": key_basis,
+        }
     earlier = () if plan is None else plans.read_plans(plan)
     total = checks.sweep_size(len(sources), len(origins))
     tasks = [
-        Task(FiniteKey, (one,), origin, f, cutoff, block, earlier)
+        Task(FiniteKey, (one,), origin, f, cutoff, block, earlier, bob, basis, other_leak)
         for one in sources
         for origin, block in origins
     ]
@@ -254,6 +288,7 @@ def _notes(tasks: Sequence[Task[Length]], rows: Sequence[KeyLength]) -> tuple[st
     reasons = rows if len(rows) == 1 else [row for row in rows if row.pulses_needed is None]
     notes, block = notes_of((task.sources[0] for task in tasks), reasons), tasks[0].block
     assert block is not None
+    notes += in_brief(rows)
     notes += [EXPECTED] * block.is_forecast
     notes += [x for x in (FORECAST_LEAK, plans.REFITTED) if any(x in row.note for row in rows)]
     notes += [HARD_BOUNDS] * any(getattr(task.place, "intensity_margin", None) for task in tasks)
@@ -273,6 +308,7 @@ def _blank(task: Task[Length]) -> KeyLength:
         planned=block.is_forecast or bool(task.plans),
         leak_is_forecast=block.leaked_bits is None,
         source=source,
+        receiver=task.receiver,
     )
     if isinstance(origin, Scenario):
         return replace(row, pulses=block.pulses, link=origin.link)
@@ -285,8 +321,11 @@ def _filled(row: KeyLength, _: Task[Length], length: Length) -> KeyLength:
     return replace(
         row,
         pulses=length.block.pulses,
-        key_length=budget.length,
-        bits_per_pulse=budget.length / length.block.pulses,
+        key_length=int(length.proof.key),
+        key_lengths=tuple(int(part.key) for part in length.proof.parts),
+        test_shares=protocol.test_shares or (),
+        bob_key_share=protocol.bob_key_share or math.nan,
+        bits_per_pulse=length.proof.key / length.block.pulses,
         mu=protocol.intensities[0],
         decoys=protocol.intensities[1:],
         shares=protocol.shares or (),

@@ -9,13 +9,14 @@ from typing import Any, ClassVar, NamedTuple
 from .. import checks
 from ..devices.link import Channel, Link, channel_inputs, channel_of, channels_of
 from ..devices.protocol import USUAL_DECOYS, Decoys, Protocol, protocol_of
+from ..devices.receiver import IDEAL, Receiver, receiver_of
 from ..devices.source import Source, sources_of
 from ..parallel import Progress, Runner
-from ..proofs import path
+from ..proofs import both_bases, path
 from ..proofs.consistency import Conflict
-from ..proofs.task import Rate, Scenario, Task
+from ..proofs.task import Basis, Rate, Scenario, Task
 from ..results import ASYMPTOTIC, CARRIED, Table
-from .rows import METHODS, Certified, Rows, notes_of, with_rate
+from .rows import METHODS, Certified, Rows, basis_of_a_link, notes_of, with_rate
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -48,6 +49,7 @@ def _blank(task: Task[Rate]) -> KeyRate:
         mu=protocol.intensities[0],
         decoys=protocol.intensities[1:],
         source=source,
+        receiver=task.receiver,
         link=link,
     )
 
@@ -66,17 +68,26 @@ class Curve(NamedTuple):
     protocol: Protocol
     method: str = "tight"
     cutoff: int | None = None
+    receiver: Receiver = IDEAL
+    basis: Basis = Basis.ONE
 
     def task(self, source: Source, channel: Channel) -> Task[Rate]:
         scenario, f = Scenario(self.link, channel, (self.protocol,)), self.link.error_correction
-        return Task(METHODS[self.method], (source,), scenario, f, self.cutoff)
+        return Task(
+            METHODS[self.method],
+            (source,),
+            scenario,
+            f,
+            self.cutoff,
+            receiver=self.receiver,
+            basis=self.basis,
+        )
 
     def margin(self, source: Source, loss_db: float) -> float:
         """Secret bits over leaked bits, less 1: positive exactly where there is key."""
-        found = path.solve(self.task(source, Channel(math.nan, loss_db)))
-        if isinstance(found, Conflict):
-            return -1.0
-        return found.secret / max(found.leak, 1e-3 * found.secret, 1e-300) - 1
+        parts = both_bases.parts(self.task(source, Channel(math.nan, loss_db)))
+        found = (one for one in map(path.solve, parts) if not isinstance(one, Conflict))
+        return max((x.secret / max(x.leak, 1e-3 * x.secret, 1e-300) for x in found), default=0) - 1
 
 
 def curves_of(
@@ -87,22 +98,31 @@ def curves_of(
     method: str,
     cutoff: int | None,
     mismatched: bool,
+    receiver: Receiver | None,
+    key_basis: str | None,
 ) -> list[Curve]:
     """Checks the arguments that the studies of a rate share. There is a curve for each mu."""
     link, method = checks.instance("link", link, Link), checks.choice("method", method, METHODS)
     protocols = [protocol_of(one, decoys, mismatched) for one in checks.one_or_more("mu", mu)]
-    curves = [Curve(link, one, method, checks.cutoff(cutoff)) for one in protocols]
+    cutoff, bob, basis = checks.cutoff(cutoff), receiver_of(receiver), basis_of_a_link(key_basis)
+    curves = [Curve(link, one, method, cutoff, bob, basis) for one in protocols]
     for source in sources:
-        path.admit(curves[0].task(source, Channel(0, 0)))
+        both_bases.admit(curves[0].task(source, Channel(0, 0)))
     return curves
 
 
 def inputs_of(curves: Sequence[Curve]) -> dict[str, object]:
     """What a table's inputs say of them."""
-    link, protocol, method, cutoff = curves[0]
+    link, protocol, method, cutoff, receiver, basis = curves[0]
     mu = tuple(one.protocol.mu for one in curves) if len(curves) > 1 else protocol.mu
     chosen = {"mu": mu, "decoys": protocol.decoys, "method": method, "cutoff": cutoff}
-    return {"link": link, **chosen, "mismatched": protocol.mismatched}
+    return {
+        "link": link,
+        **chosen,
+        "mismatched": protocol.mismatched,
+        "receiver": receiver,
+        "key_basis": "both" if basis is Basis.BOTH else None,
+    }
 
 
 def key_rate(
@@ -116,6 +136,8 @@ def key_rate(
     method: str = "tight",
     cutoff: int | None = None,
     mismatched: bool = False,
+    receiver: Receiver | None = None,
+    key_basis: str | None = None,
 ) -> KeyRate:
     """The asymptotic secret key rate of BB84 with this source, in bits per signal pulse.
 
@@ -133,6 +155,10 @@ def key_rate(
         cutoff: The simulation's dimension for each mode; automatic by default.
         mismatched: Whether rounds with Alice in the key basis and Bob in the test basis are
             counted too. They show how the bases are tilted against each other.
+        receiver: Bob's; by default active, with equal detectors. A passive one's rate includes
+            the share of its key arm.
+        key_basis: "both" for a key from each basis. The rate is then their mean, weighted as if
+            Alice chose the key basis as often as Bob, by default half the time.
 
     Raises:
         CrossCheckError: If the simulation and the closed form disagree.
@@ -142,7 +168,9 @@ def key_rate(
     """
     source = checks.instance("source", checks.single("source", source, "sweep"), Source)
     mu = checks.single("mu", mu, "sweep")
-    (curve,) = curves_of([source], link, mu, decoys, method, cutoff, mismatched)
+    (curve,) = curves_of(
+        [source], link, mu, decoys, method, cutoff, mismatched, receiver, key_basis
+    )
     return RATES.one(curve.task(source, channel_of(link, distance_km, loss_db, "sweep")))
 
 
@@ -157,6 +185,8 @@ def sweep(
     method: str = "tight",
     cutoff: int | None = None,
     mismatched: bool = False,
+    receiver: Receiver | None = None,
+    key_basis: str | None = None,
     jobs: int = 1,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -176,7 +206,7 @@ def sweep(
     [True, False, True, True]
     """
     sources = sources_of(source)
-    curves = curves_of(sources, link, mu, decoys, method, cutoff, mismatched)
+    curves = curves_of(sources, link, mu, decoys, method, cutoff, mismatched, receiver, key_basis)
     channels = channels_of(link, distance_km, loss_db, len(sources) * len(curves))
     inputs = {"sources": sources, **channel_inputs(channels, loss_db), **inputs_of(curves)}
 

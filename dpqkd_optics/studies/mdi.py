@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Unpack, overload
 
 from .. import checks
+from ..devices.assumptions import in_brief
 from ..devices.link import Link, channel_inputs, channels_of
 from ..devices.measurements import Measurements
 from ..devices.protocol import Decoys, protocol_of
@@ -17,9 +18,9 @@ from ..files.runs import Data, runs_of
 from ..parallel import Progress, Runner, Workers
 from ..proofs.mdi_rate import MdiRate
 from ..proofs.refusals import check_exact
-from ..proofs.task import Rate, Run, Scenario, Task
+from ..proofs.task import Basis, Rate, Run, Scenario, Task
 from ..results import ASYMPTOTIC, CARRIED, Table
-from .rows import Proven, Rows, admit_any, is_one
+from .rows import Proven, Rows, admit_any, basis_of_a_run, is_one
 
 _UNIT = "key_rate is in bits per pair of signal pulses in the key basis."
 
@@ -161,6 +162,10 @@ def mdi_key_rate(
     mus = [None if one is None else checks.signal(one) for one in checks.one_or_more("mu", mu)]
     mu_b, cutoff = None if mu_b is None else checks.signal(mu_b), checks.cutoff(cutoff)
     position = checks.real("relay_position", relay_position, 0, 1)
+    if basis_of_a_run(key_basis)[0] is Basis.BOTH:
+        raise InputError(
+            "the bound for MDI-QKD has no proof for a key from both bases (--key-basis)"
+        )
     chance, runner = (
         checks.failure_probability(failure_probability),
         Runner(jobs, executor, progress),
@@ -198,7 +203,10 @@ def mdi_key_rate(
         return rows.one(tasks[0])
     admit_any(tasks)
     return runner.collect(
-        rows.attempt, tasks, total, lambda found: Table(tuple(found), inputs, (_UNIT, ASYMPTOTIC))
+        rows.attempt,
+        tasks,
+        total,
+        lambda found: Table(tuple(found), inputs, (_UNIT, *in_brief(found), ASYMPTOTIC)),
     )
 
 

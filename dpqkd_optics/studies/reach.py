@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Unpack, overload
@@ -13,9 +13,10 @@ from scipy import optimize
 from .. import checks
 from ..devices.link import Channel, Link
 from ..devices.protocol import USUAL_DECOYS, Decoys
+from ..devices.receiver import Receiver
 from ..devices.source import Source, sources_of
 from ..parallel import Progress, Runner, Workers
-from ..results import ASYMPTOTIC, CARRIED, Result, Table
+from ..results import ASYMPTOTIC, CARRIED, LAST, Result, Table
 from .keyrate import RATES, Curve, KeyRate, curves_of, inputs_of
 from .rows import describe, is_one, notes_of
 
@@ -49,6 +50,7 @@ class Reach(Result):
     note: str = ASYMPTOTIC
     source: Source = field(metadata=CARRIED)
     link: Link = field(metadata=CARRIED)
+    assumptions: Sequence[str] = field(default=(), metadata=LAST, hash=False)
 
     _columns: ClassVar = ("phases", "method", "reach_km", "mu", "decoys", "cross_checked", "error")
 
@@ -87,6 +89,7 @@ def _search(source: Source, curve: Curve) -> Reach:
         reach_km=point.distance_km,
         loss_db=point.loss_db,
         note=point.note,
+        assumptions=point.assumptions,
         mu=point.mu,
         decoys=point.decoys,
         at_limit=near == limit,
@@ -99,6 +102,8 @@ class _Keywords(Workers, total=False):
     method: str
     cutoff: int | None
     mismatched: bool
+    receiver: Receiver | None
+    key_basis: str | None
 
 
 @overload
@@ -126,6 +131,8 @@ def reach(
     method: str = "tight",
     cutoff: int | None = None,
     mismatched: bool = False,
+    receiver: Receiver | None = None,
+    key_basis: str | None = None,
     jobs: int = 1,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -138,7 +145,7 @@ def reach(
     146
     """
     sources = sources_of(source)
-    curves = curves_of(sources, link, mu, decoys, method, cutoff, mismatched)
+    curves = curves_of(sources, link, mu, decoys, method, cutoff, mismatched, receiver, key_basis)
     runner = Runner(jobs, executor, progress)
     if is_one(source, mu):
         return _search(sources[0], curves[0])

@@ -2,21 +2,23 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from .. import doubts
 from ..certificates import writing
 from ..certificates.proof import Proof
+from ..devices.assumptions import in_brief
 from ..devices.link import Channel
 from ..devices.measurements import Measurements
+from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
 from ..errors import CheckError, InputError
-from ..proofs import path
+from ..proofs import both_bases
 from ..proofs.joint_rate import JointRate
 from ..proofs.paper_rate import PaperRate
-from ..proofs.task import Estimator, K, Rate, Scenario, Task
+from ..proofs.task import Basis, Estimator, K, Rate, Scenario, Task
 from ..results import ASYMPTOTIC, CARRIED, LAST, Result, hard_bounds
 
 METHODS: dict[str, type[Estimator[Rate]]] = {x.method: x for x in (JointRate, PaperRate)}
@@ -24,10 +26,17 @@ METHODS: dict[str, type[Estimator[Rate]]] = {x.method: x for x in (JointRate, Pa
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Proven(Result):
-    """A result with a certificate. Its `warnings` are what looks like a slip in its inputs."""
+    """A result with a certificate.
+
+    Attributes:
+        warnings: What looks like a slip in its inputs.
+        assumptions: All that must be true for the key to be secret, as short sentences.
+    """
 
     source: Source = field(metadata=CARRIED)
     warnings: tuple[str, ...] = field(default=(), metadata=LAST)
+    assumptions: Sequence[str] = field(default=(), metadata=LAST, hash=False)
+    receiver: Receiver = field(default=IDEAL, metadata=CARRIED)
     _proof: Proof | None = field(default=None, metadata=CARRIED, compare=False)
 
     # The same row for another length of fibre, with which a figure follows a curve to its end.
@@ -46,7 +55,8 @@ class Proven(Result):
     @property
     def statistics(self) -> Measurements:
         """The gains and error rates, or the counts, from which the key was computed."""
-        return self._proven().evidence.measurements
+        evidence = self._proven().evidence
+        return evidence.table or evidence.measurements
 
     @property
     def certificate(self) -> dict[str, Any]:
@@ -132,12 +142,18 @@ class Rows(Generic[K, Row]):
     filled: Callable[[Row, Task[K], K], Row]
 
     def proven(self, task: Task[K]) -> Row:
-        key = path.prove(task)
+        key = both_bases.prove(task)
         at = functools.partial(self._at, task) if isinstance(task.origin, Scenario) else None
         row = self.filled(self.blank(task), task, key)
         proof = key.proof
         return replace(
-            row, cross_checked=True, note=proof.note, warnings=proof.warnings, _proof=proof, _at=at
+            row,
+            cross_checked=True,
+            note=proof.note,
+            warnings=proof.warnings,
+            assumptions=proof.assumptions,
+            _proof=proof,
+            _at=at,
         )
 
     def one(self, task: Task[K]) -> Row:
@@ -163,7 +179,7 @@ def admit_any(tasks: Iterable[Task[K]]) -> None:
     first = None
     for task in tasks:
         try:
-            return path.admit(task)
+            return both_bases.admit(task)
         except InputError as error:
             first = first or error
     assert first is not None
@@ -175,13 +191,26 @@ def describe(error: Exception) -> str:
     return str(error) if isinstance(error, CheckError | InputError) else repr(error)
 
 
-def notes_of(sources: Iterable[Source], rows: Iterable[Any] = ()) -> list[str]:
+def notes_of(sources: Iterable[Source], rows: Sequence[Any]) -> list[str]:
     """What a table says of uncertain sources: what the numbers mean, and where they end the key."""
     notes = [row.note for row in rows]
     reasons = [note.partition(". ")[0] + "." for note in notes if note.startswith("No key")]
     if len(reasons) < len(notes):
         reasons = [reason.replace("No key", "No key in some rows", 1) for reason in reasons]
-    return hard_bounds(sources) + list(dict.fromkeys(reasons))
+    return hard_bounds(sources) + list(dict.fromkeys(reasons)) + in_brief(rows)
+
+
+def basis_of_a_run(key_basis: str | None) -> tuple[Basis, str | None]:
+    """Whether both bases make key, and else the name of the one that does."""
+    both = isinstance(key_basis, str) and key_basis.strip().casefold() == "both"
+    return (Basis.BOTH, None) if both else (Basis.ONE, key_basis)
+
+
+def basis_of_a_link(key_basis: str | None) -> Basis:
+    basis, name = basis_of_a_run(key_basis)
+    if name not in (None, "key"):
+        raise InputError(f"a key_basis by name is for a run; a link takes only both, not {name!r}")
+    return basis
 
 
 def is_one(*arguments: object) -> bool:

@@ -5,7 +5,7 @@ import functools
 import itertools
 import math
 import statistics
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeAlias
@@ -13,13 +13,17 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 
 from .. import checks
+from ..devices import assumptions
+from ..devices.assumptions import Claimed
 from ..devices.link import Channel, Link, channel_of
 from ..devices.modulators import with_continuous_phase
 from ..devices.protocol import USUAL_DECOYS, Decoys
+from ..devices.receiver import Receiver
 from ..devices.source import Source, sources_of
 from ..errors import InputError
 from ..parallel import Progress, Runner
-from ..results import ASYMPTOTIC, CARRIED, Result, Table, hard_bounds
+from ..proofs.task import Basis
+from ..results import ASYMPTOTIC, CARRIED, LAST, Result, Table, hard_bounds
 from .keyrate import RATES, Curve, curves_of, inputs_of
 
 SAMPLED = (
@@ -56,6 +60,7 @@ class Tolerance(Result):
     share_guaranteed: float = math.nan
     guaranteed_meets_target: bool = False
     note: str = ASYMPTOTIC
+    assumptions: Sequence[str] = field(default=(), metadata=LAST, hash=False)
 
     _columns: ClassVar = (
         *("phases", "max_error", "key_rate_median", "key_rate_worst", "key_rate_guaranteed"),
@@ -107,6 +112,8 @@ def tolerance(
     method: str = "tight",
     cutoff: int | None = None,
     mismatched: bool = False,
+    receiver: Receiver | None = None,
+    key_basis: str | None = None,
     jobs: int = 1,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -133,8 +140,10 @@ def tolerance(
     counts = [one.phases for one in sources]
     if math.inf in counts or len(set(counts)) < len(counts):
         raise InputError(f"tolerance needs finite, distinct phases; got {checks.shown(counts)}")
-    if len({(one.encoding_errors, one.split) for one in sources}) > 1:
-        raise InputError("the sources of a tolerance study must share encoding_errors and split")
+    if len({(one.encoding_errors, one.split, one.states) for one in sources}) > 1:
+        raise InputError(
+            "the sources of a tolerance study must share encoding_errors, split and states"
+        )
     given = checks.one_or_more("max_error", max_error)
     sizes = sorted({checks.real("max_error", size, 0, math.pi) for size in given})
     samples = checks.whole("samples", samples, 1, checks.MAX_POINTS)
@@ -142,7 +151,7 @@ def tolerance(
     seed = checks.whole("seed", seed, 0, 2**63 - 1)
     target = checks.real("target_share", target_share, 0, 1, above=True)
     mu = checks.single("mu", mu, "a study for each")
-    (curve,) = curves_of(sources, link, mu, decoys, method, cutoff, mismatched)
+    (curve,) = curves_of(sources, link, mu, decoys, method, cutoff, mismatched, receiver, key_basis)
     channel = channel_of(link, distance_km, loss_db, "a study for each")
     runner = Runner(jobs, executor, progress)
     continuous = RATES.proven(curve.task(with_continuous_phase(sources[0]), channel)).key_rate
@@ -151,7 +160,7 @@ def tolerance(
     cells = [(one, size, samples if size else 1) for one in sources for size in sizes]
 
     def study(outcomes: list[float | str]) -> ToleranceStudy:
-        rows = tuple(_rows(cells, iter(outcomes), continuous, target))
+        rows = tuple(_rows(cells, iter(outcomes), continuous, target, curve))
         return _summarised(rows, inputs, continuous, target)
 
     draws = ((one, size, k) for one, size, count in cells for k in (*range(count), None))
@@ -179,7 +188,11 @@ def _rate(
 
 
 def _rows(
-    cells: list[_Cell], outcomes: Iterator[float | str], continuous: float, target: float
+    cells: list[_Cell],
+    outcomes: Iterator[float | str],
+    continuous: float,
+    target: float,
+    curve: Curve,
 ) -> Iterator[Tolerance]:
     for source, size, count in cells:
         found = list(itertools.islice(outcomes, count + 1))
@@ -191,6 +204,9 @@ def _rows(
         assured = guaranteed / continuous if continuous else math.nan
         median, worst = statistics.median(rates), min(rates)
         shares = (median / continuous, worst / continuous) if continuous else (math.nan, math.nan)
+        drawn = dataclasses.replace(
+            source, phase_uncertainty=min(source.phase_uncertainty + size, math.pi)
+        )
         yield Tolerance(
             source.phases,
             size,
@@ -205,6 +221,9 @@ def _rows(
             key_rate_guaranteed=guaranteed,
             share_guaranteed=assured,
             guaranteed_meets_target=assured >= target,
+            assumptions=assumptions.of(
+                Claimed((drawn,), curve.receiver, curve.method, curve.basis is Basis.BOTH)
+            ),
         )
 
 
@@ -264,7 +283,7 @@ def _summarised(
     return ToleranceStudy(
         rows,
         inputs,
-        (*notes, SAMPLED, *hard_bounds(inputs["sources"]), ASYMPTOTIC),
+        (*notes, SAMPLED, *assumptions.in_brief(rows), *hard_bounds(inputs["sources"]), ASYMPTOTIC),
         key_rate_continuous=continuous,
         least_phases=known[0] if known else None,
         largest_error=errors,

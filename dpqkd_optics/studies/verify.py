@@ -1,13 +1,17 @@
 """Checking certificates."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
-from ..certificates import finite, reading
+from .. import checks
+from ..certificates import both_bases, fields, finite, mdi, reading
 from ..certificates.fields import InvalidError
+from ..certificates.proof import FiniteWitness
 from ..certificates.reading import Certificate
+from ..devices import assumptions
+from ..devices.assumptions import Claimed, Sentences, in_brief
 from ..errors import InputError
 from ..files.documents import read_json
 from ..files.output import HasCertificate
@@ -15,17 +19,11 @@ from ..files.text import PathLike, name_of
 from ..proofs import audit
 from ..results import ASYMPTOTIC, Result, Table
 
-_ASSUMPTIONS = {
-    (1, "operator"): "Format 1 holds under narrower assumptions: the key is made of Bob's bits or "
-    "PM2 is ideal, it comes from both bases equally, and the statistics and each component's "
-    "yield are the same in both bases.",
-    (2, "components"): "The paper's bound assumes key from both bases equally, with the same "
-    "statistics in both.",
-    (2, "joint"): "The key is Alice's bits in the key basis.",
-    (2, "mdi"): "The key is Alice's bits in the key basis of MDI-QKD, in bits per pair of signals.",
-}
-_ASSUMPTIONS[1, "components"] = _ASSUMPTIONS[1, "operator"]
-_ASSUMPTIONS[2, "finite"] = _ASSUMPTIONS[2, "joint"]
+_FORMAT_1 = (
+    "Format 1 holds under narrower assumptions: the key is made of Bob's bits or PM2 is ideal, it "
+    "comes from both bases equally, and the statistics and each component's yield are the same in "
+    "both bases."
+)
 _FORECAST = "A forecast from a link's expected counts, not a run's key"
 
 
@@ -39,7 +37,10 @@ class Verdict(Result):
         valid: Whether the claim is no higher.
         problem: Why it is not valid.
         format: That of the certificate.
-        assumptions: What its bound assumes beyond those that all keys share.
+        assumptions: All that must be true for the key to be secret, from the devices that the
+            certificate describes. It is a list of sentences that also serves as one text.
+        forecast: Whether the statistics are a link's expected ones, and not a run's. Rates of
+            formats 1 and 2 do not say.
         note: Whether the key is asymptotic or finite, and what could not be checked.
         key_length, key_length_supported, secrecy, correctness, planned: For a finite key. The two
             rates are then these lengths over the pulses.
@@ -53,7 +54,7 @@ class Verdict(Result):
     valid: bool
     problem: str | None
     format: int = 1
-    assumptions: str = ""
+    assumptions: Sentences = field(default_factory=Sentences)
     note: str = ASYMPTOTIC
     key_length: int | None = None
     key_length_supported: int | None = None
@@ -61,11 +62,18 @@ class Verdict(Result):
     correctness: float | None = None
     planned: bool | None = None
     warnings: tuple[str, ...] = ()
+    forecast: bool | None = None
 
     _columns: ClassVar = (
         *("phases", "mu", "key_rate", "key_rate_supported", "valid", "problem", "key_length"),
         "key_length_supported",
     )
+
+    def to_record(self) -> dict[str, Any]:
+        """The fields as a dictionary. Before format 3, `assumptions` is one text."""
+        return super().to_record() | (
+            {"assumptions": str(self.assumptions)} if self.format < 3 else {}
+        )
 
     def __bool__(self) -> bool:
         return self.valid
@@ -102,21 +110,87 @@ def verify(document: PathLike | Mapping[str, Any] | HasCertificate) -> Verificat
     if isinstance(document, str | os.PathLike):
         name, content = name_of(document), read_json(document)
     try:
-        claims = list(map(reading.read, reading.unbundle(content)))
-        verdicts = tuple(
-            _length_verdict(x) if x.bound == "finite" else _rate_verdict(x) for x in claims
-        )
+        verdicts = tuple(map(_judged, reading.unbundle(content)))
     except InputError as error:
         raise InputError(f"{name}: {error}" if name else str(error)) from None
     notes = [f"It was made with a warning: {text}" for row in verdicts for text in row.warnings]
-    notes += [text for row in verdicts for text in (row.assumptions, row.note)]
+    notes += [*in_brief(verdicts), *(_FORMAT_1 for row in verdicts if row.format == 1)]
+    notes += [row.note for row in verdicts]
     return Verification(verdicts, {"file": name}, tuple(dict.fromkeys(notes)))
 
 
+def _judged(document: Any) -> Verdict:
+    parts = [reading.read(part) for part in reading.parts_of(document)]
+    first, *others = (
+        _length_verdict(x) if x.bound == "finite" else _rate_verdict(x) for x in parts
+    )
+    verdict = _of_both(document, parts, [first, *others]) if others else first
+    return replace(verdict, assumptions=_assumptions(parts))
+
+
+def _assumptions(parts: Sequence[Certificate]) -> Sentences:
+    first = parts[0]
+    sources = mdi.senders_of(first) if first.bound == "mdi" else (first.source,)
+    method = "tight" if first.bound in ("joint", "finite", "mdi") else "cao2015"
+    keyed = tuple(part.keyed_intensities for part in parts if part.bound == "finite")
+    one_table = "both" in first.bases and not first.document.get("forecast")
+    found = assumptions.of(
+        Claimed(sources, first.receiver, method, len(parts) > 1, keyed, one_table)
+    )
+    return Sentences([*found[:-1], _FORMAT_1]) if first.version == 1 else found
+
+
+def _of_both(document: Any, parts: Sequence[Certificate], verdicts: Sequence[Verdict]) -> Verdict:
+    """One verdict on a key from both bases. Each part's own claim must hold too."""
+    first, problem = verdicts[0], next((x.problem for x in verdicts if x.problem), None)
+    is_finite, supported = first.key_length is not None, 0.0
+    name, other = ("key_length", "key_rate") if is_finite else ("key_rate", "key_length")
+    if other in document:
+        raise InputError("a key from both bases cannot have both a key_rate and a key_length")
+    claimed = checks.real(name, fields.get(document, name), 0, 1e20)
+    try:
+        both_bases.check_parts(*parts)
+        if is_finite:
+            each = [
+                (x.key_length_supported or 0, x.secrecy or 1, x.correctness or 1) for x in verdicts
+            ]
+            supported = both_bases.supported_length(document, each)
+        else:
+            supported = both_bases.supported_rate(
+                document, [x.key_rate_supported for x in verdicts]
+            )
+        if claimed > supported:
+            problem = (
+                problem or f"it claims {claimed:.12g} from both bases but proves {supported:.12g}"
+            )
+    except InvalidError as error:
+        problem = problem or str(error)
+    warnings = tuple(dict.fromkeys(text for x in verdicts for text in x.warnings))
+    first = replace(first, valid=not problem, problem=problem, warnings=warnings)
+    if not is_finite:
+        return replace(first, key_rate=claimed, key_rate_supported=supported)
+    blocks = list(map(finite.read_witness, parts))
+    secrecy, correctness = (
+        checks.chance(x, fields.get(document, x)) for x in ("secrecy", "correctness")
+    )
+    return replace(
+        first,
+        key_rate=claimed / blocks[0].pulses,
+        key_rate_supported=supported / blocks[0].pulses,
+        key_length=int(claimed),
+        key_length_supported=int(supported),
+        secrecy=secrecy,
+        correctness=correctness,
+        planned=any(block.planned for block in blocks),
+        forecast=any(part.is_forecast for part in parts),
+        note=_unchecked(any(part.is_forecast for part in parts), secrecy, correctness, blocks),
+    )
+
+
 def _verdict(claim: Certificate, rate: float, supported: float, problem: str | None) -> Verdict:
-    assumptions = _ASSUMPTIONS[min(claim.version, 2), claim.bound]
-    what = claim.source.phases, claim.data.intensity[0], rate, supported
-    return Verdict(*what, not problem, problem, claim.version, assumptions, warnings=claim.warnings)
+    what = claim.source.phases, claim.data.intensity[0], rate, supported, not problem, problem
+    forecast = claim.is_forecast if claim.version > 2 or claim.bound == "finite" else None
+    return Verdict(*what, claim.version, warnings=claim.warnings, forecast=forecast)
 
 
 def _rate_verdict(claim: Certificate) -> Verdict:
@@ -138,22 +212,33 @@ def _length_verdict(claim: Certificate) -> Verdict:
             problem = f"it claims {length} bits but proves {supported}"
     except InvalidError as error:
         supported, problem = 0, str(error)
-    stated = block.leaked_bits
-    leak = "the forecast" if stated is None else f"the stated {stated:.12g} bits"
-    unchecked = [
-        "the source, the pulses and the counts are true",
-        "sent is nominal and was fixed in advance",
-        *["the weights were fixed before the run"] * block.planned,
-        f"error correction leaks no more than {leak}",
-    ]
+    note = _unchecked(claim.is_forecast, block.secrecy, block.correctness, [block])
     return replace(
         _verdict(claim, length / block.pulses, supported / block.pulses, problem),
-        note=f"{_FORECAST if claim.is_forecast else 'A finite key'}, with secrecy "
-        f"{block.secrecy:g} and correctness {block.correctness:g}. It cannot be checked that: "
-        f"{'; '.join(unchecked)}." + f" {doubt}." * bool(doubt),
+        note=note + f" {doubt}." * bool(doubt),
         key_length=length,
         key_length_supported=supported,
         secrecy=block.secrecy,
         correctness=block.correctness,
         planned=block.planned,
+    )
+
+
+def _unchecked(
+    is_forecast: bool, secrecy: float, correctness: float, blocks: Sequence[FiniteWitness]
+) -> str:
+    """What kind of finite key it is, and what no verifier can know of it."""
+    leaks = (
+        "the forecast" if x.leaked_bits is None else f"the stated {x.leaked_bits:.12g} bits"
+        for x in blocks
+    )
+    unchecked = [
+        "the devices, the pulses and the counts are true",
+        "sent is nominal and was fixed in advance",
+        *["the weights were fixed before the run"] * any(block.planned for block in blocks),
+        f"error correction leaks no more than {' and '.join(leaks)}",
+    ]
+    return (
+        f"{_FORECAST if is_forecast else 'A finite key'}, with secrecy {secrecy:g} and correctness "
+        f"{correctness:g}. It cannot be checked that: {'; '.join(unchecked)}."
     )

@@ -7,7 +7,6 @@ import pytest
 from scipy import optimize
 
 from dpqkd_optics import Link, Source
-from dpqkd_optics.analytic.channel import LinkModel
 from dpqkd_optics.analytic.forecast import Forecast
 from dpqkd_optics.bounds import finite, price
 from dpqkd_optics.devices import events
@@ -41,8 +40,8 @@ def hidden_chances(source, bound, operators, mu):
 )
 def test_the_bound_fails_no_more_often_than_it_says(source):
     link, pulses, t, chance = Link(0.2, 0.5, 1e-5, 0.01), 1e7, 0.002, 0.05
-    forecast = Forecast(source, LinkModel(source, link, 8), ("key", "test"), 1.16)
-    table = forecast.counts(Protocol(0.4, (0.1, 0), (0.8, 0.15, 0.05), 0.8), pulses)
+    forecast = Forecast(source, link, 8, ("key", "test"))
+    table = forecast.events(Protocol(0.4, (0.1, 0), (0.8, 0.15, 0.05), 0.8), pulses)
     block = finite.Block(pulses, 0.1, 0.1, 1)
     best = fit.tuned(fit.Case.of_block(source, table, block, t), 1e-5).polished(1e-6)
     logs = np.log1p(t * best.problem.multipliers(best.point.z))
@@ -72,8 +71,8 @@ def test_the_bound_fails_no_more_often_than_it_says(source):
 
 def test_the_prior_of_a_weight_sums_to_at_most_1():
     signal, *_, event = (
-        Forecast(Source(), LinkModel(Source(), Link(), 0), ("key", "test"), 1)
-        .counts(Protocol(0.4, (), (1,), 0.9), 1e9)
+        Forecast(Source(), Link(), 0, ("key", "test"))
+        .events(Protocol(0.4, (), (1,), 0.9), 1e9)
         .used
     )
     # Every float with up to 6 digits in 140 octaves. Longer ones hold (3/4)^7 of the rest.

@@ -17,14 +17,24 @@ from .fit import Case
 from .weights import Start
 
 _LEAST_SHARE = 1e-9
+_RAREST = 4.0  # how far the log odds of a decoy may fall in the key basis
 _DIGITS = 3  # of an optimised intensity, so that a lab can set and record it exactly
 
 
 class _Coordinates:
-    """x is ln mu, ln(nu / mu), the log odds of each decoy and of the key basis, and ln t."""
+    """x is ln mu, ln(nu / mu), log odds, and ln t.
+
+    The odds are of each decoy in the key basis, the same in the test basis, and of the key basis
+    for Bob and for Alice. Until they are set `apart`, the test basis's follow the key basis's, and
+    Bob's follow Alice's.
+    """
 
     def __init__(self, forecast: Forecast, block: Block, given: Protocol) -> None:
-        self.block, self.given = block, given
+        self.block, self.given, self.apart = block, given, False
+        # Without mixed rounds, an active Bob does best with Alice's chance.
+        self.own_bob = (
+            not (given.key_basis_share or given.bob_key_share) and len(forecast.bases) != 2
+        )
         self.weak = given.given_decoys is None
         self.fixed: Intensities = (0.0,) if given.decoys == "auto" else given.given_decoys or ()
         self.least = least_signal(self.fixed)
@@ -65,9 +75,22 @@ class _Coordinates:
         for nu in [1.0] * self.weak + list(self.fixed):
             start, weight = (1.1 * share, 0.6) if nu else (share * max(share / 3, 0.03), 0.05)
             parts.append((math.log(start), None if given.shares else free(weight)))
+        parts += [(0.0, None)] * (len(parts) - 1)
         parts.append((-math.log(share / (1 - share)), None if given.key_basis_share else free(1.5)))
         parts.append(weights.t_axis(self.block, self.bits, share))
         return np.array([x for x, _ in parts]), [axis or Axis(x, x, 1) for x, axis in parts]
+
+    def set_apart(self, x: Array, axes: list[Axis]) -> tuple[Array, list[Axis]] | None:
+        """Where to go on from x with the other odds free, if any are."""
+        count, x, axes = (len(x) - 5) // 2, x.copy(), axes.copy()
+        own_tests = count and not (self.given.shares or self.given.test_shares)
+        for key in range(2, 2 + count * bool(own_tests)):
+            x[key + count], axes[key + count] = x[key], axes[key]._replace(stride=2.5)
+            axes[key] = axes[key]._replace(low=x[key] - _RAREST, stride=_RAREST)
+        if self.own_bob:
+            x[-3], axes[-3] = x[-2], axes[-2]
+        self.apart = True
+        return (x, axes) if own_tests or self.own_bob else None
 
     def protocol(self, x: Array, digits: int = 15) -> Protocol:
         def short(value: float, extra: int = 0) -> float:
@@ -76,24 +99,48 @@ class _Coordinates:
         given = self.given
         mu = given.mu or max(short(math.exp(x[0])), short(self.least, 7))
         weak = [short(math.exp(x[1]) * mu)] * self.weak
-        others = [short(share, 1) for share in special.softmax([0, *x[2:-2]])[1:].tolist()]
-        shares = given.shares or (short(1 - math.fsum(others), 12), *others)
-        test = short(float(special.expit(-x[-2])), 1)
-        key = given.key_basis_share or short(1 - test, 12)
-        return replace(given.at((mu, *weak, *self.fixed)), shares=shares, key_basis_share=key)
+        in_key, in_test = np.split(x[2:-3], 2)
+
+        def chances(odds: Array) -> tuple[float, ...]:
+            others = [short(share, 1) for share in special.softmax([0, *odds])[1:].tolist()]
+            return short(1 - math.fsum(others), 12), *others
+
+        def key_share(odds: float) -> float:
+            return short(1 - short(float(special.expit(-odds)), 1), 12)
+
+        shares, alice = given.shares or chances(in_key), given.key_basis_share or key_share(x[-2])
+        return replace(
+            given.at((mu, *weak, *self.fixed)),
+            shares=shares,
+            key_basis_share=alice,
+            test_shares=given.test_shares
+            or (chances(in_test) if self.apart and not given.shares else shares),
+            bob_key_share=given.bob_key_share
+            or (key_share(x[-3]) if self.apart and self.own_bob else alice),
+        )
 
 
-def best_protocol(forecast: Forecast, block: Block, given: Protocol) -> tuple[Protocol, Start]:
-    """The protocol with nothing left open, and where the search for its weights should start."""
+def best_protocol(
+    forecast: Forecast, block: Block, given: Protocol, alike: bool = False
+) -> tuple[Protocol, Start]:
+    """The protocol with nothing left open, and where the search for its weights should start.
+
+    If `alike`, the two bases keep the same chances of the intensities.
+    """
     coordinates = _Coordinates(forecast, block, given)
     if not coordinates.hopeful or not forecast.model.eta > 1e-18:
         x = coordinates.guesses()[0][0]
         return coordinates.protocol(x, _DIGITS), Start(x)
 
     def case_at(x: Array) -> Case:
-        table = forecast.counts(coordinates.protocol(x), block.pulses)
+        table = forecast.events(coordinates.protocol(x), block.pulses)
         return Case.of_block(forecast.source, table, block, math.exp(x[-1]))
 
-    climbs = (weights.best_start(case_at, *guess) for guess in coordinates.guesses())
-    found = max(climbs, key=lambda one: (one.key, -one.growth))
-    return coordinates.protocol(found.x, _DIGITS), found
+    climbs = [(weights.best_start(case_at, x, axes), axes) for x, axes in coordinates.guesses()]
+    found, axes = max(climbs, key=lambda one: (one[0].key, -one[0].growth))
+    best = coordinates.protocol(found.x, _DIGITS), found
+    if found.growth < math.inf and not alike and (again := coordinates.set_apart(found.x, axes)):
+        apart = weights.best_start(case_at, *again)
+        if (apart.key, -apart.growth) > (found.key, -found.growth):
+            best = coordinates.protocol(apart.x, _DIGITS), apart
+    return best

@@ -36,7 +36,7 @@ def best_intensities(forecast: Forecast, protocol: Protocol) -> Intensities:
         return (chosen, *((rounded(x[0] + x[1]), 0.0) if decoys is None else decoys))
 
     def case_at(x: Array) -> Case:
-        return Case.of_rate(source, forecast.gains(intensities(x)), forecast.error_correction)
+        return Case.of_rate(source, forecast.gains(intensities(x)), forecast.link.error_correction)
 
     x = np.clip(start, *np.array(axes).T[:2])
     return intensities(climb(case_at, x, axes).x if hopeful and forecast.model.eta > 1e-25 else x)

@@ -21,7 +21,9 @@ class PaperSearch:
 
     def _at(self, intensities: Intensities) -> Estimate:
         forecast = self.forecast
-        return estimate(forecast.source, forecast.gains(intensities), forecast.error_correction)
+        return estimate(
+            forecast.source, forecast.gains(intensities), forecast.link.error_correction
+        )
 
     def run(self, mu: float | None, decoys: Intensities | None) -> Estimate:
         """The best estimate. None stands for whatever is to be optimised."""

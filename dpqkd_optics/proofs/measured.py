@@ -1,0 +1,213 @@
+"""The events of a run's measurements."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ..bounds import intervals
+from ..devices import bases, full_table
+from ..devices.bases import Roles
+from ..devices.events import BASES, KEY, Events, Line, span_of
+from ..devices.evidence import Evidence
+from ..devices.full_table import FullTable
+from ..devices.measurements import Measurements, half_last_digit
+from ..devices.protocol import Protocol
+from ..errors import InputError
+from .task import Basis, Run, Task
+
+_WHAT_TO_LOG = (
+    "Log the full table: a row for each of Alice's states and intensities, with her pulses as "
+    "sent, Bob's clicks as key_0, key_1, test_0 and test_1, and as cross the pulses with clicks in "
+    "both arms, which must be in no other column"
+)
+
+
+def evidence_of(task: Task[Any], run: Run, data: Measurements) -> Evidence:
+    chance, is_finite = run.failure_probability, task.block is not None
+    if chance is not None and data.sent is None:
+        raise InputError(
+            f"{bases.place(data)}failure_probability needs counts: give sent and detected, not gain"
+        )
+    table, share = None, task.sources[0].intensity_uncertainty
+    if isinstance(data, FullTable):
+        table = bases.with_key_basis(data, run.key_basis)
+        table = table.swapped() if task.basis is Basis.SECOND else table
+        data = _merged(task, table)
+        roles = Roles(data.basis or (), table.names[0][0])
+    else:
+        roles = bases.roles_of(data, run.key_basis)
+        data = _by_both_sides(task, data, roles)
+        roles = roles.swapped() if task.basis is Basis.SECOND else roles
+    _check_devices(task, data, roles)
+    order = bases.signal_first(data, roles, run.mus)
+    ends = intervals.gain_ends(data, chance)
+    dark = [line for line, mu in enumerate(data.intensity) if not mu and roles.bases[line] in BASES]
+    if dark and chance is None and not data.intensity_b:
+        # The vacuum has one true gain. Unless its lines are intervals that must all hold, it may
+        # lie anywhere between them.
+        ends[0][:, dark] = [[ends[0, 0, dark].min()], [ends[0, 1, dark].max()]]
+    lines = []
+    for i in order:
+        mus, margin = data.mus(i), data.intensity_margin[i] if data.intensity_margin else 0.0
+        spans = tuple(span_of(mu, share, margin) for mu in mus)
+        gains = None if is_finite else tuple(map(tuple, ends[:, :, i].tolist()))
+        counts = _counts(data, i, roles.bases[i]) if is_finite else _gains(data, i)
+        lines.append(Line(i, roles.bases[i], mus, spans, *counts, gains))
+    events = Events.of(lines, is_finite, task.receiver, task.sources[0].states)
+    protocols = tuple(_protocol(events, sender) for sender in range(len(task.sources)))
+    if is_finite:
+        protocols = (_with_chances(protocols[0], task, events, table),)
+    widened, doubts = None if chance is None else ends, _coarse_rates(data, lines)
+    return Evidence(events, data, protocols, False, roles.key_basis, chance, widened, doubts, table)
+
+
+def _bob_key_share(task: Task[Any], table: FullTable) -> float:
+    """The receiver's, else the table's, else Alice's. Gains do not show hers, so it is then 1/2."""
+    stated, own = task.receiver.bob_key_share, table.bob_key_share
+    if stated and own and not math.isclose(stated, own, rel_tol=1e-6):
+        raise InputError(
+            f"{bases.place(table)}its bob_key_share is {own:g}, but the receiver's is {stated:g}"
+        )
+    alice = table.sent_in(0) / (table.sent_in(0) + table.sent_in(1)) if table.sent else 0.5
+    return stated or own or alice
+
+
+def _merged(task: Task[Any], table: FullTable) -> Measurements:
+    """The lines of a full table, if it is of these devices."""
+    place, receiver, states = bases.place(table), task.receiver, task.sources[0].states
+    if (sent := len({row.setting for row in table.rows})) != states:
+        raise InputError(
+            f"{place}the table has {sent} states, but the source {states}; give --states {sent}"
+        )
+    cross = [row.clicks[4] for row in table.rows]
+    if receiver.passive and any(map(math.isnan, cross)):
+        raise InputError(
+            f"{place}a passive receiver's cross clicks must be counted. {_WHAT_TO_LOG}"
+        )
+    if not receiver.passive and any(count > 0 for count in cross):
+        raise InputError(
+            f"{place}it has clicks in both arms, which only a passive receiver gives; describe it "
+            "with --passive, --bob-key-share and --dark-counts"
+        )
+    for o in (0, 1):
+        if not receiver.efficiencies[2 + o] and any(row.clicks[2 + o] for row in table.rows):
+            raise InputError(
+                f"{place}it has clicks in test_{o}, where --efficiencies has no detector"
+            )
+    lines = full_table.merged(table.rows, receiver, _bob_key_share(task, table))
+    if lines[0].basis != "key":
+        raise InputError(
+            f"{place}a key needs an intensity above 0 at which both key states are sent, and "
+            "equally often; there is no proof for an intensity or a chance that tells the bit"
+        )
+    return full_table.as_measurements(lines, table.sent is not None, table)
+
+
+def _by_both_sides(task: Task[Any], data: Measurements, roles: Roles) -> Measurements:
+    """In a table of basis pairs, a `sent` that is the same whatever Bob did is Alice's alone."""
+    sent = dict(zip(zip(roles.bases, data.intensity, strict=True), data.sent or (), strict=False))
+    alike = [
+        sent.get((own, mu)) == count
+        for (basis, mu), count in sent.items()
+        if (own := {"mixed": "key", "test/K": "test"}.get(basis))
+    ]
+    is_paired = all(len(name) == 2 for name in data.basis or ())
+    if task.receiver.passive or not (is_paired and alike and all(alike)):
+        return data
+    key, test = (sum(n for (basis, _), n in sent.items() if basis == x) for x in ("key", "test"))
+    bob = task.receiver.bob_key_share or key / (key + test)
+    return data.with_sent([bob if x in ("key", "test/K") else 1 - bob for x in roles.bases])
+
+
+def _check_devices(task: Task[Any], data: Measurements, roles: Roles) -> None:
+    """Refuses a table that cannot say what the receiver and the states need."""
+    place, receiver = bases.place(data), task.receiver
+    if receiver.passive and not any(basis.endswith("/X") for basis in roles.bases):
+        raise InputError(
+            f"{place}a passive receiver's cross clicks must be counted. {_WHAT_TO_LOG}"
+        )
+    if receiver.passive and receiver.dark_counts is None:
+        raise InputError(
+            f"{place}a passive receiver's run needs a bound on each detector's dark counts in one "
+            "pulse (--dark-counts)"
+        )
+    if "both" in roles.bases and not (receiver.is_ideal and task.sources[0].states == 4):
+        raise InputError(
+            f"{place}with three states or unequal detectors the bases differ, so a table needs "
+            "rows for each; add a column basis"
+        )
+
+
+def _gains(data: Measurements, line: int) -> tuple[float, float, float, float]:
+    rate = data.qber[line]
+    return 1.0, data.gain[line], data.gain[line] * (math.nan if rate is None else rate), 0.0
+
+
+def _counts(data: Measurements, line: int, basis: str) -> tuple[float, float, float, float]:
+    """The pulses, the clicks, the most errors, and how many fewer: a printed rate was rounded."""
+    assert data.sent is not None
+    assert data.detected is not None
+    sent, clicks = float(data.sent[line]), float(data.detected[line])
+    rate, count = data.qber[line], data.errors[line] if data.errors else None
+    if count is not None or not clicks:
+        return sent, clicks, float(count or 0), 0.0
+    if rate is None:
+        return sent, clicks, math.nan, 0.0
+    blur = 0.0 if basis == "key" else half_last_digit(rate)  # the key's only forecast the leak
+    most = min(float(math.ceil((rate + blur) * clicks - 1e-6)), clicks)
+    return sent, clicks, most, most - max(math.floor((rate - blur) * clicks), 0)
+
+
+def _coarse_rates(data: Measurements, lines: Sequence[Line]) -> tuple[str, ...]:
+    rates = {
+        x.place: data.qber[x.place] for x in lines if x.doubt and x.mus[0] and x.basis != "key"
+    }
+    return tuple(
+        f"{bases.place(data)}{data.labels[i]}: the error rate {rate:g} is taken as up to "
+        f"{rate + half_last_digit(rate):g}, by its digits; give the count of errors"
+        for i, rate in sorted(rates.items())
+        if rate and half_last_digit(rate) > 0.02 * rate
+    )
+
+
+def _protocol(events: Events, sender: int) -> Protocol:
+    """As far as the events show it."""
+    mu, totals = events.signal.total.mus[sender], events.totals
+    decoys = tuple(sorted({event.mus[sender] for event in totals} - {mu}, reverse=True))
+    return Protocol(mu, decoys)
+
+
+def _sent(events: Events, table: FullTable | None) -> list[list[tuple[float, float]]]:
+    """For each basis, the intensity and pulses of its rows: Alice's, or those of both sides."""
+    if table:
+        return [[(x.mu, x.sent) for x in table.rows if x.setting % 2 == k] for k in (0, 1)]
+    both = events.with_total(KEY), events.test_rows
+    return [[(row.total.mu, row.total.pulses) for row in rows] for rows in both]
+
+
+def _with_chances(
+    protocol: Protocol, task: Task[Any], events: Events, table: FullTable | None
+) -> Protocol:
+    """The protocol as the numbers of pulses show it."""
+    rows = _sent(events, table)
+    key, test = (math.fsum(sent for _, sent in own) for own in rows)
+    shares, test_shares = (
+        tuple(sum(n for mu, n in own if mu == x) / total for x in protocol.intensities)
+        for own, total in zip(rows, (key, test), strict=True)
+    )
+    bob = _bob_key_share(task, table) if table else task.receiver.bob_key_share
+    if not table:  # Bob's share is divided out; by default it is Alice's
+        key, test = (key / bob, test / (1 - bob)) if bob else (math.sqrt(key), math.sqrt(test))
+    alice = key / (key + test)
+    return Protocol(protocol.mu, protocol.decoys, shares, alice, False, test_shares, bob or alice)
+
+
+def pulses_of(evidence: Evidence) -> float:
+    """Those of a block that does not state them."""
+    (protocol,), key = evidence.protocols, sum(n for _, n in _sent(evidence.events, None)[0])
+    if evidence.table:
+        return evidence.table.sent_in(0) + evidence.table.sent_in(1)
+    assert protocol.key_basis_share is not None
+    assert protocol.bob_key_share is not None
+    counted = sum(row.total.pulses for row in evidence.events.rows if row.basis in BASES)
+    return float(round(max(key / protocol.key_basis_share / protocol.bob_key_share, counted)))
