@@ -1,6 +1,6 @@
 """Weights with few digits, which are cheap to choose after a run.
 
-The barrier is set so that its width is one nat of the key's charge. Its curvature then says how
+The barrier's width is set to about one nat of the key's charge. Its curvature then says how
 many digits of each number are worth their price. The numbers are fixed one at a time, the cheapest
 first, and the others make up for each.
 """
@@ -68,10 +68,12 @@ def _offers(fit: Fit, variable: int, variance: float) -> Iterator[_Offer]:
 def short_weights(fit: Fit) -> Weights:
     """The weights that leave the most credit once they are paid for."""
     nat = 1 / (fit.case.t * fit.case.pulses)  # in the units of the search
-    beta = max(nat, barrier.beta_for(fit.problem, _FINEST))
-    start = fit.point if fit.point.beta >= beta else None
-    fit = fit._replace(point=barrier.solve(fit.problem, beta, start))
     count, values = fit.problem.events + fit.problem.tags, dict[int, float]()
+    finest = barrier.beta_for(fit.problem, _FINEST)
+    fit = _at(fit, max(nat, finest))
+    # The barrier keeps a nat or so clear of each kink. Where those are many, more digits cost less.
+    kinks = (_at(fit, fit.point.beta / 10).point.bound - fit.point.bound) / fit.point.beta
+    fit = _at(fit, beta := max(nat * min(0.5 * count / max(kinks, 1), 1), finest))
     while len(values) < count:
         variances = np.nan_to_num(fit.point.variances() * nat).clip(1e-300)
         offers = [x for k in range(count) if k not in values for x in _offers(fit, k, variances[k])]
@@ -91,6 +93,11 @@ def short_weights(fit: Fit) -> Weights:
         fit, values[best.variable] = trial, best.value
     found = [values[k] for k in range(count)]
     return Weights(np.array(found[: fit.problem.events]), fit.case.t, found[fit.problem.events :])
+
+
+def _at(fit: Fit, beta: float) -> Fit:
+    start = fit.point if fit.point.beta >= beta else None
+    return fit._replace(point=barrier.solve(fit.problem, beta, start))
 
 
 def _pinned(fit: Fit, offer: _Offer) -> Fit:
