@@ -94,12 +94,12 @@ def response_of(receiver: Receiver) -> Response:
     any_dark = high * (sum(counts) if receiver.passive else 2)
     cross = high**2 * 2 * sum(counts[1:]) * receiver.passive
     dark = (*(((1 - any_dark) * n * low, n * high) for n in counts), (0.0, cross))
-    possible = (*map(bool, counts), receiver.passive)
+    added = (*(n * high for n in counts), any_dark * receiver.passive)  # to each pattern, at most
 
     def blurred(one: Outcome) -> Outcome:
         chances = (
-            ((1 - any_dark) * a, min(b + any_dark, 1.0) * there)
-            for (a, b), there in zip(one.chances, possible, strict=True)
+            ((1 - any_dark) * a, min(b + more, 1.0))
+            for (a, b), more in zip(one.chances, added, strict=True)
         )
         return Outcome(tuple(chances), (1 - any_dark) * one.good, one.guess)
 

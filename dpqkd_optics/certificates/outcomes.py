@@ -59,9 +59,10 @@ def hidden_outcomes(receiver: Receiver) -> tuple[list[Hidden], Hidden]:
     }
     if receiver.passive:
         none["X"] = ZERO, 2 * len(tests) * most**2
+    more = {"K": 2 * most, "T0": most, "T1": most, "X": some}  # what would make it from another
     single = [
         Hidden(
-            {x: (h.chance(x)[0] * quiet, min(h.chance(x)[1] + some, ONE)) for x in patterns},
+            {x: (h.chance(x)[0] * quiet, min(h.chance(x)[1] + more[x], ONE)) for x in patterns},
             h.good * quiet,
             h.guess,
         )
