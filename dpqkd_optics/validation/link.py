@@ -5,24 +5,31 @@ import itertools
 import math
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
 import numpy as np
 
 from .. import checks, doubts
-from ..analytic import channel
-from ..devices.link import Channel, Link, channel_inputs, channels_of
+from ..analytic import channel, photons
+from ..analytic.receiver import ReceiverModel
+from ..arrays import Array
+from ..devices.link import Channel, Link, channel_inputs, channels_of, transmittance_of
+from ..devices.receiver import IDEAL, Receiver, receiver_of
 from ..devices.source import Source, sources_of
-from ..errors import CutoffWarning
-from ..optics import receiver
+from ..errors import CutoffWarning, InputError
+from ..optics import arms
+from ..optics.receiver import chance
+from ..optics.receiver import clicks as click_operators
 from ..optics.transmitter import Interferometer
 from ..parallel import Progress, Runner
 from ..results import CARRIED, LAST, Result, Table
 from .crosscheck import components_of
+from .receiver import differences
 
 AFTERPULSES = "Only the model has afterpulses; the simulated detectors have no memory."
 _RELATIVE = 1e-9
+_LARGEST_CUTOFF = 40  # of each of a real receiver's four modes
 _ERROR_FLOOR = 1e-14  # of the error rate, a difference of terms of the size of the gain
 
 
@@ -45,6 +52,9 @@ class LinkSimulation(Result):
         gain_model, qber_model: The textbook formulas, on which the key rates rest.
         gain_exact, qber_exact: The exact closed form for two threshold detectors.
         agrees: Whether the simulation meets that closed form to 1e-9.
+        key_gain_simulated, test_gain_simulated, cross_gain_simulated: For a receiver that is not
+            ideal, the chance of a click in each arm alone, or given each basis, and in both arms.
+            The same names with `exact` are the closed forms, which are then the model too.
         components: Each component asked for. A record has their fields with j appended, as in
             `yield_simulated_1`.
     """
@@ -64,11 +74,18 @@ class LinkSimulation(Result):
     source: Source = field(metadata=CARRIED)
     link: Link = field(metadata=CARRIED)
     loss_db: float = math.nan
+    key_gain_simulated: float = field(default=math.nan, metadata=LAST)
+    key_gain_exact: float = field(default=math.nan, metadata=LAST)
+    test_gain_simulated: float = field(default=math.nan, metadata=LAST)
+    test_gain_exact: float = field(default=math.nan, metadata=LAST)
+    cross_gain_simulated: float = field(default=math.nan, metadata=LAST)
+    cross_gain_exact: float = field(default=math.nan, metadata=LAST)
     warnings: tuple[str, ...] = field(default=(), metadata=LAST)
 
     _columns: ClassVar = (
         *("phases", "distance_km", "gain_simulated", "gain_model", "qber_simulated", "qber_model"),
-        *("yield_simulated_", "qber_simulated_", "agrees"),
+        *("yield_simulated_", "qber_simulated_", "key_gain_simulated", "test_gain_simulated"),
+        *("cross_gain_simulated", "agrees"),
     )
 
     def _warn(self) -> None:
@@ -78,10 +95,10 @@ class LinkSimulation(Result):
     def to_record(self) -> dict[str, Any]:
         """The fields as a flat dictionary."""
         record = super().to_record()
-        warnings = record.pop("warnings")
+        last = {x.name: record.pop(x.name) for x in fields(self) if x.metadata == LAST}
         for part in self.components:
             record |= {f"{name}_{part.j}": x for name, x in vars(part).items() if name != "j"}
-        return record | {"warnings": warnings}
+        return record | last
 
 
 def simulate(
@@ -93,6 +110,7 @@ def simulate(
     *,
     loss_db: float | Iterable[float] | None = None,
     cutoff: int | None = None,
+    receiver: Receiver | None = None,
     jobs: int = 1,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -107,6 +125,7 @@ def simulate(
         mu: The mean photon number.
         j: The components to report, by default 0 and 1.
         cutoff: The dimension of each mode; automatic by default.
+        receiver: Bob's; by default active, with equal detectors.
         jobs, executor, progress: As for `sweep`.
 
     >>> (row,) = simulate(Source(phases=10), Link(), distance_km=50)
@@ -116,11 +135,19 @@ def simulate(
     sources, link = sources_of(source), checks.instance("link", link, Link)
     channels, js = channels_of(link, distance_km, loss_db, len(sources)), components_of(sources, j)
     mu, cutoff = checks.signal(mu), checks.cutoff(cutoff)
-    inputs = {"sources": sources, "link": link, "mu": mu}
+    inputs = {
+        "sources": sources,
+        "link": link,
+        "mu": mu,
+        "receiver": (bob := receiver_of(receiver)),
+    }
     inputs |= channel_inputs(channels, loss_db)
+    is_ideal = bob.is_ideal and bob.efficiencies == IDEAL.efficiencies
     notes = (AFTERPULSES,) if link.afterpulse else ()
     return Runner(jobs, executor, progress).collect(
-        functools.partial(_row, link, mu, js, cutoff),
+        functools.partial(
+            _row if is_ideal else functools.partial(_real_row, bob.on(link)), link, mu, js, cutoff
+        ),
         itertools.product(sources, channels),
         len(sources) * len(channels),
         lambda rows: Table(tuple(rows), inputs | {"j": js, "cutoff": cutoff}, notes),
@@ -148,13 +175,13 @@ def _row(
     source, (distance, loss) = point
     optics, states, warnings = _light(source, mu, js, cutoff)
     operators = {
-        size: receiver.clicks(source, link, loss, size)
+        size: click_operators(source, link, loss, size)
         for size in {state.shape[0] for state in states.values()}
     }
     model = channel.LinkModel(source, link, loss)
     seen, components = {}, []
     for j, state in states.items():
-        gain, *wrong = (receiver.chance(operator, state) for operator in operators[state.shape[0]])
+        gain, *wrong = (chance(operator, state) for operator in operators[state.shape[0]])
         seen[j] = gain, _ratio(max(wrong), gain)
         if j is not None:
             weights = state.diag().real
@@ -182,5 +209,73 @@ def _row(
         components=tuple(components),
         source=source,
         link=link,
+        warnings=warnings,
+    )
+
+
+def _summed(table: Array, receiver: Receiver, states: int) -> tuple[float, ...]:
+    """From [setting, column]: the gain, the error rate, and each arm's gain.
+
+    The rate is the worse basis's, or the key basis's if one test detector sees only errors.
+    """
+    key, test, cross = (float(table[:states, k : k + 2].mean(axis=0).sum()) for k in (0, 2, 4))
+    rates = (
+        _ratio(sum(row[1 - bit] for bit, row in enumerate(own)), float(own.sum()))
+        for own in (table[:states:2, :2], table[1:states:2, 2:4])
+    )
+    worse = next(rates) if receiver.has_one_test_detector else max(rates)
+    share = receiver.bob_key_share or 0.5
+    gain = key + test + cross if receiver.passive else share * key + (1 - share) * test
+    return gain, worse, key, test, cross
+
+
+def _real_row(
+    receiver: Receiver,
+    link: Link,
+    mu: float,
+    js: tuple[int, ...],
+    cutoff: int | None,
+    point: tuple[Source, Channel],
+) -> LinkSimulation:
+    source, (distance, loss) = point
+    (optics, states, warnings), fibre = _light(source, mu, js, cutoff), transmittance_of(loss)
+    size = max(photons.size_for(mu * fibre, 1e-16), *(j + 4 for j in js))
+    if size > _LARGEST_CUTOFF:
+        raise InputError(
+            f"a real receiver is simulated with up to {_LARGEST_CUTOFF} photons, and this light "
+            f"needs {size}; lower mu or j, or add loss"
+        )
+    yields = arms.yields(source, link, receiver, 8 * math.ceil(size / 8))
+    weights = {j: arms.arriving(state, fibre)[: len(yields)] for j, state in states.items()}
+    tables = {j: np.tensordot(x, yields[: len(x)], 1) for j, x in weights.items()}
+    closed = ReceiverModel(source, link, receiver, loss).clicks(np.array([mu]))[0]
+    seen = {j: _summed(table, receiver, source.states) for j, table in tables.items()}
+    ours, exact = seen[None], _summed(closed, receiver, source.states)
+    return LinkSimulation(
+        source.phases,
+        mu,
+        distance,
+        gain_simulated=ours[0],
+        qber_simulated=ours[1],
+        gain_model=exact[0],
+        qber_model=exact[1],
+        gain_exact=exact[0],
+        qber_exact=exact[1],
+        cutoff=optics.cutoff,
+        agrees=not differences(tables[None], closed, 1e-16).any(),
+        components=tuple(
+            ComponentClicks(j, x[0], x[1], math.nan, math.nan)
+            for j, x in seen.items()
+            if j is not None
+        ),
+        source=source,
+        link=link,
+        loss_db=loss,
+        key_gain_simulated=ours[2],
+        key_gain_exact=exact[2],
+        test_gain_simulated=ours[3],
+        test_gain_exact=exact[3],
+        cross_gain_simulated=ours[4],
+        cross_gain_exact=exact[4],
         warnings=warnings,
     )
