@@ -19,7 +19,7 @@ _RANKS = {name: rank for rank, name in enumerate(("both", *BASES, *SINGLES))} | 
 class StateRow(NamedTuple):
     """One state at one intensity. `sent` is Alice's pulses, whatever Bob did; 1 for gains.
 
-    `clicks` are in the order of `CLICKS`, with NaN for cross clicks that were not counted.
+    `clicks` are in the order of `CLICKS`, with NaN for those that were not counted.
     """
 
     setting: int
@@ -79,15 +79,17 @@ def merged(rows: Sequence[StateRow], receiver: Receiver, bob_key_share: float) -
             yield line("key", own, 0, 1, wrong=(1, 0))
         else:
             yield line(f"{alice}/K", own, 0, 1)
+        parts = (
+            [(STATES[x.setting], [x]) for x in own] if alice == "key" and apart else [(alice, own)]
+        )
         if alice == "test" or (alice == "key" and not apart):
             yield line("test" if alice == "test" else "mixed", own, 2, 3, wrong=(3, 2))
         elif alice == "any" and not apart:
             yield line("any/T", own, 2, 3)
         else:
-            parts = [(STATES[x.setting], [x]) for x in own] if alice == "key" else [(alice, own)]
             yield from (line(f"{name}/T{o}", x, 2 + o) for name, x in parts for o in (0, 1))
         if receiver.passive:
-            yield line(f"{alice}/X", own, 4)
+            yield from (line(f"{name}/X", x, 4) for name, x in parts)
 
     found: list[Merged] = []
     for (mu, margin), group in groups.items():

@@ -1,6 +1,7 @@
-"""Reading JSON strictly."""
+"""Reading JSON strictly, and TOML."""
 
 import json
+import tomllib
 from typing import Any
 
 from ..errors import InputError
@@ -16,6 +17,18 @@ def read_json(path: text.PathLike) -> Any:
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{name} is not valid JSON, as a certificate must be: {str(error)[:200]}"
+        ) from None
+
+
+def read_toml(path: text.PathLike, example: str) -> dict[str, Any]:
+    """A TOML file. `example` is a line that it might have, for the message if it is not one."""
+    name = text.name_of(path)
+    content = next(text.decodings(text.read_bytes(path), name))
+    try:
+        return tomllib.loads(content.replace("\u00a0", " "))
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{name} is not valid TOML: {error}. Write lines such as {example}"
         ) from None
 
 

@@ -2,13 +2,12 @@
 
 import dataclasses
 import difflib
-import tomllib
 from typing import Any
 
 from .. import checks
 from ..devices.link import Link
 from ..errors import InputError
-from . import text
+from . import documents, text
 from .tables import numbers
 
 _FIELDS = [spec.name for spec in dataclasses.fields(Link)]
@@ -40,16 +39,11 @@ def read_link(path: text.PathLike) -> Link:
     Raises:
         InputError: For an unknown key, with a suggestion, or a bad value.
     """
-    name = text.name_of(path)
-    content = next(text.decodings(text.read_bytes(path), name))
+    document = documents.read_toml(path, "loss_db_per_km = 0.2")
     try:
-        return _link(tomllib.loads(content.replace("\u00a0", " ")))
+        return _link(document)
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{name} is not valid TOML: {error}. Write lines such as loss_db_per_km = 0.2"
-        ) from None
+        raise InputError(f"{text.name_of(path)}: {error}") from None
 
 
 def _link(document: dict[str, Any]) -> Link:

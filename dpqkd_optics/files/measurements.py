@@ -75,7 +75,7 @@ def _slot_rows(sheet: Sheet, scheme: Scheme, slot: Slot) -> list[dict[str, Any]]
             row["basis"] = name
     for key, column in slot.columns.items():
         for row, (value, margin) in zip(
-            rows, _values(sheet, key, column, "detected" in slot.columns), strict=True
+            rows, values_of(sheet, key, column, "detected" in slot.columns), strict=True
         ):
             if key.endswith("_margin"):
                 relative = key == "intensity_margin" and column.unit == "%"
@@ -94,7 +94,7 @@ def _basis_name(suffix: str) -> str:
     return suffix.upper() if len(suffix) < 3 else suffix
 
 
-def _values(
+def values_of(
     sheet: Sheet, key: str, column: Column, counted: bool
 ) -> list[tuple[float | None, float]]:
     """Each cell's value and margin."""

@@ -12,7 +12,7 @@ from .. import checks, doubts
 from ..devices import bases
 from ..devices.measurements import Measurements, is_known
 from ..errors import InputError
-from . import layouts, measurements
+from . import full_table, layouts, measurements
 from .layouts import Scheme
 from .measurements import Identity
 from .tables import numbers, titles
@@ -105,12 +105,20 @@ def _read(data: Data, pulses: float | None, spare_pulses: bool) -> list[Measurem
         sheet = (
             read_table(data, LAYOUT) if isinstance(data, str | os.PathLike) else _in_memory(data)
         )
-        scheme, pulses, parts = _runs(sheet, pulses, spare_pulses)
+        if full := full_table.as_full_table(sheet):
+            sheet, scheme, parts = full, None, _full_runs(full, None if spare_pulses else pulses)
+        else:
+            scheme, pulses, parts = _runs(sheet, pulses, spare_pulses)
     runs: list[Measurements | Unreadable] = []
     for identity, rows in parts:
         try:
             with doubts.keeping() as own:
-                run = measurements.run_of(sheet.part(rows), scheme, pulses, identity)
+                part = sheet.part(rows)
+                run = (
+                    measurements.run_of(part, scheme, pulses, identity)
+                    if scheme
+                    else full_table.run_of(part, identity)
+                )
             runs.append(run.with_warnings([*shared, *own]))
         except InputError as error:
             runs.append(Unreadable(str(error), sheet.name, *identity))
@@ -170,14 +178,10 @@ def _runs(
     scheme = scheme._replace(
         identity=[c for c in scheme.identity if not _is_of_a_row(sheet, scheme, c)]
     )
-    for column in filter(None, (scheme.basis, *scheme.identity)):
+    for column in filter(None, [scheme.basis]):
         _fill_down(sheet, column)
-    groups: dict[tuple[object, ...], tuple[Identity, list[Row]]] = {}
-    for row, identity in zip(sheet.rows, _identities(sheet, scheme), strict=True):
-        key = (*identity[1:], (identity.run or "").casefold())
-        groups.setdefault(key, (identity, []))[1].append(row)
     runs = []
-    for identity, rows in groups.values():
+    for identity, rows in _grouped(sheet, scheme.identity):
         if (
             scheme.is_wide and len(rows) > 1 and scheme.basis is None
         ):  # each line is a run by itself
@@ -190,10 +194,8 @@ def _runs(
         else:
             _refuse_hidden_runs(sheet.part(rows), scheme)
             runs.append((identity, rows))
-    if len(runs) > checks.MAX_RUNS:
-        raise InputError(
-            f"{sheet.name or 'the data'} has more than the limit of {checks.MAX_RUNS} runs"
-        )
+    _check_count(sheet, len(runs))
+
     if (
         len(runs) > 1
         and not scheme.is_wide
@@ -204,6 +206,35 @@ def _runs(
         )
     sheet.report_ignored([*scheme.used(), *headings])
     return scheme, pulses, runs
+
+
+def _full_runs(sheet: Sheet, pulses: float | None) -> list[tuple[Identity, list[Row]]]:
+    """The same for a full table."""
+    if pulses is not None:
+        raise InputError(
+            f"pulses is for a column of probabilities; {sheet.name or 'the data'} has none"
+        )
+    runs = _grouped(sheet, [c for c in sheet.columns if c.key in ("distance", "loss", "run")])
+    _check_count(sheet, len(runs))
+    return runs
+
+
+def _check_count(sheet: Sheet, runs: int) -> None:
+    if runs > checks.MAX_RUNS:
+        raise InputError(
+            f"{sheet.name or 'the data'} has more than the limit of {checks.MAX_RUNS} runs"
+        )
+
+
+def _grouped(sheet: Sheet, columns: list[Column]) -> list[tuple[Identity, list[Row]]]:
+    """The lines that agree in these columns."""
+    for column in columns:
+        _fill_down(sheet, column)
+    groups: dict[tuple[object, ...], tuple[Identity, list[Row]]] = {}
+    for row, identity in zip(sheet.rows, _identities(sheet, columns), strict=True):
+        key = (*identity[1:], (identity.run or "").casefold())
+        groups.setdefault(key, (identity, []))[1].append(row)
+    return list(groups.values())
 
 
 def _is_of_a_row(sheet: Sheet, scheme: Scheme, column: Column) -> bool:
@@ -256,12 +287,12 @@ def _fill_down(sheet: Sheet, column: Column) -> None:
         cells[column.place] = last = cell or last
 
 
-def _identities(sheet: Sheet, scheme: Scheme) -> list[Identity]:
+def _identities(sheet: Sheet, columns: list[Column]) -> list[Identity]:
     """Each row's run, distance and loss. What is not a number is part of the run's name."""
     found = []
     for _, cells in sheet.rows:
         names, values = [], {}
-        for column in scheme.identity:
+        for column in columns:
             cell = cells[column.place].strip()
             text, unit = re.fullmatch(r"(.*?) ?(km|m|db|)", numbers.tidy(cell)).groups()  # type: ignore[union-attr]
             unit = unit or column.unit

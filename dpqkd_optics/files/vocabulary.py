@@ -26,6 +26,7 @@ _UNQUALIFIED = {
     "configuration config link channel",
     "label": "name id tag sample",
     "margin": "uncertainty",
+    "key_0": "",  # the first of a full table's columns of clicks
 }
 # Titles that as often describe one row of a run, such as the attenuator that sets its intensity.
 OF_A_ROW = re.compile(r"label|name|id|tag|sample|length|d\b|attenuation")
@@ -92,7 +93,8 @@ def meaning(word: str) -> Meaning | None:
 LAYOUT = Layout(
     meaning=meaning,
     is_header=lambda keys: (
-        bool(keys & {"intensity", "intensity_a"}) and bool(keys & {"gain", "sent", "detected"})
+        bool(keys & {"intensity", "intensity_a"})
+        and bool(keys & {"gain", "sent", "detected", "key_0"})
     ),
     hint="intensit|mu|\u03bc|photon|mpn|sig",
     lacking="intensity and gain columns",

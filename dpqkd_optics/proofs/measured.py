@@ -89,12 +89,22 @@ def _merged(task: Task[Any], table: FullTable) -> Measurements:
             f"{place}it has clicks in both arms, which only a passive receiver gives; describe it "
             "with --passive, --bob-key-share and --dark-counts"
         )
-    for o in (0, 1):
-        if not receiver.efficiencies[2 + o] and any(row.clicks[2 + o] for row in table.rows):
-            raise InputError(
-                f"{place}it has clicks in test_{o}, where --efficiencies has no detector"
+    for k, name in enumerate(full_table.CLICKS[:4]):
+        counts = [row.clicks[k] for row in table.rows]
+        if receiver.efficiencies[k] and any(map(math.isnan, counts)):
+            advice = (
+                "; if there is no such detector, give it the efficiency 0 in --efficiencies"
+                * (k > 1 and all(map(math.isnan, counts)))
             )
-    lines = full_table.merged(table.rows, receiver, _bob_key_share(task, table))
+            raise InputError(f"{place}the clicks of {name} are missing for a state{advice}")
+        if not receiver.efficiencies[k] and any(count > 0 for count in counts):
+            raise InputError(
+                f"{place}it has clicks in {name}, where --efficiencies has no detector"
+            )
+    rows = [
+        x._replace(clicks=tuple(0 if math.isnan(n) else n for n in x.clicks)) for x in table.rows
+    ]
+    lines = full_table.merged(rows, receiver, _bob_key_share(task, table))
     if lines[0].basis != "key":
         raise InputError(
             f"{place}a key needs an intensity above 0 at which both key states are sent, and "
