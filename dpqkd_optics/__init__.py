@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         infidelity_intensities,
         infidelity_series,
     )
+    from .cli.setup import read_setup
     from .devices.link import Link
     from .devices.measurements import Measurements
     from .devices.receiver import Receiver
@@ -93,6 +94,7 @@ __all__ = [
     "read_link",
     "read_measurements",
     "read_runs",
+    "read_setup",
     "reproduce_paper",
     "simulate",
     "sweep",
@@ -105,6 +107,7 @@ __all__ = [
 _HOMES = {
     "analytic.fidelity": "component_probability infidelity_exact infidelity_first_order "
     "infidelity_intensities infidelity_series",
+    "cli.setup": "read_setup",
     "devices.link": "Link",
     "devices.measurements": "Measurements",
     "devices.receiver": "Receiver",

@@ -51,12 +51,16 @@ def _program(
     """
 
 
+def _flags_of(command: object) -> list[str]:
+    return [flag for parameter in getattr(command, "params", ()) for flag in parameter.opts]
+
+
 def _usage_problem(error: Any) -> str:
     option, command = (
         getattr(error, "option_name", None),
         getattr(getattr(error, "ctx", None), "command", None),
     )
-    known = [flag for parameter in getattr(command, "params", ()) for flag in parameter.opts]
+    known = _flags_of(command)
     if option and option not in known and (hint := hints.for_option(option, known)):
         return f"no such option: {option}. {hint}"
     message = error.format_message().rstrip(".")
@@ -64,6 +68,15 @@ def _usage_problem(error: Any) -> str:
     if files and "extra argument" in message:
         return f"{message}. A table goes after {files[0]}"
     return f"{message} (see --help)"
+
+
+def _with_setup(arguments: Sequence[str]) -> list[str]:
+    if not any(word.startswith("--setup") for word in arguments):
+        return list(arguments)
+    from . import setup
+
+    command = getattr(typer.main.get_command(app), "commands", {}).get(arguments[0])
+    return setup.expanded(arguments, _flags_of(command))
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -80,7 +93,9 @@ def run(arguments: Sequence[str]) -> int:
             warnings.showwarning = warn  # type: ignore[assignment]
             for category in (CutoffWarning, DataWarning):
                 warnings.simplefilter("always", category)
-            return int(app(list(arguments) or ["--help"], "dpqkd", standalone_mode=False) or 0)
+            return int(
+                app(_with_setup(arguments) or ["--help"], "dpqkd", standalone_mode=False) or 0
+            )
     except (InputError, CheckError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1 if isinstance(error, CheckError) else 2

@@ -15,6 +15,7 @@ from .options import (
     Out,
     OutputFlags,
     Pulses,
+    ReceiverFlags,
     SourceFlags,
     StatisticsFile,
     WorkFlags,
@@ -27,6 +28,7 @@ _SPEED = "Bits per second"
 def analyze(
     file: Annotated[str, typer.Argument(metavar="FILE", help="Gains or counts, as text or .xlsx.")],
     source: SourceFlags,
+    receiver: ReceiverFlags,
     link: LinkFlags,
     output: OutputFlags,
     work: WorkFlags,
@@ -48,13 +50,14 @@ def analyze(
     """How much key do my measurements allow?
 
     The columns are intensity, then gain or sent and detected, then qber or errors; and basis, and
-    run, distance_km or loss_db, where they apply. The link gives the cost of error correction, and
-    the curve in a plot of many runs. The rate is asymptotic, not a finite-size key.
+    run, distance_km or loss_db, where they apply. Or give the full table. The link gives the cost
+    of error correction, and the curve in a plot of many runs. The rate is asymptotic, not a
+    finite-size key.
     """
     from ..files.runs import runs_of
     from . import report
 
-    sources, fibre = source.sources(), link.build()
+    sources, bob, fibre = source.sources(), receiver.build(), link.build()
     runs = runs_of(file, pulses)
     report.check_exports(len(sources) * len(runs), certificate, statistics)
     report.check_paths(output, [file, *source.files(), link.link], certificate, statistics)
@@ -67,6 +70,7 @@ def analyze(
             mu=mu,
             method=method,
             error_correction=fibre.error_correction,
+            receiver=bob,
             cutoff=source.cutoff,
             failure_probability=failure_probability,
             clock_rate_hz=clock_rate_hz,

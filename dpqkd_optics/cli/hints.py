@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 # Words that people try for a flag, and the flag that they probably want.
 _MEANT = {
-    "dark-count dark-counts dark-count-rate dark-count-probability dcr y0 background": (
+    "dark-count dark-count-rate dark-count-probability dcr y0 background": (
         "--background-yield",
-        "the chance of a dark click in one pulse, for both detectors together",
+        "the link's dark clicks a pulse, of two detectors; --dark-counts bounds a receiver's",
     ),
     "efficiency eta eta-bob quantum-efficiency": ("--detector-efficiency", ""),
     "visibility qber e-d ed error-rate": ("--misalignment", "(1 - V) / 2 for a visibility V"),

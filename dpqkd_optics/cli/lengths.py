@@ -15,6 +15,7 @@ from .options import (
     Mismatched,
     Mu,
     OutputFlags,
+    ReceiverFlags,
     SourceFlags,
     StatisticsFile,
     WorkFlags,
@@ -27,6 +28,7 @@ _RUN, _SECURITY = "A measured run", "Security"
 
 def keylength(
     source: SourceFlags,
+    receiver: ReceiverFlags,
     link: LinkFlags,
     channel: ChannelFlags,
     output: OutputFlags,
@@ -45,11 +47,13 @@ def keylength(
             "Protocol",
         ),
     ] = None,
+    test_shares: Annotated[
+        str | None,
+        flag("LIST", "The same in the test basis, if they differ. One may be 0.", "Protocol"),
+    ] = None,
     key_basis_share: Annotated[
         float | None,
-        flag(
-            "SHARE", "The chance of the key basis, on each side. Optimised by default.", "Protocol"
-        ),
+        flag("SHARE", "Alice's chance of the key basis. Optimised by default.", "Protocol"),
     ] = None,
     mismatched: Mismatched = False,
     secrecy: Annotated[
@@ -66,7 +70,8 @@ def keylength(
         flag("FILE", "A certificate from before the run, so that its weights are free.", _RUN),
     ] = None,
     leaked_bits: Annotated[
-        float | None, flag("N", "What error correction disclosed. By default a forecast.", _RUN)
+        str | None,
+        flag("N[,N]", "What error correction disclosed, of each basis that makes key.", _RUN),
     ] = None,
     key_basis: KeyBasis = None,
     certificate: CertificateFile = None,
@@ -75,15 +80,15 @@ def keylength(
     """How many secret bits does a finite block give?
 
     For a link, give --pulses: the protocol is optimised, at the distances 0:150:10 by default. For
-    a run, give --counts, with the columns basis, intensity, sent, detected and errors.
+    a run, give --counts, with the columns basis, intensity, sent, detected and errors, or the full
+    table.
     """
     from . import report
 
-    sources, fibre = source.sources(), link.build()
+    sources, bob, fibre = source.sources(), receiver.build(), link.build()
     sizes = None if pulses is None else parsing.numbers("--pulses", pulses)
     block = sizes[0] if sizes and len(sizes) == 1 else sizes
     mus, chosen, runs = parsing.signals(mu), parsing.decoys(decoys, _DECOYS), None
-    chances = None if shares is None else parsing.numbers("--shares", shares, parse=parsing.share)
     if counts is None:
         if sizes is None:
             raise InputError("give --pulses for a link, or --counts for a run")
@@ -113,15 +118,19 @@ def keylength(
             loss_db=channel.losses(),
             mu=mus,
             decoys=chosen,
-            shares=chances,
+            shares=parsing.shares("--shares", shares),
             key_basis_share=key_basis_share,
             mismatched=mismatched,
             secrecy=secrecy,
             correctness=correctness,
             counts=runs,
             plan=plan,
-            leaked_bits=leaked_bits,
+            leaked_bits=None
+            if leaked_bits is None
+            else parsing.numbers("--leaked-bits", leaked_bits),
             key_basis=key_basis,
+            receiver=bob,
+            test_shares=parsing.shares("--test-shares", test_shares),
             cutoff=source.cutoff,
             **where,
         )

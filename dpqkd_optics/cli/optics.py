@@ -5,7 +5,16 @@ from typing import Annotated, Any
 from .. import checks
 from ..errors import InputError
 from . import parsing
-from .options import DISTANCES, ChannelFlags, LinkFlags, OutputFlags, SourceFlags, WorkFlags, flag
+from .options import (
+    DISTANCES,
+    ChannelFlags,
+    LinkFlags,
+    OutputFlags,
+    ReceiverFlags,
+    SourceFlags,
+    WorkFlags,
+    flag,
+)
 
 Components = Annotated[str | None, flag("LIST", "The components. By default 0,1.")]
 _PICTURES = ("infidelity", "photons", "density", "wigner")
@@ -71,6 +80,7 @@ def fidelity(
 
 def simulate(
     source: SourceFlags,
+    receiver: ReceiverFlags,
     link: LinkFlags,
     channel: ChannelFlags,
     output: OutputFlags,
@@ -81,7 +91,7 @@ def simulate(
     """What do Bob's detectors see?"""
     from . import report
 
-    sources, fibre = source.sources(), link.build()
+    sources, bob, fibre = source.sources(), receiver.build(), link.build()
     checks.sweep_size(len(sources), channel.count(DISTANCES))
     mu, js = checks.signal(mu), _components(j)
     report.check_paths(output, [*source.files(), link.link])
@@ -95,6 +105,7 @@ def simulate(
             mu,
             js,
             loss_db=channel.losses(),
+            receiver=bob,
             cutoff=source.cutoff,
             **where,
         )

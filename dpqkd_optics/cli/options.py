@@ -10,9 +10,9 @@ import inspect
 import itertools
 import logging
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, TypedDict, get_args
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict, TypeVar, get_args
 
 import typer
 
@@ -23,13 +23,34 @@ from . import parsing
 if TYPE_CHECKING:
     from ..devices.link import Link
     from ..devices.protocol import Decoys
+    from ..devices.receiver import Receiver
     from ..devices.source import Source
     from ..parallel import Workers
+
+Group = TypeVar("Group")
 
 
 def flag(metavar: str, text: str, panel: str | None = None) -> Any:
     """An option with its help."""
     return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
+
+
+def _parser(annotation: Any) -> parsing.Parser | None:
+    """What reads a flag that is one number."""
+    kind, option = get_args(annotation)
+    if not {int, float} & {kind, *get_args(kind)}:
+        return None
+    return parsing.share if option.metavar == "SHARE" else parsing.number
+
+
+def from_text(group: type[Group], texts: Mapping[str, str | bool]) -> Group:
+    """A group of flags, from whichever of them are among the `texts`."""
+    values: dict[str, object] = {}
+    for name, part in inspect.signature(group).parameters.items():
+        if name in texts:
+            parse = _parser(part.annotation)
+            values[name] = parse(name, str(texts[name])) if parse else texts[name]
+    return group(**values)
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -45,10 +66,10 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
         flat += inspect.signature(groups[name]).parameters.values() if name in groups else [whole]
     numeric = {}
     for index, part in enumerate(flat):
-        kind, option = get_args(part.annotation)
+        _, option = get_args(part.annotation)
         flat[index] = part = part.replace(kind=part.KEYWORD_ONLY)
-        if {int, float} & {kind, *get_args(kind)}:
-            numeric[part.name] = parsing.share if option.metavar == "SHARE" else parsing.number
+        if parse := _parser(part.annotation):
+            numeric[part.name] = parse
             default = None if part.default is None else f"{part.default:g}"
             flat[index] = part.replace(annotation=Annotated[str | None, option], default=default)
 
@@ -96,12 +117,17 @@ class SourceFlags:
     intensity_uncertainty: Annotated[
         str, flag("SHARE", "The same for each intensity: 0.02 or 2%.", _SOURCE)
     ] = "0"
+    states: Annotated[int, flag("N", "4, or 3 with only the test state 0.", _SOURCE)] = 4
+    setup: Annotated[
+        str | None,
+        flag("FILE", "TOML with these flags for source, receiver, link and protocol.", _SOURCE),
+    ] = None
     cutoff: Annotated[
         int | None, flag("D", "The Fock dimension of each mode. Automatic by default.", _SOURCE)
     ] = None
 
     def files(self) -> list[str | None]:
-        return [self.phase_errors]
+        return [self.phase_errors, self.setup]
 
     def sources(self, default: str = "10") -> list["Source"]:
         from ..devices.source import Source
@@ -134,6 +160,7 @@ class SourceFlags:
             "phase_errors": errors,
             "encoding_errors": encoding,
             "split": self.split,
+            "states": self.states,
         }
         return [
             Source(**shared, **dict(zip(axes, values, strict=True)))
@@ -153,6 +180,44 @@ class SourceFlags:
         from ..files.calibration import read_calibration
 
         return read_calibration(self.phase_errors)
+
+
+_RECEIVER = "Receiver"
+
+
+@dataclass
+class ReceiverFlags:
+    passive: Annotated[
+        bool,
+        typer.Option(
+            "--passive/--active",
+            help="Whether a splitter chooses the basis, or Bob does.",
+            rich_help_panel=_RECEIVER,
+        ),
+    ] = False
+    bob_key_share: Annotated[
+        float | None,
+        flag("SHARE", "The key arm's share, or Bob's chance of the key basis.", _RECEIVER),
+    ] = None
+    efficiencies: Annotated[
+        str | None,
+        flag("LIST", "Relative, of key 0, key 1, test 0 and test 1. 0 is no detector.", _RECEIVER),
+    ] = None
+    efficiency_uncertainty: Annotated[
+        float, flag("SHARE", "A hard bound on each of those: 0.02 or 2%.", _RECEIVER)
+    ] = 0
+    dark_counts: Annotated[
+        str | None, flag("[MIN,]MAX", "Bounds on one detector's dark counts in a pulse.", _RECEIVER)
+    ] = None
+
+    def build(self) -> "Receiver":
+        from ..devices.receiver import Receiver
+
+        efficiencies = parsing.shares("--efficiencies", self.efficiencies)
+        dark = parsing.shares("--dark-counts", self.dark_counts)
+        return Receiver(
+            self.passive, self.bob_key_share, efficiencies, self.efficiency_uncertainty, dark
+        )
 
 
 DISTANCES = "0:150:10"
@@ -194,7 +259,7 @@ Mu = Annotated[str | None, flag("LIST", "The signal intensity. Optimised by defa
 Mismatched = Annotated[
     bool,
     typer.Option(
-        "--mismatched",
+        "--mismatched/--no-mismatched",
         help="Also count rounds with Alice in the key basis and Bob in the test basis.",
         rich_help_panel="Protocol",
     ),
@@ -209,7 +274,7 @@ KeyBasis = Annotated[
     str | None,
     flag(
         "NAME",
-        "The table's basis that makes the key. By default key, or the one sent more.",
+        "both, or the table's basis that makes the key; by default key, or the one sent more.",
         "Protocol",
     ),
 ]
@@ -246,6 +311,7 @@ class RateKeywords(TypedDict):
     decoys: "Decoys"
     method: str
     mismatched: bool
+    key_basis: str | None
 
 
 @dataclass
@@ -256,10 +322,17 @@ class ProtocolFlags:
     ] = "0.001,0"
     method: Method = "tight"
     mismatched: Mismatched = False
+    key_basis: Annotated[str | None, flag("both", "Make key from both bases.", "Protocol")] = None
 
     def arguments(self) -> RateKeywords:
         decoys, mu = parsing.decoys(self.decoys, parsing.DECOYS), parsing.signals(self.mu)
-        return {"mu": mu, "decoys": decoys, "method": self.method, "mismatched": self.mismatched}
+        return {
+            "mu": mu,
+            "decoys": decoys,
+            "method": self.method,
+            "mismatched": self.mismatched,
+            "key_basis": self.key_basis,
+        }
 
     def count(self) -> int:
         return parsing.count(parsing.signals(self.mu))

@@ -81,6 +81,11 @@ def _range(flag: str, text: str, most: int, parse: Parser) -> list[float]:
     return [float(start + k * step) for k in range(int(count))]
 
 
+def shares(flag: str, text: str | None) -> list[float] | None:
+    """Fractions or percentages, if the flag was given."""
+    return None if text is None else numbers(flag, text, parse=share)
+
+
 def signals(text: str | None) -> float | list[float] | None:
     """--mu: None, one intensity, or a list of them."""
     if text is None:

@@ -15,6 +15,7 @@ from .options import (
     LinkFlags,
     OutputFlags,
     ProtocolFlags,
+    ReceiverFlags,
     SourceFlags,
     StatisticsFile,
     WorkFlags,
@@ -24,6 +25,7 @@ from .options import (
 
 def keyrate(
     source: SourceFlags,
+    receiver: ReceiverFlags,
     link: LinkFlags,
     channel: ChannelFlags,
     protocol: ProtocolFlags,
@@ -42,6 +44,7 @@ def keyrate(
     points = checks.sweep_size(len(sources), channel.count(DISTANCES), protocol.count())
     report.check_exports(points, certificate, statistics)
     fibre, shared = link.build(), protocol.arguments()
+    bob = receiver.build()
     report.check_paths(output, [*source.files(), link.link], certificate, statistics)
     from ..studies.keyrate import sweep
 
@@ -51,6 +54,7 @@ def keyrate(
             fibre,
             channel.distances(DISTANCES),
             loss_db=channel.losses(),
+            receiver=bob,
             cutoff=source.cutoff,
             **shared,
             **where,
@@ -62,6 +66,7 @@ def keyrate(
 
 def reach(
     source: SourceFlags,
+    receiver: ReceiverFlags,
     link: LinkFlags,
     protocol: ProtocolFlags,
     output: OutputFlags,
@@ -71,17 +76,19 @@ def reach(
     from . import report
 
     sources, fibre, shared = source.sources(), link.build(), protocol.arguments()
+    bob = receiver.build()
     report.check_paths(output, [*source.files(), link.link])
     with report.keeping_finished_rows(output), work.arguments() as where:
         from ..studies.reach import reach as find_reach
 
-        table = find_reach(sources, fibre, cutoff=source.cutoff, **shared, **where)
+        table = find_reach(sources, fibre, receiver=bob, cutoff=source.cutoff, **shared, **where)
     report.deliver(table, output, "reach")
     report.exit_on([row.error for row in table])
 
 
 def tolerance(
     source: SourceFlags,
+    receiver: ReceiverFlags,
     link: LinkFlags,
     channel: ChannelFlags,
     protocol: ProtocolFlags,
@@ -109,6 +116,7 @@ def tolerance(
     distances, losses, mu = channel.distances("50"), channel.losses(), shared["mu"]
     if channel.count("50") > 1 or isinstance(mu, list):
         raise InputError("tolerance takes one distance or loss, and one mu; got a list")
+    bob = receiver.build()
     report.check_paths(output, [*source.files(), link.link])
     with report.keeping_finished_rows(output), work.arguments() as where:
         from ..studies.tolerance import tolerance as find_tolerance
@@ -126,6 +134,8 @@ def tolerance(
             decoys=shared["decoys"],
             method=protocol.method,
             mismatched=protocol.mismatched,
+            key_basis=protocol.key_basis,
+            receiver=bob,
             cutoff=source.cutoff,
             **where,
         )

@@ -1,0 +1,149 @@
+"""Set-up files: a system described once, in TOML whose keys are the commands' flags."""
+
+import dataclasses
+import difflib
+import os
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from .. import checks
+from ..errors import InputError
+from ..files import documents
+from ..files.text import PathLike, name_of
+from . import options
+from .options import ChannelFlags, LinkFlags, ReceiverFlags, SourceFlags
+
+if TYPE_CHECKING:
+    from ..devices.link import Link
+    from ..devices.receiver import Receiver
+    from ..devices.source import Source
+
+
+def _names(*groups: Any) -> list[str]:
+    return [x.name for group in groups for x in dataclasses.fields(group) if x.name != "setup"]
+
+
+# Of a protocol, what a run's own table states, and what holds for a link and a run alike.
+_OF_A_LINK = ["mu", "decoys", "shares", "test_shares", "key_basis_share", "mismatched"]
+_OF_BOTH = ["pulses", "key_basis", "secrecy", "correctness", "method", "relay_position"]
+_OF_A_RUN = ["failure_probability", "clock_rate_hz", "signal_share", "sifting_factor"]
+_TABLES = {
+    "source": _names(SourceFlags),
+    "receiver": _names(ReceiverFlags),
+    "link": _names(LinkFlags, ChannelFlags),
+    "protocol": [*_OF_A_LINK, *_OF_BOTH, *_OF_A_RUN],
+}
+_SWITCHES = {"passive": "--active", "mismatched": "--no-mismatched"}  # and what turns each off
+# A flag on the command line also overrides the keys that it would clash with.
+_OVERRIDES = {
+    "distance": ["loss_db"],
+    "loss_db": ["distance"],
+    "link": _names(LinkFlags),
+    "decoys": ["shares", "test_shares"],
+}
+
+
+class Setup(NamedTuple):
+    """The devices of a set-up file."""
+
+    source: "Source"
+    receiver: "Receiver"
+    link: "Link"
+
+
+def read_setup(path: PathLike) -> Setup:
+    """Reads the devices of a file for `--setup`. Its protocol and distance are for the commands.
+
+    Raises:
+        InputError: For an unknown key, with a suggestion, or a bad value.
+    """
+    given = entries(path)
+    try:
+        first, *others = options.from_text(SourceFlags, given).sources()
+        if others:
+            raise InputError("it lists several sources; read_setup gives one")
+        receiver = options.from_text(ReceiverFlags, given).build()
+        return Setup(first, receiver, options.from_text(LinkFlags, given).build())
+    except InputError as error:
+        raise InputError(f"{name_of(path)}: {error}") from None
+
+
+def entries(path: PathLike) -> dict[str, str | bool]:
+    """Each key, with its value as a command line would have it."""
+    found: dict[str, str | bool] = {}
+    document, name = (
+        documents.read_toml(path, "phases = 8, under a title such as [source]"),
+        name_of(path),
+    )
+    for title, table in document.items():
+        if title.lower() not in _TABLES or not isinstance(table, dict):
+            tables = ", ".join(f"[{x}]" for x in _TABLES)
+            raise InputError(f"{name}: {checks.shown(title)} is not one of its tables {tables}")
+        for written, value in table.items():
+            key = written.strip().lower().lstrip("-").replace("-", "_")
+            key = {"preset": "link", "distance_km": "distance"}.get(key, key)
+            if key not in _TABLES[title.lower()]:
+                raise InputError(
+                    f"{name}: [{title}] has no key {checks.shown(written)}; {_hint(key)}"
+                )
+            if key in found:
+                raise InputError(f"{name}: {key} is given twice")
+            found[key] = _text(f"{name}: {key}", value, key in _SWITCHES)
+    if not found:
+        raise InputError(f"{name} sets nothing")
+    for key in ("phase_errors", "link"):  # a file that it names lies beside it
+        beside = os.path.join(os.path.dirname(os.path.expanduser(path)), str(found.get(key)))
+        found |= {key: beside} if key in found and os.path.isfile(beside) else {}
+    return found
+
+
+def _hint(key: str) -> str:
+    homes = {name: title for title, names in _TABLES.items() for name in names}
+    close = difflib.get_close_matches(key[:100], homes, n=1, cutoff=0.5)
+    return f"did you mean {close[0]}, under [{homes[close[0]]}]?" if close else "see --help"
+
+
+def _text(name: str, value: object, is_switch: bool) -> str | bool:
+    parts = value if isinstance(value, list) else [value]
+    if is_switch and isinstance(value, bool):
+        return value
+    if is_switch or not parts or not all(type(x) in (int, float, str) for x in parts):
+        wanted = "true or false" if is_switch else "a number, a text or a list of them"
+        raise InputError(f"{name} takes {wanted}; got {checks.shown(value)}")
+    return ",".join(map(str, parts))
+
+
+def expanded(arguments: Sequence[str], known: Collection[str]) -> list[str]:
+    """A command line with the keys of its --setup file as flags, where it lacks them.
+
+    `known` are the command's flags. Keys that are for other commands, or for a link where this is
+    a run, are left out.
+    """
+    command, *rest = arguments
+    stated = {word.partition("=")[0]: place for place, word in enumerate(rest) if word[:2] == "--"}
+    if "--setup" not in stated or "--setup" not in known or "--help" in stated:
+        return list(arguments)
+    word, *following = rest[stated["--setup"] :]
+    if not (path := word.partition("=")[2] or next(iter(following), "")):
+        return list(arguments)
+    given = entries(path)
+    unused = [x for key, keys in _OVERRIDES.items() if _flag(key) in stated for x in keys]
+    unused += [key for key, off in _SWITCHES.items() if off in stated]
+    if command == "analyze" or stated.keys() & {"--counts", "--gains"}:
+        unused += [*_OF_A_LINK, "distance", "loss_db", "relay_position"]
+    else:  # a link has no names for its bases
+        unused += _OF_A_RUN + ["key_basis"] * (str(given.get("key_basis")).lower() != "both")
+    unused += ["pulses"] * (command != "keylength")
+    added = [
+        _flag(key) if value is True else f"{_flag(key)}={value}"
+        for key, value in given.items()
+        if value is not False
+        and key not in unused
+        and _flag(key) in known
+        and _flag(key) not in stated
+    ]
+    return [command, *added, *rest]
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
