@@ -80,8 +80,11 @@ class _Coordinates:
         parts.append(weights.t_axis(self.block, self.bits, share))
         return np.array([x for x, _ in parts]), [axis or Axis(x, x, 1) for x, axis in parts]
 
-    def set_apart(self, x: Array, axes: list[Axis]) -> tuple[Array, list[Axis]] | None:
-        """Where to go on from x with the other odds free, if any are."""
+    def set_apart(self, x: Array, axes: list[Axis]) -> list[tuple[Array, list[Axis]]]:
+        """Where to go on from x with the other odds free, if any are.
+
+        The test basis has a second maximum, at which it sends little but a brighter decoy.
+        """
         count, x, axes = (len(x) - 5) // 2, x.copy(), axes.copy()
         own_tests = count and not (self.given.shares or self.given.test_shares)
         for key in range(2, 2 + count * bool(own_tests)):
@@ -90,7 +93,13 @@ class _Coordinates:
         if self.own_bob:
             x[-3], axes[-3] = x[-2], axes[-2]
         self.apart = True
-        return (x, axes) if own_tests or self.own_bob else None
+        starts = [(x, axes)] * bool(own_tests or self.own_bob)
+        if own_tests and (self.weak or self.fixed[0]):
+            other = x.copy()
+            other[2 + count] = 2.0
+            other[1] = max(x[1], math.log(0.25)) if self.weak else x[1]
+            starts.append((other, axes))
+        return starts
 
     def protocol(self, x: Array, digits: int = 15) -> Protocol:
         def short(value: float, extra: int = 0) -> float:
@@ -103,7 +112,7 @@ class _Coordinates:
 
         def chances(odds: Array) -> tuple[float, ...]:
             others = [short(share, 1) for share in special.softmax([0, *odds])[1:].tolist()]
-            return short(1 - math.fsum(others), 12), *others
+            return short(1 - math.fsum(others), 10), *others
 
         def key_share(odds: float) -> float:
             return short(1 - short(float(special.expit(-odds)), 1), 12)
@@ -139,8 +148,9 @@ def best_protocol(
     climbs = [(weights.best_start(case_at, x, axes), axes) for x, axes in coordinates.guesses()]
     found, axes = max(climbs, key=lambda one: (one[0].key, -one[0].growth))
     best = coordinates.protocol(found.x, _DIGITS), found
-    if found.growth < math.inf and not alike and (again := coordinates.set_apart(found.x, axes)):
-        apart = weights.best_start(case_at, *again)
-        if (apart.key, -apart.growth) > (found.key, -found.growth):
+    hopeless = found.growth == math.inf
+    for start in () if hopeless or alike else coordinates.set_apart(found.x, axes):
+        apart = weights.best_start(case_at, *start)
+        if (apart.key, -apart.growth) > (best[1].key, -best[1].growth):
             best = coordinates.protocol(apart.x, _DIGITS), apart
     return best
