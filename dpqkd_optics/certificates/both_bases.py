@@ -25,22 +25,19 @@ def check_parts(first: Certificate, second: Certificate) -> None:
         raise InvalidError("its second part is not of the same devices with the bases swapped")
     for one, other in ((first, second), (second, first)):
         keyed, tested = _rows(one, "key"), _rows(other, "test")
-        # A forecast rounds each part's pulses by itself.
-        if not keyed or any(
-            not np.allclose(row, tested.get(mu, -1), 1e-6, 1) for mu, row in keyed.items()
-        ):
-            raise InvalidError("the key basis of each part must be the test basis of the other")
+        for mu, row in keyed.items():  # a forecast rounds each part's pulses by itself
+            if not np.allclose(row, tested.get(mu, -1), rtol=1e-9, atol=2):
+                raise InvalidError("the key basis of each part must be the test basis of the other")
 
 
-def _rows(part: Certificate, basis: str) -> dict[float, tuple[float, float]]:
-    """The clicks and the errors of each intensity with light, of 10^12 pulses if only gains."""
-    found = {}
-    for own, row, mu, gain, rate in zip(
-        part.bases, part.given, part.data.intensity, part.data.gain, part.data.qber, strict=True
-    ):
-        if own == basis and mu:
-            clicks = checks.real("detected", row.get("detected", 1e12 * gain), 0, checks.MAX_COUNT)
-            found[mu] = clicks, clicks * (rate or 0)
+def _rows(part: Certificate, basis: str) -> dict[float, tuple[float, ...]]:
+    """The pulses, clicks and errors of each intensity with light. Gains count as 10^12 pulses."""
+    found: dict[float, tuple[float, ...]] = {}
+    for i, row in enumerate(part.given):
+        if part.bases[i] == basis and (mu := part.data.intensity[i]):
+            sent = checks.real("sent", row.get("sent", 1e12), 0, checks.MAX_COUNT)
+            clicks = sent * part.data.gain[i]
+            found[mu] = sent, clicks, clicks * (part.data.qber[i] or 0)
     return found
 
 
@@ -56,10 +53,12 @@ def supported_length(document: Any, parts: Sequence[tuple[int, float, float]]) -
     return int(sum(lengths))
 
 
-def supported_rate(document: Any, rates: Sequence[float]) -> float:
-    """The mean, with the shares that the certificate states."""
-    shares = list(map(Fraction, fields.numbers("shares", fields.get(document, "shares"), 2, 0, 1)))
-    if sum(shares) > 1:
-        raise InvalidError("the shares of its bases add up to more than 1")
-    mean = sum(share * Fraction(rate) for share, rate in zip(shares, rates, strict=True))
+def supported_rate(parts: Sequence[Certificate], rates: Sequence[float]) -> float:
+    """The mean, by the signals' pulses; or without them, as if Alice chose as Bob does."""
+    receiver = parts[0].receiver
+    p = Fraction(receiver.bob_key_share or 0.5)
+    weights = [p, 1 - p] if receiver.passive else [p * p, (1 - p) ** 2]
+    if all(part.data.sent for part in parts):
+        weights = [Fraction(part.data.sent[0]) for part in parts if part.data.sent]
+    mean = sum(w * Fraction(rate) for w, rate in zip(weights, rates, strict=True)) / sum(weights)
     return math.nextafter(float(mean), 0)

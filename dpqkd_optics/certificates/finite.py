@@ -112,6 +112,8 @@ def _terms(
     if block.t > 0.5:
         raise InvalidError("its t is above 1/2, where the bound on hashing does not hold")
     if not block.planned:
+        if claim.data.intensity[0] < max(claim.keyed_intensities, default=0):
+            raise InvalidError("it has no plan, and its first row is not the strongest with key")
         paid += price.of_weights(block, weights)
     return t, rates, paid - arb(block.secrecy).log()
 

@@ -69,10 +69,9 @@ class PaperWitness(NamedTuple):
 
 
 class BothWitness(NamedTuple):
-    """A proof for each basis. A rate is their mean with these `shares`, and a length their sum."""
+    """A proof for each basis. A rate is their mean, and a length their sum."""
 
     parts: "tuple[Proof, ...]"
-    shares: tuple[float, ...]
     secrecy: float | None
     correctness: float | None
 

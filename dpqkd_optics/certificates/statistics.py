@@ -77,7 +77,7 @@ def rows_of(claim: Certificate) -> list[Row]:
             tail = failure_probability / ends * (1.01 if version == 1 else 1)
             _check_against_counts(data, i, rates, found, tail)
         rows.append(Row(bases[i], spans_of(data, i, share), *found))
-    return rows if version == 1 else _with_vacuum(rows, data, failure_probability is None)
+    return rows if version == 1 else _with_vacuum(rows, claim)
 
 
 def _stated(intervals: object, measured: list[Interval], total_only: bool) -> list[Interval]:
@@ -139,17 +139,20 @@ def _tail_below(count: int, trials: int, chance: Fraction, tail: float) -> bool:
     return trials - count <= 200 * _CHUNK and total <= allowed
 
 
-def _with_vacuum(rows: list[Row], data: Measurements, exact: bool) -> list[Row]:
-    """A vacuum's clicks are half wrong. Its exact gains in BB84 are one, somewhere between them."""
+def _with_vacuum(rows: list[Row], claim: Certificate) -> list[Row]:
+    """A vacuum's exact gains in BB84 are one, somewhere between them.
+
+    Its clicks are half wrong if both states of the basis are sent.
+    """
+    data, exact = claim.data, claim.failure_probability is None
     dark = [i for i in range(len(rows)) if not all(data.mus(i)) and "/" not in rows[i].basis]
     found = rows.copy()
     for i in dark:
         low, high = rows[i].total
         if exact and data.intensity_b is None:
             low, high = min(rows[k].total[0] for k in dark), max(rows[k].total[1] for k in dark)
-        half = (
-            (low / 2, high / 2) if not all(top for _, top in rows[i].spans) else (Fraction(0), high)
-        )
+        is_even = claim.source.states == 4 and not all(top for _, top in rows[i].spans)
+        half = (low / 2, high / 2) if is_even else (Fraction(0), high)
         found[i] = rows[i]._replace(total=(low, high), right=half, wrong=half)
     return found
 

@@ -26,7 +26,7 @@ def write(proof: Proof) -> dict[str, Any]:
     }
     if isinstance(both := proof.witness, BothWitness):
         finite = {"secrecy": both.secrecy, "correctness": both.correctness}
-        own = finite if evidence.events.is_finite else {"shares": list(both.shares)}
+        own = finite if evidence.events.is_finite else {}
         return {**head, "bound": "both", **own, "parts": list(map(write, both.parts))}
     return {
         **head,

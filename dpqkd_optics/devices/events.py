@@ -120,11 +120,14 @@ class Line(NamedTuple):
     gains: tuple[Span, ...] | None = None
 
     def rows(self, carries_key: bool, states: int = 4) -> Iterator[Row]:
-        """No light carries no bit, so a vacuum's clicks are half wrong whatever was counted."""
+        """No light carries no bit, so a vacuum's errors are not believed.
+
+        They are half its clicks, unless one test state of three leaves them to the detectors.
+        """
         counts = self.detected, self.detected - self.errors, self.errors
         gains = self.gains or tuple((n / self.sent, n / self.sent) for n in counts)
         low, high = gains[0]
-        if not all(top for _, top in self.spans):
+        if not all(top for _, top in self.spans) and states == 4:
             gains = gains[0], (low / 2, high / 2), (low / 2, high / 2)
         elif math.isnan(self.errors) or not all(self.mus):
             gains = gains[0], (0.0, high), (0.0, high)

@@ -99,6 +99,9 @@ def merged(rows: Sequence[StateRow], receiver: Receiver, bob_key_share: float) -
         for basis, name in enumerate(("key", "test")):
             own = [row for row in group if row.setting % 2 == basis]
             whole = len(own) == 2 and are_equally_sent(own[0].sent, own[1].sent)
+            if whole:
+                own = [row._replace(sent=(own[0].sent + own[1].sent) / 2) for row in own]
+            whole = whole and not (basis and receiver.has_one_test_detector)
             if whole or (own and basis and three_states):
                 found += lines_of(name, own)
             else:

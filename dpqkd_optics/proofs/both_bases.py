@@ -105,19 +105,18 @@ def _shares(task: Task[Any], rates: Sequence[Rate]) -> tuple[float, ...]:
     p = task.receiver.bob_key_share or 0.5
     weights = [p, 1 - p] if task.receiver.passive else [p * p, (1 - p) ** 2]
     sent = [x.measurements.sent[x.events.signal.total.line] for x in found if x.measurements.sent]
-    return tuple(x / sum(sent or weights) * (1 - 1e-15) for x in sent or weights)
+    return tuple(x / sum(sent or weights) * (1 - 1e-14) for x in sent or weights)
 
 
 def _proof(task: Task[Any], keys: Sequence[Rate | Length], shares: tuple[float, ...]) -> Proof:
     proofs, block = tuple(key.proof for key in keys), task.block
     total = sum(share * proof.key for share, proof in zip(shares, proofs, strict=True))
-    total = total if block else total * (1 - 1e-15)
     notes = (x for proof in proofs for x in proof.notes if not x.startswith("No key"))
     return proofs[0]._replace(
         evidence=proofs[0].evidence._replace(key_basis="both"),
         key=total,
         witness=BothWitness(
-            proofs, shares, *((block.secrecy, block.correctness) if block else (None, None))
+            proofs, *((block.secrecy, block.correctness) if block else (None, None))
         ),
         notes=tuple(dict.fromkeys(notes)) if total else proofs[0].notes,
         warnings=tuple(dict.fromkeys(x for proof in proofs for x in proof.warnings)),

@@ -11,6 +11,7 @@ from ..devices.events import BASES, KEY, Events, Line, span_of
 from ..devices.evidence import Evidence
 from ..devices.full_table import FullTable
 from ..devices.measurements import Measurements, half_last_digit
+from ..devices.modulators import pm2_errors
 from ..devices.protocol import Protocol
 from ..errors import InputError
 from .task import Basis, Run, Task
@@ -31,6 +32,7 @@ def evidence_of(task: Task[Any], run: Run, data: Measurements) -> Evidence:
     table, share = None, task.sources[0].intensity_uncertainty
     if isinstance(data, FullTable):
         table = bases.with_key_basis(data, run.key_basis)
+        _check_names(task, run, data, table)
         table = table.swapped() if task.basis is Basis.SECOND else table
         data = _merged(task, table)
         roles = Roles(data.basis or (), table.names[0][0])
@@ -57,8 +59,40 @@ def evidence_of(task: Task[Any], run: Run, data: Measurements) -> Evidence:
     protocols = tuple(_protocol(events, sender) for sender in range(len(task.sources)))
     if is_finite:
         protocols = (_with_chances(protocols[0], task, events, table),)
-    widened, doubts = None if chance is None else ends, _coarse_rates(data, lines)
+    widened = None if chance is None else ends
+    doubts = _coarse_rates(data, lines) + (_tallies(table) if table and is_finite else ())
     return Evidence(events, data, protocols, False, roles.key_basis, chance, widened, doubts, table)
+
+
+def _check_names(task: Task[Any], run: Run, given: FullTable, table: FullTable) -> None:
+    """Refuses devices that tell the states apart, if the table leaves open which state is which."""
+    receiver = task.receiver.swapped() if task.basis is Basis.SECOND else task.receiver
+    by_roles, turned = "key" in given.names[0], table.names != given.names
+    flipped = any(a.setting > 1 >= b.setting for a, b in zip(given.rows, table.rows, strict=True))
+    roles = "call its states and columns key_0, key_1, test_0 and test_1"
+    if len(set(pm2_errors(task.sources[0]))) > 1 and (turned or not by_roles):
+        raise InputError(
+            f"{bases.place(given)}its names do not say which state each of the --encoding-errors "
+            f"belongs to; {roles}, with PM2 at 0, pi, pi/2 and 3pi/2"
+        )
+    unsure = turned and (by_roles or run.key_basis is None) and len(set(receiver.efficiencies)) > 1
+    if unsure or (flipped and receiver.efficiencies[2] != receiver.efficiencies[3]):
+        raise InputError(
+            f"{bases.place(given)}its order is not that of the --efficiencies, which are for "
+            f"key 0, key 1, test 0 and test 1; {roles}, where the one test state of three is test_0"
+        )
+
+
+def _tallies(table: FullTable) -> tuple[str, ...]:
+    sent = {(row.setting, row.mu): row.sent for row in table.rows}
+    pairs = ((n, sent.get((b + 2, mu), n)) for (b, mu), n in sent.items() if mu)
+    if not any(a != b and full_table.are_equally_sent(a, b) for a, b in pairs):
+        return ()
+    return (
+        f"{bases.place(table)}sent differs by chance between the states of a basis, as a tally "
+        "does, and their mean is taken. The proof needs the nominal number: the block's pulses "
+        "times the chance of the state and intensity",
+    )
 
 
 def _bob_key_share(task: Task[Any], table: FullTable) -> float:
@@ -125,7 +159,8 @@ def _by_both_sides(task: Task[Any], data: Measurements, roles: Roles) -> Measure
     if task.receiver.passive or not (is_paired and alike and all(alike)):
         return data
     key, test = (sum(n for (basis, _), n in sent.items() if basis == x) for x in ("key", "test"))
-    bob = task.receiver.bob_key_share or key / (key + test)
+    receiver = task.receiver.swapped() if task.basis is Basis.SECOND else task.receiver
+    bob = receiver.bob_key_share or key / (key + test)  # of the table's own key basis
     return data.with_sent([bob if x in ("key", "test/K") else 1 - bob for x in roles.bases])
 
 

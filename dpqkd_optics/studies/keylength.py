@@ -189,7 +189,7 @@ def key_length(
 
     >>> block = key_length(Source(phases=8), Link(), distance_km=50, pulses=1e9)
     >>> round(block.key_length, -4), round(block.key_basis_share, 1)
-    (210000, 0.9)
+    (250000, 0.9)
     """
     sources, cutoff = sources_of(source), checks.cutoff(cutoff)
     secrecy, correctness = (

@@ -156,9 +156,7 @@ def _of_both(document: Any, parts: Sequence[Certificate], verdicts: Sequence[Ver
             ]
             supported = both_bases.supported_length(document, each)
         else:
-            supported = both_bases.supported_rate(
-                document, [x.key_rate_supported for x in verdicts]
-            )
+            supported = both_bases.supported_rate(parts, [x.key_rate_supported for x in verdicts])
         if claimed > supported:
             problem = (
                 problem or f"it claims {claimed:.12g} from both bases but proves {supported:.12g}"
@@ -234,7 +232,7 @@ def _unchecked(
     )
     unchecked = [
         "the devices, the pulses and the counts are true",
-        "sent is nominal and was fixed in advance",
+        "sent is nominal, and it, the rows and the key basis were fixed in advance",
         *["the weights were fixed before the run"] * any(block.planned for block in blocks),
         f"error correction leaks no more than {' and '.join(leaks)}",
     ]

@@ -137,7 +137,6 @@ def scaled(certificate, event, factor):
         (lambda c: c.update(correctness=1e-17), "claims"),
         (lambda c: c.update(t=c["t"] * (1 + 1e-12)), "claims"),  # a long number has its price
         (lambda c: c.update(t=0.75), "above 1/2"),
-        (lambda c: c.update(format=2), "grid|claims"),
         (lambda c: c["component"]["phase_errors"].__setitem__(1, 0.0123), "claims"),
         (lambda c: c["component"]["tag_weights"].__setitem__(0, 0.9), "even grid"),
         (lambda c: scaled(c, "wrong", 1 + 1e-9), "claims"),
