@@ -2,6 +2,7 @@
 
 from dpqkd_optics.devices.link import Channel
 from dpqkd_optics.devices.protocol import Protocol
+from dpqkd_optics.devices.receiver import IDEAL
 from dpqkd_optics.proofs import evidence
 from dpqkd_optics.proofs.joint_rate import JointRate
 from dpqkd_optics.proofs.task import Run, Scenario, Task
@@ -14,8 +15,8 @@ def link_events(source, link, loss_db, intensities, mismatched=False):
     return evidence.of(Task(JointRate, (source,), scenario, 1)).events
 
 
-def credit(source, data):
+def credit(source, data, receiver=IDEAL):
     """The secret bits of a signal pulse that the joint bound takes from these gains."""
-    task = Task(JointRate, (source,), Run(data), 1)
+    task = Task(JointRate, (source,), Run(data), 1, receiver=receiver)
     bound, y, phase_errors, _ = best_multipliers(*task.bounded, evidence.of(task).events, 1)
     return bound.secret(y, phase_errors)
