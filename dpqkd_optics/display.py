@@ -33,7 +33,10 @@ def cell(value: Any) -> str:
     if isinstance(value, list) and value and isinstance(value[0], str):
         return " ".join(text.rstrip(".") + "." for text in value)
     if isinstance(value, list):
-        return ",".join(f"{item:.4g}" for item in value) or "none"
+        return (
+            ",".join(str(item) if isinstance(item, int) else f"{item:.4g}" for item in value)
+            or "none"
+        )
     return str(value)
 
 

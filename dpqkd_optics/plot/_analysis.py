@@ -103,6 +103,7 @@ def _along(rows: list[Analysis], ax: Axes, along: str, link: Link) -> Axes:
                 mu=first.mu,
                 decoys=decoys,
                 method=first.method,
+                receiver=dataclasses.replace(first.receiver, dark_counts=None),
             )
             ax.plot(
                 span,

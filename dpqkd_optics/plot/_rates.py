@@ -50,6 +50,7 @@ def key_length(results: KeyLength | Iterable[KeyLength], ax: Axes | None = None)
             own[0].link,
             loss_db=losses[:: len(losses) // 16 + 1] + losses[-1:],
             decoys=decoys,
+            receiver=own[0].receiver,
             mismatched=any(x._proof and x._proof.evidence.protocols[0].mismatched for x in own),
         )
         look: dict[str, Any] = {
@@ -73,9 +74,11 @@ def curves(ax: Axes, rows: Sequence[Any], along: str, value: str, log: bool = Tr
     )
     varied = [name for name in names if len({str(getattr(row, name, None)) for row in rows}) > 1]
     sources = [row.source for row in rows]
+    receivers = {getattr(row, "receiver", None) for row in rows}
 
     def label(row: Any) -> str:
         parts = [style.source_label(row.source, sources, without=along)]
+        parts += [style.receiver_label(row.receiver)] if len(receivers) > 1 else []
         return ", ".join(
             filter(None, parts + [style.stated(name, getattr(row, name)) for name in varied])
         )
@@ -85,6 +88,7 @@ def curves(ax: Axes, rows: Sequence[Any], along: str, value: str, log: bool = Tr
         lambda row: (
             label(row),
             getattr(row, "link", None),
+            getattr(row, "receiver", None),
             row.source if along not in (*FLAWS, "phases") else None,
         ),
     )

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .. import checks
+from ..devices.receiver import Receiver
 from ..devices.source import Source
 from ..files import output
 from ..files.text import PathLike
@@ -147,9 +148,20 @@ def source_label(source: Source, among: Iterable[Source], without: str = "") -> 
         value = getattr(source, name)
         if name != without and value and len({getattr(one, name) for one in others}) > 1:
             parts.append(form.format(value))
+    if source.states < 4:
+        parts.append("three states")
     if source.phase_errors:
         parts.append(f"max $|\\delta_k|$ = {max(map(abs, source.phase_errors)):.2g} rad")
     return ", ".join(parts)
+
+
+def receiver_label(receiver: Receiver) -> str:
+    """What tells this receiver from an ideal one."""
+    parts = [f"passive {100 * receiver.arm_shares[0]:g}%" if receiver.passive else "active"]
+    if len(set(receiver.efficiencies)) > 1:
+        parts.append(":".join(f"{x:g}" for x in receiver.efficiencies))
+    parts += [f"to {100 * x:g}%" for x in [receiver.efficiency_uncertainty] if x]
+    return " ".join(parts)
 
 
 def place(row: Any, along: str) -> Any:
