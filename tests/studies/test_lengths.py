@@ -215,10 +215,9 @@ def test_one_decoy_and_a_huge_block():
     one = dp.key_length(Source(10), SNSPD, 50, 1e8, decoys="one")
     assert (len(one.decoys), len(one.shares), one.key_length > 0) == (1, 2, True)
     huge = dp.key_length(Source(10), Link(), 100, 1e16)
-    # Testing little, as smaller blocks do, is a second and lower maximum.
-    few_tests = dp.key_length(Source(10), Link(), 100, 1e16, key_basis_share=0.998)
-    assert 1.1 * few_tests.bits_per_pulse < huge.bits_per_pulse
-    assert huge.bits_per_pulse < dp.key_rate(Source(10), Link(), 100, decoys="auto").key_rate
+    # A search that stops at the lower of the two maxima falls over 10% short of the asymptote.
+    asymptote = dp.key_rate(Source(10), Link(), 100, decoys="auto").key_rate
+    assert 0.9 * asymptote < huge.bits_per_pulse < asymptote
     assert dp.verify(huge)
 
 
