@@ -42,7 +42,7 @@ class KeyLength(Proven):
         credit_bits: What the counts show to be secret, before the allowance for chance.
         statistical_bits: That allowance, with the price of weights chosen afterwards.
         leak_is_forecast: Whether `leaked_bits` is f (sifted) H(qber), and not what was disclosed.
-        overhead_bits: The fixed cost of privacy amplification and of comparing the keys.
+        overhead_bits: The cost of comparing the keys, and of announcing the sizes.
         qber: The error rate of the sifted bits.
         phase_error: The one-photon phase error rate q to which the bound is tuned. It is no
             estimate: with a plan it is the plan's, whatever the run showed.
