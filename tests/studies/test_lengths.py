@@ -215,9 +215,11 @@ def test_one_decoy_and_a_huge_block():
     one = dp.key_length(Source(10), SNSPD, 50, 1e8, decoys="one")
     assert (len(one.decoys), len(one.shares), one.key_length > 0) == (1, 2, True)
     huge = dp.key_length(Source(10), Link(), 100, 1e16)
-    # A search that stops at the lower of the two maxima falls over 10% short of the asymptote.
+    # Testing as little as smaller blocks do gives less.
+    few_tests = dp.key_length(Source(10), Link(), 100, 1e16, key_basis_share=0.998)
     asymptote = dp.key_rate(Source(10), Link(), 100, decoys="auto").key_rate
-    assert 0.9 * asymptote < huge.bits_per_pulse < asymptote
+    with_common_shares = 4.259e-5  # the best when both bases have one set of shares
+    assert with_common_shares < few_tests.bits_per_pulse < huge.bits_per_pulse < asymptote
     assert dp.verify(huge)
 
 

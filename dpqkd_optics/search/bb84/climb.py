@@ -42,6 +42,12 @@ class Summit(NamedTuple):
         """What is left after error correction, over the overhead: above 1 where there is key."""
         return (self.credit - self.fit.case.cost) / self.fit.case.overhead
 
+    @property
+    def has_run_away(self) -> bool:
+        """Whether a block earns far more than its clicks hold, so that it will be refused."""
+        case = self.fit.case
+        return bool(case.t) and self.credit - case.overhead > 2 * case.clicks
+
 
 def climb(
     case_at: Callable[[Array], Case],
@@ -72,11 +78,14 @@ def climb(
             np.zeros(len(ends[0])),
             jac=True,
             method="L-BFGS-B",
+            callback=box.stop_a_runaway,
             bounds=optimize.Bounds(*ends),
             options=tolerances
             | {"maxls": 8, "maxcor": 20, "maxfun": 10 + 8 * len(x) + 3 * len(reach)},
         )
         summit, first = box.summit, None
+        if summit.has_run_away:
+            break
         moves, x, case = np.abs(summit.x - x) / stride, summit.x, summit.fit.case
         # Near the end of the range the key is a small difference, and needs a finer look.
         key = summit.credit - case.cost - case.overhead * (not by_ratio)
@@ -118,6 +127,10 @@ class _Box:
         if self.by_ratio:
             return (case.cost - credit) / self.scale * self.first_overhead / case.overhead
         return (case.cost + case.overhead - credit) / self.scale
+
+    def stop_a_runaway(self, _: Array) -> None:
+        if self.summit.has_run_away:
+            raise StopIteration
 
     def descend(self, distance: Array) -> tuple[float, Array]:
         count, fit, chosen = len(self.centre), self.summit.fit, self.chosen
