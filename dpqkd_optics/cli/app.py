@@ -11,7 +11,7 @@ import typer
 from ..errors import CheckError, CutoffWarning, DataWarning, InputError
 from ..version import __version__
 from . import data, hints, lengths, mdi, optics, rates
-from .options import with_groups
+from .flags import with_groups
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
 

@@ -5,22 +5,20 @@ from typing import Annotated, Any
 
 import typer
 
+from .devices import LinkFlags, ReceiverFlags, SourceFlags
+from .flags import flag
 from .options import (
     CertificateFile,
     FailureProbability,
     Json,
     KeyBasis,
-    LinkFlags,
     Method,
     Out,
     OutputFlags,
     Pulses,
-    ReceiverFlags,
-    SourceFlags,
     StatisticsFile,
-    WorkFlags,
-    flag,
 )
+from .workers import WorkFlags
 
 _SPEED = "Bits per second"
 

@@ -6,21 +6,10 @@ from typing import Annotated, Literal
 from .. import checks
 from ..errors import InputError
 from . import parsing
-from .options import (
-    DISTANCES,
-    CertificateFile,
-    ChannelFlags,
-    KeyBasis,
-    LinkFlags,
-    Mismatched,
-    Mu,
-    OutputFlags,
-    ReceiverFlags,
-    SourceFlags,
-    StatisticsFile,
-    WorkFlags,
-    flag,
-)
+from .devices import DISTANCES, ChannelFlags, LinkFlags, ReceiverFlags, SourceFlags
+from .flags import flag
+from .options import CertificateFile, KeyBasis, Mismatched, Mu, OutputFlags, StatisticsFile
+from .workers import WorkFlags
 
 _DECOYS: tuple[Literal["none", "one", "auto"], ...] = ("none", "one", "auto")
 _RUN, _SECURITY = "A measured run", "Security"

@@ -4,20 +4,18 @@ from typing import Annotated
 
 from .. import checks
 from . import parsing
+from .devices import ChannelFlags, LinkFlags, SourceFlags
+from .flags import flag
 from .options import (
     CertificateFile,
-    ChannelFlags,
     FailureProbability,
     KeyBasis,
-    LinkFlags,
     Mu,
     OutputFlags,
     Pulses,
-    SourceFlags,
     StatisticsFile,
-    WorkFlags,
-    flag,
 )
+from .workers import WorkFlags
 
 _DISTANCES = "0:250:25"
 

@@ -5,16 +5,10 @@ from typing import Annotated, Any
 from .. import checks
 from ..errors import InputError
 from . import parsing
-from .options import (
-    DISTANCES,
-    ChannelFlags,
-    LinkFlags,
-    OutputFlags,
-    ReceiverFlags,
-    SourceFlags,
-    WorkFlags,
-    flag,
-)
+from .devices import DISTANCES, ChannelFlags, LinkFlags, ReceiverFlags, SourceFlags
+from .flags import flag
+from .options import OutputFlags
+from .workers import WorkFlags
 
 Components = Annotated[str | None, flag("LIST", "The components. By default 0,1.")]
 _PICTURES = ("infidelity", "photons", "density", "wigner")

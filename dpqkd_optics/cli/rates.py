@@ -7,20 +7,10 @@ from typing import Annotated
 from .. import checks
 from ..errors import InputError
 from . import parsing
-from .options import (
-    DISTANCES,
-    CertificateFile,
-    ChannelFlags,
-    Json,
-    LinkFlags,
-    OutputFlags,
-    ProtocolFlags,
-    ReceiverFlags,
-    SourceFlags,
-    StatisticsFile,
-    WorkFlags,
-    flag,
-)
+from .devices import DISTANCES, ChannelFlags, LinkFlags, ReceiverFlags, SourceFlags
+from .flags import flag
+from .options import CertificateFile, Json, OutputFlags, ProtocolFlags, StatisticsFile
+from .workers import WorkFlags
 
 
 def keyrate(

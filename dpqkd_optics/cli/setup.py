@@ -10,8 +10,8 @@ from .. import checks
 from ..errors import InputError
 from ..files import documents
 from ..files.text import PathLike, name_of
-from . import options
-from .options import ChannelFlags, LinkFlags, ReceiverFlags, SourceFlags
+from .devices import ChannelFlags, LinkFlags, ReceiverFlags, SourceFlags
+from .flags import from_text
 
 if TYPE_CHECKING:
     from ..devices.link import Link
@@ -59,11 +59,11 @@ def read_setup(path: PathLike) -> Setup:
     """
     given = entries(path)
     try:
-        first, *others = options.from_text(SourceFlags, given).sources()
+        first, *others = from_text(SourceFlags, given).sources()
         if others:
             raise InputError("it lists several sources; read_setup gives one")
-        receiver = options.from_text(ReceiverFlags, given).build()
-        return Setup(first, receiver, options.from_text(LinkFlags, given).build())
+        receiver = from_text(ReceiverFlags, given).build()
+        return Setup(first, receiver, from_text(LinkFlags, given).build())
     except InputError as error:
         raise InputError(f"{name_of(path)}: {error}") from None
 

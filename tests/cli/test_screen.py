@@ -9,7 +9,7 @@ import pytest
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source, display
-from dpqkd_optics.cli import options
+from dpqkd_optics.cli import workers
 from tests.oracles import DATA, FAULTS, SAMPLES
 
 
@@ -152,7 +152,7 @@ class Vanishing:
 
 
 def test_losing_the_scheduler_keeps_the_finished_rows(dpqkd, monkeypatch):
-    monkeypatch.setattr(options, "_client", lambda _: Vanishing())
+    monkeypatch.setattr(workers, "_client", lambda _: Vanishing())
     status, _, err = dpqkd("keyrate --mu 0.4 --scheduler gone --out rows.json")
     assert (status, len(json.loads(Path("rows.json").read_text())["rows"])) == (1, 2)
     assert re.fullmatch(r"error: lost the scheduler.*finished rows kept: 2\n", err)

@@ -1,0 +1,215 @@
+"""The flags of the source, the receiver and the link.
+
+Nothing heavy is imported until a command runs, so that --help and bad input answer at once.
+"""
+
+import dataclasses
+import itertools
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .. import checks
+from ..errors import InputError
+from . import parsing
+from .flags import flag
+
+if TYPE_CHECKING:
+    from ..devices.link import Link
+    from ..devices.receiver import Receiver
+    from ..devices.source import Source
+
+_SOURCE = "Source (angles are radians unless they end in deg; lists make a sweep)"
+
+
+@dataclass
+class SourceFlags:
+    phases: Annotated[
+        str | None,
+        flag(
+            "LIST", "N: 10, inf, 4,8,inf or 3:10. By default 10, or one per phase error.", _SOURCE
+        ),
+    ] = None
+    phase_errors: Annotated[
+        str | None, flag("LIST|FILE", "PM1's N errors, or a calibration file.", _SOURCE)
+    ] = None
+    gain_error: Annotated[
+        str, flag("SHARE", "PM1's relative gain error, from a wrong V_pi.", _SOURCE)
+    ] = "0"
+    dac_bits: Annotated[str | None, flag("B", "The bits of PM1's DAC.", _SOURCE)] = None
+    jitter: Annotated[str, flag("ANGLE", "PM1's Gaussian noise, as a width.", _SOURCE)] = "0"
+    encoding_errors: Annotated[
+        str | None, flag("LIST", "PM2's 4 errors, at 0, pi/2, pi and 3pi/2.", _SOURCE)
+    ] = None
+    split: Annotated[float, flag("SHARE", "The share of light in the signal arm.", _SOURCE)] = 0.5
+    phase_uncertainty: Annotated[
+        str | None,
+        flag("ANGLE", "A hard bound on how far each phase is from its stated value.", _SOURCE),
+    ] = None
+    intensity_uncertainty: Annotated[
+        str, flag("SHARE", "The same for each intensity: 0.02 or 2%.", _SOURCE)
+    ] = "0"
+    states: Annotated[int, flag("N", "4, or 3 with only the test state 0.", _SOURCE)] = 4
+    setup: Annotated[
+        str | None,
+        flag("FILE", "TOML with these flags for source, receiver, link and protocol.", _SOURCE),
+    ] = None
+    cutoff: Annotated[
+        int | None, flag("D", "The Fock dimension of each mode. Automatic by default.", _SOURCE)
+    ] = None
+
+    def files(self) -> list[str | None]:
+        return [self.phase_errors, self.setup]
+
+    def sources(self, default: str = "10") -> list["Source"]:
+        from ..devices.source import Source
+
+        errors = self._phase_errors()
+        text = (
+            (default if errors is None else str(len(errors)))
+            if self.phases is None
+            else self.phases
+        )
+        encoding = None
+        if self.encoding_errors is not None:
+            encoding = parsing.angles("--encoding-errors", self.encoding_errors)
+        checks.cutoff(self.cutoff)
+        stated = "0" if self.phase_uncertainty is None else self.phase_uncertainty
+        axes: dict[str, list[Any]] = {
+            "phases": parsing.numbers("--phases", text, checks.MAX_PHASES + 1),
+            "dac_bits": [None]
+            if self.dac_bits is None
+            else parsing.numbers("--dac-bits", self.dac_bits),
+            "gain_error": parsing.numbers("--gain-error", self.gain_error, parse=parsing.share),
+            "jitter": parsing.angles("--jitter", self.jitter),
+            "phase_uncertainty": parsing.angles("--phase-uncertainty", stated),
+            "intensity_uncertainty": parsing.numbers(
+                "--intensity-uncertainty", self.intensity_uncertainty, parse=parsing.share
+            ),
+        }
+        checks.sweep_size(*map(len, axes.values()))
+        shared: dict[str, Any] = {
+            "phase_errors": errors,
+            "encoding_errors": encoding,
+            "split": self.split,
+            "states": self.states,
+        }
+        return [
+            Source(**shared, **dict(zip(axes, values, strict=True)))
+            for values in itertools.product(*axes.values())
+        ]
+
+    def _phase_errors(self) -> Sequence[float] | None:
+        if self.phase_errors is None:
+            return None
+        try:
+            return parsing.angles("--phase-errors", self.phase_errors)
+        except InputError as error:
+            if not os.path.exists(os.path.expanduser(self.phase_errors)):
+                raise InputError(
+                    f"no calibration file {self.phase_errors!r}; as a list, {error}"
+                ) from None
+        from ..files.calibration import read_calibration
+
+        return read_calibration(self.phase_errors)
+
+
+_RECEIVER = "Receiver"
+
+
+@dataclass
+class ReceiverFlags:
+    passive: Annotated[
+        bool,
+        typer.Option(
+            "--passive/--active",
+            help="Whether a splitter chooses the basis, or Bob does.",
+            rich_help_panel=_RECEIVER,
+        ),
+    ] = False
+    bob_key_share: Annotated[
+        float | None,
+        flag("SHARE", "The key arm's share, or Bob's chance of the key basis.", _RECEIVER),
+    ] = None
+    efficiencies: Annotated[
+        str | None,
+        flag("LIST", "Relative, of key 0, key 1, test 0 and test 1. 0 is no detector.", _RECEIVER),
+    ] = None
+    efficiency_uncertainty: Annotated[
+        float, flag("SHARE", "A hard bound on each of those: 0.02 or 2%.", _RECEIVER)
+    ] = 0
+    dark_counts: Annotated[
+        str | None, flag("[MIN,]MAX", "Bounds on one detector's dark counts in a pulse.", _RECEIVER)
+    ] = None
+
+    def build(self) -> "Receiver":
+        from ..devices.receiver import Receiver
+
+        efficiencies = parsing.shares("--efficiencies", self.efficiencies)
+        dark = parsing.shares("--dark-counts", self.dark_counts)
+        return Receiver(
+            self.passive, self.bob_key_share, efficiencies, self.efficiency_uncertainty, dark
+        )
+
+
+DISTANCES = "0:150:10"
+_LINK = "Link (each flag overrides --link)"
+LinkName = Annotated[
+    str | None, flag("NAME|FILE", "cao2015 (the default), gys, lo2012 or a TOML file.", _LINK)
+]
+ErrorCorrection = Annotated[float | None, flag("F", "Its cost over the Shannon limit.", _LINK)]
+
+
+@dataclass
+class LinkFlags:
+    link: LinkName = None
+    loss_db_per_km: Annotated[float | None, flag("X", "The fibre's attenuation.", _LINK)] = None
+    detector_efficiency: Annotated[float | None, flag("SHARE", "eta_Bob, from 0 to 1.", _LINK)] = (
+        None
+    )
+    background_yield: Annotated[float | None, flag("SHARE", "Y_0, dark clicks a pulse.", _LINK)] = (
+        None
+    )
+    misalignment: Annotated[float | None, flag("SHARE", "e_d, from 0 to 0.5.", _LINK)] = None
+    error_correction: ErrorCorrection = None
+    afterpulse: Annotated[float | None, flag("SHARE", "The chance of an afterpulse.", _LINK)] = None
+
+    def build(self, default: str = "cao2015") -> "Link":
+        from ..devices.link import PRESETS
+        from ..files.link import read_link
+
+        name = default if self.link is None else self.link
+        base = PRESETS.get(name.lower())
+        if base is None and not os.path.exists(os.path.expanduser(name)):
+            raise InputError(f"--link takes {', '.join(PRESETS)} or a TOML file; found no {name!r}")
+        given = {k: value for k, value in vars(self).items() if k != "link" and value is not None}
+        return dataclasses.replace(base or read_link(name), **given)
+
+
+@dataclass
+class ChannelFlags:
+    distance: Annotated[
+        str | None, flag("KM", "50, 0,50 or 0:150:10, with the end included.", _LINK)
+    ] = None
+    loss_db: Annotated[
+        str | None, flag("DB", "The fibre's loss, in place of --distance.", _LINK)
+    ] = None
+
+    def distances(self, default: str) -> list[float] | None:
+        """None if the losses take their place."""
+        if self.loss_db is None:
+            return parsing.numbers(
+                "--distance", default if self.distance is None else self.distance
+            )
+        if self.distance is not None:
+            raise InputError("give --distance or --loss-db, not both")
+        return None
+
+    def losses(self) -> list[float] | None:
+        return None if self.loss_db is None else parsing.numbers("--loss-db", self.loss_db)
+
+    def count(self, default: str) -> int:
+        return len(self.distances(default) or self.losses() or ())
