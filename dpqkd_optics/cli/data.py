@@ -56,7 +56,7 @@ def analyze(
     from . import report
 
     sources, bob, fibre = source.sources(), receiver.build(), link.build()
-    runs = runs_of(file, pulses)
+    runs = runs_of(file, pulses, columns=source.meanings())
     report.check_exports(len(sources) * len(runs), certificate, statistics)
     report.check_paths(output, [file, *source.files(), link.link], certificate, statistics)
     from ..studies.analyze import analyze

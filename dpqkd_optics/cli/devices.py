@@ -57,12 +57,19 @@ class SourceFlags:
         str | None,
         flag("FILE", "TOML with these flags for source, receiver, link and protocol.", _SOURCE),
     ] = None
+    columns: Annotated[
+        str | None,
+        flag("LIST", "What titles of your tables mean: Klicks=detected,T=ignore.", _SOURCE),
+    ] = None
     cutoff: Annotated[
         int | None, flag("D", "The Fock dimension of each mode. Automatic by default.", _SOURCE)
     ] = None
 
     def files(self) -> list[str | None]:
         return [self.phase_errors, self.setup]
+
+    def meanings(self) -> dict[str, str] | None:
+        return None if self.columns is None else parsing.meanings(self.columns)
 
     def sources(self, default: str = "10") -> list["Source"]:
         from ..devices.source import Source
@@ -114,7 +121,7 @@ class SourceFlags:
                 ) from None
         from ..files.calibration import read_calibration
 
-        return read_calibration(self.phase_errors)
+        return read_calibration(self.phase_errors, columns=self.meanings())
 
 
 _RECEIVER = "Receiver"

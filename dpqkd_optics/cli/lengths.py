@@ -92,7 +92,7 @@ def keylength(
                 "--distance and --loss-db are for a link, and --counts takes its place"
             )
         size = None if block is None else checks.pulses(checks.single("--pulses", block, "a link"))
-        runs = runs_of(counts, size, spare_pulses=True)
+        runs = runs_of(counts, size, spare_pulses=True, columns=source.meanings())
         points = len(sources) * len(runs)
     report.check_exports(points, certificate, statistics)
     report.check_paths(output, [*source.files(), link.link, counts, plan], certificate, statistics)

@@ -57,7 +57,7 @@ def mdi(
     if gains is not None:
         from ..files.runs import runs_of
 
-        runs = runs_of(gains, pulses, senders=2)
+        runs = runs_of(gains, pulses, senders=2, columns=source.meanings())
     places = channel.count(_DISTANCES) if runs is None else len(runs)
     points = checks.sweep_size(len(sources), places, parsing.count(mus))
     report.check_exports(points, certificate, statistics)

@@ -104,3 +104,14 @@ def decoys(text: str, words: tuple[Word, ...]) -> Word | list[float]:
     word = text.strip().lower()
     found = next((one for one in words if one == word), None)
     return found or numbers("--decoys", text, checks.MAX_DECOYS)
+
+
+def meanings(text: str) -> dict[str, str]:
+    """TITLE=NAME pairs. A title may hold commas, since a name never does."""
+    pairs = re.findall(r"\s*(.+?)\s*=\s*([^,=]+?)\s*(?:,|$)", text)
+    if not pairs or not re.search(r"=[^,=]+,?$", text):
+        raise InputError(
+            "--columns takes pairs such as Klicks=detected,T=ignore, with the table's title "
+            f"first; got {checks.shown(text)}"
+        )
+    return dict(pairs)

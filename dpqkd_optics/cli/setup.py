@@ -76,8 +76,12 @@ def entries(path: PathLike) -> dict[str, str | bool]:
         name_of(path),
     )
     for title, table in document.items():
+        if title.lower() == "columns" and isinstance(table, dict):
+            pairs = (f"{key}={_text(f'{name}: {key}', x, False)}" for key, x in table.items())
+            found |= {"columns": ",".join(pairs)} if table else {}
+            continue
         if title.lower() not in _TABLES or not isinstance(table, dict):
-            tables = ", ".join(f"[{x}]" for x in _TABLES)
+            tables = ", ".join(f"[{x}]" for x in (*_TABLES, "columns"))
             raise InputError(f"{name}: {checks.shown(title)} is not one of its tables {tables}")
         for written, value in table.items():
             key = written.strip().lower().lstrip("-").replace("-", "_")
@@ -133,6 +137,12 @@ def expanded(arguments: Sequence[str], known: Collection[str]) -> list[str]:
         unused += [*_OF_A_LINK, "distance", "loss_db", "relay_position"]
     else:  # a link has no names for its bases
         unused += _OF_A_RUN + ["key_basis"] * (str(given.get("key_basis")).lower() != "both")
+    if "columns" in given and "--columns" in stated:  # they add up, and the flag's come last
+        place, own = stated["--columns"], f"{given['columns']},"
+        if "=" in rest[place]:
+            rest[place] = rest[place].replace("=", f"={own}", 1)
+        elif place + 1 < len(rest):
+            rest[place + 1] = own + rest[place + 1]
     unused += ["pulses"] * (command != "keylength")
     added = [
         _flag(key) if value is True else f"{_flag(key)}={value}"

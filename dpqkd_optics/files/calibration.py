@@ -3,10 +3,12 @@
 import itertools
 import math
 import re
+from collections.abc import Mapping
 
 from .. import checks, doubts
 from ..devices.source import Calibration
 from ..errors import InputError
+from . import lookalikes
 from .tables.sheet import Sheet
 from .tables.table import Layout, read_table
 from .tables.titles import Column, Meaning
@@ -39,18 +41,18 @@ _SUSPECT = 1.0  # radians: no working modulator has errors that differ by more
 _LARGEST = 1e6  # beyond this, wrapping an angle would lose its digits
 
 
-def read_calibration(path: PathLike) -> Calibration:
+def read_calibration(path: PathLike, *, columns: Mapping[str, str] | None = None) -> Calibration:
     """Reads PM1's calibration, as delimited text or .xlsx: delta_k in radians, in the order of k.
 
     Phases may wrap round and may share an offset. Pass the result as a `Source`'s `phase_errors`.
     It is a tuple. The largest uncertainty that the file states is its `uncertainty`, a hard bound
-    that the `Source` takes up.
+    that the `Source` takes up. `columns` says what titles mean, as in `read_runs`.
 
     Raises:
         InputError: Naming the file, line and column of whatever is unreadable or ambiguous.
     """
     with doubts.keeping() as doubted:
-        deltas, uncertainty = _read(read_table(path, _LAYOUT))
+        deltas, uncertainty = _read(read_table(path, _LAYOUT, columns))
     return Calibration(deltas, uncertainty, doubted)
 
 
@@ -88,6 +90,7 @@ def _read(sheet: Sheet) -> tuple[tuple[float, ...], float]:
     deltas = tuple(x - math.tau * round((x - ordered[0]) / math.tau) for x in ordered)
     _doubt(sheet, first, deltas)
     uncertainty = _uncertainty(sheet, columns)
+    lookalikes.refuse_among_phases(sheet, _SPREAD)
     sheet.report_ignored(sheet.columns)
     for column in () if uncertainty else sheet.others(sheet.columns):
         if re.search(_SPREAD, column.title.lower()) and sheet.has_numbers(column):

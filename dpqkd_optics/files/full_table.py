@@ -9,6 +9,7 @@ from ..devices.measurements import Measurements
 from ..errors import InputError
 from .measurements import Identity, values_of
 from .tables import numbers
+from .tables import titles as spelling
 from .tables.sheet import BESIDE, Sheet
 from .tables.titles import Column
 
@@ -53,7 +54,7 @@ def _word(text: str) -> str:
 
 def as_full_table(sheet: Sheet) -> Sheet | None:
     """The sheet with the columns of a full table, if it is one."""
-    words = [_word(title) for title in sheet.titles]
+    words = [_word(spelling.read_as(title)) for title in sheet.titles]
     found = [
         Column(key, "", sheet.titles[place].strip(), place, True)
         for place, word in enumerate(words)
@@ -84,8 +85,9 @@ def as_full_table(sheet: Sheet) -> Sheet | None:
     full = Sheet(sheet.name, header, columns, sheet.rows, sheet.title_lines, sheet.noun)
     for column in full.others(columns):
         if full.has_numbers(column) and not re.search(BESIDE, numbers.tidy(column.title)):
-            problem = "a full table has no such column, and it could change the key; remove it"
-            raise full.error(full.header_line, column, problem)
+            raise full.question(
+                column, "a full table has no such column, and it could change the key"
+            )
     full.report_ignored(columns)
     return full
 
@@ -109,7 +111,9 @@ def _clicks(sheet: Sheet, kind: str) -> list[list[tuple[_Name | None, float]]]:
     for column in (
         [_needed(sheet, "clicks")] if bob else [c for c in sheet.columns if c.key == "clicks"]
     ):
-        titles = sheet.cells(bob) if bob else [column.title] * len(found)
+        titles = (
+            sheet.cells(bob) if bob else [spelling.read_as(sheet.titles[column.place])] * len(found)
+        )
         for (line, _), own, title, (count, margin) in zip(
             sheet.rows, found, titles, values_of(sheet, kind, column, False), strict=True
         ):

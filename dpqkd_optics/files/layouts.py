@@ -8,8 +8,10 @@ import re
 from typing import NamedTuple
 
 from ..errors import InputError
+from . import lookalikes
 from .tables import numbers
 from .tables.sheet import BESIDE, Sheet
+from .tables.table import OTHER_TITLES
 from .tables.titles import Column
 from .vocabulary import BASES, ROW_NAMES
 
@@ -136,7 +138,9 @@ def _slots(sheet: Sheet, values: list[Column], with_pulses: bool) -> list[Slot]:
                 slots.append(Slot(state, basis, columns))
     if not any({"qber", "errors"} & set(slot.columns) for slot in slots):
         titles = ", ".join(map(repr, sheet.titles[:12]))
-        problem = f"no column is called qber or errors; the titles are {titles}"
+        problem = f"no column is called qber or errors; the titles are {titles}. {OTHER_TITLES}"
+        if any(column.key == "key_0" for column in sheet.columns):
+            problem = "it has Bob's clicks of a full table, but no column state with Alice's states"
         raise InputError(
             f"{sheet.name}, {sheet.noun} {sheet.header_line}: {problem}".removeprefix(", ")
         )
@@ -225,6 +229,8 @@ def _refuse_lookalikes(sheet: Sheet, scheme: Scheme) -> None:
     if "detected" in first:
         advice = "sent, detected and errors must all count pulses whose bases matched"
         sheet.refuse_rivals(first["detected"], _SIFTED, advice, used)
+    for slot in scheme.slots:
+        lookalikes.refuse_among_counts(sheet, slot.columns, used)
     for column in sheet.others(used):
         title, cells = numbers.tidy(column.title), sheet.cells(column)
         names = {numbers.tidy(cell) for cell in cells} - {""}

@@ -24,6 +24,7 @@ from .text import PathLike, name_of
 from .vocabulary import LAYOUT, OF_A_ROW
 
 Data: TypeAlias = PathLike | Measurements | Mapping[str, Any] | list[Any]
+Columns: TypeAlias = Mapping[str, str] | None
 _UNITS: dict[str, dict[str, float]] = {
     "distance": {"": 1, "km": 1, "m": 1e-3},
     "loss": {"": 1, "db": 1},
@@ -41,25 +42,30 @@ class Unreadable(NamedTuple):
     loss_db: float | None
 
 
-def read_runs(path: PathLike, pulses: float | None = None) -> tuple[Measurements, ...]:
+def read_runs(
+    path: PathLike, pulses: float | None = None, *, columns: Columns = None
+) -> tuple[Measurements, ...]:
     """Reads each run of a table, as delimited text or .xlsx. docs/files.md has the layouts.
 
-    `pulses` is the number of pulses in each run, for a table of probabilities.
+    `pulses` is the number of pulses in each run, for a table of probabilities. `columns` gives
+    titles of the file the known title that they stand for, or "ignore": {"Klicks": "detected"}.
 
     Raises:
         InputError: Naming the file, line and column of whatever is unreadable or ambiguous.
     """
     name_of(path)  # refuses what is no path
-    runs = _read(path, pulses, spare_pulses=False)
+    runs = _read(path, pulses, False, columns)
     for run in runs:
         if isinstance(run, Unreadable):
             raise InputError(run.problem)
     return tuple(run for run in runs if isinstance(run, Measurements))
 
 
-def read_measurements(path: PathLike, pulses: float | None = None) -> Measurements:
+def read_measurements(
+    path: PathLike, pulses: float | None = None, *, columns: Columns = None
+) -> Measurements:
     """`read_runs` for a table of one run."""
-    first, *others = read_runs(path, pulses)
+    first, *others = read_runs(path, pulses, columns=columns)
     if others:
         raise InputError(
             f"{bases.place(first)}this is one of {len(others) + 1} runs in the table; read them "
@@ -69,7 +75,12 @@ def read_measurements(path: PathLike, pulses: float | None = None) -> Measuremen
 
 
 def runs_of(
-    data: Data, pulses: float | None, *, senders: int = 1, spare_pulses: bool = False
+    data: Data,
+    pulses: float | None,
+    *,
+    senders: int = 1,
+    spare_pulses: bool = False,
+    columns: Columns = None,
 ) -> list[Measurements | Unreadable]:
     """Each run of the data, of which some may be unreadable.
 
@@ -85,7 +96,7 @@ def runs_of(
             raise InputError("pulses is for a table of probabilities; give it to Measurements")
         runs = list(checks.items("data", given, checks.MAX_RUNS))
     else:
-        runs = _read(given, pulses, spare_pulses)
+        runs = _read(given, pulses, spare_pulses, columns)
     for run in runs:
         if isinstance(run, Measurements) and (run.intensity_b is None) != (senders == 1):
             problem = (
@@ -99,11 +110,15 @@ def runs_of(
     return runs
 
 
-def _read(data: Data, pulses: float | None, spare_pulses: bool) -> list[Measurements | Unreadable]:
+def _read(
+    data: Data, pulses: float | None, spare_pulses: bool, columns: Columns
+) -> list[Measurements | Unreadable]:
     """Each run carries the warnings about the whole table, and those about its own rows."""
     with doubts.keeping() as shared:
         sheet = (
-            read_table(data, LAYOUT) if isinstance(data, str | os.PathLike) else _in_memory(data)
+            read_table(data, LAYOUT, columns)
+            if isinstance(data, str | os.PathLike)
+            else _in_memory(data, columns)
         )
         if full := full_table.as_full_table(sheet):
             sheet, scheme, parts = full, None, _full_runs(full, None if spare_pulses else pulses)
@@ -125,14 +140,15 @@ def _read(data: Data, pulses: float | None, spare_pulses: bool) -> list[Measurem
     return runs
 
 
-def _in_memory(data: Any) -> Sheet:
+def _in_memory(data: Any, declared: Columns) -> Sheet:
     """A dictionary or DataFrame of columns, or a list of records."""
     if isinstance(data, list | tuple) and data and all(isinstance(row, Mapping) for row in data):
         data = {
             key: [row.get(key) for row in data] for key in dict.fromkeys(itertools.chain(*data))
         }
     names = list(data.keys()) if hasattr(data, "keys") else []
-    columns = titles.recognise(list(map(str, names)), LAYOUT.meaning)
+    header = LAYOUT.respelled(titles.declared(list(map(str, names)), titles.meanings_of(declared)))
+    columns = titles.recognise(header, LAYOUT.meaning)
     if not LAYOUT.is_header({column.key for column in columns}) or len(set(names)) < len(names):
         raise InputError(
             "data must be a file, Measurements, or columns named intensity, gain and so on, each "
@@ -153,7 +169,7 @@ def _in_memory(data: Any) -> Sheet:
                 f"{name} needs {count or 'some'} values, one a row; got {len(cells[-1])}"
             )
     rows = list(enumerate(([_text(x) for x in row] for row in itertools.zip_longest(*cells)), 1))
-    return Sheet("", (0, list(map(str, names))), columns, rows[:count], noun="row")
+    return Sheet("", (0, header), columns, rows[:count], noun="row")
 
 
 def _text(value: object) -> str:

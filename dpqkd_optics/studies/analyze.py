@@ -14,7 +14,7 @@ from ..devices.modulators import with_continuous_phase
 from ..devices.receiver import Receiver, receiver_of
 from ..devices.source import Source, sources_of
 from ..errors import InputError
-from ..files.runs import Data, runs_of
+from ..files.runs import Columns, Data, runs_of
 from ..parallel import Progress, Runner, Workers
 from ..proofs import both_bases, path
 from ..proofs.consistency import Conflict
@@ -87,6 +87,7 @@ class _Keywords(Workers, total=False):
     key_basis: str | None
     pulses: float | None
     receiver: Receiver | None
+    columns: Columns
 
 
 @overload
@@ -112,6 +113,7 @@ def analyze(
     key_basis: str | None = None,
     pulses: float | None = None,
     receiver: Receiver | None = None,
+    columns: Columns = None,
     jobs: int = 1,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -137,6 +139,7 @@ def analyze(
             that was sent more often. "both" gives the mean of the two, weighted by their pulses.
         receiver: Bob's; by default active, with equal detectors.
         pulses: The pulses of each run, where the data give probabilities in place of `sent`.
+        columns: What titles of the table mean, as for `read_runs`.
         jobs, executor, progress: As for `sweep`.
 
     Raises:
@@ -156,7 +159,7 @@ def analyze(
     mu, cutoff = None if mu is None else checks.signal(mu), checks.cutoff(cutoff)
     f = checks.real("error_correction", error_correction, 1, MAX_ERROR_CORRECTION)
     chance = checks.failure_probability(failure_probability)
-    runner, runs = Runner(jobs, executor, progress), runs_of(data, pulses)
+    runner, runs = Runner(jobs, executor, progress), runs_of(data, pulses, columns=columns)
     total = checks.sweep_size(len(sources), len(runs))
     bob, (basis, name) = receiver_of(receiver), basis_of_a_run(key_basis)
     origins = [Run(run, name, (mu,), chance) for run in runs]

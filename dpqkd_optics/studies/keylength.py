@@ -16,7 +16,7 @@ from ..devices.protocol import Decoys, protocol_of
 from ..devices.receiver import Receiver, receiver_of
 from ..devices.source import Source, sources_of
 from ..errors import InputError
-from ..files.runs import Data, runs_of
+from ..files.runs import Columns, Data, runs_of
 from ..parallel import Progress, Runner, Workers
 from ..proofs import plans
 from ..proofs.finite_key import EXPECTED, FORECAST_LEAK, FiniteKey
@@ -106,6 +106,7 @@ class _Keywords(Workers, total=False):
     receiver: Receiver | None
     test_shares: Sequence[float] | None
     cutoff: int | None
+    columns: Columns
 
 
 @overload
@@ -154,6 +155,7 @@ def key_length(
     receiver: Receiver | None = None,
     test_shares: Sequence[float] | None = None,
     cutoff: int | None = None,
+    columns: Columns = None,
     jobs: int = 1,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -181,6 +183,7 @@ def key_length(
             a key from both bases it is one number for each, or one that is charged to both.
         key_basis: As for `analyze`; "both" gives a key from each basis, and their sum.
         error_correction: f, in place of the link's.
+        columns: What titles of the table mean, as for `read_runs`.
         cutoff, jobs, executor, progress: As for `sweep`.
 
     Raises:
@@ -257,7 +260,7 @@ def key_length(
             leak, other_leak = (
                 checks.real("leaked_bits", x, 0, 1e19) for x in (given[0], given[-1])
             )
-        runs = runs_of(counts, size, spare_pulses=True)
+        runs = runs_of(counts, size, spare_pulses=True, columns=columns)
         if len(runs) > 1 and leak is not None:
             raise InputError(f"leaked_bits is that of one run; the counts have {len(runs)}")
         block = Block(size or 0, secrecy, correctness, f, leak, is_forecast=False)

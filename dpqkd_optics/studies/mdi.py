@@ -14,7 +14,7 @@ from ..devices.measurements import Measurements
 from ..devices.protocol import Decoys, protocol_of
 from ..devices.source import Source, sources_of
 from ..errors import InputError
-from ..files.runs import Data, runs_of
+from ..files.runs import Columns, Data, runs_of
 from ..parallel import Progress, Runner, Workers
 from ..proofs.mdi_rate import MdiRate
 from ..proofs.refusals import check_exact
@@ -84,6 +84,7 @@ class _Keywords(Workers, total=False):
     failure_probability: float | None
     pulses: float | None
     cutoff: int | None
+    columns: Columns
 
 
 @overload
@@ -125,6 +126,7 @@ def mdi_key_rate(
     failure_probability: float | None = None,
     pulses: float | None = None,
     cutoff: int | None = None,
+    columns: Columns = None,
     jobs: int = 1,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -143,6 +145,7 @@ def mdi_key_rate(
         gains: A measured table with the columns basis, mu_a and mu_b, in any form that `analyze`
             takes, in place of the link. `mu` and `mu_b` then name the signals.
         key_basis, failure_probability, pulses: As for `analyze`.
+        columns: What titles of the table mean, as for `read_runs`.
         cutoff, jobs, executor, progress: As for `sweep`.
 
     Raises:
@@ -193,7 +196,7 @@ def mdi_key_rate(
             raise InputError(
                 "measured gains take the place of the distance, loss, decoys and relay position"
             )
-        runs = runs_of(gains, pulses, senders=2)
+        runs = runs_of(gains, pulses, senders=2, columns=columns)
         origins = [Run(run, key_basis, (x, mu_b or x), chance) for x in mus for run in runs]
         inputs["measurements"] = [run for run in runs if isinstance(run, Measurements)]
     total, f = checks.sweep_size(len(sources), len(origins)), fibre.error_correction

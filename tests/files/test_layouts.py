@@ -227,7 +227,7 @@ def test_what_could_change_the_answer_is_refused_by_name(saved, text, message):
 
 
 def test_ignored_columns_are_named(saved):
-    with pytest.warns(dp.DataWarning, match="ignored the columns 'note', 'E_std'"):
+    with pytest.warns(dp.DataWarning, match="ignored the column 'E_std'"):
         dp.read_measurements(saved("mu,note,Q,E,E_std\n0.5,a,0.01,0.01,0.001\n"))
     with pytest.warns(dp.DataWarning, match="ignored the column 'volts'"):
         dp.read_calibration(saved("k,volts,phase_deg\n0,0,0\n1,3.1,181\n"))

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ...errors import InputError
-from .. import text
-from . import numbers, workbook
+from .. import formats, text
+from . import latex, numbers, workbook
 from .workbook import MOST_LINES, Hidden, Row
 
 _MOST_HEADERS = 300
@@ -54,13 +54,14 @@ def readings(data: bytes, name: str, hint: str) -> Iterator[Iterator[Grid]]:
 
     `hint` is a pattern that one of the titles must have.
     """
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name} is an old or locked Excel file; save it as .xlsx or .csv")
+    formats.refuse_others(data, name)
     if data.startswith(b"PK\x03\x04"):
         yield _workbook_grids(data, name, hint)
         return
     for content in text.decodings(data, name):
-        yield _text_grids(content, name, hint)
+        yield _text_grids(
+            latex.as_text(content) if latex.is_table(content) else content, name, hint
+        )
 
 
 def _text_grids(content: str, name: str, hint: str) -> Iterator[Grid]:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from ... import doubts
 from ...errors import InputError
-from . import numbers
+from . import numbers, titles
 from .titles import Column
 from .workbook import RECALCULATE, UNCALCULATED, Row
 
@@ -48,8 +48,9 @@ class Sheet:
         return [row[column.place].strip() for _, row in self.rows]
 
     def others(self, used: Collection[Column]) -> list[Column]:
-        """The columns that hold anything, apart from these."""
+        """The columns that hold anything, apart from these and from those declared idle."""
         places = {column.place for column in used}
+        places |= {place for place, title in enumerate(self.titles) if titles.is_ignored(title)}
         known = {column.place: column for column in self.columns}
         every = (
             known.get(i) or Column("", "", t.strip(), i, False) for i, t in enumerate(self.titles)
@@ -68,15 +69,44 @@ class Sheet:
                 problem = f"it may be meant in place of {column.title!r}; {advice}"
                 raise self.error(self.header_line, rival, problem)
 
+    def is_declared(self, column: Column) -> bool:
+        """Whether the user said what it is."""
+        return titles.is_declared(self.titles[column.place])
+
+    def sizes(self, column: Column) -> list[float]:
+        """Its numbers, if every cell is one."""
+        found = [numbers.size_of(cell, self.mark) for cell in self.cells(column)]
+        return [] if None in found else [x for x in found if x is not None]
+
+    def unknown_numbers(self, used: Collection[Column]) -> list[Column]:
+        """The other columns, less those of remarks and an index with no title."""
+        found = []
+        for column in self.others(used):
+            cells = [cell for cell in self.cells(column) if not numbers.is_missing(cell)]
+            count = sum(cell == UNCALCULATED or numbers.is_number(cell) for cell in cells)
+            index = ([*map(str, range(k, k + len(cells)))] for k in (0, 1))
+            if count and 2 * count >= len(cells) and (column.title or cells not in index):
+                found.append(column)
+        return found
+
+    def question(self, column: Column, likeliest: str) -> InputError:
+        """The refusal of a column that seems to change the answer."""
+        other = f'If it is something else, say what with --columns "{column.title}=NAME"'
+        problem = f"{likeliest}. {other}, where NAME may be ignore"
+        return self.error(self.header_line, column, problem)
+
     def report_ignored(self, used: Collection[Column]) -> None:
-        """Says which columns play no part."""
-        names = [
-            repr(one.title) if one.title else f"number {one.place + 1}" for one in self.others(used)
-        ]
-        if names:
-            kind = ("row" if self.title_lines else "column") + "s" * (len(names) > 1)
-            message = f"{self.name or 'the data'}: ignored the {kind} {', '.join(names)}"
-            doubts.warn(message)
+        """Says which numbers play no part. Remarks pass quietly."""
+        if not (found := self.unknown_numbers(used)):
+            return
+        names = ", ".join(repr(x.title) if x.title else f"number {x.place + 1}" for x in found)
+        kind = ("row" if self.title_lines else "column") + "s" * (len(found) > 1)
+        title = found[0].title or "TITLE"
+        doubts.warn(
+            f"{self.name or 'the data'}: NUMBERS NOT USED: ignored the {kind} {names}. If they "
+            "bear on the result, THE KEY MAY BE TOO HIGH. Say what they are with --columns "
+            f'"{title}=NAME", or that they do not matter with --columns "{title}=ignore"'
+        )
 
     def warn(self, line: int, column: Column, doubt: str) -> None:
         """Says that a value was read as written, but looks wrong."""

@@ -1,17 +1,20 @@
 """The one table reader: finds the header, across or down, and names the columns."""
 
 import itertools
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 from ... import doubts
 from ...errors import InputError
-from .. import text
+from .. import formats, text
 from . import grids, numbers, rows, titles
 from .grids import Grid
 from .sheet import Sheet
 from .titles import Column, Meaning
 from .workbook import RECALCULATE, UNCALCULATED, Row
+
+OTHER_TITLES = 'If its titles are others, say what they mean with --columns "TITLE=NAME,..."'
 
 
 class Layout(NamedTuple):
@@ -20,6 +23,7 @@ class Layout(NamedTuple):
     Attributes:
         hint: A pattern that some title of each header has.
         lacking, expected: What a file without a header lacks, and what its header should name.
+        respelled: A header's titles, with any that follow another notation read as known ones.
     """
 
     meaning: Callable[[str], Meaning | None]
@@ -28,6 +32,7 @@ class Layout(NamedTuple):
     lacking: str
     expected: str
     most_rows: int
+    respelled: Callable[[list[str]], list[str]] = list
 
 
 class _Candidate(NamedTuple):
@@ -42,17 +47,23 @@ class _Candidate(NamedTuple):
     start: int | None
 
 
-def read_table(path: text.PathLike, layout: Layout) -> Sheet:
-    """Reads the table of this layout from delimited text or from a workbook."""
-    name, data = text.name_of(path), text.read_bytes(path)
+def read_table(
+    path: text.PathLike, layout: Layout, declared: Mapping[str, str] | None = None
+) -> Sheet:
+    """Reads the table of this layout from text or a workbook. `declared` says what titles mean."""
+    name, data, meanings = text.name_of(path), text.read_bytes(path), titles.meanings_of(declared)
+
+    def titled(grid: Grid) -> Grid:
+        line, cells = grid.header
+        return grid._replace(header=(line, layout.respelled(titles.declared(cells, meanings))))
 
     def is_header(cells: list[str]) -> bool:
         return layout.is_header({column.key for column in titles.recognise(cells, layout.meaning)})
 
     found: list[_Candidate] = []
-    for reading in grids.readings(data, name, layout.hint):
+    for reading in grids.readings(data, name, "|".join([layout.hint, *map(re.escape, meanings)])):
         sideways: list[Grid] = []
-        for grid in reading:
+        for grid in map(titled, reading):
             if is_header(grid.header[1]) and not _is_sideways(grid):
                 found.append(
                     _weigh(grid, titles.recognise(grid.header[1], layout.meaning), is_header)
@@ -63,8 +74,8 @@ def read_table(path: text.PathLike, layout: Layout) -> Sheet:
         if not any(one.start for one in found):
             turned = (
                 grid
-                for grid in map(grids.transposed, sideways)
-                if grid and is_header(grid.header[1])
+                for grid in map(titled, filter(None, map(grids.transposed, sideways)))
+                if is_header(grid.header[1])
             )
             weighed = (
                 _weigh(g, titles.recognise(g.header[1], layout.meaning), is_header) for g in turned
@@ -78,7 +89,11 @@ def read_table(path: text.PathLike, layout: Layout) -> Sheet:
         if found and (plain or len(data) > 500_000):
             break
     if not found:
-        raise InputError(f"{name} has no {layout.lacking}: no header line names {layout.expected}")
+        formats.refuse_markup(data, name)
+        raise InputError(
+            f"{name} has no {layout.lacking}: no header line names {layout.expected}. "
+            + OTHER_TITLES
+        )
     _, grid, columns, start = max(found, key=lambda one: one.score)
     for other in found:
         if other.start and start and (other.grid.sheet, other.start) != (grid.sheet, start):

@@ -2,9 +2,11 @@
 
 import functools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from ... import checks
+from ...errors import InputError
 from . import numbers
 
 UNITS = {
@@ -58,6 +60,50 @@ class Column(NamedTuple):
     power: int = 0
 
 
+class Title(str):
+    """A title that is read as another: by the user's word if `declared`, else by a notation."""
+
+    read_as: str
+    declared: bool
+
+    def __new__(cls, written: str, read_as: str = "", declared: bool = False) -> "Title":
+        title = super().__new__(cls, written)
+        title.read_as, title.declared = read_as, declared
+        return title
+
+
+def read_as(title: str) -> str:
+    return title.read_as if isinstance(title, Title) else title
+
+
+def is_declared(title: str) -> bool:
+    return isinstance(title, Title) and title.declared
+
+
+def is_ignored(title: str) -> bool:
+    return is_declared(title) and numbers.tidy(read_as(title)) == "ignore"
+
+
+def meanings_of(columns: Mapping[str, str] | None) -> dict[str, str]:
+    """What a user says that titles mean, by the tidy title."""
+    if columns is None:
+        return {}
+    if not isinstance(columns, Mapping) or not all(
+        isinstance(x, str) and x.strip() for pair in columns.items() for x in pair
+    ):
+        raise InputError(
+            "columns must give, for titles of the table, a known title or ignore, as in "
+            f"{{'Klicks': 'detected'}}; got {checks.shown(columns)}"
+        )
+    return {numbers.tidy(title): meaning for title, meaning in columns.items()}
+
+
+def declared(titles: Sequence[str], meanings: Mapping[str, str]) -> list[str]:
+    """The titles with those meanings."""
+    found = ((str(x), meanings.get(numbers.tidy(x)) if meanings else None) for x in titles)
+    return [Title(title, own, declared=True) if own else title for title, own in found]
+
+
 def _letters(title: str) -> str:
     return "".join(filter(str.isalnum, title))
 
@@ -73,8 +119,11 @@ def unit_of(remark: str) -> str:
 
 def recognise(titles: list[str], meaning: Callable[[str], Meaning | None]) -> list[Column]:
     """The columns whose titles, reduced to letters and digits, have a `meaning`."""
-    found = (_recognised(title, meaning) for title in titles)
-    return [column._replace(place=place) for place, column in enumerate(found) if column]
+    return [
+        column._replace(place=place, title=title.strip())
+        for place, title in enumerate(titles)
+        if (column := _recognised(read_as(title), meaning))
+    ]
 
 
 @functools.lru_cache(maxsize=4096)

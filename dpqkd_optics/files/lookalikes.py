@@ -1,0 +1,99 @@
+"""Columns that were not understood, or not as they are meant, and that would change the key.
+
+Titles can only be known in a few languages, so most of these checks look at the numbers.
+"""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+
+from ..errors import InputError
+from .tables import numbers
+from .tables.sheet import BESIDE, Sheet
+from .tables.titles import Column
+
+_SAMPLE = r"sampl|disclosed|revealed|compared"
+_OTHER_COUNTS = BESIDE + r"|dark|background|afterpulse|double|single|key|secret|secure|final|leak"
+_SIGMAS = (1, 1.96, 2, 3)
+
+
+def refuse_among_counts(sheet: Sheet, slot: Mapping[str, Column], used: Sequence[Column]) -> None:
+    """Errors that are error bars, and errors that were counted among only some of the clicks."""
+    if not {"detected", "errors"} <= set(slot):
+        return
+    lines = [
+        row
+        for row in sheet.rows
+        if all(numbers.is_number(row[1][slot[key].place]) for key in ("detected", "errors"))
+    ]
+    part, errors = sheet.part(lines), slot["errors"]
+    clicks, wrong = _counts(part, slot["detected"]), _counts(part, errors)
+    if not (clicks and wrong):
+        return
+    large = {(n, m) for n, m in zip(clicks, wrong, strict=True) if n >= 400}
+    if len(large) > 1 and not sheet.is_declared(errors):
+        for k in _SIGMAS:
+            if all(abs(m - k * math.sqrt(n)) <= 1 + 0.005 * m for n, m in large):
+                raise sheet.error(
+                    sheet.header_line,
+                    errors,
+                    f"it is {f'{k} times ' * (k > 1)}the square root of the clicks, as an error "
+                    "bar is. Is that meant, or the number of wrong bits? A key needs those; "
+                    f'only if these are they, say so with --columns "{errors.title}=errors"',
+                )
+    for column in part.unknown_numbers(used):
+        title, own = numbers.tidy(column.title), _counts(part, column)
+        rows = list(zip(wrong, own, clicks, strict=True)) if own else []
+        between = all(m <= x <= n and x.is_integer() for m, x, n in rows)
+        is_new = any(m < x < n - m or n - m < x < n for m, x, n in rows)
+        named = re.search(_SAMPLE, title)
+        if between and is_new and (named or not re.search(_OTHER_COUNTS, title)):
+            raise sheet.question(
+                column,
+                "it lies between the errors and the clicks, as if the errors were counted only "
+                "among these sampled or sifted clicks. The errors must be those of all the clicks "
+                f"in {slot['detected'].title!r}, as error correction finds them",
+            )
+
+
+def _counts(sheet: Sheet, column: Column) -> list[float]:
+    """Its numbers as counts are read, if every cell is one."""
+    try:
+        return [float(n.value) for _, n in sheet.read(column, (), count=True) if n]
+    except InputError:
+        return []
+
+
+def refuse_among_phases(sheet: Sheet, spreads: str) -> None:
+    """A calibration's chances of the phases, and its error bars under a title that is not known.
+
+    `spreads` are the titles of standard deviations, which are no bound.
+    """
+    for column in sheet.unknown_numbers(sheet.columns):
+        title, sizes = numbers.tidy(column.title), sheet.sizes(column)
+        if not sizes or min(sizes) < 0:
+            continue
+        text = " ".join([title, *map(numbers.tidy, sheet.cells(column))])
+        unit = re.search(r"\u00b0(?! ?[cf]\b)|deg(?! ?[cf]\b)|(?<![a-z])(m?rad|grad)\b", text)
+        total = math.fsum(sizes)
+        sums = any(math.isclose(total, whole, rel_tol=0.002) for whole in (1, 100))
+        chances = re.search("prob|weight|chance|occurr", title) or (
+            sums and not unit and not re.search(f"{BESIDE}|{spreads}", title)
+        )
+        if chances and len(set(sizes)) > 1:
+            raise sheet.question(
+                column,
+                "it looks like the chance of each phase, and there is no proof for phases that "
+                "are not equally likely",
+            )
+        step = math.tau / len(sizes) if unit and unit[0] == "rad" else 360 / len(sizes)
+        if (
+            unit
+            and 0 < max(sizes) < step / 2
+            and not re.search(f"{spreads}|temp|target|nominal|ideal", title)
+        ):
+            raise sheet.question(
+                column,
+                "it looks like the error bars of the phases. If they are hard bounds, say so with "
+                f'--columns "{column.title}=uncertainty_{"rad" if unit[0] == "rad" else "deg"}"',
+            )

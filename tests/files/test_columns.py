@@ -1,0 +1,126 @@
+"""Columns that the reader does not understand, and formats that it does not read."""
+
+import warnings
+import zipfile
+
+import numpy as np
+import pytest
+from scipy import io
+
+import dpqkd_optics as dp
+from tests.oracles import FAULTS
+
+ROWS = [
+    ("Z", 0.5, 541875000, 3391164, 33933),
+    ("X", 0.5, 16875000, 105718, 1091),
+    ("Z", 0.12, 144500000, 217426, 2214),
+    ("X", 0.12, 4500000, 6668, 63),
+]
+TITLES = "basis,mu,sent,detected,errors"
+
+
+def table(titles=TITLES, more=((),) * 4):
+    lines = (",".join(map(str, (*row, *own))) for row, own in zip(ROWS, more, strict=True))
+    return "\n".join([titles, *lines])
+
+
+def counts(data):
+    return list(zip(data.basis, data.intensity, data.sent, data.detected, data.errors, strict=True))
+
+
+@pytest.fixture(autouse=True)
+def no_warning():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", dp.DataWarning)
+        yield
+
+
+def test_remarks_pass_quietly(saved):
+    more = [("warm",), ("",), ("realigned",), ("3",)]
+    assert counts(dp.read_measurements(saved(table(TITLES + ",Bemerkung", more)))) == ROWS
+
+
+def test_other_numbers_keep_the_answer_with_a_loud_warning_until_declared(saved):
+    path = saved(table(TITLES + ",T", [(21.5,)] * 4))
+    with pytest.warns(dp.DataWarning, match='NOT USED.*TOO HIGH.*--columns "T=ignore"'):
+        assert counts(dp.read_measurements(path)) == ROWS
+    assert dp.read_measurements(path, columns={"t": "ignore"}).warnings == ()
+
+
+@pytest.mark.parametrize("title", ["sampled", "Stichprobe", "n2"])
+def test_errors_of_a_sample_are_refused_in_any_language(saved, title):
+    path = saved((FAULTS / "sampled_errors.csv").read_text().replace("sampled", title))
+    with pytest.raises(dp.InputError, match=f"'{title}'.*only among these sampled"):
+        dp.read_measurements(path)
+
+
+@pytest.mark.parametrize("sigmas", [1, 2, 3])
+def test_error_bars_are_not_errors(saved, sigmas):
+    lines = [f"{b},{mu},{sent},{n},{round(sigmas * n**0.5)}" for b, mu, sent, n, _ in ROWS]
+    path = saved("\n".join(["basis,mu,sent,counts,error", *lines]))
+    with pytest.raises(dp.InputError, match="square root of the clicks.*Is that meant"):
+        dp.read_measurements(path)
+    assert dp.read_measurements(path, columns={"error": "errors"}).errors[0] > 1800
+
+
+def test_titles_in_another_language(saved, dpqkd):
+    path = saved(table("Base,Stärke,gesendet,Klicks,Fehler,T", [(21,)] * 4))
+    with pytest.raises(dp.InputError, match="--columns"):
+        dp.read_measurements(path)
+    names = {"Stärke": "mu", "gesendet": "sent", "Klicks": "detected", "Fehler": "errors"}
+    assert counts(dp.read_measurements(path, columns=names | {"T": "ignore"})) == ROWS
+    setup = saved("[columns]\n" + "".join(f'"{a}" = "{b}"\n' for a, b in names.items()), "s.toml")
+    ours = dpqkd(f"keylength --phases 8 --setup {setup} --columns T=ignore --counts", path)
+    assert ours == dpqkd("keylength --phases 8 --counts", saved(table()))
+    assert (ours[0], ours[2]) == (0, "")
+    assert "takes pairs" in dpqkd("analyze --columns T", path)[2]
+    with pytest.raises(dp.InputError, match="columns must give"):
+        dp.read_measurements(path, columns=["T"])
+
+
+def test_declared_titles_in_memory():
+    columns = dict(zip(["basis", "I", "sent", "K", "errors"], zip(*ROWS, strict=True), strict=True))
+    run = dp.key_length(dp.Source(8), counts=columns, columns={"I": "mu", "K": "detected"})
+    assert counts(run.statistics) == ROWS
+
+
+def test_a_calibrations_chances_and_error_bars(saved):
+    text = (FAULTS / "cal_probability.csv").read_text()
+    for title in ("probability", "Anteil"):
+        with pytest.raises(dp.InputError, match="not equally likely"):
+            dp.read_calibration(saved(text.replace("probability", title)))
+    bars = FAULTS / "cal_german_bars.csv"
+    with pytest.raises(dp.InputError, match=r"error bars.*Unsicherheit \[°\]=uncertainty_deg"):
+        dp.read_calibration(bars)
+    found = dp.read_calibration(bars, columns={"Unsicherheit [°]": "uncertainty_deg", "Nr": "k"})
+    assert found.uncertainty == pytest.approx(np.radians(0.3))
+
+
+def test_latex(saved):
+    assert counts(dp.read_measurements(FAULTS / "paper_table.tex")) == ROWS
+    rows = r"""\textbf{Basis} & $\mu$ & Sent & Detected & Errors \\ \hline
+        $Z$ & 0.5 & \num{5.41875e8} & 3\,391\,164 & 33933 \\ % the key
+        % $X$ & 0.5 & 1 & 1 & 1 \\
+        $X$ & 0.5 & $1.6875 \cdot 10^7$ &
+            105718 & 1091 \\[2pt]
+        Z & 0.12 & 144500000 & 217426 & 2214 \\ X & 0.12 & 4500000 & 6668 & 63"""
+    assert counts(dp.read_measurements(saved(rows))) == ROWS
+    with pytest.raises(dp.InputError, match=r"line 2.*not a number"):
+        dp.read_measurements(saved(rows.replace("33933", r"\sqrt{33933}")))
+
+
+def test_other_formats_are_named(saved):
+    arrays = {"mu": [0.5, 0.1], "Q": [1e-3, 2e-4], "E": [0.01, 0.01]}
+    np.savez("a.npz", **arrays)
+    np.save("a.npy", arrays["mu"])
+    io.savemat("a.mat", arrays)
+    with zipfile.ZipFile("a.ods", "w") as archive:
+        archive.writestr("content.xml", "<a/>")
+    saved('{"mu": [0.5],\n "Q": [0.1]}', "a.json")
+    said = {"npz": r"NumPy \.npz.*numpy\.load", "npy": r"\.npy", "mat": "MATLAB.*loadmat"}
+    for suffix, words in (said | {"ods": "OpenDocument", "json": "JSON"}).items():
+        with pytest.raises(dp.InputError, match=words):
+            dp.read_measurements(f"a.{suffix}")
+    for x in (np.load("a.npz"), io.loadmat("a.mat")):  # as the message advises
+        columns = {"intensity": x["mu"].ravel(), "gain": x["Q"].ravel(), "qber": x["E"].ravel()}
+        assert dp.analyze(dp.Source(8), columns).mu == 0.5
