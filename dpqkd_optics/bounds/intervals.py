@@ -47,7 +47,8 @@ def _tightened(safe: float, unsafe: float, is_safe: Callable[[float], bool]) -> 
 def gain_ends(data: Measurements, failure_probability: float | None) -> Array:
     """[clicks, end, row]: the stated gains, or intervals that all hold but for that chance."""
     if failure_probability is None or data.sent is None or data.detected is None:
-        gains, rates = _within(data.gain, data.gain_margin), _within(data.qber, data.qber_margin)
+        reaches = list(map(data.qber_reach, range(len(data.qber))))
+        gains, rates = _within(data.gain, data.gain_margin), _within(data.qber, reaches)
         return np.array(list(map(gains_of, gains, rates))).transpose(1, 2, 0)
 
     if data.gain_margin or data.qber_margin:
@@ -61,13 +62,14 @@ def gain_ends(data: Measurements, failure_probability: float | None) -> Array:
     ends = np.full((3, 2, len(data.qber)), math.nan)
     for i, (sent, detected) in enumerate(zip(data.sent, data.detected, strict=True)):
         trials = math.ceil(sent), math.floor(sent)  # for the lower and the upper end
-        counts: list[float] = [detected]
+        counts: list[tuple[float, float]] = [(detected, detected)]
         if (rate := data.qber[i]) is not None:
             counted = data.errors[i] if data.errors else None
-            errors = rate * detected if counted is None else counted
-            counts += [detected - errors, errors]
+            few = rate * detected if counted is None else counted
+            many = min(few + data.qber_reach(i) * detected, detected)
+            counts += [(detected - many, detected - few), (few, many)]
         for kind, end in itertools.product(range(len(counts)), (0, 1)):
-            ends[kind, end, i] = clopper_pearson(counts[kind], trials[end], tail)[end]
+            ends[kind, end, i] = clopper_pearson(counts[kind][end], trials[end], tail)[end]
     return ends
 
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from flint import arb
 
 from .. import checks
-from ..devices.measurements import half_last_digit
 from ..precision import precision
 from . import balls, fields, joint, price, statistics
 from .fields import InvalidError
@@ -70,7 +69,7 @@ def counted_rows(claim: Certificate) -> list[Counted]:
             errors = Fraction(errors)
         elif rate is not None or not detected:
             rate = rate or 0.0
-            blur = 0.0 if claim.bases[i] == "key" else half_last_digit(rate)
+            blur = 0.0 if claim.bases[i] == "key" and rate else data.blur(i)
             errors = min(Fraction(math.ceil((rate + blur) * detected - 1e-6)), counts[1])
             doubt = errors - max(math.floor((rate - blur) * detected), 0)
         span = statistics.spans_of(data, i, claim.source.intensity_uncertainty)[0]

@@ -67,7 +67,7 @@ def rows_of(claim: Certificate) -> list[Row]:
     rows = []
     for i, stated in enumerate(given):
         gain, rate = _within(data.gain[i], _margin(data.gain_margin, i)), data.qber[i]
-        rates = _within(0.5, 0.5) if rate is None else _within(rate, _margin(data.qber_margin, i))
+        rates = _within(0.5, 0.5) if rate is None else _within(rate, data.qber_reach(i))
         found = [gain, (gain[0] * (1 - rates[1]), gain[1] * (1 - rates[0]))]
         found.append((gain[0] * rates[0], gain[1] * rates[1]))
         if "intervals" in stated:

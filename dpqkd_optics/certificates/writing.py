@@ -64,6 +64,7 @@ def _statistics(evidence: Evidence) -> list[dict[str, Any]]:
     records, found = evidence.measurements.to_records(), []
     for line, row in {row.total.line: row for row in evidence.events.rows}.items():
         found.append(record := {"basis": row.basis} | records[line] | {"basis": row.basis})
+        record.pop("leaked_bits", None)  # a length states it once
         if evidence.is_forecast and evidence.events.is_finite:  # mean counts are not whole
             clicks, errors = row.total.count, row.wrong.count
             record.update(gain=clicks / row.total.pulses, detected=clicks)

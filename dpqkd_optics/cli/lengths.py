@@ -78,6 +78,10 @@ def keylength(
     sizes = None if pulses is None else parsing.numbers("--pulses", pulses)
     block = sizes[0] if sizes and len(sizes) == 1 else sizes
     mus, chosen, runs = parsing.signals(mu), parsing.decoys(decoys, _DECOYS), None
+    in_key, in_test = (
+        parsing.shares("--shares", shares),
+        parsing.shares("--test-shares", test_shares),
+    )
     if counts is None:
         if sizes is None:
             raise InputError("give --pulses for a link, or --counts for a run")
@@ -85,14 +89,20 @@ def keylength(
             len(sources), len(sizes), channel.count(DISTANCES), parsing.count(mus)
         )
     else:
+        from ..files.chances import Chances
         from ..files.runs import runs_of
+        from . import setup
 
         if channel != ChannelFlags():
             raise InputError(
                 "--distance and --loss-db are for a link, and --counts takes its place"
             )
         size = None if block is None else checks.pulses(checks.single("--pulses", block, "a link"))
-        runs = runs_of(counts, size, spare_pulses=True, columns=source.meanings())
+        named = None if str(key_basis).strip().lower() == "both" else key_basis
+        chances = Chances(in_key, in_test, key_basis_share, bob.bob_key_share, named)
+        chances = setup.with_chances(chances, source.setup) if source.setup else chances
+        runs = runs_of(counts, size, spare_pulses=True, columns=source.meanings(), chances=chances)
+        in_key = in_test = key_basis_share = None  # the runs now state them
         points = len(sources) * len(runs)
     report.check_exports(points, certificate, statistics)
     report.check_paths(output, [*source.files(), link.link, counts, plan], certificate, statistics)
@@ -107,7 +117,7 @@ def keylength(
             loss_db=channel.losses(),
             mu=mus,
             decoys=chosen,
-            shares=parsing.shares("--shares", shares),
+            shares=in_key,
             key_basis_share=key_basis_share,
             mismatched=mismatched,
             secrecy=secrecy,
@@ -119,7 +129,7 @@ def keylength(
             else parsing.numbers("--leaked-bits", leaked_bits),
             key_basis=key_basis,
             receiver=bob,
-            test_shares=parsing.shares("--test-shares", test_shares),
+            test_shares=in_test,
             cutoff=source.cutoff,
             **where,
         )

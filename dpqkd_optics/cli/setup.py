@@ -10,6 +10,7 @@ from .. import checks
 from ..errors import InputError
 from ..files import documents
 from ..files.text import PathLike, name_of
+from . import parsing
 from .devices import ChannelFlags, LinkFlags, ReceiverFlags, SourceFlags
 from .flags import from_text
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from ..devices.link import Link
     from ..devices.receiver import Receiver
     from ..devices.source import Source
+    from ..files.chances import Chances
 
 
 def _names(*groups: Any) -> list[str]:
@@ -99,6 +101,23 @@ def entries(path: PathLike) -> dict[str, str | bool]:
         beside = os.path.join(os.path.dirname(os.path.expanduser(path)), str(found.get(key)))
         found |= {key: beside} if key in found and os.path.isfile(beside) else {}
     return found
+
+
+def with_chances(given: "Chances", path: PathLike) -> "Chances":
+    """The file's shares where the flags give none, for counts that may lack `sent`."""
+    stated = {key: str(value) for key, value in entries(path).items()}
+    decoys = [x.strip() for x in stated.get("decoys", "auto").split(",")]
+    is_falling = len(decoys) < 2 or (x := parsing.numbers("decoys", ",".join(decoys))) == sorted(
+        x, reverse=True
+    )
+    own = stated if is_falling and given.shares is None else {}
+    alice = parsing.shares("key_basis_share", stated.get("key_basis_share"))
+    return given._replace(
+        shares=given.shares or parsing.shares("shares", own.get("shares")),
+        test_shares=given.test_shares or parsing.shares("test_shares", own.get("test_shares")),
+        key_basis_share=given.key_basis_share or (alice[0] if alice else None),
+        spare=not any(given[:3]),
+    )
 
 
 def _hint(key: str) -> str:

@@ -129,6 +129,7 @@ def as_measurements(lines: Sequence[Merged], is_counted: bool, like: Measurement
         distance_km=like.distance_km,
         loss_db=like.loss_db,
         warnings=like.warnings,
+        leaked_bits=like.leaked_bits,
     )
 
 
@@ -180,6 +181,10 @@ class FullTable(Measurements):
         """As `Source.swapped` labels the states."""
         return self.relabelled((3, 0, 1, 2), (2, 3, 1, 0, 4))
 
+    def with_intensity(self, old: float, new: float, margin: float) -> "FullTable":
+        rows = [x._replace(mu=new, margin=margin) if x.mu == old else x for x in self.rows]
+        return FullTable(rows, self.sent is not None, self.names, self.bob_key_share, self)
+
     def sent_in(self, basis: int) -> float:
         """Alice's pulses in the key basis (0) or the test basis (1)."""
         return math.fsum(row.sent for row in self.rows if row.setting % 2 == basis)
@@ -193,5 +198,6 @@ class FullTable(Measurements):
             | ({"sent": self.sent[i]} if self.sent else {})
             | {k: whole(n) for k, n in zip(CLICKS, row.clicks, strict=True) if not math.isnan(n)}
             | ({"bob_key_share": self.bob_key_share} if self.bob_key_share else {})
+            | ({} if self.leaked_bits is None else {"leaked_bits": self.leaked_bits})
             for i, row in enumerate(self.rows)
         ]

@@ -15,7 +15,7 @@ from ..results import CARRIED
 Column: TypeAlias = Sequence[float | None] | Array | None
 COLUMNS = (
     *("basis", "intensity", "intensity_b", "gain", "qber", "sent", "detected", "errors"),
-    *("intensity_margin", "gain_margin", "qber_margin"),
+    *("intensity_margin", "gain_margin", "qber_margin", "qber_rounding"),
 )
 MOST_INTENSITIES = checks.MAX_DECOYS + 1
 MOST_LINES = 2 * MOST_INTENSITIES**2  # of MDI-QKD, and more than a full table merges into
@@ -35,6 +35,9 @@ class Measurements:
         probability, pulses: The chance of each row and the pulses of the run, in place of `sent`.
         intensity_margin, gain_margin, qber_margin: Each true value lies within this of the stated
             one. They are hard bounds, not standard deviations.
+        qber_rounding: Half the last digit with which each error rate was printed, where its
+            shortest form does not show that, as for 0.00 or 0.010.
+        leaked_bits: All that error correction disclosed of this run.
         intensity_b: For MDI-QKD, Bob's intensity; `intensity` is then Alice's.
         labels: What messages call each row.
         name: What messages and plots call the data.
@@ -61,6 +64,8 @@ class Measurements:
     run: str | None
     distance_km: float | None
     loss_db: float | None
+    qber_rounding: tuple[float, ...] | None
+    leaked_bits: float | None
     warnings: tuple[str, ...] = field(default=(), compare=False, repr=False, metadata=CARRIED)
 
     def __init__(
@@ -85,10 +90,16 @@ class Measurements:
         distance_km: float | None = None,
         loss_db: float | None = None,
         warnings: Sequence[str] = (),
+        qber_rounding: Column = None,
+        leaked_bits: float | None = None,
     ) -> None:
         values = basis, intensity, intensity_b, gain, qber, sent, detected, errors
         given = dict(
-            zip(COLUMNS, (*values, intensity_margin, gain_margin, qber_margin), strict=True)
+            zip(
+                COLUMNS,
+                (*values, intensity_margin, gain_margin, qber_margin, qber_rounding),
+                strict=True,
+            )
         )
         most = MOST_INTENSITIES if basis is None and intensity_b is None else MOST_LINES
         columns = {
@@ -98,6 +109,9 @@ class Measurements:
         }
         count = _check_shape(columns, name or "the data", pulses)
         names = tuple(map(str, columns.pop("labels", (f"row {i + 1}" for i in range(count)))))
+        if pulses is not None and "sent" in columns and not _is_a_tally(columns, pulses):
+            _check_digits(columns, pulses, name, names)
+            pulses = None
         rows: list[dict[str, Any]] = []
         for i, label in enumerate(names):
             try:
@@ -107,11 +121,16 @@ class Measurements:
                 raise InputError(f"{name + ', ' if name else ''}{label}: {error}") from None
         for key in COLUMNS:
             found = tuple(row[key] for row in rows) if key in rows[0] else None
-            self.__dict__[key] = None if key.endswith("margin") and not any(found or ()) else found
+            self.__dict__[key] = (
+                None if key.endswith(("margin", "rounding")) and not any(found or ()) else found
+            )
         self.__dict__.update(
             labels=names,
             warnings=tuple(map(str, checks.items("warnings", warnings, checks.MAX_POINTS))),
             name=name,
+            leaked_bits=None
+            if leaked_bits is None
+            else checks.real("leaked_bits", leaked_bits, 0, 1e19),
             run=None if run is None else str(run),
             distance_km=None if distance_km is None else checks.distance(distance_km),
             loss_db=None
@@ -123,15 +142,32 @@ class Measurements:
         """The row's intensity for each sender."""
         return tuple(column[row] for column in (self.intensity, self.intensity_b) if column)
 
+    def blur(self, row: int) -> float:
+        """How far the row's error rate may have been rounded."""
+        own = self.qber_rounding[row] if self.qber_rounding else 0.0
+        return own or half_last_digit(self.qber[row] or 0.0)
+
+    def qber_reach(self, row: int) -> float:
+        """Its margin. An asymptotic rate takes printed digits as exact, except those of a zero."""
+        margin = self.qber_margin[row] if self.qber_margin else 0.0
+        return margin or (self.blur(row) if self.qber[row] == 0 else 0.0)
+
+    def changed(self, **columns: Any) -> "Measurements":
+        """A copy with these columns in place of its own."""
+        given: dict[str, Any] = {x.name: getattr(self, x.name) for x in fields(Measurements)}
+        given.update({"gain": None} if self.sent else {}, **columns)
+        return Measurements(**given)
+
     def with_sent(self, factors: Sequence[float]) -> "Measurements":
         """A copy in which each row's `sent` is multiplied by its factor."""
         assert self.sent is not None
-        given: dict[str, Any] = {
-            spec.name: getattr(self, spec.name) for spec in fields(Measurements)
-        }
-        sent = [count * x for count, x in zip(self.sent, factors, strict=True)]
-        given.update(sent=sent, gain=None)
-        return Measurements(**given)
+        return self.changed(sent=[count * x for count, x in zip(self.sent, factors, strict=True)])
+
+    def with_intensity(self, old: float, new: float, margin: float) -> "Measurements":
+        """A copy in which the rows of one intensity have another, with this margin."""
+        pairs = zip(self.intensity, self.intensity_margin or [0.0] * len(self.gain), strict=True)
+        mus, margins = zip(*((new, margin) if x[0] == old else x for x in pairs), strict=True)
+        return self.changed(intensity=mus, intensity_margin=margins)
 
     def with_warnings(self, warnings: Sequence[str]) -> "Measurements":
         """A copy that also carries these."""
@@ -145,6 +181,8 @@ class Measurements:
         columns = {
             titles.get(k, k): getattr(self, k) for k in COLUMNS if getattr(self, k) is not None
         }
+        if self.leaked_bits is not None:
+            columns["leaked_bits"] = [self.leaked_bits] * len(self.gain)
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
@@ -176,6 +214,25 @@ def _check_shape(columns: dict[str, tuple[Any, ...]], name: str, pulses: float |
     return count
 
 
+def _is_a_tally(columns: dict[str, tuple[Any, ...]], pulses: float) -> bool:
+    """Whether `sent` is pulses x probability but for counting noise. That product is then used."""
+    pairs = zip(columns["sent"], columns["probability"], strict=True)
+    sizes = [(checks.real("sent", sent, 1, checks.MAX_COUNT), pulses * p) for sent, p in pairs]
+    return all(abs(sent - mean) <= 6 * math.sqrt(mean) for sent, mean in sizes)
+
+
+def _check_digits(
+    columns: dict[str, tuple[Any, ...]], pulses: float, name: str, labels: Sequence[str]
+) -> None:
+    """Otherwise the probabilities must be `sent` / pulses, rounded, and `sent` holds."""
+    for label, sent, p in zip(labels, columns["sent"], columns["probability"], strict=True):
+        if abs(sent - pulses * p) > pulses * half_last_digit(p) + 6 * math.sqrt(sent):
+            raise InputError(
+                f"{name + ', ' if name else ''}{label}: sent is {sent:g} but pulses x probability "
+                f"is {pulses * p:g}, beyond noise and rounding; remove the wrong one"
+            )
+
+
 def _check_new(rows: list[dict[str, Any]], names: Sequence[str]) -> None:
     keys = [
         (row.get("basis", "").casefold(), row["intensity"], row.get("intensity_b")) for row in rows
@@ -191,9 +248,23 @@ def _check_new(rows: list[dict[str, Any]], names: Sequence[str]) -> None:
         raise InputError(f"a basis takes at most {MOST_INTENSITIES} intensities")
 
 
+class Printed(float):
+    """A number as a table shows it, with half a unit of its last digit."""
+
+    half_digit: float
+
+    def __new__(cls, value: float, half_digit: float = 0.0) -> "Printed":
+        number = super().__new__(cls, value)
+        number.half_digit = half_digit
+        return number
+
+
 def half_last_digit(rate: float) -> float:
-    """How far a rate may have been rounded, by its shortest form. Zero is taken as exact."""
-    return 0.5 * 10.0 ** int(Decimal(repr(rate)).normalize().as_tuple().exponent) if rate else 0.0
+    """How far a rate may have been rounded: as printed, else by its shortest form, with 0 exact."""
+    if isinstance(rate, Printed):
+        return rate.half_digit
+    digits = Decimal(repr(float(rate))).normalize()
+    return 0.5 * 10.0 ** int(digits.as_tuple().exponent) if rate else 0.0
 
 
 def is_known(value: object) -> bool:
@@ -221,6 +292,7 @@ def _row(cells: dict[str, Any], pulses: float | None) -> dict[str, Any]:
         if key in cells:
             row[key] = checks.real(key, cells[key], 0, 1) if known(key) else 0.0
     row["qber"] = checks.real("qber", cells["qber"], 0, 1) if known("qber") else None
+    row["qber_rounding"] = _rounding(cells)
     if "detected" not in cells:
         return row | {"gain": checks.real("gain", cells["gain"], 0, 1)}
     if "sent" in cells:
@@ -230,7 +302,6 @@ def _row(cells: dict[str, Any], pulses: float | None) -> dict[str, Any]:
         row["sent"] = int(cells["sent"]) if sent.is_integer() else sent
     if pulses is not None:
         nominal = float(f"{pulses * cells['probability']:.15g}")
-        _match("sent", row.get("sent", nominal), nominal, "pulses x probability")
         row["sent"] = int(nominal) if nominal.is_integer() else nominal  # not a tally beside it
     detected = row["detected"] = checks.whole(
         "detected", cells["detected"], 0, math.floor(row["sent"])
@@ -247,6 +318,22 @@ def _row(cells: dict[str, Any], pulses: float | None) -> dict[str, Any]:
             _match("qber", row["qber"], counted, "errors / detected")
         row["qber"] = counted
     return row
+
+
+def _rounding(cells: dict[str, Any]) -> float:
+    """That of a row's error rate, where it matters and the number alone does not show it."""
+    rate, clicks = cells.get("qber"), cells.get("detected", cells.get("gain"))
+    if (
+        rate is None
+        or not (is_known(rate) and cells["intensity"] and clicks)
+        or is_known(cells.get("errors"))
+    ):
+        return 0.0
+    if is_known(stated := cells.get("qber_rounding")):
+        return checks.real("qber_rounding", stated, 0, 1)
+    shown = half_last_digit(rate)
+    matters = "detected" in cells or not rate
+    return shown if matters and not math.isclose(shown, half_last_digit(float(rate))) else 0.0
 
 
 def _match(name: str, stated: float, counted: float, formula: str) -> None:

@@ -7,7 +7,9 @@ from typing import NamedTuple
 from ..devices.full_table import FullTable, StateRow
 from ..devices.measurements import Measurements
 from ..errors import InputError
-from .measurements import Identity, values_of
+from .cells import values_of
+from .chances import of_the_run
+from .grouping import Identity
 from .tables import numbers
 from .tables import titles as spelling
 from .tables.sheet import BESIDE, Sheet
@@ -21,14 +23,23 @@ _BASES = {
     "X": {"X": "x0 x1 x+ x- + - plus minus", "DA": "d a"},
     "Y": {"Y": "y0 y1 y+ y-", "RL": "r l"},
 }
-_CROSS = ("cross", "crossclicks", "crossclick", "both", "botharms")
+_CROSS = ("coincidences", "cross", "crossclicks", "crossclick", "both", "botharms")
 _TITLES = {
     "state": "state alice alicestate statealice alicesstate prepared polarization polarisation",
     "bob": "bob detector bobdetector bobsdetector outcome boboutcome",
     "bob_key_share": "bobkeyshare",
 }
 _TITLE_OF = {word: key for key, words in _TITLES.items() for word in words.split()}
-_KEPT = ("intensity", "intensity_margin", "margin", "sent", "distance", "loss", "run")
+_KEPT = (
+    "intensity",
+    "intensity_margin",
+    "margin",
+    "sent",
+    "distance",
+    "loss",
+    "run",
+    "leaked_bits",
+)
 
 
 class _Name(NamedTuple):
@@ -50,6 +61,10 @@ def _word(text: str) -> str:
     word = re.sub(r"[\s_|<>\u27e9()'{}$]", "", numbers.tidy(text).replace("\u2212", "-"))
     bare = re.sub("^(n|clicks|counts|detector|det|bob)|(clicks|counts)$", "", word)
     return bare if bare in _NAMES or bare in _CROSS else word
+
+
+def state_named(text: str) -> _Name | None:
+    return _NAMES.get(_word(text))
 
 
 def as_full_table(sheet: Sheet) -> Sheet | None:
@@ -207,5 +222,12 @@ def run_of(sheet: Sheet, identity: Identity) -> FullTable:
         )
         for basis in bases
     )
-    like = Measurements([0], [0], [None], name=sheet.name, **identity._asdict())
+    like = Measurements(
+        [0],
+        [0],
+        [None],
+        name=sheet.name,
+        leaked_bits=of_the_run(sheet, sheet.find("leaked_bits")),
+        **identity._asdict(),
+    )
     return FullTable(list(rows.values()), counted is not None, names, _bob_key_share(sheet), like)

@@ -5,6 +5,7 @@ reported as ignored.
 """
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import InputError
@@ -17,7 +18,8 @@ from .vocabulary import BASES, ROW_NAMES
 
 _VALUES = ("gain", "qber", "sent", "detected", "errors", "probability")
 _COUNTS = ("sent", "detected", "errors", "probability")
-_MARGINS = ("intensity_margin", "gain_margin", "qber_margin")
+_MARGINS = ("intensity_margin", "gain_margin", "qber_margin", "qber_rounding")
+_OF_THE_RUN = ("share_of", "block_pulses", "leaked_bits")
 _RATE = r"qber|gain|\bber\b|error[ _-]?rate|^[qe][ _^]"
 _COUNT = r"^(n[ _]?)?(errors|detect(ed|ions)|clicks|sent)[ _-]"
 _NO_RIVAL = (
@@ -36,20 +38,29 @@ class Slot(NamedTuple):
 
 
 class Scheme(NamedTuple):
-    """The slots of each line, the column of bases, and those that tell runs apart."""
+    """The slots of each line, the column of bases, and those that tell runs apart.
+
+    `of_the_run` are the columns that describe a whole run, and `bit` tells a basis's states apart.
+    """
 
     slots: list[Slot]
     basis: Column | None
     identity: list[Column]
+    of_the_run: Sequence[Column] = ()
+    bit: Column | None = None
 
     @property
     def is_wide(self) -> bool:
         """Whether a line holds a decoy of its own, and so a whole run or a whole basis."""
         return any(slot.state != "signal" and "intensity" in slot.columns for slot in self.slots)
 
+    @property
+    def lacks_sent(self) -> bool:
+        return not any({"gain", "sent", "probability"} & set(x.columns) for x in self.slots)
+
     def used(self) -> list[Column]:
         values = [column for slot in self.slots for column in slot.columns.values()]
-        return [*values, *self.identity, *filter(None, [self.basis])]
+        return [*values, *self.identity, *self.of_the_run, *filter(None, [self.basis, self.bit])]
 
 
 def scheme_of(sheet: Sheet, with_pulses: bool) -> Scheme:
@@ -75,7 +86,8 @@ def scheme_of(sheet: Sheet, with_pulses: bool) -> Scheme:
     senders = sheet.find("intensity_a", columns), sheet.find("intensity_b", columns)
     if any(senders):
         slots = _with_senders(sheet, slots, *senders)
-    scheme = Scheme(slots, basis, identity)
+    own = [column for column in columns if column.key in _OF_THE_RUN]
+    scheme = Scheme(slots, basis, identity, own, sheet.find("bit"))
     _refuse_lookalikes(sheet, scheme)
     return scheme
 

@@ -1,28 +1,25 @@
 """The rows of one run, from its lines of a table."""
 
-from typing import Any, NamedTuple
+import itertools
+import math
+from typing import Any
 
 from .. import doubts
 from ..devices.bases import MIXED
-from ..devices.measurements import MOST_INTENSITIES, Measurements
+from ..devices.measurements import MOST_INTENSITIES, Measurements, half_last_digit
 from ..errors import InputError
+from . import chances, states
+from .cells import BOUNDS, COUNTS, values_of
+from .chances import Chances
+from .grouping import Identity
 from .layouts import Scheme, Slot
 from .tables import numbers
 from .tables.sheet import Sheet
-from .tables.titles import Column
-
-_COUNTS = ("sent", "detected", "errors")
 
 
-class Identity(NamedTuple):
-    """What tells a run from others."""
-
-    run: str | None
-    distance_km: float | None
-    loss_db: float | None
-
-
-def run_of(sheet: Sheet, scheme: Scheme, pulses: float | None, identity: Identity) -> Measurements:
+def run_of(
+    sheet: Sheet, scheme: Scheme, pulses: float | None, identity: Identity, given: Chances
+) -> Measurements:
     """Raises InputError, naming the line and column, for whatever is unreadable."""
     if (
         len(sheet.rows) > MOST_INTENSITIES
@@ -33,16 +30,22 @@ def run_of(sheet: Sheet, scheme: Scheme, pulses: float | None, identity: Identit
             sheet, scheme, [], f"one run has more than the limit of {MOST_INTENSITIES} rows"
         )
     rows = [row for slot in scheme.slots for row in _slot_rows(sheet, scheme, slot)]
-    rows = _without_copies(sheet, scheme, rows)
+    rows = _without_copies(sheet, scheme, states.merged(sheet, rows) if scheme.bit else rows)
     if not rows:
         raise InputError(f"{sheet.name}, {sheet.noun} {sheet.rows[0][0]}: the values are missing")
+    if scheme.lacks_sent:
+        chances.add_sent(sheet, rows, pulses, given)
+        pulses = None
     if any("detected" in row for row in rows) and not all("detected" in row for row in rows):
         rows = _as_gains(sheet, rows, pulses)
         pulses = None
-    keys = dict.fromkeys(key for row in rows for key in row if key not in ("line", "slot"))
+    keys = dict.fromkeys(key for row in rows for key in row if key not in ("line", "slot", "bit"))
     columns: dict[str, Any] = {key: [row.get(key) for row in rows] for key in keys}
     columns.setdefault("qber", [None] * len(rows))
+    columns["leaked_bits"] = chances.of_the_run(sheet, sheet.find("leaked_bits"))
     data = Measurements(**columns, pulses=pulses, name=sheet.name, **identity._asdict())
+    if pulses and "sent" not in columns:
+        _doubt_probabilities(sheet, rows)
     for row, rate in zip(rows, data.qber, strict=True):
         if rate and "qber" in row["slot"].columns:
             _doubt_scale(sheet, row, rate, row["intensity"] == max(data.intensity))
@@ -51,7 +54,7 @@ def run_of(sheet: Sheet, scheme: Scheme, pulses: float | None, identity: Identit
 
 def _slot_rows(sheet: Sheet, scheme: Scheme, slot: Slot) -> list[dict[str, Any]]:
     """A row for each line. Where a line has several slots, one may be left empty."""
-    measured = [column for key, column in slot.columns.items() if key in ("gain", "qber", *_COUNTS)]
+    measured = [column for key, column in slot.columns.items() if key in ("gain", "qber", *COUNTS)]
     if len(scheme.slots) > 1:
         kept = [
             row
@@ -73,11 +76,13 @@ def _slot_rows(sheet: Sheet, scheme: Scheme, slot: Slot) -> list[dict[str, Any]]
         names = sheet.cells(scheme.basis) if scheme.basis else [_basis_name(slot.basis)] * len(rows)
         for row, name in zip(rows, names, strict=True):
             row["basis"] = name
+    for row, bit in zip(rows, sheet.cells(scheme.bit) if scheme.bit else (), strict=False):
+        row["bit"] = bit
     for key, column in slot.columns.items():
         for row, (value, margin) in zip(
             rows, values_of(sheet, key, column, "detected" in slot.columns), strict=True
         ):
-            if key.endswith("_margin"):
+            if key.endswith(BOUNDS):
                 relative = key == "intensity_margin" and column.unit == "%"
                 row[key] = max(
                     row.get(key, 0), (value or 0) * (row["intensity"] if relative else 1)
@@ -92,56 +97,6 @@ def _slot_rows(sheet: Sheet, scheme: Scheme, slot: Slot) -> list[dict[str, Any]]
 
 def _basis_name(suffix: str) -> str:
     return suffix.upper() if len(suffix) < 3 else suffix
-
-
-def values_of(
-    sheet: Sheet, key: str, column: Column, counted: bool
-) -> list[tuple[float | None, float]]:
-    """Each cell's value and margin."""
-    count, rate = key in _COUNTS, key in ("gain", "qber", "probability") or key.endswith("_margin")
-    optional = key in ("qber", "errors") or key.endswith("_margin") or (key == "gain" and counted)
-    margins = key in ("intensity", "intensity_b", "gain", "qber")
-    cells = list(
-        sheet.read(column, ("%",) if rate else (), count=count, optional=optional, margins=margins)
-    )
-    if column.power > 0 and rate:
-        cells = _divided(sheet, column, cells)
-    percents = any(number and number.unit for _, number in cells)
-    values: list[tuple[float | None, float]] = []
-    for line, number in cells:
-        if number is None:
-            values.append((None, 0))
-        elif count and number.value != number.value.to_integral_value():
-            hint = "; call the column qber if it holds rates" if key == "errors" else ""
-            raise sheet.error(line, column, f"{float(number.value):g} is not a whole count{hint}")
-        elif rate and not number.unit and (number.value > 1 or (percents and number.value)):
-            value = f"{float(number.value):g}"
-            problem = f"{value} has no unit; write {value}%, put (%) in the title, or use fractions"
-            raise sheet.error(line, column, problem)
-        elif number.unit and key == "intensity_margin" and column.unit != "%":
-            raise sheet.error(
-                line, column, "put (%) in the title if these are shares of the intensity"
-            )
-        else:
-            scaled, margin = (
-                x.scaleb(-2 * bool(number.unit)) for x in (number.value, number.margin)
-            )
-            values.append((int(scaled) if count else float(scaled), float(margin)))
-    return values
-
-
-def _divided(
-    sheet: Sheet, column: Column, cells: list[tuple[int, numbers.Number | None]]
-) -> list[tuple[int, numbers.Number | None]]:
-    """Under "gain x 1e3" stand gains that were multiplied, unless the other reading is possible."""
-    if all(number is None or number.value <= 1 for _, number in cells):
-        problem = "its scale could multiply the values or divide them; write them out"
-        raise sheet.error(sheet.header_line, column, problem)
-    back = -2 * column.power
-    return [
-        (line, n and n._replace(value=n.value.scaleb(back), margin=n.margin.scaleb(back)))
-        for line, n in cells
-    ]
 
 
 def _without_copies(
@@ -186,9 +141,7 @@ def _as_gains(
     doubts.warn(message)
     found = []
     for row in rows:
-        counts = {
-            key: [row[key]] for key in (*_COUNTS, "probability", "qber", "gain") if key in row
-        }
+        counts = {key: [row[key]] for key in (*COUNTS, "probability", "qber", "gain") if key in row}
         if "detected" in row:
             given: dict[str, Any] = {"qber": [None]} | counts
             one = Measurements([1], **given, pulses=pulses, labels=[row["labels"]], name=sheet.name)
@@ -198,6 +151,22 @@ def _as_gains(
             }
         found.append(row)
     return found
+
+
+def _doubt_probabilities(sheet: Sheet, rows: list[dict[str, Any]]) -> None:
+    """Joint chances that would be products of a basis's and an intensity's, but for rounding."""
+    cells = {(row.get("basis"), row["intensity"]): row for row in rows}
+    for ((a, mu), first), ((b, nu), last) in itertools.combinations(cells.items(), 2):
+        if a != b and mu != nu and (a, nu) in cells and (b, mu) in cells:
+            p = [x["probability"] for x in (first, last, cells[a, nu], cells[b, mu])]
+            off = abs(math.log(p[0] * p[1] / (p[2] * p[3])))
+            if 1e-4 < off <= 1.1 * sum(half_last_digit(x) / x for x in p):
+                doubt = (
+                    "these look rounded, but are taken as exact, so THE KEY MAY BE TOO HIGH; give "
+                    "all their digits, or sent"
+                )
+                sheet.warn(first["line"], first["slot"].columns["probability"], doubt)
+                return
 
 
 def _doubt_scale(sheet: Sheet, row: dict[str, Any], rate: float, strongest: bool) -> None:

@@ -4,7 +4,6 @@ import itertools
 import math
 import numbers as kinds
 import os
-import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
@@ -12,24 +11,31 @@ from .. import checks, doubts
 from ..devices import bases
 from ..devices.measurements import Measurements, is_known
 from ..errors import InputError
-from . import full_table, layouts, measurements
+from . import derived, full_table, grouping, layouts, measurements, notation, states
+from .chances import NO_CHANCES, Chances
+from .grouping import Identity
 from .layouts import Scheme
-from .measurements import Identity
-from .tables import numbers, titles
+from .tables import titles
 from .tables.sheet import Sheet
-from .tables.table import read_table
-from .tables.titles import Column
-from .tables.workbook import RECALCULATE, UNCALCULATED, Row, number_text
+from .tables.table import Layout, read_table
+from .tables.workbook import Row, number_text
 from .text import PathLike, name_of
-from .vocabulary import LAYOUT, OF_A_ROW
+from .vocabulary import meaning
 
 Data: TypeAlias = PathLike | Measurements | Mapping[str, Any] | list[Any]
+LAYOUT = Layout(
+    meaning=meaning,
+    is_header=lambda keys: (
+        bool(keys & {"intensity", "intensity_a"})
+        and bool(keys & {"gain", "sent", "detected", "key_0", "right_clicks"})
+    ),
+    hint="intensit|mu|\u03bc|photon|mpn|sig",
+    lacking="intensity and gain columns",
+    expected="intensity, then gain or sent and detected, then qber or errors",
+    most_rows=10_000,
+    respelled=notation.respelled,
+)
 Columns: TypeAlias = Mapping[str, str] | None
-_UNITS: dict[str, dict[str, float]] = {
-    "distance": {"": 1, "km": 1, "m": 1e-3},
-    "loss": {"": 1, "db": 1},
-}
-_OF_A_RUN = r"\brun|_run|distance|\bkm\b|_km|loss|experiment|set ?up"
 
 
 class Unreadable(NamedTuple):
@@ -81,10 +87,12 @@ def runs_of(
     senders: int = 1,
     spare_pulses: bool = False,
     columns: Columns = None,
+    chances: Chances = NO_CHANCES,
 ) -> list[Measurements | Unreadable]:
     """Each run of the data, of which some may be unreadable.
 
-    `senders` is 2 for MDI-QKD. With `spare_pulses`, a table need not use `pulses`.
+    `senders` is 2 for MDI-QKD. With `spare_pulses`, a table need not use `pulses`. The
+    `chances` give `sent` to a table that lacks it.
     """
     given: Any = [data] if isinstance(data, Measurements) else data
     if (
@@ -94,9 +102,10 @@ def runs_of(
     ):
         if pulses is not None and not spare_pulses:
             raise InputError("pulses is for a table of probabilities; give it to Measurements")
+        chances.refuse_if_given()
         runs = list(checks.items("data", given, checks.MAX_RUNS))
     else:
-        runs = _read(given, pulses, spare_pulses, columns)
+        runs = _read(given, pulses, spare_pulses, columns, chances)
     for run in runs:
         if isinstance(run, Measurements) and (run.intensity_b is None) != (senders == 1):
             problem = (
@@ -111,7 +120,11 @@ def runs_of(
 
 
 def _read(
-    data: Data, pulses: float | None, spare_pulses: bool, columns: Columns
+    data: Data,
+    pulses: float | None,
+    spare_pulses: bool,
+    columns: Columns,
+    chances: Chances = NO_CHANCES,
 ) -> list[Measurements | Unreadable]:
     """Each run carries the warnings about the whole table, and those about its own rows."""
     with doubts.keeping() as shared:
@@ -124,13 +137,15 @@ def _read(
             sheet, scheme, parts = full, None, _full_runs(full, None if spare_pulses else pulses)
         else:
             scheme, pulses, parts = _runs(sheet, pulses, spare_pulses)
+    if not (scheme and scheme.lacks_sent):
+        chances.refuse_if_given()
     runs: list[Measurements | Unreadable] = []
     for identity, rows in parts:
         try:
             with doubts.keeping() as own:
                 part = sheet.part(rows)
                 run = (
-                    measurements.run_of(part, scheme, pulses, identity)
+                    measurements.run_of(part, scheme, pulses, identity, chances)
                     if scheme
                     else full_table.run_of(part, identity)
                 )
@@ -157,7 +172,9 @@ def _in_memory(data: Any, declared: Columns) -> Sheet:
     count = len(checks.items(columns[0].title, data[names[columns[0].place]], LAYOUT.most_rows))
     cells = []
     for place, name in enumerate(names):
-        known = any(c.place == place and c.key not in ("run", "label", *_UNITS) for c in columns)
+        known = any(
+            c.place == place and c.key not in ("run", "label", "distance", "loss") for c in columns
+        )
         is_list = known or (hasattr(data[name], "__len__") and not isinstance(data[name], str))
         cells.append(
             checks.items(str(name), data[name], LAYOUT.most_rows)
@@ -183,8 +200,10 @@ def _runs(
     sheet: Sheet, pulses: float | None, spare_pulses: bool
 ) -> tuple[Scheme, float | None, list[tuple[Identity, list[Row]]]]:
     """The table's scheme, the pulses if it uses them, and what names each run with its lines."""
+    derived.with_counts(sheet)
+    states.add_bits(sheet)
     scheme = layouts.scheme_of(sheet, pulses is not None)
-    if not any("probability" in slot.columns for slot in scheme.slots):
+    if not scheme.lacks_sent and not any("probability" in slot.columns for slot in scheme.slots):
         if pulses is not None and not spare_pulses:
             raise InputError(
                 f"pulses is for a column of probabilities; {sheet.name or 'the data'} has none"
@@ -192,12 +211,13 @@ def _runs(
         pulses = None
     headings = [c for c in scheme.identity if not c.title and layouts.names_rows(sheet, c)]
     scheme = scheme._replace(
-        identity=[c for c in scheme.identity if not _is_of_a_row(sheet, scheme, c)]
+        identity=[c for c in scheme.identity if not grouping.is_of_a_row(sheet, scheme, c)]
     )
     for column in filter(None, [scheme.basis]):
-        _fill_down(sheet, column)
+        grouping.fill_down(sheet, column)
+    scheme = scheme._replace(identity=scheme.identity + grouping.timestamps(sheet, scheme))
     runs = []
-    for identity, rows in _grouped(sheet, scheme.identity):
+    for identity, rows in grouping.grouped(sheet, scheme.identity):
         if (
             scheme.is_wide and len(rows) > 1 and scheme.basis is None
         ):  # each line is a run by itself
@@ -208,9 +228,9 @@ def _runs(
                 (identity._replace(run=name), [row]) for name, row in zip(names, rows, strict=True)
             ]
         else:
-            _refuse_hidden_runs(sheet.part(rows), scheme)
+            grouping.refuse_hidden_runs(sheet.part(rows), scheme)
             runs.append((identity, rows))
-    _check_count(sheet, len(runs))
+    grouping.check_count(sheet, len(runs))
 
     if (
         len(runs) > 1
@@ -230,112 +250,8 @@ def _full_runs(sheet: Sheet, pulses: float | None) -> list[tuple[Identity, list[
         raise InputError(
             f"pulses is for a column of probabilities; {sheet.name or 'the data'} has none"
         )
-    runs = _grouped(sheet, [c for c in sheet.columns if c.key in ("distance", "loss", "run")])
-    _check_count(sheet, len(runs))
+    runs = grouping.grouped(
+        sheet, [c for c in sheet.columns if c.key in ("distance", "loss", "run")]
+    )
+    grouping.check_count(sheet, len(runs))
     return runs
-
-
-def _check_count(sheet: Sheet, runs: int) -> None:
-    if runs > checks.MAX_RUNS:
-        raise InputError(
-            f"{sheet.name or 'the data'} has more than the limit of {checks.MAX_RUNS} runs"
-        )
-
-
-def _grouped(sheet: Sheet, columns: list[Column]) -> list[tuple[Identity, list[Row]]]:
-    """The lines that agree in these columns."""
-    for column in columns:
-        _fill_down(sheet, column)
-    groups: dict[tuple[object, ...], tuple[Identity, list[Row]]] = {}
-    for row, identity in zip(sheet.rows, _identities(sheet, columns), strict=True):
-        key = (*identity[1:], (identity.run or "").casefold())
-        groups.setdefault(key, (identity, []))[1].append(row)
-    return list(groups.values())
-
-
-def _is_of_a_row(sheet: Sheet, scheme: Scheme, column: Column) -> bool:
-    """Whether a column names or describes single rows, and not runs."""
-    cells, intensity = sheet.cells(column), scheme.slots[0].columns.get("intensity")
-    if layouts.names_rows(sheet, column):
-        return True
-    if (
-        scheme.is_wide
-        or intensity is None
-        or not (OF_A_ROW.match(numbers.tidy(column.title)) or not column.title)
-    ):
-        return False
-    # So it is if each row has its own, and the other columns already tell all the rows apart.
-    others = [
-        c
-        for c in (
-            intensity,
-            scheme.slots[0].columns.get("intensity_b"),
-            scheme.basis,
-            *scheme.identity,
-        )
-        if c and c != column
-    ]
-    rows = list(zip(*map(sheet.cells, others), strict=True))
-    states = set(zip(sheet.cells(intensity), cells, strict=True))
-    own = len(set(cells)) in (
-        len(cells),
-        len(states) * (len(states) == len(set(sheet.cells(intensity)))),
-    )
-    return (
-        len(set(rows)) == len(rows) > 1
-        and own
-        and not any(re.search(r"\d ?(km|db)$", x.lower()) and not column.title for x in cells)
-    )
-
-
-def _fill_down(sheet: Sheet, column: Column) -> None:
-    """An empty cell says the same as the one before, as under a heading."""
-    last, told = "", False
-    for line, cells in sheet.rows:
-        cell = cells[column.place].strip()
-        if cell == UNCALCULATED or not (cell or last):
-            raise sheet.error(line, column, RECALCULATE if cell else "the value is missing")
-        if not cell and not told:
-            told = True
-            sheet.warn(
-                line, column, f"this and other empty cells are read as the one before, {last!r}"
-            )
-        cells[column.place] = last = cell or last
-
-
-def _identities(sheet: Sheet, columns: list[Column]) -> list[Identity]:
-    """Each row's run, distance and loss. What is not a number is part of the run's name."""
-    found = []
-    for _, cells in sheet.rows:
-        names, values = [], {}
-        for column in columns:
-            cell = cells[column.place].strip()
-            text, unit = re.fullmatch(r"(.*?) ?(km|m|db|)", numbers.tidy(cell)).groups()  # type: ignore[union-attr]
-            unit = unit or column.unit
-            key = column.key if column.title else {"km": "distance", "db": "loss"}.get(unit, "")
-            size = numbers.size_of(text, sheet.mark) if unit in _UNITS.get(key, ()) else None
-            limit = checks.MAX_DISTANCE_KM if key == "distance" else checks.MAX_LOSS_DB
-            if (
-                size is not None
-                and 0 <= (size := size * 10**column.power * _UNITS[key][unit]) <= limit
-            ):
-                values[key] = size
-            else:
-                names.append(cell)
-        found.append(Identity(", ".join(names) or None, values.get("distance"), values.get("loss")))
-    return found
-
-
-def _refuse_hidden_runs(sheet: Sheet, scheme: Scheme) -> None:
-    """Refuses an unknown column that seems to say that these rows are not of one run."""
-    for column in sheet.others(scheme.used()):
-        values, title = (
-            {numbers.tidy(cell) for cell in sheet.cells(column)} - {""},
-            numbers.tidy(column.title),
-        )
-        if re.search(_OF_A_RUN, title) and len(values) > 1 and not re.search("time|count", title):
-            problem = (
-                "it varies, and may tell runs apart; call it run, distance_km or loss_db, or "
-                "remove it"
-            )
-            raise sheet.error(sheet.header_line, column, problem)

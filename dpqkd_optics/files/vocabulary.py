@@ -2,7 +2,6 @@
 
 import re
 
-from .tables.table import Layout
 from .tables.titles import Meaning
 
 _SPELLINGS = {
@@ -15,6 +14,8 @@ _SPELLINGS = {
     "pulsesdetected detectedcounts",
     "errors": "error errorcount errorcounts nerrors nerr numerrors errorclicks biterrors wrong",
     "probability": "prob jointprobability rowprobability",
+    "right_clicks": "",
+    "share_of": "",
 }
 _UNQUALIFIED = {
     "intensity_a": "mua \u03bca intensitya mualice \u03bcalice intensityalice aliceintensity",
@@ -26,6 +27,10 @@ _UNQUALIFIED = {
     "configuration config link channel",
     "label": "name id tag sample",
     "margin": "uncertainty",
+    "qber_rounding": "",
+    "block_pulses": "",
+    "run_seconds": "",
+    "leaked_bits": "leak leaked leakec leakbits lambdaec \u03bbec ecleak bitsleaked",
     "key_0": "",  # the first of a full table's columns of clicks
 }
 # Titles that as often describe one row of a run, such as the attenuator that sets its intensity.
@@ -88,16 +93,3 @@ def meaning(word: str) -> Meaning | None:
     ):
         return None
     return Meaning(key + "_margin" * bool(match["margin"]), state, "".join(bases))
-
-
-LAYOUT = Layout(
-    meaning=meaning,
-    is_header=lambda keys: (
-        bool(keys & {"intensity", "intensity_a"})
-        and bool(keys & {"gain", "sent", "detected", "key_0"})
-    ),
-    hint="intensit|mu|\u03bc|photon|mpn|sig",
-    lacking="intensity and gain columns",
-    expected="intensity, then gain or sent and detected, then qber or errors",
-    most_rows=10_000,
-)

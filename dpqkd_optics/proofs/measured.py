@@ -10,7 +10,7 @@ from ..devices.bases import Roles
 from ..devices.events import BASES, KEY, Events, Line, span_of
 from ..devices.evidence import Evidence
 from ..devices.full_table import FullTable
-from ..devices.measurements import Measurements, half_last_digit
+from ..devices.measurements import Measurements
 from ..devices.modulators import pm2_errors
 from ..devices.protocol import Protocol
 from ..errors import InputError
@@ -40,7 +40,7 @@ def evidence_of(task: Task[Any], run: Run, data: Measurements) -> Evidence:
         roles = bases.roles_of(data, run.key_basis)
         data = _by_both_sides(task, data, roles)
         roles = roles.swapped() if task.basis is Basis.SECOND else roles
-    _check_devices(task, data, roles)
+    _check_devices(task, data := _with_shared_margins(data), roles)
     order = bases.signal_first(data, roles, run.mus)
     ends = intervals.gain_ends(data, chance)
     dark = [line for line, mu in enumerate(data.intensity) if not mu and roles.bases[line] in BASES]
@@ -198,21 +198,28 @@ def _counts(data: Measurements, line: int, basis: str) -> tuple[float, float, fl
         return sent, clicks, float(count or 0), 0.0
     if rate is None:
         return sent, clicks, math.nan, 0.0
-    blur = 0.0 if basis == "key" else half_last_digit(rate)  # the key's only forecast the leak
+    blur = 0.0 if basis == "key" and rate else data.blur(line)  # the key's only forecast the leak
     most = min(float(math.ceil((rate + blur) * clicks - 1e-6)), clicks)
     return sent, clicks, most, most - max(math.floor((rate - blur) * clicks), 0)
 
 
 def _coarse_rates(data: Measurements, lines: Sequence[Line]) -> tuple[str, ...]:
-    rates = {
-        x.place: data.qber[x.place] for x in lines if x.doubt and x.mus[0] and x.basis != "key"
-    }
+    blurred = {x.place for x in lines if x.mus[0] and (x.doubt or data.qber[x.place] == 0)}
     return tuple(
         f"{bases.place(data)}{data.labels[i]}: the error rate {rate:g} is taken as up to "
-        f"{rate + half_last_digit(rate):g}, by its digits; give the count of errors"
-        for i, rate in sorted(rates.items())
-        if rate and half_last_digit(rate) > 0.02 * rate
+        f"{rate + data.blur(i):g}, by its digits; give the count of errors"
+        for i in sorted(blurred)
+        if data.blur(i) > 0.02 * (rate := data.qber[i] or 0.0)
     )
+
+
+def _with_shared_margins(data: Measurements) -> Measurements:
+    """An intensity is one setting, so its margin also holds in the rows that state none."""
+    if data.intensity_margin is None or data.intensity_b:
+        return data
+    pairs = list(zip(data.intensity, data.intensity_margin, strict=True))
+    margins = tuple(own or max(x for nu, x in pairs if nu == mu) for mu, own in pairs)
+    return data if margins == data.intensity_margin else data.changed(intensity_margin=margins)
 
 
 def _protocol(events: Events, sender: int) -> Protocol:

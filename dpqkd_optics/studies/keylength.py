@@ -16,6 +16,7 @@ from ..devices.protocol import Decoys, protocol_of
 from ..devices.receiver import Receiver, receiver_of
 from ..devices.source import Source, sources_of
 from ..errors import InputError
+from ..files.chances import Chances
 from ..files.runs import Columns, Data, runs_of
 from ..parallel import Progress, Runner, Workers
 from ..proofs import plans
@@ -171,6 +172,7 @@ def key_length(
         mu, decoys: The intensities, optimised unless given. "auto" is a weak decoy and the vacuum,
             and "one" a single decoy.
         shares: The chance of the signal, then of each decoy. Optimised unless given.
+            For counts with no `sent`, they, `key_basis_share` and `pulses` give it.
         test_shares: The same in the test basis. They are `shares` if those alone are given.
         key_basis_share: Alice's chance of the key basis, and Bob's unless the receiver has one.
             Both are optimised unless given.
@@ -250,9 +252,10 @@ def key_length(
             "mu": mu,
             "decoys": chosen,
         }
-        of_a_link |= {"shares": shares, "key_basis_share": key_basis_share}
-        of_a_link |= {"mismatched": mismatched or None, "test_shares": test_shares}
-        checks.absent(of_a_link, "a link; a run's counts already state it")
+        checks.absent(
+            of_a_link | {"mismatched": mismatched or None},
+            "a link; a run's counts already state it",
+        )
         size = None if pulses is None else checks.pulses(checks.single("pulses", pulses, "a link"))
         basis, name = basis_of_a_run(key_basis)
         if leaked_bits is not None:
@@ -260,7 +263,8 @@ def key_length(
             leak, other_leak = (
                 checks.real("leaked_bits", x, 0, 1e19) for x in (given[0], given[-1])
             )
-        runs = runs_of(counts, size, spare_pulses=True, columns=columns)
+        chances = Chances(shares, test_shares, key_basis_share, bob.bob_key_share, name)
+        runs = runs_of(counts, size, spare_pulses=True, columns=columns, chances=chances)
         if len(runs) > 1 and leak is not None:
             raise InputError(f"leaked_bits is that of one run; the counts have {len(runs)}")
         block = Block(size or 0, secrecy, correctness, f, leak, is_forecast=False)

@@ -58,7 +58,7 @@ def test_errors_of_a_sample_are_refused_in_any_language(saved, title):
 def test_error_bars_are_not_errors(saved, sigmas):
     lines = [f"{b},{mu},{sent},{n},{round(sigmas * n**0.5)}" for b, mu, sent, n, _ in ROWS]
     path = saved("\n".join(["basis,mu,sent,counts,error", *lines]))
-    with pytest.raises(dp.InputError, match="square root of the clicks.*Is that meant"):
+    with pytest.raises(dp.InputError, match=r"square root of the clicks.*Is that meant"):
         dp.read_measurements(path)
     assert dp.read_measurements(path, columns={"error": "errors"}).errors[0] > 1800
 

@@ -27,6 +27,11 @@ class Number(NamedTuple):
     unit: str
     margin: Decimal = Decimal(0)
 
+    @property
+    def half_digit(self) -> Decimal:
+        """Half a unit of the last digit shown. The parser has put one zero after it."""
+        return Decimal(5).scaleb(int(self.value.as_tuple().exponent))
+
 
 def tidy(text: str) -> str:
     """Lower case, with typographic signs and spaces made plain and a spreadsheet's quoting off."""

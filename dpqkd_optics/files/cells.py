@@ -1,0 +1,83 @@
+"""The cells of a table of measurements as counts, rates and intensities."""
+
+import re
+
+from ..devices.measurements import Printed
+from .tables import numbers
+from .tables.sheet import Sheet
+from .tables.titles import Column
+
+COUNTS = ("sent", "detected", "errors")
+BOUNDS = ("_margin", "_rounding")
+
+
+def values_of(
+    sheet: Sheet, key: str, column: Column, counted: bool
+) -> list[tuple[float | None, float]]:
+    """Each cell's value and margin."""
+    count, rate = key in COUNTS, key in ("gain", "qber", "probability") or key.endswith(BOUNDS)
+    optional = key in ("qber", "errors") or key.endswith(BOUNDS) or (key == "gain" and counted)
+    margins = key in ("intensity", "intensity_b", "gain", "qber")
+    cells = list(
+        sheet.read(column, ("%",) if rate else (), count=count, optional=optional, margins=margins)
+    )
+    if column.power > 0 and rate:
+        cells = _divided(sheet, column, cells)
+    percents = any(number and number.unit for _, number in cells)
+    values: list[tuple[float | None, float]] = []
+    for line, number in cells:
+        if number is None:
+            values.append((None, 0))
+        elif count and number.value != number.value.to_integral_value():
+            hint = "; call the column qber if it holds rates" if key == "errors" else ""
+            raise sheet.error(line, column, f"{float(number.value):g} is not a whole count{hint}")
+        elif rate and not number.unit and (number.value > 1 or (percents and number.value)):
+            value = f"{float(number.value):g}"
+            problem = f"{value} has no unit; write {value}%, put (%) in the title, or use fractions"
+            raise sheet.error(line, column, problem)
+        elif number.unit and key == "intensity_margin" and column.unit != "%":
+            raise sheet.error(
+                line, column, "put (%) in the title if these are shares of the intensity"
+            )
+        else:
+            scaled, margin = (
+                x.scaleb(-2 * bool(number.unit)) for x in (number.value, number.margin)
+            )
+            values.append((int(scaled) if count else float(scaled), float(margin)))
+    if key in ("qber", "probability") and not _is_computed(sheet):
+        digits = _half_digits([number for _, number in cells])
+        return [
+            (x if x is None else Printed(x, half), margin)
+            for (x, margin), half in zip(values, digits, strict=True)
+        ]
+    return values
+
+
+def _is_computed(sheet: Sheet) -> bool:
+    """Whether a program gave all the digits of its numbers, so that a 0.0 among them is exact."""
+    rates = (x for x in sheet.columns if x.key in ("gain", "qber"))
+    cells = (cell for column in rates for cell in sheet.cells(column))
+    return sheet.noun == "row" or any(re.search(r"[1-9][.,]?\d{11}", cell) for cell in cells)
+
+
+def _half_digits(cells: list[numbers.Number | None]) -> list[float]:
+    """A spreadsheet shows 0.000 as a bare 0, which so has the digits of its column's others."""
+    halves = [float(n.half_digit.scaleb(-2 * bool(n.unit))) if n else 0.0 for n in cells]
+    others = [
+        half for n, half in zip(cells, halves, strict=True) if n and n.value > 0 and half < 0.05
+    ]
+    return [half if half < 0.5 else max(others, default=0.005) for half in halves]
+
+
+def _divided(
+    sheet: Sheet, column: Column, cells: list[tuple[int, numbers.Number | None]]
+) -> list[tuple[int, numbers.Number | None]]:
+    """Under "gain x 1e3" stand gains that were multiplied, unless the other reading is possible."""
+    if all(number is None or number.value <= 1 for _, number in cells):
+        problem = "its scale could multiply the values or divide them; write them out"
+        raise sheet.error(sheet.header_line, column, problem)
+    back = -2 * column.power
+    return [
+        (line, n and n._replace(value=n.value.scaleb(back), margin=n.margin.scaleb(back)))
+        for line, n in cells
+    ]

@@ -1,0 +1,157 @@
+"""Which lines of a table make one run, and what the run is called."""
+
+import re
+from typing import NamedTuple
+
+from .. import checks
+from ..errors import InputError
+from . import layouts
+from .layouts import Scheme
+from .tables import numbers
+from .tables.sheet import Sheet
+from .tables.titles import Column
+from .tables.workbook import RECALCULATE, UNCALCULATED, Row
+from .vocabulary import OF_A_ROW
+
+_UNITS: dict[str, dict[str, float]] = {
+    "distance": {"": 1, "km": 1, "m": 1e-3},
+    "loss": {"": 1, "db": 1},
+}
+_OF_A_RUN = r"\brun|_run|distance|\bkm\b|_km|loss|experiment|set ?up"
+_TIME = re.compile(r"time|date|stamp|start|utc|epoch|^t\b")
+_MOMENT = re.compile(r".*\d(:\d\d|[-/.]\d\d?[-/.]\d).*")
+
+
+class Identity(NamedTuple):
+    """What tells a run from others."""
+
+    run: str | None
+    distance_km: float | None
+    loss_db: float | None
+
+
+def check_count(sheet: Sheet, runs: int) -> None:
+    if runs > checks.MAX_RUNS:
+        raise InputError(
+            f"{sheet.name or 'the data'} has more than the limit of {checks.MAX_RUNS} runs"
+        )
+
+
+def grouped(sheet: Sheet, columns: list[Column]) -> list[tuple[Identity, list[Row]]]:
+    """The lines that agree in these columns."""
+    for column in columns:
+        fill_down(sheet, column)
+    groups: dict[tuple[object, ...], tuple[Identity, list[Row]]] = {}
+    for row, identity in zip(sheet.rows, _identities(sheet, columns), strict=True):
+        key = (*identity[1:], (identity.run or "").casefold())
+        groups.setdefault(key, (identity, []))[1].append(row)
+    return list(groups.values())
+
+
+def is_of_a_row(sheet: Sheet, scheme: Scheme, column: Column) -> bool:
+    """Whether a column names or describes single rows, and not runs."""
+    cells, intensity = sheet.cells(column), scheme.slots[0].columns.get("intensity")
+    if layouts.names_rows(sheet, column):
+        return True
+    if (
+        scheme.is_wide
+        or intensity is None
+        or not (OF_A_ROW.match(numbers.tidy(column.title)) or not column.title)
+    ):
+        return False
+    # So it is if each row has its own, and the other columns already tell all the rows apart.
+    others = [
+        c
+        for c in (
+            intensity,
+            scheme.slots[0].columns.get("intensity_b"),
+            scheme.basis,
+            *scheme.identity,
+        )
+        if c and c != column
+    ]
+    rows = list(zip(*map(sheet.cells, others), strict=True))
+    states = set(zip(sheet.cells(intensity), cells, strict=True))
+    own = len(set(cells)) in (
+        len(cells),
+        len(states) * (len(states) == len(set(sheet.cells(intensity)))),
+    )
+    return (
+        len(set(rows)) == len(rows) > 1
+        and own
+        and not any(re.search(r"\d ?(km|db)$", x.lower()) and not column.title for x in cells)
+    )
+
+
+def fill_down(sheet: Sheet, column: Column) -> None:
+    """An empty cell says the same as the one before, as under a heading."""
+    last, told = "", False
+    for line, cells in sheet.rows:
+        cell = cells[column.place].strip()
+        if cell == UNCALCULATED or not (cell or last):
+            raise sheet.error(line, column, RECALCULATE if cell else "the value is missing")
+        if not cell and not told:
+            told = True
+            sheet.warn(
+                line, column, f"this and other empty cells are read as the one before, {last!r}"
+            )
+        cells[column.place] = last = cell or last
+
+
+def _identities(sheet: Sheet, columns: list[Column]) -> list[Identity]:
+    """Each row's run, distance and loss. What is not a number is part of the run's name."""
+    found = []
+    for _, cells in sheet.rows:
+        names, values = [], {}
+        for column in columns:
+            cell = cells[column.place].strip()
+            text, unit = re.fullmatch(r"(.*?) ?(km|m|db|)", numbers.tidy(cell)).groups()  # type: ignore[union-attr]
+            unit = unit or column.unit
+            key = column.key if column.title else {"km": "distance", "db": "loss"}.get(unit, "")
+            size = numbers.size_of(text, sheet.mark) if unit in _UNITS.get(key, ()) else None
+            limit = checks.MAX_DISTANCE_KM if key == "distance" else checks.MAX_LOSS_DB
+            if (
+                size is not None
+                and 0 <= (size := size * 10**column.power * _UNITS[key][unit]) <= limit
+            ):
+                values[key] = size
+            else:
+                names.append(cell)
+        found.append(Identity(", ".join(names) or None, values.get("distance"), values.get("loss")))
+    return found
+
+
+def refuse_hidden_runs(sheet: Sheet, scheme: Scheme) -> None:
+    """Refuses an unknown column that seems to say that these rows are not of one run."""
+    for column in sheet.others(scheme.used()):
+        values, title = (
+            {numbers.tidy(cell) for cell in sheet.cells(column)} - {""},
+            numbers.tidy(column.title),
+        )
+        if re.search(_OF_A_RUN, title) and len(values) > 1 and not re.search("time|count", title):
+            problem = (
+                "it varies, and may tell runs apart; call it run, distance_km or loss_db, or "
+                "remove it"
+            )
+            raise sheet.error(sheet.header_line, column, problem)
+
+
+def timestamps(sheet: Sheet, scheme: Scheme) -> list[Column]:
+    """Where rows repeat, the column of times, or else all of them, that tells their runs apart."""
+    own = scheme.slots[0].columns
+    keys = own.get("intensity"), own.get("intensity_b"), scheme.basis, scheme.bit, *scheme.identity
+    rows = list(zip(*map(sheet.cells, filter(None, keys)), strict=True))
+    if scheme.is_wide or len(set(rows)) == len(rows):
+        return []
+    times = [
+        column._replace(key="run")
+        for column in sheet.others(scheme.used())
+        if _TIME.search(numbers.tidy(column.title)) or _MOMENT.fullmatch(sheet.cells(column)[0])
+    ]
+    for columns in [*([one] for one in times), *[times] * (len(times) > 1)]:
+        stamps, last = [], ()
+        for cells in zip(*map(sheet.cells, columns), strict=True):
+            stamps.append(last := cells if any(cells) else last)
+        if len({*zip(stamps, rows, strict=True)}) == len(rows) >= 2 * len(set(stamps)):
+            return columns
+    return []

@@ -1,0 +1,84 @@
+"""Tables with a row for each of Alice's states, of the rounds in which the bases matched."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from ..devices.full_table import are_equally_sent
+from ..errors import InputError
+from .full_table import state_named
+from .tables import numbers
+from .tables.sheet import Sheet
+from .tables.titles import Column
+
+_FULL = "Such a source needs the full table, with Bob's clicks in both bases for each state"
+
+
+def add_bits(sheet: Sheet) -> None:
+    """If a column names the states, marks it as the bit, and adds the basis if there is none."""
+    has_basis = any(column.key == "basis" or column.basis for column in sheet.columns)
+    for column in sheet.others(sheet.columns):
+        cells = sheet.cells(column)
+        names = [name for name in map(state_named, cells) if name]
+        if len(names) == len(cells) and len({name.bit for name in names}) > 1:
+            bits = [str(name.bit) for name in names]
+        elif (
+            has_basis
+            and set(cells) == {"0", "1"}
+            and re.fullmatch("bit|state|(bit )?value", numbers.tidy(column.title))
+        ):
+            bits = cells
+        else:
+            continue
+        for (_, row), bit in zip(sheet.rows, bits, strict=True):
+            row[column.place] = bit
+        sheet.columns.append(column._replace(key="bit"))
+        if not has_basis:
+            sheet.columns.append(Column("basis", "", column.title, len(sheet.titles), True))
+            sheet.titles.append(column.title)
+            for (_, row), name in zip(sheet.rows, names, strict=True):
+                row[len(sheet.titles) - 1 :] = [name.basis]
+        return
+
+
+def merged(sheet: Sheet, rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """One row for the two states of each basis and intensity."""
+    groups: dict[tuple[object, ...], list[dict[str, Any]]] = {}
+    for row in rows:
+        key = row.get("basis", "").casefold(), row["intensity"], row.get("intensity_b")
+        groups.setdefault(key, []).append(row)
+    bases = [column.title for column in sheet.columns if column.key == "basis"]
+    is_remark = all(len(own) == 1 for own in groups.values()) and any(
+        len({x["bit"] for x in rows if x.get("basis") == row.get("basis")}) == 1 for row in rows
+    )
+    if is_remark and not any(x.key == "bit" and x.title in bases for x in sheet.columns):
+        return list(rows)  # the column only describes rows that stand for whole bases
+    return [_merged(sheet, own) for own in groups.values()]
+
+
+def _merged(sheet: Sheet, rows: list[dict[str, Any]]) -> dict[str, Any]:
+    first, labels = rows[0], " and ".join(row["labels"] for row in rows)
+    where = f"{sheet.name}, {labels}".removeprefix(", ")
+    if len(rows) == 1 and not first["intensity"]:
+        return first
+    if len(rows) != len({row["bit"] for row in rows}):
+        raise InputError(
+            f"{where}: a state and intensity repeat; a column run must tell them apart"
+        )
+    if len(rows) == 1:
+        raise InputError(
+            f"{where}: the other state of its basis has no row at this intensity. {_FULL}"
+        )
+    counts = [key for key in ("sent", "probability", "detected", "errors") if key in first]
+    if "detected" not in counts or ("errors" not in counts):
+        raise InputError(f"{where}: to be added up, the states need the counts detected and errors")
+    a, b = (row.get("sent", row.get("probability", 0)) for row in rows)
+    if first["intensity"] and not (a == b or ("sent" in first and are_equally_sent(a, b))):
+        raise InputError(f"{where}: the two states of a basis are not sent equally often. {_FULL}")
+    found = {key: x for key, x in first.items() if key not in ("gain", "qber")}
+    for key in counts:
+        found[key] = (
+            None if any(row[key] is None for row in rows) else sum(row[key] for row in rows)
+        )
+    margin = max(row.get("intensity_margin", 0) for row in rows)
+    return found | {"labels": labels} | ({"intensity_margin": margin} if margin else {})

@@ -1,0 +1,120 @@
+"""The tables that labs keep give the counts of the plain one."""
+
+import warnings
+
+import pytest
+
+import dpqkd_optics as dp
+from tests.files.test_columns import ROWS, counts, table
+from tests.oracles import FAULTS
+
+N8 = dp.Source(8)
+
+
+@pytest.fixture(autouse=True)
+def no_warning():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", dp.DataWarning)
+        yield
+
+
+def read(path, **keywords):
+    return sorted(counts(dp.read_measurements(path, **keywords)))
+
+
+@pytest.mark.parametrize(
+    "titles", ["basis,mu,N,n,m", "basis,mu,sent,sifted,errors", "basis,$\\mu$,N,N_sifted,N_err"]
+)
+def test_short_titles(saved, titles):
+    assert read(saved(table(titles))) == sorted(ROWS)
+
+
+def test_short_titles_mean_nothing_beside_a_complete_table(saved):
+    path = saved(table("basis,mu,sent,clicks,wrong,N,m", [(8, 1)] * 4))
+    with pytest.warns(dp.DataWarning, match="'N', 'm'"):
+        assert read(path) == sorted(ROWS)
+
+
+@pytest.mark.parametrize("name", ["correct_wrong", "per_state", "n_sifted"])
+def test_samples(name):
+    assert [row for row in read(FAULTS / f"{name}.csv") if row[1]] == sorted(ROWS)
+
+
+def test_n_and_m_with_the_probabilities_beside_them(saved):
+    chances = {"Z": 0.85**2, "X": 0.15**2, 0.5: 0.8, 0.12: 0.2}
+    expected = sorted(
+        (b, mu, round(1e9 * chances[b] * chances[mu]), n, m) for b, mu, _, n, m in ROWS
+    )
+    assert read(FAULTS / "lim_notation.csv") == expected
+    text = (FAULTS / "lim_notation.csv").read_text()
+    assert read(saved(text.replace(",N,", ",").replace(",1e9,", ",")), pulses=1e9) == expected
+    long = [f"{b},{mu},1e9,{chances[mu]},85%,{n},{m}" for b, mu, _, n, m in ROWS]
+    assert read(saved("\n".join(["basis,mu,N,p_mu,p_Z,n,m", *long]))) == expected
+    with pytest.raises(dp.InputError, match=r"1e\+09, but --pulses"):
+        read(FAULTS / "lim_notation.csv", pulses=2e9)
+    with pytest.raises(dp.InputError, match="add up to 1"):
+        read(saved(text.replace("p_Z", "p_mu2,p_Z").replace("0.85", "0.3,0.85")))
+
+
+def test_sent_from_the_flags_or_the_setup(dpqkd, saved):
+    path = FAULTS / "no_pulses_sent.csv"
+    given = {"pulses": 1e8, "shares": [0.7, 0.3], "key_basis_share": 0.74}
+    run = dp.key_length(N8, counts=path, **given)
+    sent = [1e8 * a * b for a in (0.74**2, 0.26**2) for b in (0.7, 0.3)]
+    assert list(run.statistics.sent) == pytest.approx(sent)
+    line = f"keylength --phases 8 --counts {path}"
+    by_flags = dpqkd(line + " --pulses 1e8 --shares 0.7,0.3 --key-basis-share 0.74")
+    assert f" {run.key_length}\n" in by_flags[1]
+    setup = saved("[protocol]\n" + "".join(f"{k} = {x}\n" for k, x in given.items()), "s.toml")
+    assert dpqkd(line, "--setup", setup) == by_flags
+    assert "--pulses, --shares and --key-basis-share" in dpqkd(line)[2]
+    with pytest.raises(dp.InputError, match="needs 2 shares"):
+        dp.key_length(N8, counts=path, **given | {"shares": [0.7, 0.2, 0.1]})
+    with pytest.raises(dp.InputError, match="already state it"):
+        dp.key_length(N8, counts=saved(table()), **given)
+
+
+def test_rows_by_state_never_hide_a_missing_or_rarer_state(saved):
+    lines = (FAULTS / "per_state.csv").read_text().splitlines()
+    for gone in ([",A,"], [",V,", ",D,"]):
+        kept = [line for line in lines if not any(state in line for state in gone)]
+        with pytest.raises(dp.InputError, match=r"other state.*full table"):
+            read(saved("\n".join(kept)))
+    with pytest.raises(dp.InputError, match="not sent equally often"):
+        read(saved("\n".join(lines).replace("V,270937500", "V,170937500")))
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [
+        "sent,counts/s,errors/s,duration (s)",
+        "sent,count rate (Hz),error rate (cps),time_s",
+        "N,n (1/s),m per second,integration time [s]",
+    ],
+)
+def test_counts_per_second(saved, titles):
+    lines = [f"{b},{mu},{sent},{n / 20:.2f},{m / 20:.2f},20" for b, mu, sent, n, m in ROWS]
+    assert read(saved("\n".join(["basis,mu," + titles, *lines]))) == sorted(ROWS)
+
+
+def test_rounded_rates_err_against_the_key(saved):
+    lines = [f"{b},{mu},{sent},{n / 100:.0f},{m / 100:.0f},100" for b, mu, sent, n, m in ROWS]
+    text = "\n".join(["basis,mu,sent,counts/s,errors/s,duration_s", *lines])
+    with pytest.warns(dp.DataWarning, match="above the counting noise"):
+        found = read(saved(text))
+    assert all(ours[4] >= true[4] for ours, true in zip(found, sorted(ROWS), strict=True))
+    with pytest.raises(dp.InputError, match="needs the time counted"):
+        read(saved(text.replace("duration_s", "T")))
+
+
+@pytest.mark.parametrize(
+    ("title", "stamps"),
+    [
+        ("Zeit", ["2026-03-01 10:00", "2026-03-01 10:20"]),
+        ("timestamp", ["1772359200", "1772360400"]),
+    ],
+)
+def test_a_timestamp_is_the_run(saved, title, stamps):
+    first, second = (table(f"basis,mu,N,n,m,{title}", [(x,)] * 4) for x in stamps)
+    runs = dp.read_runs(saved(first + second[second.index("\n") :]))
+    assert [(run.run, counts(run)) for run in runs] == [(x, ROWS) for x in stamps]
