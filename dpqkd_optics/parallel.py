@@ -9,10 +9,11 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, wait
 from typing import Any, TypeAlias, TypedDict, TypeVar
 
 from . import checks
+from .cluster import ClusterError, Watch
 from .errors import CheckError, InputError
 from .results import Result, Table
 
@@ -22,6 +23,7 @@ U = TypeVar("U", bound=Table[Any])
 Progress: TypeAlias = Callable[[int, int], None]
 
 _IN_FLIGHT = 2048  # chunks; this bounds the memory and still keeps a large cluster busy
+_POLL_SECONDS = 1.0
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -99,6 +101,8 @@ class Runner:
         return finish(done)
 
     def _cause(self, error: _LostError) -> str:
+        if isinstance(error.__cause__, ClusterError):
+            return str(error.__cause__)
         if self.executor is None or isinstance(self.executor, _Pool):
             return (
                 "a worker process died; a script that sets jobs must keep its work under `if "
@@ -184,9 +188,18 @@ def _watching() -> Iterator[None]:
         raise _LostError(type(error).__name__) from error
 
 
-def _outcome(future: "Future[tuple[list[R], Exception | None]]") -> Iterator[R]:
+def _first_outcome(
+    waiting: "deque[Future[tuple[list[R], Exception | None]]]", watch: Watch
+) -> Iterator[R]:
     with _watching():
-        results, error = future.result()
+        try:
+            while watch.is_on and not wait([waiting[0]], _POLL_SECONDS).done:
+                watch.check()
+            results, error = waiting[0].result()
+        except Exception:
+            watch.check()  # it may know the cause
+            raise
+    waiting.popleft()
     yield from results
     if error is not None:
         raise error
@@ -199,13 +212,20 @@ def _ordered(
     chunks = iter(lambda: list(itertools.islice(remaining, size)), [])
     waiting: deque[Future[tuple[list[R], Exception | None]]] = deque()
     try:
+        with _watching():
+            watch = Watch(executor)
         for chunk in chunks:
             with _watching():
                 waiting.append(executor.submit(_chunk, function, chunk))
             while waiting and (len(waiting) >= _IN_FLIGHT or waiting[0].done()):
-                yield from _outcome(waiting.popleft())
+                yield from _first_outcome(waiting, watch)
         while waiting:
-            yield from _outcome(waiting.popleft())
+            yield from _first_outcome(waiting, watch)
+    except _LostError:
+        for future in waiting:  # those that were finished out of turn
+            if future.done() and not future.cancelled() and future.exception() is None:
+                yield from future.result()[0]
+        raise
     finally:
         for future in waiting:
             with contextlib.suppress(Exception):  # its scheduler may be gone
