@@ -21,6 +21,7 @@ MAX_DISTANCE_KM = 1e5
 MAX_LOSS_DB = 1000.0
 MAX_COUNT = 10**18
 MAX_RUNS = 1000
+MAX_PAIR_STATES = 2000  # the photon numbers of both senders; they take about 2 GB
 MAX_PAIR_BLOCK = 330  # the rows of one matrix of MDI-QKD; it takes about a minute
 
 T = TypeVar("T")

@@ -1,12 +1,14 @@
 """The asymptotic rate of MDI-QKD."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from ..bounds import mdi
 from ..bounds.mdi import GAINS
 from ..certificates.proof import MdiWitness
 from ..devices import bases
+from ..devices.events import Events
 from ..devices.evidence import Evidence
 from ..devices.measurements import Measurements
 from ..errors import InputError
@@ -15,6 +17,16 @@ from ..search.mdi import intensities, multipliers
 from ..validation import gate, relay
 from . import evidence, refusals
 from .task import Estimator, Rate, Scenario, Task
+
+
+def _stated_events(task: Task[Any]) -> Events | None:
+    """Those of the intensities that are not left to be optimised."""
+    if isinstance(task.origin, Scenario):
+        given = task.origin.protocols
+        if not all(one.mu for one in given):
+            return None
+        task = task.with_protocols(*(replace(x, decoys=x.given_decoys or ()) for x in given))
+    return evidence.of(task).events
 
 
 class MdiRate(Estimator[Rate]):
@@ -30,6 +42,9 @@ class MdiRate(Estimator[Rate]):
                     f"{bases.place(data)}the bound for MDI-QKD needs a column basis with a key and "
                     "a test basis, and has no proof for mixed rounds or an intensity's margin"
                 )
+        if (events := _stated_events(task)) is not None:
+            accuracy = multipliers.accuracy_for(task.bounded)
+            multipliers.check_size(task.bounded, multipliers.cutoff_for(events.widened(), accuracy))
 
     @staticmethod
     def design(task: Task[Rate], scenario: Scenario) -> Task[Rate]:

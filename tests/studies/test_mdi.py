@@ -249,3 +249,9 @@ def test_a_nearly_empty_pulse_carries_no_bit_either():
 def test_what_would_take_hours_is_refused_at_once():
     with pytest.raises(dp.InputError, match="limit of 330"):
         dp.mdi_key_rate(Source(10, gain_error=0.01), LINK, 10, mu=20, decoys=[0.1, 0])
+
+
+@pytest.mark.parametrize("phases", ["8", "inf"])
+def test_what_would_take_all_the_memory_is_bad_input(dpqkd, phases):
+    status, out, err = dpqkd(f"mdi --phases {phases} --distance 50 --mu 20")
+    assert (status, out, "use lower intensities" in err) == (2, "", True)

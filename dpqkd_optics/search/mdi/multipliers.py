@@ -84,12 +84,17 @@ def answer(senders: Sequence[Sender], table: Events, gain: Gain, accuracy: float
 
 
 def check_size(sources: Sequence[Source], cutoff: int) -> None:
-    """Refuses what would take hours."""
+    """Refuses what would take hours, or all the memory."""
     rows = PairSpace(*(light_of(one, cutoff) for one in sources)).largest_block
     if rows > checks.MAX_PAIR_BLOCK:
         raise InputError(
             f"these intensities and phases need a matrix of {rows} rows, above the "
             f"limit of {checks.MAX_PAIR_BLOCK} for MDI-QKD; use lower intensities"
+        )
+    if (states := cutoff * (cutoff + 1) // 2) > checks.MAX_PAIR_STATES:
+        raise InputError(
+            f"these intensities need {states} pairs of photon numbers, above the limit of "
+            f"{checks.MAX_PAIR_STATES} for MDI-QKD; use lower intensities"
         )
 
 
