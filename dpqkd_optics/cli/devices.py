@@ -71,22 +71,20 @@ class SourceFlags:
     def meanings(self) -> dict[str, str] | None:
         return None if self.columns is None else parsing.meanings(self.columns)
 
-    def sources(self, default: str = "10") -> list["Source"]:
+    def sources(self, default: str | None = None) -> list["Source"]:
         from ..devices.source import Source
 
         errors = self._phase_errors()
-        text = (
-            (default if errors is None else str(len(errors)))
-            if self.phases is None
-            else self.phases
-        )
+        text = default if self.phases is None and errors is None else self.phases
         encoding = None
         if self.encoding_errors is not None:
             encoding = parsing.angles("--encoding-errors", self.encoding_errors)
         checks.cutoff(self.cutoff)
         stated = "0" if self.phase_uncertainty is None else self.phase_uncertainty
         axes: dict[str, list[Any]] = {
-            "phases": parsing.numbers("--phases", text, checks.MAX_PHASES + 1),
+            "phases": [None]
+            if text is None
+            else parsing.numbers("--phases", text, checks.MAX_PHASES + 1),
             "dac_bits": [None]
             if self.dac_bits is None
             else parsing.numbers("--dac-bits", self.dac_bits),

@@ -6,7 +6,7 @@ import os
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .. import checks
+from .. import checks, doubts
 from ..errors import InputError
 from ..files import documents
 from ..files.text import PathLike, name_of
@@ -40,8 +40,6 @@ _SWITCHES = {"passive": "--active", "mismatched": "--no-mismatched"}  # and what
 _OVERRIDES = {
     "distance": ["loss_db"],
     "loss_db": ["distance"],
-    "link": _names(LinkFlags),
-    "decoys": ["shares", "test_shares"],
 }
 
 
@@ -95,6 +93,8 @@ def entries(path: PathLike) -> dict[str, str | bool]:
             if key in found:
                 raise InputError(f"{name}: {key} is given twice")
             found[key] = _text(f"{name}: {key}", value, key in _SWITCHES)
+    if {"distance", "loss_db"} <= set(found):
+        raise InputError(f"{name}: give distance or loss_db, not both")
     if not found:
         raise InputError(f"{name} sets nothing")
     for key in ("phase_errors", "link"):  # a file that it names lies beside it
@@ -151,6 +151,15 @@ def expanded(arguments: Sequence[str], known: Collection[str]) -> list[str]:
         return list(arguments)
     given = entries(path)
     unused = [x for key, keys in _OVERRIDES.items() if _flag(key) in stated for x in keys]
+    if "--decoys" in stated:  # the file's shares serve only as many decoys
+        word, *following = rest[stated["--decoys"] :]
+        decoys = word.partition("=")[2] or next(iter(following), "")
+        count = {"auto": 2, "none": 0}.get(decoys, decoys.count(",") + 1)
+        unused += [x for x in ("shares", "test_shares") if str(given.get(x)).count(",") != count]
+    if command == "mdi" and any(given.get(key) for key in _TABLES["receiver"]):
+        doubts.warn(
+            f"{name_of(path)}: MDI-QKD assumes nothing of a receiver, so [receiver] is not used"
+        )
     unused += [key for key, off in _SWITCHES.items() if off in stated]
     if command == "analyze" or stated.keys() & {"--counts", "--gains"}:
         unused += [*_OF_A_LINK, "distance", "loss_db", "relay_position"]

@@ -1,11 +1,11 @@
 """What a key assumed, in words, from the devices as they were described."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ..results import BRIEF
 from .modulators import is_even
-from .receiver import Receiver
+from .receiver import IDEAL, Receiver
 from .source import Source
 
 _ALWAYS = (
@@ -85,6 +85,17 @@ def in_brief(rows: Iterable[Any]) -> list[str]:
     return [f"Assumed: {' '.join(dict.fromkeys(same))} All the assumptions are in --json."]
 
 
+def defaults(rows: Sequence[Any]) -> list[str]:
+    """What a table of measured keys says if nobody described the source or the receiver."""
+    source = "Ten phases were assumed by default; give your source's --phases or --phase-errors."
+    receiver = (
+        "That receiver is the default. If yours is passive or its detectors differ, the key does "
+        "not hold until you describe it (--passive, --efficiencies)."
+    )
+    found = [receiver] * any(row.receiver == IDEAL and row.assumptions for row in rows)
+    return found + [source] * any(row.source.is_default for row in rows)
+
+
 def _share(value: float) -> str:
     return f"{100 * value:g}%"
 
@@ -98,10 +109,12 @@ def _source(source: Source) -> str:
     return f"{phases} and {'four' if source.states == 4 else 'three'} states"
 
 
-def _hardware(sources: Iterable[Source]) -> Iterator[str]:
+def _hardware(sources: tuple[Source, ...]) -> Iterator[str]:
     share = max(one.intensity_uncertainty for one in sources)
     known = f"within {_share(share)} of its stated value" if share else "exactly as stated"
     yield f"Each intensity is {known}, or within its row's margin if that is wider."
+    if len(sources) == 1 and not sources[0].continuous:
+        yield "Both bases are coded in phase or polarization, and neither in arrival time."
     yield "The phases are equally likely, and so are the states of a basis."
     yield "PM2's phases and the split are exactly as stated, and PM2 leaves the reference alone."
 

@@ -81,6 +81,7 @@ class Source:
         deltas = _angles("phase_errors", phase_errors)
         if deltas and isinstance(phase_errors, Calibration):
             deltas = Calibration(deltas, warnings=phase_errors.warnings)
+        self.__dict__["_is_default"] = phases is None and deltas is None
         if phases is None:
             phases = len(deltas) if deltas else 10
         if not (isinstance(phases, float) and phases == math.inf):
@@ -127,6 +128,11 @@ class Source:
     def continuous(self) -> bool:
         """Whether the phase is continuously random."""
         return self.phases == math.inf
+
+    @property
+    def is_default(self) -> bool:
+        """Whether nobody stated its number of phases."""
+        return bool(self.__dict__.get("_is_default"))
 
     @property
     def warnings(self) -> tuple[str, ...]:

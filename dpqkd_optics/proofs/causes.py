@@ -6,6 +6,7 @@ cause is named only if the data look as it would make them look.
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -13,6 +14,7 @@ from scipy import optimize
 from ..devices import bases
 from ..devices.events import KEY, Event, Span
 from ..devices.evidence import Evidence
+from ..devices.full_table import are_equally_sent
 from ..devices.measurements import half_last_digit
 from ..devices.source import Source
 from ..search.bb84.consistency import FALSE_ALARM
@@ -20,6 +22,7 @@ from ..search.bb84.consistency import FALSE_ALARM
 # Shares of an intensity by which a calibration may plausibly be off.
 _PLAUSIBLE = (0.002, 0.005, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2)
 _SIGMAS = 6
+_EXTINCTION = 0.005  # photons: half of what a modulator that is off may still let through
 
 
 def noise(evidence: Evidence) -> str:
@@ -84,7 +87,7 @@ def basis_factor(evidence: Evidence) -> str:
         advice = (
             f"The receiver as described allows {least:.3g} to {most:.3g}; check --efficiencies, "
             "--efficiency-uncertainty and --bob-key-share."
-        )
+        ) + " If a splitter chooses the basis, it needs --passive." * (not receiver.passive)
     return (
         f"{bases.place(data)}the test basis's gain is {factor:.3g} times the key basis's, by one "
         f"factor at every intensity and beyond noise. {advice}"
@@ -103,41 +106,121 @@ def dark_counts(evidence: Evidence) -> str:
     return ""
 
 
-def intensities(
-    sources: Sequence[Source], evidence: Evidence, fits: Callable[[float], bool]
-) -> str:
-    """The least of some round uncertainties at which the gains are a lossy link's, and `fits`."""
-    if len(sources) > 1:
+def splitter(evidence: Evidence) -> str:
+    """That the vacuum clicks as often in each arm, though Bob is said to choose one more often."""
+    table, share = evidence.table, evidence.protocols[0].bob_key_share
+    if table is None or table.sent is None or evidence.events.receiver.passive or not share:
         return ""
-    stated = sources[0].intensity_uncertainty
-    if _is_lossy_link(evidence, stated):
-        return "The gains suit the stated intensities, so look at the errors and at the devices."
-    shares = [x for x in _PLAUSIBLE if x > stated and _is_lossy_link(evidence, x)]
-    share = next(filter(fits, shares[:2]), None)
-    if share is None:
-        return f"Intensities that are off by up to {_PLAUSIBLE[-1]:.0%} do not explain it."
+    dark = [row.clicks for row in table.rows if not row.mu]
+    key, test = (sum(n for x in dark for n in x[k : k + 2] if n > 0) for k in (0, 2))
+    off = abs(key - share * (key + test)) > _SIGMAS * math.sqrt((key + test) * share * (1 - share))
+    if not (off and are_equally_sent(key, test)):
+        return ""
     return (
-        f"Intensities that are off by up to {100 * share:g}% would explain it; if yours may "
-        f"be, give --intensity-uncertainty {100 * share:g}%."
+        "The vacuum clicks as often in one arm as in the other, as behind a splitter. If the "
+        "receiver has one, it needs --passive, --bob-key-share, --dark-counts and the cross clicks."
     )
 
 
-def _is_lossy_link(evidence: Evidence, share: float) -> bool:
-    """Whether -ln(1 - Q) = Y_0 + eta mu for some Y_0, eta, and intensities within that share.
+class Guess(NamedTuple):
+    """Intensities that would explain the data: all within a `share`, or the one `stated` moved.
+
+    It then lies within `margin` of `centre`.
+    """
+
+    share: float
+    stated: float | None = None
+    centre: float = 0.0
+    margin: float = 0.0
+
+    def span(self, mu: float) -> Span:
+        if self.stated is None:
+            return mu * (1 - self.share), mu * (1 + self.share)
+        ends = self.centre - self.margin, self.centre + self.margin
+        return ends if mu == self.stated else (mu, mu)
+
+
+def intensities(
+    sources: Sequence[Source], evidence: Evidence, fits: Callable[[Guess], bool]
+) -> str:
+    """The smallest error in the intensities at which the gains are a lossy link's, and `fits`."""
+    if len(sources) > 1:
+        return ""
+    stated = sources[0].intensity_uncertainty
+    suits = _is_lossy_link(evidence, Guess(stated))
+    common = [] if suits else [Guess(x) for x in _PLAUSIBLE if x > stated]
+    common, single = (
+        [one for one in guesses if _is_lossy_link(evidence, one)][:2]
+        for guesses in (common, _single_guesses(evidence, suits))
+    )
+    # Of single intensities the least shift is tried first; against all, it counts as a share.
+    first = bool(single) and (not common or single[0].share < common[0].share)
+    guess = next(filter(fits, single + common if first else common + single), None)
+    if guess is None and suits:
+        return "The gains suit the stated intensities, so look at the errors and at the devices."
+    unexplained = f"Intensities that are off by up to {_PLAUSIBLE[-1]:.0%} do not explain it"
+    if guess is None:
+        return f"{unexplained}, nor does a slip in one of them."
+    if guess.stated is None:
+        return (
+            f"Intensities that are off by up to {100 * guess.share:g}% would explain it; if yours "
+            f"may be, give --intensity-uncertainty {100 * guess.share:g}%."
+        )
+    data = evidence.table or evidence.measurements
+    rows = [x for x, mu in zip(data.labels, data.intensity, strict=True) if mu == guess.stated]
+    found = (
+        f"The intensity {guess.stated:g} ({', '.join(rows)}) clicks as one of about "
+        f"{abs(2 * guess.centre - guess.stated):.3g} would"
+    )
+    if guess.share > 1 and guess.margin > _EXTINCTION:  # more like a wrong cell than a doubt
+        return f"{unexplained}. {found}; check its cells."
+    return (
+        f"{found}, which would explain it. Check it; if it may lie anywhere between, write it as "
+        f"{guess.centre:g}\u00b1{guess.margin:g}."
+    )
+
+
+def _totals(evidence: Evidence) -> list[Event]:
+    events = evidence.events
+    rows = events.with_total(KEY) + events.test_rows * events.receiver.is_ideal
+    return [row.total for row in rows]
+
+
+def _single_guesses(evidence: Evidence, by_errors_alone: bool) -> list[Guess]:
+    """For each intensity, what the link through the others makes of it; the least shift first."""
+    data, totals, found = evidence.measurements, _totals(evidence), []
+    light = {e.mu: -math.log1p(-min(data.gain[e.line], 0.999)) for e in reversed(totals)}
+    for mu in light if len(light) > 1 else ():
+        if mu and all((data.qber[e.line] or 0) > 0.4 for e in totals if e.mu == mu):
+            found.append(Guess(1, mu, mu / 2, mu / 2))  # it errs as the vacuum does
+            continue
+        others = sorted((nu, y) for nu, y in light.items() if nu != mu)
+        (x0, y0), (x1, y1) = others[0] if len(others) > 1 else (0, 0), others[-1]
+        if by_errors_alone or not (x1 > x0 and y1 > y0):
+            continue
+        shift = x0 + (light[mu] - y0) * (x1 - x0) / (y1 - y0) - mu
+        unit = 10 ** math.floor(math.log10(abs(shift) + 1e-30) - 1)
+        shift = max(math.copysign(math.ceil(abs(shift) / unit) * unit, shift), -mu)
+        if abs(shift) < 1:
+            centre, margin = (float(f"{x:.10g}") for x in (mu + shift / 2, abs(shift) / 2))
+            found.append(Guess(abs(shift) / mu if mu else math.inf, mu, centre, margin))
+    return sorted(found, key=lambda guess: guess.margin)
+
+
+def _is_lossy_link(evidence: Evidence, guess: Guess) -> bool:
+    """Whether -ln(1 - Q) = Y_0 + eta mu for some Y_0, eta, and intensities as guessed.
 
     The variables are Y_0, eta, and eta mu for each intensity, which both bases share.
     """
-    events = evidence.events
-    rows = events.with_total(KEY) + events.test_rows * events.receiver.is_ideal
-    totals = [row.total for row in rows]
+    totals = _totals(evidence)
     mus = {e.mu: e.span for e in totals}
     units, limits, ends = np.eye(2 + len(mus)), [], []
     for k, (mu, (low, high)) in enumerate(mus.items(), 2):
-        limits += [min(low, mu * (1 - share)) * units[1] - units[k]]
-        limits += [units[k] - max(high, mu * (1 + share)) * units[1]]
+        least, most = guess.span(mu)
+        limits += [min(low, least) * units[1] - units[k], units[k] - max(high, most) * units[1]]
         ends += [0.0, 0.0]
         for low, high in (_gain(evidence, e) for e in totals if e.mu == mu):
             limits += [-units[0] - units[k], units[0] + units[k]]
             ends += [math.log1p(-min(low, 0.999)), -math.log1p(-min(high, 1 - 1e-16))]
-    scaled = np.array(ends) / events.largest_gain
+    scaled = np.array(ends) / evidence.events.largest_gain
     return bool(optimize.linprog(0 * units[0], limits, scaled).status == 0)

@@ -9,7 +9,7 @@ from ..devices.evidence import Evidence
 from ..devices.link import transmittance_of
 from ..errors import InputError
 from ..files.runs import Unreadable
-from . import causes, measured
+from . import measured, slips
 from .task import Basis, Run, Scenario, Task
 
 
@@ -20,8 +20,8 @@ def of(task: Task[Any]) -> Evidence:
         if isinstance(origin.measurements, Unreadable):
             raise InputError(origin.measurements.problem)
         found = measured.evidence_of(task, origin, origin.measurements)
-        factor = causes.basis_factor(found) if task.basis is not Basis.SECOND else ""
-        return found._replace(warnings=(*found.warnings, *filter(None, [factor])))
+        doubts = slips.of(task.sources, found) if task.basis is not Basis.SECOND else ()
+        return found._replace(warnings=(*found.warnings, *doubts))
     if len(task.sources) > 1:
         return relay_forecast(task, origin).evidence(origin.protocols)
     return forecast(task, origin).evidence(origin.protocols[0], task.block and task.block.pulses)

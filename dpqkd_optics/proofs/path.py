@@ -5,8 +5,9 @@ devices and events -> consistency -> search -> bound -> recheck -> simulation ga
 
 import dataclasses
 
-from ..errors import InconsistentDataError
-from . import causes, consistency, evidence, plans, refusals
+from ..devices.measurements import Measurements
+from ..errors import InconsistentDataError, InputError
+from . import causes, consistency, evidence, plans, refusals, slips
 from .consistency import Conflict, find_conflict
 from .task import Basis, Estimator, K, Run, Scenario, Task
 
@@ -53,15 +54,17 @@ def admit(task: Task[K]) -> None:
 
 
 def _refusal(task: Task[K], conflict: Conflict) -> InconsistentDataError:
-    def fits(share: float) -> bool:
-        wider = dataclasses.replace(task.sources[0], intensity_uncertainty=share)
-        again = dataclasses.replace(
-            task, estimator=task.estimator.tight(), sources=(wider,), plans=()
-        )
-        return not isinstance(solve(again), Conflict)
+    def fits(guess: causes.Guess) -> bool:
+        again = dataclasses.replace(task, estimator=task.estimator.tight(), plans=())
+        try:
+            return not isinstance(solve(_as_guessed(again, guess)), Conflict)
+        except InputError:  # the guess has put one intensity on another
+            return False
 
     found = conflict.evidence
-    remedies = [causes.basis_factor(found)]
+    remedies = [
+        causes.splitter(found) or causes.basis_factor(found) or slips.few_cross_clicks(found)
+    ]
     if not remedies[0]:
         remedies = [
             causes.noise(found),
@@ -69,3 +72,16 @@ def _refusal(task: Task[K], conflict: Conflict) -> InconsistentDataError:
         ]
     lines = consistency.lines_at_fault(task.bounded, conflict)
     return refusals.refusal(task.sources[0], conflict, lines, remedies)
+
+
+def _as_guessed(task: Task[K], guess: causes.Guess) -> Task[K]:
+    run = task.origin
+    if guess.stated is None:
+        wider = dataclasses.replace(task.sources[0], intensity_uncertainty=guess.share)
+        return dataclasses.replace(task, sources=(wider,))
+    assert isinstance(run, Run)
+    assert isinstance(run.measurements, Measurements)
+    data = run.measurements.with_intensity(guess.stated, guess.centre, guess.margin)
+    return dataclasses.replace(
+        task, origin=Run(data, run.key_basis, (None,), run.failure_probability)
+    )

@@ -10,6 +10,14 @@ from ..devices.source import Source
 from ..errors import InconsistentDataError, InputError
 from .consistency import Conflict
 
+_BOB = {
+    "K": "key arm",
+    "T": "test arm",
+    "T0": "detector test_0",
+    "T1": "detector test_1",
+    "X": "cross clicks",
+}
+
 
 def refusal(
     source: Source, conflict: Conflict, lines: Iterable[int], remedies: Sequence[str]
@@ -18,7 +26,10 @@ def refusal(
     data = conflict.evidence.measurements
 
     def named(row: int) -> str:
-        basis = f"{data.basis[row]}, " if data.basis else ""
+        name = data.basis[row] if data.basis else ""
+        alice, _, bob = name.partition("/")
+        name = f"{alice} states, {_BOB[bob]}" if bob in _BOB else name
+        basis = f"{name}, " * bool(name)
         values = " and ".join(f"{mu:g}" for mu in data.mus(row))
         return f"{data.labels[row]} ({basis}intensity {values})"
 

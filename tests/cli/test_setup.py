@@ -76,3 +76,10 @@ def test_it_is_never_overwritten(dpqkd):
 def test_a_bad_file(dpqkd, saved, text, cause):
     status, _, err = dpqkd("keyrate --setup", saved(text, "a.toml"))
     assert (status, cause in err) == (2, True), err
+
+
+def test_a_flag_overrides_only_what_it_names(dpqkd):
+    found = inputs(dpqkd, "keyrate --active --link gys --setup", POLARIZATION)
+    assert found["link"]["misalignment"] == 0.01
+    line = "keylength --active --phases inf --intensity-uncertainty 0 --decoys 0.2,0 --setup"
+    assert inputs(dpqkd, line, POLARIZATION)["shares"] == [0.75, 0.2, 0.05]

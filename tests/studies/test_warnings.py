@@ -42,7 +42,7 @@ def test_so_does_a_cutoff_that_is_too_low():
 def test_a_readers_warning_is_shown_once_and_kept(dpqkd, saved):
     table = saved("mu,Q,E,oven\n0.5,2.25e-3,0.0334,31\n0.1,4.52e-4,0.0348,32\n")
     with pytest.warns(dp.DataWarning, match="oven") as shown:
-        dp.analyze(Source(), table)
+        dp.analyze(Source(10), table)
     assert len(shown) == 1
     _, out, err = dpqkd("analyze --phases 10 --json --certificate c.json", table)
     assert json.loads(out)["rows"][0]["warnings"] == [err.removeprefix("warning: ").strip()]

@@ -1,0 +1,90 @@
+"""Warnings about a run that some attack explains, but that no working system would give."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from ..devices import bases
+from ..devices.evidence import Evidence
+from ..devices.full_table import STATES
+from ..devices.source import Source
+from . import causes
+
+_SIGMAS = 6
+
+
+def of(sources: Sequence[Source], evidence: Evidence) -> tuple[str, ...]:
+    place, factor = bases.place(evidence.measurements), causes.basis_factor(evidence)
+    found = [
+        causes.splitter(evidence),
+        few_cross_clicks(evidence),
+        _many_dark_counts(evidence),
+        *_inverted(evidence),
+        *_lone_states(evidence),
+    ]
+    default = _DEFAULT_SOURCE * any(one.is_default for one in sources)
+    return tuple(filter(None, (default, factor, *(x and place + x for x in found))))
+
+
+_DEFAULT_SOURCE = (
+    "no number of phases was given, so the default source with 10 was assumed. With fewer, THE KEY "
+    "MAY BE TOO HIGH; state --phases or --phase-errors"
+)
+
+
+def few_cross_clicks(evidence: Evidence) -> str:
+    """A laser's pulses make the two arms click independently."""
+    table = evidence.table
+    if table is None or table.sent is None or not evidence.events.receiver.passive:
+        return ""
+    counts = [(row.sent, *(n if n > 0 else 0 for n in row.clicks)) for row in table.rows]
+    expected = sum((a + b) * (c + d) / sent for sent, a, b, c, d, _ in counts)
+    counted = sum(row[-1] for row in counts)
+    if counted >= 0.7 * expected - _SIGMAS * math.sqrt(expected):
+        return ""
+    return (
+        f"There are {counted:g} cross clicks, where the clicks of the two arms suggest about "
+        f"{expected:.2g}. If some were not counted, THE KEY MAY BE TOO HIGH."
+    )
+
+
+def _many_dark_counts(evidence: Evidence) -> str:
+    table, bounds = evidence.table, evidence.events.receiver.dark_counts
+    if table is None or table.sent is None or bounds is None:
+        return ""
+    dark = [row for row in table.rows if not (row.mu or row.margin)]
+    sent = sum(row.sent for row in dark)
+    most = max(sum(x.clicks[k] for x in dark if x.clicks[k] > 0) for k in range(4))
+    if most <= 1.5 * bounds[1] * sent + _SIGMAS * math.sqrt(most):
+        return ""
+    return (
+        f"A detector clicks in {most / sent:.2g} of the vacuum pulses, above the most "
+        f"--dark-counts, {bounds[1]:g}. Unless that is stray light, THE KEY MAY BE TOO HIGH."
+    )
+
+
+def _inverted(evidence: Evidence) -> Iterator[str]:
+    """Counted errors in most clicks. The reader doubts such rates itself."""
+    data = evidence.measurements
+    lines = {row.total.line: row.basis for row in evidence.events.rows if row.total.mu}
+    both = ("key",) if evidence.events.receiver.has_one_test_detector else ("key", "test")
+    for basis in both if data.errors and data.detected and not data.intensity_b else ():
+        own = [i for i, x in lines.items() if x == basis and data.qber[i] is not None]
+        wrong, clicks = (
+            sum(x[i] or 0 for i in own) for x in (data.errors or (), data.detected or ())
+        )
+        if wrong > clicks / 2 + _SIGMAS * math.sqrt(clicks):
+            yield (
+                f"{wrong / clicks:.1%} of the {basis} basis's clicks are wrong; are its two "
+                "detectors, or its two states, swapped?"
+            )
+
+
+def _lone_states(evidence: Evidence) -> Iterator[str]:
+    """An intensity that three states share is not that of one state, so a row is missing."""
+    rows = evidence.table.rows if evidence.table else ()
+    every = {row.setting for row in rows}
+    for mu in dict.fromkeys(row.mu for row in rows if row.mu):
+        absent = every - {row.setting for row in rows if row.mu == mu}
+        if len(absent) == 1 and len(every) == 4:
+            state = STATES[absent.pop()]
+            yield f"The state {state} has no row at the intensity {mu:g}; is it missing?"
