@@ -39,8 +39,9 @@ if TYPE_CHECKING:
     from .parallel import Interrupted, WorkersLostError
     from .results import Table
     from .studies.analyze import Analysis, analyze
-    from .studies.keylength import KeyLength, key_length
+    from .studies.keylength import key_length
     from .studies.keyrate import KeyRate, key_rate, sweep
+    from .studies.lengths import KeyLength
     from .studies.mdi import MdiKeyRate, mdi_key_rate
     from .studies.paper.claims import Claim
     from .studies.paper.figures import Paper, reproduce_paper
@@ -123,7 +124,8 @@ _HOMES = {
     "results": "Table",
     "studies.analyze": "Analysis analyze",
     "studies.paper.claims": "Claim",
-    "studies.keylength": "KeyLength key_length",
+    "studies.keylength": "key_length",
+    "studies.lengths": "KeyLength",
     "studies.mdi": "MdiKeyRate mdi_key_rate",
     "studies.keyrate": "KeyRate key_rate sweep",
     "studies.paper.figures": "Paper reproduce_paper",

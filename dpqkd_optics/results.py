@@ -14,10 +14,22 @@ CARRIED = {"carried": True}  # marks a field that a result carries but leaves ou
 LAST = {"last": True}  # marks one that ends the record, so that no earlier column moves
 BRIEF = 2  # of the assumptions
 ASYMPTOTIC = "The rate is asymptotic; it is not a finite-size key length."
+NO_DIAGNOSTICS = (
+    "y1_lower, e1_upper and phase_error_upper say nothing here: they bound one photon by itself, "
+    "while the key bounds it together with the vacuum and with all of Bob's outcomes."
+)
 FINITE = "The length is that of a finite block, and holds against any attack on such devices."
 # What a design study may vary of a source. Every row with a source carries them.
 FLAWS = ("dac_bits", "gain_error", "jitter", "phase_uncertainty", "intensity_uncertainty")
-_IF_ANY = (*FLAWS, "warnings", "assumptions", "key_lengths", "test_shares")
+_IF_ANY = (
+    *FLAWS,
+    "warnings",
+    "assumptions",
+    "key_lengths",
+    "test_shares",
+    "hashed_rows",
+    "unknown_keys",
+)
 _KEYS = ("phases", "run", "distance_km", "loss_db", "pulses", "max_error", "mu", "j")
 _STATED_ONCE = ("method", "decoys", "key_basis", "cross_checked", "agrees", "samples")
 HARD_BOUNDS = "Uncertainties are taken as hard bounds, not as standard deviations."

@@ -41,6 +41,7 @@ def read_witness(claim: Certificate) -> FiniteWitness:
         checks.chance("correctness", entry("correctness")),
         checks.instance("planned", entry("planned"), bool),
         None if entry("leaked_bits") is None else claim.number("leaked_bits", 0),
+        checks.instance("pulses_known", claim.document.get("pulses_known", True), bool),
     )
 
 

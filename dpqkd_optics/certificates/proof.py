@@ -35,7 +35,7 @@ class JointWitness(NamedTuple):
 
 
 class FiniteWitness(NamedTuple):
-    """`leaked_bits` is None for the forecast from f."""
+    """`leaked_bits` is None for the forecast from f. Unless `pulses_known`, they are inferred."""
 
     component: Component
     log_weights: ByEvent
@@ -45,6 +45,7 @@ class FiniteWitness(NamedTuple):
     correctness: float
     planned: bool
     leaked_bits: float | None
+    pulses_known: bool = True
 
 
 class MdiWitness(NamedTuple):

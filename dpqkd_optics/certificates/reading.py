@@ -15,6 +15,25 @@ from .writing import FORMAT
 
 _BOUNDS = {1: ("operator", "components"), 2: ("joint", "components", "finite", "mdi")}
 _BOUNDS[3] = _BOUNDS[2]
+_SHARED = (
+    "note warnings run method bound error_correction failure_probability key_basis forecast source "
+    "statistics component"
+)
+_JOINT = "cutoff scales gain_scale order trade_off tag_weights phase_errors"
+# Each bound's further entries, and those of its component.
+_ENTRIES = {
+    "list": ("certificates note", ""),
+    "both": ("key_rate key_length note warnings run bound secrecy correctness parts", ""),
+    "joint": ("key_rate receiver multipliers", _JOINT),
+    "finite": (
+        "key_length receiver log_weights t pulses pulses_known secrecy correctness planned "
+        "leaked_bits",
+        _JOINT,
+    ),
+    "mdi": ("key_rate source_b multipliers", "cutoff gain_scale orders tag_weights"),
+    "components": ("key_rate receiver multipliers", "count"),
+    "operator": ("key_rate multipliers", "cutoff weights"),
+}
 
 
 class Certificate(NamedTuple):
@@ -59,8 +78,12 @@ class Certificate(NamedTuple):
     def warnings(self) -> tuple[str, ...]:
         """Those that came with the key. The file is a stranger's, so they cannot steer a screen."""
         given = checks.items("warnings", self.document.get("warnings", ()), 100_000)
-        texts = (checks.instance("a warning", one, str) for one in given)
-        return tuple("".join(c if c.isprintable() else " " for c in text) for text in texts)
+        return tuple(_printable(checks.instance("a warning", one, str)) for one in given)
+
+    @property
+    def run(self) -> str | None:
+        name = self.document.get("run")
+        return None if name is None else _printable(checks.instance("run", name, str))[:200]
 
     @property
     def error_correction(self) -> float:
@@ -70,6 +93,23 @@ class Certificate(NamedTuple):
     def failure_probability(self) -> float | None:
         stated = self.document.get("failure_probability") is not None
         return self.number("failure_probability", 1e-100, 1) if stated else None
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def unknown_keys(document: object) -> tuple[str, ...]:
+    """The entries that play no part in a verdict, of a list, a pair or one certificate."""
+    if not isinstance(document, Mapping):
+        return ()
+    bound = "list" if "certificates" in document else str(document.get("bound"))
+    own, inner = _ENTRIES.get(bound, ("", ""))
+    known = {"format", "version", *own.split()} | set(_SHARED.split() if inner else ())
+    found = [str(key) for key in document if key not in known]
+    if isinstance(component := document.get("component"), Mapping) and inner:
+        found += [f"component.{key}" for key in component if key not in inner.split()]
+    return tuple(_printable(key)[:80] for key in found)
 
 
 def _version(document: object) -> int:

@@ -23,6 +23,7 @@ def write(proof: Proof) -> dict[str, Any]:
         "key_length" if evidence.events.is_finite else "key_rate": proof.key,
         "note": proof.note,
         "warnings": list(proof.warnings),
+        **({} if evidence.is_forecast or not (run := _run_of(evidence)) else {"run": run}),
     }
     if isinstance(both := proof.witness, BothWitness):
         finite = {"secrecy": both.secrecy, "correctness": both.correctness}
@@ -43,6 +44,12 @@ def write(proof: Proof) -> dict[str, Any]:
         "statistics": _statistics(evidence),
         **copy.deepcopy(_witness(proof)),
     }
+
+
+def _run_of(evidence: Evidence) -> str:
+    data = evidence.measurements
+    ends = (data.distance_km, "km"), (data.loss_db, "dB")
+    return ", ".join(filter(None, [data.run, *(f"{x:g} {k}" for x, k in ends if x is not None)]))
 
 
 def source_entry(source: Source) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """The command for finite keys."""
 
-import dataclasses
 from typing import Annotated, Literal
 
 from .. import checks
@@ -56,7 +55,7 @@ def keylength(
     ] = None,
     plan: Annotated[
         str | None,
-        flag("FILE", "A certificate from before the run, so that its weights are free.", _RUN),
+        flag("FILE", "A certificate from before the run, or previous for a table of blocks.", _RUN),
     ] = None,
     leaked_bits: Annotated[
         str | None,
@@ -133,9 +132,6 @@ def keylength(
             cutoff=source.cutoff,
             **where,
         )
-    if counts is not None and source.phases is None and source.phase_errors is None:
-        assumed = "Ten exact phases were assumed; give your source's --phases or --phase-errors."
-        table = dataclasses.replace(table, notes=(*table.notes, assumed))
     failures = [row.error for row in table]
     if counts is None or not all(failures):
         report.deliver(table, output, "key_length", upright=points == 1)

@@ -75,7 +75,7 @@ def rendered(table: Table[Any], upright: bool) -> str:
     record = {
         name: value
         for name, value in table[0].summary().items()
-        if name not in ("note", "warnings", "assumptions")
+        if name not in ("note", "warnings", "assumptions", "hashed_rows")
     }
     notes = (line for note in table.notes for line in display.wrapped(note))
     return "\n".join([*display.pairs(record), *notes, ""])

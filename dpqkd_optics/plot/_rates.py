@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 
 from ..devices.link import Channel
 from ..results import FLAWS
-from ..studies.keylength import KeyLength
 from ..studies.keyrate import KeyRate, sweep
+from ..studies.lengths import KeyLength
 from ..studies.mdi import MdiKeyRate
+from . import _runs
 from . import _style as style
 
 _HALVINGS = 6  # of the step in which the key ends
@@ -36,9 +37,19 @@ def mdi_key_rate(results: MdiKeyRate | Iterable[MdiKeyRate], ax: Axes | None = N
 
 
 def key_length(results: KeyLength | Iterable[KeyLength], ax: Axes | None = None) -> Axes:
-    """Bits per pulse, with a curve for each block size, and on a link the asymptotic limit."""
+    """Bits per pulse, with a curve for each block size, and on a link the asymptotic limit.
+
+    One measured run shows where its bits went. Runs that no distance or loss orders get a bar each.
+    """
     rows, ax = style.rows_of(results, KeyLength), style.axes(ax)
     along = style.axis_of(rows, results)
+    if rows[0].link is None:
+        if len(rows) == 1 and not rows[0].error:
+            return _runs.budget(ax, rows[0])
+        named = len({row.run for row in rows}) > 1
+        is_curve = along != "pulses" and all(x.error or not math.isnan(x.pulses) for x in rows)
+        if not is_curve or (named and (along not in style.CHANNELS or _repeat(rows, along))):
+            return _runs.by_run(ax, rows)
     curves(ax, rows, along, "bits_per_pulse")
     for k, (source, own) in enumerate(style.grouped(rows, lambda row: row.source).items()):
         losses = sorted({row.loss_db for row in own if row.loss_db is not None})
@@ -58,12 +69,18 @@ def key_length(results: KeyLength | Iterable[KeyLength], ax: Axes | None = None)
             "linestyle": ("--", ":", "-.")[k % 3],
             "linewidth": 1,
         }
-        look["label"] = f"{style.source_label(source, (row.source for row in rows))}, asymptotic"
+        name = style.source_label(source, (row.source for row in rows))
+        look["label"] = f"{name}, asymptotic, best intensities"
         if along == "pulses":
             ax.axhline(limit[0].key_rate or math.nan, **look)
         else:
             ax.plot(*_points(list(limit), along, "key_rate"), **look)
     return style.with_legend(ax, "Finite key (bits per pulse sent)")
+
+
+def _repeat(rows: Sequence[KeyLength], along: str) -> bool:
+    """Whether the runs are more than a few series along this axis."""
+    return len({row.run for row in rows}) > 6 or any(getattr(x, along) is None for x in rows)
 
 
 def curves(ax: Axes, rows: Sequence[Any], along: str, value: str, log: bool = True) -> None:

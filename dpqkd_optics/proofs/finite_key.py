@@ -8,19 +8,41 @@ from ..bounds import finite, price
 from ..bounds.finite import Block
 from ..certificates.proof import FiniteWitness, by_event
 from ..devices import bases
+from ..devices.events import Events
 from ..devices.evidence import Evidence
 from ..devices.measurements import Measurements
 from ..errors import InputError
 from ..results import FINITE
 from ..search.bb84 import block_protocol, choices, weights
-from . import evidence, measured, plans, refusals
+from . import evidence, plans, refusals, shown
+from .consistency import find_conflict
 from .joint_rate import component_of, simulated, why_no_key
-from .task import Basis, Estimator, Length, Scenario, Task
+from .task import Basis, Estimator, Length, Run, Scenario, Task
 
 EXPECTED = "These are forecasts from the link's expected counts, with the leak taken from f."
 FORECAST_LEAK = (
     "The leak is a forecast from f; a real key must subtract what was disclosed (--leaked-bits)."
 )
+
+UNDETERMINED = (
+    "The table does not determine the block's pulses or the chances of the bases, on which the key "
+    "does not depend; --pulses or --bob-key-share would show them."
+)
+
+
+def _previous(task: Task[Length], events: Events) -> plans.Plan | None:
+    """The latest earlier block with the same rows, and with counts that some channel gives."""
+    for data in task.origin.earlier if isinstance(task.origin, Run) else ():
+        assert isinstance(task.origin, Run)
+        try:
+            found = evidence.of(replace(task, origin=task.origin._replace(measurements=data)))
+        except InputError:
+            continue
+        name = f"the previous block ({bases.place(data).removesuffix(': ')})"
+        plan = plans.Plan(name, task.bounded[0], found.events, None, is_forecast=False)
+        if not (plans.misfit(plan, task.bounded[0], events) or find_conflict(task.bounded, found)):
+            return plans.choose([plan], task.bounded[0], events, is_second=False)
+    return None
 
 
 class FiniteKey(Estimator[Length]):
@@ -64,7 +86,7 @@ class FiniteKey(Estimator[Length]):
         self.plan = (
             plans.choose(task.plans, self.source, events, task.basis is Basis.SECOND)
             if task.plans
-            else None
+            else _previous(task, self.events)
         )
         self.block, self.start = self._block(), task.start
         if self.plan:
@@ -87,7 +109,7 @@ class FiniteKey(Estimator[Length]):
         assert block is not None
         if not (block.is_forecast or self.plan):
             block = block._replace(price=price.likely(len(events.used)))
-        return block._replace(pulses=block.pulses or measured.pulses_of(self.evidence))
+        return block._replace(pulses=block.pulses or shown.pulses_of(self.evidence))
 
     def certify(self) -> Length:
         block, bound, (logs, t, q) = self.block, self.bound, self.weights
@@ -96,7 +118,11 @@ class FiniteKey(Estimator[Length]):
         doubt = refusals.doubt_of_leak(self.events, block.leaked_bits)
         notes = [reason, FINITE, EXPECTED * block.is_forecast, doubt and f"{doubt}."]
         notes += [FORECAST_LEAK] * (block.leaked_bits is None and not block.is_forecast)
-        notes += [plans.REFITTED] * bool(self.plan and not self.plan.suits(self.events))
+        notes += [plans.REFITTED] * bool(
+            self.task.plans and self.plan and not self.plan.suits(self.events)
+        )
+        known = shown.determined(self.task, self.evidence)
+        notes += [UNDETERMINED] * (not known.pulses)
         witness = FiniteWitness(
             component_of(bound, q),
             by_event(self.events, logs.tolist()),
@@ -106,9 +132,15 @@ class FiniteKey(Estimator[Length]):
             block.correctness,
             planned=not block.price,
             leaked_bits=block.leaked_bits,
+            pulses_known=known.pulses,
         )
-        proof = self.proof(self.budget.length, witness, notes, [doubt])
-        return Length(proof, block, self.budget, [0.5, *q][-1], checked.infidelity, needed)
+        proof = self.proof(
+            self.budget.length,
+            witness,
+            notes,
+            [doubt and bases.place(self.evidence.measurements) + doubt],
+        )
+        return Length(proof, block, self.budget, [0.5, *q][-1], checked.infidelity, needed, *known)
 
     def _no_key(self) -> tuple[str, float | None]:
         """Why there is none, and roughly the least block that would give some."""

@@ -8,7 +8,7 @@ from ..bounds.joint import JointBound
 from ..certificates.proof import Component, JointWitness, by_event
 from ..devices.evidence import Evidence
 from ..devices.source import Source
-from ..results import ASYMPTOTIC
+from ..results import ASYMPTOTIC, NO_DIAGNOSTICS
 from ..search.bb84 import choices, multipliers, rate_protocol
 from ..validation import gate, receiver
 from . import evidence
@@ -37,8 +37,9 @@ class JointRate(Estimator[Rate]):
         least_yield, error_rate = multipliers.single_photon(bound)
         values = by_event(bound.table, y.tolist())
         reason = "" if rate else why_no_key(self.source, bound, self.secret / self.clicks)
+        notes = reason, ASYMPTOTIC, NO_DIAGNOSTICS * bool(rate and not least_yield)
         return Rate(
-            self.proof(rate, JointWitness(component_of(bound, q), values), (reason, ASYMPTOTIC)),
+            self.proof(rate, JointWitness(component_of(bound, q), values), notes),
             max(ceiling - self.secret, 0.0),
             least_yield,
             error_rate,

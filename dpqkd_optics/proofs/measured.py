@@ -7,13 +7,13 @@ from typing import Any
 from ..bounds import intervals
 from ..devices import bases, full_table
 from ..devices.bases import Roles
-from ..devices.events import BASES, KEY, Events, Line, span_of
+from ..devices.events import BASES, Events, Line, span_of
 from ..devices.evidence import Evidence
 from ..devices.full_table import FullTable
 from ..devices.measurements import Measurements
 from ..devices.modulators import pm2_errors
-from ..devices.protocol import Protocol
 from ..errors import InputError
+from . import shown
 from .task import Basis, Run, Task
 
 _WHAT_TO_LOG = (
@@ -56,9 +56,9 @@ def evidence_of(task: Task[Any], run: Run, data: Measurements) -> Evidence:
         counts = _counts(data, i, roles.bases[i]) if is_finite else _gains(data, i)
         lines.append(Line(i, roles.bases[i], mus, spans, *counts, gains))
     events = Events.of(lines, is_finite, task.receiver, task.sources[0].states)
-    protocols = tuple(_protocol(events, sender) for sender in range(len(task.sources)))
+    protocols = tuple(shown.protocol_of(events, sender) for sender in range(len(task.sources)))
     if is_finite:
-        protocols = (_with_chances(protocols[0], task, events, table),)
+        protocols = (shown.with_chances(protocols[0], task, events, table),)
     widened = None if chance is None else ends
     doubts = _coarse_rates(data, lines) + (_tallies(table) if table and is_finite else ())
     return Evidence(events, data, protocols, False, roles.key_basis, chance, widened, doubts, table)
@@ -95,17 +95,6 @@ def _tallies(table: FullTable) -> tuple[str, ...]:
     )
 
 
-def _bob_key_share(task: Task[Any], table: FullTable) -> float:
-    """The receiver's, else the table's, else Alice's. Gains do not show hers, so it is then 1/2."""
-    stated, own = task.receiver.bob_key_share, table.bob_key_share
-    if stated and own and not math.isclose(stated, own, rel_tol=1e-6):
-        raise InputError(
-            f"{bases.place(table)}its bob_key_share is {own:g}, but the receiver's is {stated:g}"
-        )
-    alice = table.sent_in(0) / (table.sent_in(0) + table.sent_in(1)) if table.sent else 0.5
-    return stated or own or alice
-
-
 def _merged(task: Task[Any], table: FullTable) -> Measurements:
     """The lines of a full table, if it is of these devices."""
     place, receiver, states = bases.place(table), task.receiver, task.sources[0].states
@@ -114,7 +103,7 @@ def _merged(task: Task[Any], table: FullTable) -> Measurements:
             f"{place}the table has {sent} states, but the source {states}; give --states {sent}"
         )
     cross = [row.clicks[4] for row in table.rows]
-    if receiver.passive and any(map(math.isnan, cross)):
+    if receiver.passive and all(map(math.isnan, cross)):
         raise InputError(
             f"{place}a passive receiver's cross clicks must be counted. {_WHAT_TO_LOG}"
         )
@@ -123,22 +112,24 @@ def _merged(task: Task[Any], table: FullTable) -> Measurements:
             f"{place}it has clicks in both arms, which only a passive receiver gives; describe it "
             "with --passive, --bob-key-share and --dark-counts"
         )
-    for k, name in enumerate(full_table.CLICKS[:4]):
+    counted = (*receiver.efficiencies, receiver.passive)
+    for k, name in enumerate(full_table.CLICKS):
         counts = [row.clicks[k] for row in table.rows]
-        if receiver.efficiencies[k] and any(map(math.isnan, counts)):
+        if counted[k] and (row := next((x for x in table.rows if math.isnan(x.clicks[k])), None)):
             advice = (
                 "; if there is no such detector, give it the efficiency 0 in --efficiencies"
                 * (k > 1 and all(map(math.isnan, counts)))
             )
-            raise InputError(f"{place}the clicks of {name} are missing for a state{advice}")
-        if not receiver.efficiencies[k] and any(count > 0 for count in counts):
+            state = f"the state {full_table.STATES[row.setting]} at {row.mu:g} ({row.label})"
+            raise InputError(f"{place}the clicks of {name} are missing for {state}{advice}")
+        if not counted[k] and any(count > 0 for count in counts):
             raise InputError(
                 f"{place}it has clicks in {name}, where --efficiencies has no detector"
             )
     rows = [
         x._replace(clicks=tuple(0 if math.isnan(n) else n for n in x.clicks)) for x in table.rows
     ]
-    lines = full_table.merged(rows, receiver, _bob_key_share(task, table))
+    lines = full_table.merged(rows, receiver, shown.bob_key_share(task, table))
     if lines[0].basis != "key":
         raise InputError(
             f"{place}a key needs an intensity above 0 at which both key states are sent, and "
@@ -220,46 +211,3 @@ def _with_shared_margins(data: Measurements) -> Measurements:
     pairs = list(zip(data.intensity, data.intensity_margin, strict=True))
     margins = tuple(own or max(x for nu, x in pairs if nu == mu) for mu, own in pairs)
     return data if margins == data.intensity_margin else data.changed(intensity_margin=margins)
-
-
-def _protocol(events: Events, sender: int) -> Protocol:
-    """As far as the events show it."""
-    mu, totals = events.signal.total.mus[sender], events.totals
-    decoys = tuple(sorted({event.mus[sender] for event in totals} - {mu}, reverse=True))
-    return Protocol(mu, decoys)
-
-
-def _sent(events: Events, table: FullTable | None) -> list[list[tuple[float, float]]]:
-    """For each basis, the intensity and pulses of its rows: Alice's, or those of both sides."""
-    if table:
-        return [[(x.mu, x.sent) for x in table.rows if x.setting % 2 == k] for k in (0, 1)]
-    both = events.with_total(KEY), events.test_rows
-    return [[(row.total.mu, row.total.pulses) for row in rows] for rows in both]
-
-
-def _with_chances(
-    protocol: Protocol, task: Task[Any], events: Events, table: FullTable | None
-) -> Protocol:
-    """The protocol as the numbers of pulses show it."""
-    rows = _sent(events, table)
-    key, test = (math.fsum(sent for _, sent in own) for own in rows)
-    shares, test_shares = (
-        tuple(sum(n for mu, n in own if mu == x) / total for x in protocol.intensities)
-        for own, total in zip(rows, (key, test), strict=True)
-    )
-    bob = _bob_key_share(task, table) if table else task.receiver.bob_key_share
-    if not table:  # Bob's share is divided out; by default it is Alice's
-        key, test = (key / bob, test / (1 - bob)) if bob else (math.sqrt(key), math.sqrt(test))
-    alice = key / (key + test)
-    return Protocol(protocol.mu, protocol.decoys, shares, alice, False, test_shares, bob or alice)
-
-
-def pulses_of(evidence: Evidence) -> float:
-    """Those of a block that does not state them."""
-    (protocol,), key = evidence.protocols, sum(n for _, n in _sent(evidence.events, None)[0])
-    if evidence.table:
-        return evidence.table.sent_in(0) + evidence.table.sent_in(1)
-    assert protocol.key_basis_share is not None
-    assert protocol.bob_key_share is not None
-    counted = sum(row.total.pulses for row in evidence.events.rows if row.basis in BASES)
-    return float(round(max(key / protocol.key_basis_share / protocol.bob_key_share, counted)))

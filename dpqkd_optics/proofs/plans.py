@@ -29,18 +29,18 @@ REFITTED = (
 
 
 class Plan(NamedTuple):
-    """One certificate for a length, with its counts."""
+    """One certificate for a length, with its counts; or an earlier block's counts alone."""
 
     name: str
     source: Source
     events: Events
-    witness: FiniteWitness
+    witness: FiniteWitness | None
     is_forecast: bool
     is_second: bool = False  # of a key from both bases
 
     def suits(self, run: Events) -> bool:
         """Whether the rows share the pulses as they did in the plan, to the nearest pulse."""
-        if self.witness.t > LARGEST_T:  # format 2 allowed it
+        if self.witness is None or self.witness.t > LARGEST_T:  # format 2 allowed it
             return False
         before, now = (np.array([e.pulses for e in x.totals]) for x in (self.events, run))
         return bool(np.allclose(before / before.sum(), now / now.sum(), rtol=1e-7, atol=0))
@@ -79,7 +79,7 @@ def _described(row: Row) -> str:
     return f"{row.basis} {mu:.9g}{margin}" + " without errors" * unknown
 
 
-def _misfit(plan: Plan, source: Source, run: Events) -> str | None:
+def misfit(plan: Plan, source: Source, run: Events) -> str | None:
     ours, theirs = map(writing.source_entry, (source, plan.source))
     if ours["phases"] != theirs["phases"]:
         return f"it is for a source with other phases: {theirs['phases']}, not {ours['phases']}"
@@ -92,7 +92,13 @@ def _misfit(plan: Plan, source: Source, run: Events) -> str | None:
         if not np.allclose(now[name] or 0, before[name] or 0, rtol=1e-6, atol=0):
             return f"it is for a receiver with {name} {before[name]}, not {now[name]}"
     planned, counted = (", ".join(map(_described, one.rows)) for one in (plan.events, run))
-    return None if planned == counted else f"its rows are {planned}, and the run's are {counted}"
+    if planned == counted or len(run.rows) < 10:
+        return (
+            None if planned == counted else f"its rows are {planned}, and the run's are {counted}"
+        )
+    found, wanted = (set(x.split(", ")) for x in (counted, planned))
+    lacking, extra = (", ".join(sorted(x)) or "none" for x in (wanted - found, found - wanted))
+    return f"of its rows the run lacks {lacking}, and has instead {extra}"
 
 
 def choose(plans: Sequence[Plan], source: Source, run: Events, is_second: bool) -> Plan:
@@ -100,9 +106,9 @@ def choose(plans: Sequence[Plan], source: Source, run: Events, is_second: bool) 
     name, plans = plans[0].name, [plan for plan in plans if plan.is_second == is_second]
     if not plans:
         raise InputError(f"{name} is for a key from one basis; make it with --key-basis both")
-    fitting = [plan for plan in plans if _misfit(plan, source, run) is None]
+    fitting = [plan for plan in plans if misfit(plan, source, run) is None]
     if not fitting:
-        raise InputError(f"{plans[0].name} does not fit: {_misfit(plans[0], source, run)}")
+        raise InputError(f"{plans[0].name} does not fit: {misfit(plans[0], source, run)}")
     if len(fitting) > 1:
         raise InputError(
             f"{plans[0].name} has {len(fitting)} certificates that fit; a plan must be one"
@@ -119,7 +125,7 @@ def choose(plans: Sequence[Plan], source: Source, run: Events, is_second: bool) 
 
 def weights_of(plan: Plan, source: Source, run: Events, block: Block) -> tuple[JointBound, Weights]:
     """The plan's weights for this run. Of the run they take only the nominal numbers of pulses."""
-    if not plan.suits(run):
+    if plan.witness is None or not plan.suits(run):
         table, blind = (
             _rescaled(plan.events, run),
             block._replace(error_correction=1.16, leaked_bits=None),

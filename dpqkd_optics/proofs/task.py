@@ -37,12 +37,16 @@ class Scenario(NamedTuple):
 
 
 class Run(NamedTuple):
-    """Events that were measured. `mus` name each sender's signal, by default the strongest."""
+    """Events that were measured. `mus` name each sender's signal, by default the strongest.
+
+    `earlier` are the blocks before it, the latest first, of which the first that fits is its plan.
+    """
 
     measurements: Measurements | Unreadable
     key_basis: str | None = None
     mus: tuple[float | None, ...] = (None,)
     failure_probability: float | None = None
+    earlier: tuple[Measurements, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,8 @@ class Length(Key):
     phase_error: float
     infidelity: float
     pulses_needed: float | None
+    pulses_known: bool
+    bases_known: bool
 
 
 K = TypeVar("K", bound=Key)

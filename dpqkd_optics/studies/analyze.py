@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Unpack, overload
 
 from .. import checks
+from ..devices.assumptions import defaults
 from ..devices.link import MAX_ERROR_CORRECTION, Link
 from ..devices.measurements import Measurements
 from ..devices.modulators import with_continuous_phase
@@ -20,7 +21,7 @@ from ..proofs import both_bases, path
 from ..proofs.consistency import Conflict
 from ..proofs.refusals import check_exact
 from ..proofs.task import Basis, Rate, Run, Task
-from ..results import ASYMPTOTIC, CARRIED, HARD_BOUNDS, Table
+from ..results import ASYMPTOTIC, CARRIED, HARD_BOUNDS, NO_DIAGNOSTICS, Table
 from .rows import METHODS, Certified, Rows, admit_any, basis_of_a_run, notes_of, with_rate
 
 
@@ -191,6 +192,8 @@ def _notes(
     clock: _Clock, sources: Sequence[Source], runs: Sequence[Measurements], rows: Sequence[Analysis]
 ) -> tuple[str, ...]:
     notes = notes_of(sources, rows)
+    notes += defaults(rows)
+    notes += [NO_DIAGNOSTICS] * (len(rows) > 1 and any(NO_DIAGNOSTICS in x.note for x in rows))
     if any(run.intensity_margin or run.gain_margin or run.qber_margin for run in runs):
         notes = list(dict.fromkeys([HARD_BOUNDS, *notes]))
     if any(row.cross_checked and row.key_rate_continuous is None for row in rows):

@@ -1,15 +1,13 @@
 """The length of a finite key: for a link, with its protocol optimised, or for a run."""
 
-import math
+import os
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Literal, Unpack, overload
+from dataclasses import replace
+from typing import Any, Literal, Unpack, overload
 
 from .. import checks
-from ..bounds import finite
 from ..bounds.finite import Block
-from ..devices.assumptions import in_brief
 from ..devices.link import MAX_ERROR_CORRECTION, Link, channel_inputs, channels_of
 from ..devices.measurements import Measurements
 from ..devices.protocol import Decoys, protocol_of
@@ -17,80 +15,16 @@ from ..devices.receiver import Receiver, receiver_of
 from ..devices.source import Source, sources_of
 from ..errors import InputError
 from ..files.chances import Chances
-from ..files.runs import Columns, Data, runs_of
+from ..files.runs import Columns, Data, Unreadable, runs_of
 from ..parallel import Progress, Runner, Workers
 from ..proofs import plans
-from ..proofs.finite_key import EXPECTED, FORECAST_LEAK, FiniteKey
-from ..proofs.task import Basis, Length, Run, Scenario, Task
-from ..results import CARRIED, FINITE, HARD_BOUNDS, LAST, Table
-from .rows import Proven, Rows, admit_any, basis_of_a_link, basis_of_a_run, is_one, notes_of
+from ..proofs.finite_key import FiniteKey
+from ..proofs.task import Basis, Run, Scenario, Task
+from ..results import Table
+from .lengths import LENGTHS, KeyLength, Lengths, notes_on
+from .rows import admit_any, basis_of_a_link, basis_of_a_run, is_one
 
-
-@dataclass(frozen=True, repr=False, kw_only=True)
-class KeyLength(Proven):
-    """The secret bits of one block, and where the rest of its sifted bits went.
-
-    `key_length` is `credit_bits` less `statistical_bits`, `leaked_bits` and `overhead_bits`,
-    rounded down, and never negative.
-
-    Attributes:
-        pulses: Those of the whole block. For a run that does not state them, they are inferred as
-            if Bob chose the key basis as often as Alice.
-        shares, test_shares: The chance of the signal, then of each decoy, in each basis.
-        key_basis_share, bob_key_share: Alice's chance of the key basis, and Bob's.
-        key_lengths: For a key from both bases, that of each. The bits below are then their sums.
-        planned: Whether the weights were fixed before the counts were seen.
-        credit_bits: What the counts show to be secret, before the allowance for chance.
-        statistical_bits: That allowance, with the price of weights chosen afterwards.
-        leak_is_forecast: Whether `leaked_bits` is f (sifted) H(qber), and not what was disclosed.
-        overhead_bits: The cost of comparing the keys, and of announcing the sizes.
-        qber: The error rate of the sifted bits.
-        phase_error: The one-photon phase error rate q to which the bound is tuned. It is no
-            estimate: with a plan it is the plan's, whatever the run showed.
-        pulses_needed: Where there is no key, roughly the least block that gives some; None if
-            no block would.
-        data, key_basis, run: For a run, as in `Analysis`.
-        error: Why this row of a table failed; `key_length` is then None.
-    """
-
-    phases: float
-    distance_km: float | None = None
-    loss_db: float | None = None
-    pulses: float = math.nan
-    key_length: int | None = None
-    bits_per_pulse: float = math.nan
-    mu: float = math.nan
-    decoys: tuple[float, ...] = ()
-    shares: tuple[float, ...] = ()
-    key_basis_share: float = math.nan
-    secrecy: float
-    correctness: float
-    planned: bool
-    cross_checked: bool = False
-    sifted_bits: float = math.nan
-    credit_bits: float = math.nan
-    statistical_bits: float = math.nan
-    leaked_bits: float = math.nan
-    overhead_bits: float = math.nan
-    leak_is_forecast: bool = True
-    qber: float = math.nan
-    phase_error: float = math.nan
-    infidelity: float = math.nan
-    pulses_needed: float | None = None
-    data: str | None = None
-    key_basis: str | None = None
-    run: str | None = None
-    note: str = FINITE
-    error: str | None = None
-    link: Link | None = field(default=None, metadata=CARRIED)
-    test_shares: tuple[float, ...] = field(default=(), metadata=LAST)
-    bob_key_share: float = field(default=math.nan, metadata=LAST)
-    key_lengths: tuple[int, ...] = field(default=(), metadata=LAST)
-
-    _columns: ClassVar = (
-        *("phases", "run", "distance_km", "pulses", "key_length", "bits_per_pulse", "mu"),
-        *("key_basis_share", "key_basis", "pulses_needed", "cross_checked", "error"),
-    )
+_LOOK_BACK = 4  # blocks, for one that can serve as the plan
 
 
 class _Keywords(Workers, total=False):
@@ -180,9 +114,11 @@ def key_length(
         secrecy, correctness: The chances allowed for the key not to be secret, and to be wrong.
         counts: A run's counts by basis, in any form that `analyze` takes, in place of the link.
         plan: An earlier certificate or result, whose weights were fixed before this run. Without
-            one, the key pays for weights chosen afterwards.
-        leaked_bits: All that error correction disclosed. By default a forecast from f. With
-            a key from both bases it is one number for each, or one that is charged to both.
+            one, the key pays for weights chosen afterwards. With "previous", each run of the counts
+            is the plan of the next, so they must stand in the order in which they were taken.
+        leaked_bits: All that error correction disclosed. By default the table's column of that
+            name, or else a forecast from f. With a key from both bases it is one number for each,
+            or one that is charged to both.
         key_basis: As for `analyze`; "both" gives a key from each basis, and their sum.
         error_correction: f, in place of the link's.
         columns: What titles of the table mean, as for `read_runs`.
@@ -212,6 +148,7 @@ def key_length(
         "receiver": (bob := receiver_of(receiver)),
     }
     leak = other_leak = None
+    is_chained = isinstance(plan, str) and plan == "previous" and not os.path.isfile(plan)
     origins: Sequence[tuple[Scenario | Run, Block]]
     if counts is None:
         checks.absent({"plan": plan, "leaked_bits": leaked_bits}, "a run; give its counts")
@@ -266,9 +203,18 @@ def key_length(
         chances = Chances(shares, test_shares, key_basis_share, bob.bob_key_share, name)
         runs = runs_of(counts, size, spare_pulses=True, columns=columns, chances=chances)
         if len(runs) > 1 and leak is not None:
-            raise InputError(f"leaked_bits is that of one run; the counts have {len(runs)}")
+            raise InputError(
+                f"leaked_bits is that of one run; the counts have {len(runs)}, so give each its "
+                "own in a column leaked_bits"
+            )
         block = Block(size or 0, secrecy, correctness, f, leak, is_forecast=False)
-        origins = [(Run(run, name), block) for run in runs]
+        origins = [
+            (
+                Run(run, name, earlier=_before(runs, k) if is_chained else ()),
+                block._replace(leaked_bits=_leak(leak, run)),
+            )
+            for k, run in enumerate(runs)
+        ]
         readable = [run for run in runs if isinstance(run, Measurements)]
         inputs |= {"measurements": readable[0] if len(runs) == 1 else readable, "pulses": size}
         inputs |= {
@@ -276,78 +222,42 @@ def key_length(
             "planned": plan is not None,
             "key_basis": key_basis,
         }
-    earlier = () if plan is None else plans.read_plans(plan)
+    earlier = () if plan is None or is_chained else plans.read_plans(plan)
     total = checks.sweep_size(len(sources), len(origins))
     tasks = [
-        Task(FiniteKey, (one,), origin, f, cutoff, block, earlier, bob, basis, other_leak)
+        Task(
+            FiniteKey,
+            (one,),
+            origin,
+            f,
+            cutoff,
+            block,
+            earlier,
+            bob,
+            basis,
+            _leak(other_leak, origin[0]),
+        )
         for one in sources
         for origin, block in origins
     ]
     if total == 1 and is_one(source, distance_km, loss_db, pulses, mu):
-        return _LENGTHS.one(tasks[0])
+        return LENGTHS.one(tasks[0])
     admit_any(tasks)
-    return runner.collect(
-        _LENGTHS.attempt, tasks, total, lambda rows: Table(tuple(rows), inputs, _notes(tasks, rows))
+
+    def table(rows: list[KeyLength]) -> Lengths:
+        found = Lengths(tuple(rows), inputs)
+        return replace(found, notes=notes_on(tasks, found))
+
+    return runner.collect(LENGTHS.attempt, tasks, total, table)
+
+
+def _before(runs: Sequence[Measurements | Unreadable], place: int) -> tuple[Measurements, ...]:
+    latest = runs[max(place - _LOOK_BACK, 0) : place][::-1]
+    return tuple(run for run in latest if isinstance(run, Measurements))
+
+
+def _leak(stated: float | None, run: object) -> float | None:
+    """The larger of the argument and the table's own."""
+    return max(
+        (x for x in (stated, getattr(run, "leaked_bits", None)) if x is not None), default=None
     )
-
-
-def _notes(tasks: Sequence[Task[Length]], rows: Sequence[KeyLength]) -> tuple[str, ...]:
-    reasons = rows if len(rows) == 1 else [row for row in rows if row.pulses_needed is None]
-    notes, block = notes_of((task.sources[0] for task in tasks), reasons), tasks[0].block
-    assert block is not None
-    notes += in_brief(rows)
-    notes += [EXPECTED] * block.is_forecast
-    notes += [x for x in (FORECAST_LEAK, plans.REFITTED) if any(x in row.note for row in rows)]
-    notes += [HARD_BOUNDS] * any(getattr(task.place, "intensity_margin", None) for task in tasks)
-    notes.append(f"{FINITE} Secrecy {block.secrecy:g}, correctness {block.correctness:g}.")
-    return tuple(dict.fromkeys(notes))
-
-
-def _blank(task: Task[Length]) -> KeyLength:
-    (source,), origin, block = task.sources, task.origin, task.block
-    assert block is not None
-    row = KeyLength(
-        phases=source.phases,
-        distance_km=task.place.distance_km,
-        loss_db=task.place.loss_db,
-        secrecy=block.secrecy,
-        correctness=block.correctness,
-        planned=block.is_forecast or bool(task.plans),
-        leak_is_forecast=block.leaked_bits is None,
-        source=source,
-        receiver=task.receiver,
-    )
-    if isinstance(origin, Scenario):
-        return replace(row, pulses=block.pulses, link=origin.link)
-    return replace(row, data=origin.measurements.name, run=origin.measurements.run)
-
-
-def _filled(row: KeyLength, _: Task[Length], length: Length) -> KeyLength:
-    budget, evidence = length.budget, length.proof.evidence
-    (protocol,) = evidence.protocols
-    return replace(
-        row,
-        pulses=length.block.pulses,
-        key_length=int(length.proof.key),
-        key_lengths=tuple(int(part.key) for part in length.proof.parts),
-        test_shares=protocol.test_shares or (),
-        bob_key_share=protocol.bob_key_share or math.nan,
-        bits_per_pulse=length.proof.key / length.block.pulses,
-        mu=protocol.intensities[0],
-        decoys=protocol.intensities[1:],
-        shares=protocol.shares or (),
-        key_basis_share=protocol.key_basis_share or math.nan,
-        sifted_bits=budget.sifted,
-        credit_bits=budget.secret,
-        statistical_bits=budget.statistical,
-        leaked_bits=budget.leak,
-        overhead_bits=budget.overhead,
-        qber=finite.qber(evidence.events),
-        phase_error=length.phase_error,
-        infidelity=length.infidelity,
-        pulses_needed=length.pulses_needed,
-        key_basis=evidence.key_basis,
-    )
-
-
-_LENGTHS = Rows(_blank, _filled)

@@ -19,7 +19,7 @@ from ..proofs import both_bases
 from ..proofs.joint_rate import JointRate
 from ..proofs.paper_rate import PaperRate
 from ..proofs.task import Basis, Estimator, K, Rate, Scenario, Task
-from ..results import ASYMPTOTIC, CARRIED, LAST, Result, hard_bounds
+from ..results import ASYMPTOTIC, CARRIED, LAST, NO_DIAGNOSTICS, Result, hard_bounds
 
 METHODS: dict[str, type[Estimator[Rate]]] = {x.method: x for x in (JointRate, PaperRate)}
 
@@ -107,6 +107,11 @@ class Certified(Proven):
     cutoff: int | None = None
     note: str = ASYMPTOTIC
     error: str | None = None
+
+    def summary(self) -> dict[str, Any]:
+        """The record, less what is missing and the diagnostics that say nothing."""
+        idle = ("y1_lower", "e1_upper", "phase_error_upper") * (NO_DIAGNOSTICS in self.note)
+        return {name: x for name, x in super().summary().items() if name not in idle}
 
 
 Row = TypeVar("Row", bound=Proven)
@@ -197,6 +202,7 @@ def notes_of(sources: Iterable[Source], rows: Sequence[Any]) -> list[str]:
     reasons = [note.partition(". ")[0] + "." for note in notes if note.startswith("No key")]
     if len(reasons) < len(notes):
         reasons = [reason.replace("No key", "No key in some rows", 1) for reason in reasons]
+    reasons += [NO_DIAGNOSTICS] * (len(notes) == 1 and NO_DIAGNOSTICS in notes[0])
     return hard_bounds(sources) + list(dict.fromkeys(reasons)) + in_brief(rows)
 
 

@@ -1,11 +1,13 @@
 """Checking certificates."""
 
+import math
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
-from .. import checks
+from .. import checks, doubts
 from ..certificates import both_bases, fields, finite, mdi, reading
 from ..certificates.fields import InvalidError
 from ..certificates.proof import FiniteWitness
@@ -18,12 +20,14 @@ from ..files.output import HasCertificate
 from ..files.text import PathLike, name_of
 from ..proofs import audit
 from ..results import ASYMPTOTIC, Result, Table
+from .totals import Total, as_extras, total_of
 
 _FORMAT_1 = (
     "Format 1 holds under narrower assumptions: the key is made of Bob's bits or PM2 is ideal, it "
     "comes from both bases equally, and the statistics and each component's yield are the same in "
     "both bases."
 )
+_LEAK = re.compile(r"the stated [\d.e+]+ bits( and the stated [\d.e+]+ bits)?(?=\.$)")
 _FORECAST = "A forecast from a link's expected counts, not a run's key"
 
 
@@ -45,6 +49,8 @@ class Verdict(Result):
         key_length, key_length_supported, secrecy, correctness, planned: For a finite key. The two
             rates are then these lengths over the pulses.
         warnings: Those with which the key was made, as the certificate repeats them.
+        run: What the certificate calls its run.
+        unknown_keys: Its entries that this version does not know. They were not checked.
     """
 
     phases: float
@@ -63,9 +69,20 @@ class Verdict(Result):
     planned: bool | None = None
     warnings: tuple[str, ...] = ()
     forecast: bool | None = None
+    run: str | None = None
+    unknown_keys: tuple[str, ...] = ()
 
     _columns: ClassVar = (
-        *("phases", "mu", "key_rate", "key_rate_supported", "valid", "problem", "key_length"),
+        *(
+            "phases",
+            "run",
+            "mu",
+            "key_rate",
+            "key_rate_supported",
+            "valid",
+            "problem",
+            "key_length",
+        ),
         "key_length_supported",
     )
 
@@ -88,6 +105,15 @@ class Verification(Table[Verdict]):
         """Whether every certificate is."""
         return bool(self.rows) and all(self.rows)
 
+    @property
+    def total(self) -> Total | None:
+        """The key of all, if they are valid lengths of different runs."""
+        runs = {x.run for x in self.rows if x.run and x.valid and x.key_length is not None}
+        return total_of(self.rows) if len(runs) == len(self.rows) > 1 else None
+
+    def _extras(self) -> dict[str, Any]:
+        return as_extras(self.total)
+
     def __bool__(self) -> bool:
         return self.valid
 
@@ -106,7 +132,8 @@ def verify(document: PathLike | Mapping[str, Any] | HasCertificate) -> Verificat
     >>> verify(proof).valid, verify(proof | {"key_rate": 1.0001 * proof["key_rate"]}).valid
     (True, False)
     """
-    name, content = None, getattr(document, "certificate", document)
+    content: Any = getattr(document, "certificate", document)
+    name = None
     if isinstance(document, str | os.PathLike):
         name, content = name_of(document), read_json(document)
     try:
@@ -115,7 +142,18 @@ def verify(document: PathLike | Mapping[str, Any] | HasCertificate) -> Verificat
         raise InputError(f"{name}: {error}" if name else str(error)) from None
     notes = [f"It was made with a warning: {text}" for row in verdicts for text in row.warnings]
     notes += [*in_brief(verdicts), *(_FORMAT_1 for row in verdicts if row.format == 1)]
-    notes += [row.note for row in verdicts]
+    outer = reading.unknown_keys(content) if "certificates" in content else ()
+    verdicts = tuple(replace(x, unknown_keys=(*outer, *x.unknown_keys)) for x in verdicts)
+    if unknown := dict.fromkeys(key for row in verdicts for key in row.unknown_keys):
+        listed = ", ".join(map(repr, unknown))
+        notes.append(
+            f"Unknown entries were not checked, and the verdict says nothing of them: {listed}."
+        )
+        doubts.warn(notes[-1])
+    notes += [total.note()] if (total := Verification(verdicts).total) else []
+    # Each block has its own leak, which its row's note states.
+    alike = (_LEAK.sub("is stated", row.note) for row in verdicts)
+    notes += alike if len(verdicts) > 1 else [verdicts[0].note]
     return Verification(verdicts, {"file": name}, tuple(dict.fromkeys(notes)))
 
 
@@ -125,7 +163,11 @@ def _judged(document: Any) -> Verdict:
         _length_verdict(x) if x.bound == "finite" else _rate_verdict(x) for x in parts
     )
     verdict = _of_both(document, parts, [first, *others]) if others else first
-    return replace(verdict, assumptions=_assumptions(parts))
+    documents = [document, *(part.document for part in parts)]
+    unknown = dict.fromkeys(key for one in documents for key in reading.unknown_keys(one))
+    return replace(
+        verdict, assumptions=_assumptions(parts), run=parts[0].run, unknown_keys=tuple(unknown)
+    )
 
 
 def _assumptions(parts: Sequence[Certificate]) -> Sentences:
@@ -173,8 +215,8 @@ def _of_both(document: Any, parts: Sequence[Certificate], verdicts: Sequence[Ver
     )
     return replace(
         first,
-        key_rate=claimed / blocks[0].pulses,
-        key_rate_supported=supported / blocks[0].pulses,
+        key_rate=_per_pulse(claimed, blocks[0]),
+        key_rate_supported=_per_pulse(supported, blocks[0]),
         key_length=int(claimed),
         key_length_supported=int(supported),
         secrecy=secrecy,
@@ -212,7 +254,7 @@ def _length_verdict(claim: Certificate) -> Verdict:
         supported, problem = 0, str(error)
     note = _unchecked(claim.is_forecast, block.secrecy, block.correctness, [block])
     return replace(
-        _verdict(claim, length / block.pulses, supported / block.pulses, problem),
+        _verdict(claim, _per_pulse(length, block), _per_pulse(supported, block), problem),
         note=note + f" {doubt}." * bool(doubt),
         key_length=length,
         key_length_supported=supported,
@@ -220,6 +262,10 @@ def _length_verdict(claim: Certificate) -> Verdict:
         correctness=block.correctness,
         planned=block.planned,
     )
+
+
+def _per_pulse(bits: float, block: FiniteWitness) -> float:
+    return bits / block.pulses if block.pulses_known else math.nan
 
 
 def _unchecked(
@@ -230,11 +276,12 @@ def _unchecked(
         "the forecast" if x.leaked_bits is None else f"the stated {x.leaked_bits:.12g} bits"
         for x in blocks
     )
+    leak = " and ".join(dict.fromkeys(leaks))
     unchecked = [
         "the devices, the pulses and the counts are true",
         "sent is nominal, and it, the rows and the key basis were fixed in advance",
         *["the weights were fixed before the run"] * any(block.planned for block in blocks),
-        f"error correction leaks no more than {' and '.join(leaks)}",
+        f"error correction leaks no more than {leak}",
     ]
     return (
         f"{_FORECAST if is_forecast else 'A finite key'}, with secrecy {secrecy:g} and correctness "

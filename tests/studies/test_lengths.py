@@ -334,7 +334,12 @@ def test_a_rounded_error_rate_gives_no_more_key_than_its_count(unplanned):
 def test_probabilities_are_nominal_where_a_tally_stands_beside_them(unplanned):
     rows = dp.read_measurements(COUNTS).to_records()
     table = [
-        row | {"probability": row["sent"] / 1e9, "sent": round(0.997 * row["sent"]), "gain": None}
+        row
+        | {
+            "probability": row["sent"] / 1e9,
+            "sent": round(row["sent"] - 3 * row["sent"] ** 0.5),
+            "gain": None,
+        }
         for row in rows
     ]
     assert dp.key_length(Source(8), counts=table, pulses=1e9).key_length == unplanned.key_length

@@ -1,0 +1,69 @@
+"""Figures of the finite keys of measured runs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from ..studies.lengths import KeyLength
+from . import _style as style
+
+_MOST_NAMES = 40
+
+
+def by_run(ax: Axes, rows: Sequence[KeyLength]) -> Axes:
+    """A bar for every run, in the order of the table."""
+
+    def name(row: KeyLength) -> str:
+        places = (style.stated(x, getattr(row, x)) for x in ("distance_km", "loss_db"))
+        return ", ".join(filter(None, (row.run, *places)))
+
+    names, groups = list(dict.fromkeys(map(name, rows))), style.grouped(rows, lambda x: x.source)
+    width, order = 0.8 / len(groups), {x: k for k, x in enumerate(names)}
+    colours = zip(style.colours(len(groups)), groups.items(), strict=True)
+    for k, (colour, (source, own)) in enumerate(colours):
+        x = [order[name(row)] + (k + 0.5) * width - 0.4 for row in own]
+        label = style.source_label(source, groups) if len(groups) > 1 else None
+        ax.bar(x, [row.key_length or 0 for row in own], width, color=colour, label=label)
+    for text, marker, own in (
+        ("no key", "v", [row for row in rows if row.key_length == 0]),
+        ("refused", "x", [row for row in rows if row.error]),
+    ):
+        if x := [float(order[name(row)]) for row in own]:
+            floor = ax.get_xaxis_transform()
+            ax.plot(x, [0.03] * len(x), marker, color="black", transform=floor, label=text)
+    places = range(0, len(names), -(-len(names) // _MOST_NAMES))
+    is_short = max(map(len, names)) * len(places) < 70
+    turn: dict[str, Any] = (
+        {} if is_short else {"rotation": 60, "ha": "right", "rotation_mode": "anchor"}
+    )
+    ax.set_xticks(places, [names[i][:24] for i in places], parse_math=False, size=8, **turn)
+    ax.set_ylim(bottom=0)
+    ax.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
+    return style.finish(ax, "Run", "Finite key (bits)")
+
+
+def budget(ax: Axes, row: KeyLength) -> Axes:
+    """From the sifted bits, through each cost, to the key."""
+    costs = {
+        "not shown to be secret": row.sifted_bits - row.credit_bits,
+        "allowance for chance": row.statistical_bits,
+        "error correction" + " (forecast)" * row.leak_is_forecast: row.leaked_bits,
+        "verification and sizes": row.overhead_bits,
+    }
+    bars, left = [("sifted bits", 0.0, row.sifted_bits, "0.6")], row.sifted_bits
+    for name, cost in costs.items():
+        left -= cost
+        bars.append((name, left, cost, style.COLOURS[1]))
+    bars.append(("key", 0.0, row.key_length or 0, style.COLOURS[0]))
+    for place, (_, start, bits, colour) in enumerate(bars):
+        ax.barh(place, bits, 0.65, start, color=colour)
+        text = f" {bits:,.0f} ({bits / max(row.sifted_bits, 1):.1%})"
+        ax.text(max(start + bits, 0), place, text, va="center", size=9)
+    ax.set_yticks(range(len(bars)), [name for name, *_ in bars])
+    ax.set_xlim(min(left, 0), 1.4 * max(row.sifted_bits, 1))
+    ax.invert_yaxis()
+    ax.ticklabel_format(axis="x", scilimits=(-3, 4), useMathText=True)
+    title = ", ".join(filter(None, (row.run, f"secrecy {row.secrecy:g}")))
+    ax.set_title(f"Where the bits went ({title})", parse_math=False, size=10)
+    return style.finish(ax, "Bits", "")

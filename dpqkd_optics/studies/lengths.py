@@ -1,0 +1,196 @@
+"""A finite key as a row, and a table of them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
+
+from ..bounds import finite
+from ..devices.assumptions import defaults, in_brief
+from ..devices.link import Link
+from ..proofs import plans
+from ..proofs.finite_key import EXPECTED, FORECAST_LEAK, UNDETERMINED
+from ..proofs.task import Length, Scenario, Task
+from ..results import CARRIED, FINITE, HARD_BOUNDS, LAST, Table
+from .rows import Proven, Rows, notes_of
+from .totals import Total, as_extras, total_of
+
+_TWICE = "Some runs have the very same counts. If they are one block, the total counts it twice."
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class KeyLength(Proven):
+    """The secret bits of one block, and where the rest of its sifted bits went.
+
+    `key_length` is `credit_bits` less `statistical_bits`, `leaked_bits` and `overhead_bits`,
+    rounded down, and never negative.
+
+    Attributes:
+        pulses: Those of the whole block. They and the chances of the bases are NaN where a run's
+            table does not determine them.
+        shares, test_shares: The chance of the signal, then of each decoy, in each basis.
+        key_basis_share, bob_key_share: Alice's chance of the key basis, and Bob's.
+        key_lengths: For a key from both bases, that of each. The bits below are then their sums.
+        planned: Whether the weights were fixed before the counts were seen.
+        credit_bits: What the counts show to be secret, before the allowance for chance.
+        statistical_bits: That allowance, with the price of weights chosen afterwards.
+        leak_is_forecast: Whether `leaked_bits` is f (sifted) H(qber), and not what was disclosed.
+        overhead_bits: The cost of comparing the keys, and of announcing the sizes.
+        qber: The error rate of the sifted bits.
+        phase_error: The one-photon phase error rate q to which the bound is tuned. It is no
+            estimate: with a plan it is the plan's, whatever the run showed.
+        pulses_needed: Where there is no key, roughly the least block that gives some; None if
+            no block would.
+        data, key_basis, run: For a run, as in `Analysis`.
+        hashed_rows: For a run, the rows of its table whose sifted bits are to be hashed.
+        error: Why this row of a table failed; `key_length` is then None.
+    """
+
+    phases: float
+    distance_km: float | None = None
+    loss_db: float | None = None
+    pulses: float = math.nan
+    key_length: int | None = None
+    bits_per_pulse: float = math.nan
+    mu: float = math.nan
+    decoys: tuple[float, ...] = ()
+    shares: tuple[float, ...] = ()
+    key_basis_share: float = math.nan
+    secrecy: float
+    correctness: float
+    planned: bool
+    cross_checked: bool = False
+    sifted_bits: float = math.nan
+    credit_bits: float = math.nan
+    statistical_bits: float = math.nan
+    leaked_bits: float = math.nan
+    overhead_bits: float = math.nan
+    leak_is_forecast: bool = True
+    qber: float = math.nan
+    phase_error: float = math.nan
+    infidelity: float = math.nan
+    pulses_needed: float | None = None
+    data: str | None = None
+    key_basis: str | None = None
+    run: str | None = None
+    note: str = FINITE
+    error: str | None = None
+    link: Link | None = field(default=None, metadata=CARRIED)
+    test_shares: tuple[float, ...] = field(default=(), metadata=LAST)
+    bob_key_share: float = field(default=math.nan, metadata=LAST)
+    key_lengths: tuple[int, ...] = field(default=(), metadata=LAST)
+    hashed_rows: tuple[str, ...] = field(default=(), metadata=LAST)
+
+    _columns: ClassVar = (
+        *("phases", "run", "distance_km", "pulses", "key_length", "bits_per_pulse", "mu"),
+        *("key_basis_share", "key_basis", "pulses_needed", "cross_checked", "error"),
+    )
+
+
+@dataclass(frozen=True, repr=False)
+class Lengths(Table[KeyLength]):
+    """A table of lengths. For several runs of one source, `total` is their key together."""
+
+    @property
+    def total(self) -> Total | None:
+        is_series = len({row.source for row in self.rows}) == 1 < len(self.rows)
+        return total_of(self.rows) if is_series and self.rows[0].link is None else None
+
+    def _extras(self) -> dict[str, Any]:
+        return as_extras(self.total)
+
+
+def notes_on(tasks: Sequence[Task[Length]], rows: Lengths) -> tuple[str, ...]:
+    reasons = rows if len(rows) == 1 else [row for row in rows if row.pulses_needed is None]
+    notes, block = notes_of((task.sources[0] for task in tasks), reasons), tasks[0].block
+    assert block is not None
+    notes += in_brief(rows)
+    notes += [EXPECTED] if block.is_forecast else defaults(rows)
+    notes += [
+        x
+        for x in (FORECAST_LEAK, plans.REFITTED, UNDETERMINED)
+        if any(x in row.note for row in rows)
+    ]
+    notes += [HARD_BOUNDS] * any(getattr(task.place, "intensity_margin", None) for task in tasks)
+    notes += dict.fromkeys(_hashing(row, len(rows) == 1) for row in rows if row.key_length)
+    if rows.total:
+        keys = [(x.sifted_bits, x.credit_bits) for x in rows if x.key_length]
+        notes += [rows.total.note(), *[_TWICE] * (len(set(keys)) < len(keys))]
+    notes.append(f"{FINITE} Secrecy {block.secrecy:g}, correctness {block.correctness:g}.")
+    return tuple(dict.fromkeys(filter(None, notes)))
+
+
+def _hashing(row: KeyLength, is_alone: bool) -> str:
+    """Which bits a run's length is of. Hashing fewer of them to that length is not secure."""
+    if not row.hashed_rows:
+        return ""
+    parts = row._proven().parts or [row._proven()]
+    mus = {x.total.mu for part in parts for x in part.evidence.events.keyed}
+    listed = ", ".join(f"{mu:g}" for mu in sorted(mus, reverse=True))
+    which = "each basis apart," if len(parts) > 1 else "the key basis"
+    rows = f" ({', '.join(row.hashed_rows)})" * is_alone
+    return (
+        f"Hash all the sifted bits of {which} at the intensities {listed}{rows}, and not only some."
+    )
+
+
+def _blank(task: Task[Length]) -> KeyLength:
+    (source,), origin, block = task.sources, task.origin, task.block
+    assert block is not None
+    row = KeyLength(
+        phases=source.phases,
+        distance_km=task.place.distance_km,
+        loss_db=task.place.loss_db,
+        secrecy=block.secrecy,
+        correctness=block.correctness,
+        planned=block.is_forecast or bool(task.plans),
+        leak_is_forecast=block.leaked_bits is None,
+        source=source,
+        receiver=task.receiver,
+    )
+    if isinstance(origin, Scenario):
+        return replace(row, pulses=block.pulses, link=origin.link)
+    return replace(row, data=origin.measurements.name, run=origin.measurements.run)
+
+
+def _filled(row: KeyLength, _: Task[Length], length: Length) -> KeyLength:
+    budget, evidence = length.budget, length.proof.evidence
+    (protocol,), pulses = (
+        evidence.protocols,
+        length.block.pulses if length.pulses_known else math.nan,
+    )
+    if not length.bases_known:
+        protocol = replace(protocol, key_basis_share=None, bob_key_share=None)
+    return replace(
+        row,
+        pulses=pulses,
+        planned=not length.block.price,
+        hashed_rows=tuple(
+            part.evidence.measurements.labels[x.total.line]
+            for part in length.proof.parts or [length.proof]
+            for x in part.evidence.events.keyed
+            if not evidence.is_forecast
+        ),
+        key_length=int(length.proof.key),
+        key_lengths=tuple(int(part.key) for part in length.proof.parts),
+        test_shares=protocol.test_shares or (),
+        bob_key_share=protocol.bob_key_share or math.nan,
+        bits_per_pulse=length.proof.key / pulses,
+        mu=protocol.intensities[0],
+        decoys=protocol.intensities[1:],
+        shares=protocol.shares or (),
+        key_basis_share=protocol.key_basis_share or math.nan,
+        sifted_bits=budget.sifted,
+        credit_bits=budget.secret,
+        statistical_bits=budget.statistical,
+        leaked_bits=budget.leak,
+        overhead_bits=budget.overhead,
+        qber=finite.qber(evidence.events),
+        phase_error=length.phase_error,
+        infidelity=length.infidelity,
+        pulses_needed=length.pulses_needed,
+        key_basis=evidence.key_basis,
+    )
+
+
+LENGTHS = Rows(_blank, _filled)
