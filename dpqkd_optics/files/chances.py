@@ -36,7 +36,7 @@ class Chances(NamedTuple):
 NO_CHANCES = Chances()
 
 
-def of_the_run(sheet: Sheet, column: Column | None, units: tuple[str, ...] = ()) -> float | None:
+def _of_the_run(sheet: Sheet, column: Column | None, units: tuple[str, ...] = ()) -> float | None:
     """The one value that a column has in a run. It may stand in every row, or in only some."""
     if column is None:
         return None
@@ -48,9 +48,27 @@ def of_the_run(sheet: Sheet, column: Column | None, units: tuple[str, ...] = ())
     return next(iter(values), None)
 
 
+def leak_of(sheet: Sheet) -> float | None:
+    """A value that every row repeats is the run's. Values that differ can only be its parts."""
+    if (column := sheet.find("leaked_bits")) is None:
+        return None
+    cells = [
+        (line, float(n.value)) for line, n in sheet.read(column, (), count=True, optional=True) if n
+    ]
+    for line, bits in cells:
+        if bits < 0:
+            raise sheet.error(line, column, "a leak cannot be negative")
+    if len(sizes := {bits for _, bits in cells if bits}) > 1:
+        sheet.warn(
+            cells[0][0], column, "it differs within one run, so its sum is taken as the leak"
+        )
+        return math.fsum(bits for _, bits in cells)
+    return max(sizes, default=0.0) if cells else None
+
+
 def add_sent(sheet: Sheet, rows: list[Line], pulses: float | None, given: Chances) -> None:
     """Bob's chance of each basis is Alice's, unless the receiver has its own."""
-    stated = of_the_run(sheet, column := sheet.find("block_pulses"))
+    stated = _of_the_run(sheet, column := sheet.find("block_pulses"))
     if column and stated and pulses and stated != pulses:
         raise sheet.error(sheet.rows[0][0], column, f"it is {stated:g}, but --pulses {pulses:g}")
     total, own = stated or pulses, [x for x in sheet.columns if x.key == "share_of"]
@@ -102,7 +120,7 @@ def _stated_shares(
     for column in columns:
         for row in (x for x in rows if x["slot"].state == (column.state or "signal")):
             line = sheet.part([one for one in sheet.rows if one[0] == row["line"]])
-            share = of_the_run(line, column, ("%",))
+            share = _of_the_run(line, column, ("%",))
             if share is not None and found.setdefault(row["intensity"], share) != share:
                 raise sheet.error(row["line"], column, "an intensity has two chances")
         if not any(row["slot"].state == (column.state or "signal") for row in rows):
@@ -121,7 +139,7 @@ def _stated_basis(
         if name is None or column.state:
             problem = "it must be the chance of one of the table's bases, or of one intensity"
             raise sheet.error(sheet.header_line, column, problem)
-        found[name] = of_the_run(sheet, column, ("%",)) or 0.0
+        found[name] = _of_the_run(sheet, column, ("%",)) or 0.0
     if len(found) > 1 and not math.isclose(sum(found.values()), 1, abs_tol=1e-6):
         raise sheet.error(sheet.rows[0][0], columns[1], "the bases' chances must add up to 1")
     if len(found) == 1 and len(names) == 2:

@@ -3,14 +3,14 @@
 import math
 from decimal import ROUND_CEILING, ROUND_HALF_EVEN, Decimal
 
-from .notation import PER_SECOND
+from .notation import is_per_second
 from .tables.sheet import Sheet
 from .tables.titles import Column, Title
 
 
 def with_counts(sheet: Sheet) -> None:
     """Rewrites such columns of the sheet as plain counts."""
-    for column in [x for x in sheet.columns if x.unit == PER_SECOND]:
+    for column in [x for x in sheet.columns if is_per_second(sheet.titles[x.place])]:
         _from_rate(sheet, column)
     for column in [x for x in sheet.columns if x.key == "right_clicks"]:
         _from_right(sheet, column)

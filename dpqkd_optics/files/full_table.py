@@ -8,7 +8,7 @@ from ..devices.full_table import FullTable, StateRow
 from ..devices.measurements import Measurements
 from ..errors import InputError
 from .cells import values_of
-from .chances import of_the_run
+from .chances import leak_of
 from .grouping import Identity
 from .tables import numbers
 from .tables import titles as spelling
@@ -23,7 +23,7 @@ _BASES = {
     "X": {"X": "x0 x1 x+ x- + - plus minus", "DA": "d a"},
     "Y": {"Y": "y0 y1 y+ y-", "RL": "r l"},
 }
-_CROSS = ("coincidences", "cross", "crossclicks", "crossclick", "both", "botharms")
+_CROSS = ("cross", "crossclicks", "crossclick", "both", "botharms")
 _TITLES = {
     "state": "state alice alicestate statealice alicesstate prepared polarization polarisation",
     "bob": "bob detector bobdetector bobsdetector outcome boboutcome",
@@ -101,7 +101,8 @@ def as_full_table(sheet: Sheet) -> Sheet | None:
     for column in full.others(columns):
         if full.has_numbers(column) and not re.search(BESIDE, numbers.tidy(column.title)):
             raise full.question(
-                column, "a full table has no such column, and it could change the key"
+                column,
+                "a full table has no such column; if it counts clicks in both arms, call it cross",
             )
     full.report_ignored(columns)
     return full
@@ -227,7 +228,7 @@ def run_of(sheet: Sheet, identity: Identity) -> FullTable:
         [0],
         [None],
         name=sheet.name,
-        leaked_bits=of_the_run(sheet, sheet.find("leaked_bits")),
+        leaked_bits=leak_of(sheet),
         **identity._asdict(),
     )
     return FullTable(list(rows.values()), counted is not None, names, _bob_key_share(sheet), like)

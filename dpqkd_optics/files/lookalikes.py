@@ -12,8 +12,7 @@ from .tables import numbers
 from .tables.sheet import BESIDE, Sheet
 from .tables.titles import Column
 
-_SAMPLE = r"sampl|disclosed|revealed|compared"
-_OTHER_COUNTS = BESIDE + r"|dark|background|afterpulse|double|single|key|secret|secure|final|leak"
+_SAMPLE = r"sampl|disclosed|revealed|compared|tested|checked"
 _SIGMAS = (1, 1.96, 2, 3)
 
 
@@ -46,14 +45,20 @@ def refuse_among_counts(sheet: Sheet, slot: Mapping[str, Column], used: Sequence
         rows = list(zip(wrong, own, clicks, strict=True)) if own else []
         between = all(m <= x <= n and x.is_integer() for m, x, n in rows)
         is_new = any(m < x < n - m or n - m < x < n for m, x, n in rows)
-        named = re.search(_SAMPLE, title)
-        if between and is_new and (named or not re.search(_OTHER_COUNTS, title)):
+        if between and is_new and (re.search(_SAMPLE, title) or _evens_the_errors(rows)):
             raise sheet.question(
                 column,
                 "it lies between the errors and the clicks, as if the errors were counted only "
                 "among these sampled or sifted clicks. The errors must be those of all the clicks "
                 f"in {slot['detected'].title!r}, as error correction finds them",
             )
+
+
+def _evens_the_errors(rows: Sequence[tuple[float, float, float]]) -> bool:
+    """Whether the rows' error rates agree far better over this column than over their clicks."""
+    rows = [row for row in rows if 20 <= row[0] < 0.3 * row[2]]
+    own, usual = ([math.log(row[0] / row[k]) for row in rows] for k in (1, 2))
+    return len(rows) > 2 and max(usual) - min(usual) > 3 * (max(own) - min(own)) + 0.3
 
 
 def _counts(sheet: Sheet, column: Column) -> list[float]:
@@ -86,14 +91,13 @@ def refuse_among_phases(sheet: Sheet, spreads: str) -> None:
                 "it looks like the chance of each phase, and there is no proof for phases that "
                 "are not equally likely",
             )
-        step = math.tau / len(sizes) if unit and unit[0] == "rad" else 360 / len(sizes)
-        if (
-            unit
-            and 0 < max(sizes) < step / 2
-            and not re.search(f"{spreads}|temp|target|nominal|ideal", title)
-        ):
+        name = "" if unit is None else unit[0] if unit[0] in ("rad", "mrad") else "deg"
+        turn = {"rad": math.tau, "mrad": 1000 * math.tau}.get(name, 360)
+        is_known = re.search(f"{spreads}|temp|target|nominal|ideal", title)
+        if name and 0 < max(sizes) < turn / len(sizes) / 2 and not is_known:
+            meaning = "uncertainty_rad (1e-3)" if name == "mrad" else f"uncertainty_{name}"
             raise sheet.question(
                 column,
                 "it looks like the error bars of the phases. If they are hard bounds, say so with "
-                f'--columns "{column.title}=uncertainty_{"rad" if unit[0] == "rad" else "deg"}"',
+                f'--columns "{column.title}={meaning}"',
             )

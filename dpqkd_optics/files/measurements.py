@@ -42,7 +42,7 @@ def run_of(
     keys = dict.fromkeys(key for row in rows for key in row if key not in ("line", "slot", "bit"))
     columns: dict[str, Any] = {key: [row.get(key) for row in rows] for key in keys}
     columns.setdefault("qber", [None] * len(rows))
-    columns["leaked_bits"] = chances.of_the_run(sheet, sheet.find("leaked_bits"))
+    columns["leaked_bits"] = chances.leak_of(sheet)
     data = Measurements(**columns, pulses=pulses, name=sheet.name, **identity._asdict())
     if pulses and "sent" not in columns:
         _doubt_probabilities(sheet, rows)

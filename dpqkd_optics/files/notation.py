@@ -12,12 +12,14 @@ from .tables import titles as spelling
 from .tables.titles import Column, Title
 from .vocabulary import meaning
 
-PER_SECOND = "1/s"
+_PER_SECOND = "1/s"
 _RATE = re.compile(
     r"(?i)(.+?)[ _]*[(\[]?(?:(?:counts|clicks|1)? ?/ ?s(?:ec)?|per[ _]s(?:ec|econd)?|s\^?-1|cps|"
     r"(?<![a-z])hz)[)\]]?"
 )
 _NAMES_OF_RATES = {"countrate": "detected", "clickrate": "detected", "errorrate": "errors"}
+# What a rate may count, with what else makes it needless.
+_RIVALS = {"sent": "probability", "detected": "gain", "errors": "qber", "right_clicks": "detected"}
 _DURATION = re.compile(
     r"(?i)(?:duration|(?:(?:integration|acquisition|measurement|run)[ _]?)?time|t)"
     r"[ _]*[(\[]?(?:s|sec|seconds)[)\]]?|seconds"
@@ -49,6 +51,11 @@ def respelled(header: list[str]) -> list[str]:
     """The header, with each such title read as a known one."""
     header = _with_rules(list(header), _RULES) if len(header) > 1 else header
     return _with_shares(_with_rates(header)) if len(header) > 1 else header
+
+
+def is_per_second(title: str) -> bool:
+    """Whether it is read as a rate that stands for a count."""
+    return isinstance(title, Title) and [x.unit for x in _columns([title])] == [_PER_SECOND]
 
 
 def _columns(header: list[str]) -> list[Column]:
@@ -93,10 +100,11 @@ def _with_rates(header: list[str]) -> list[str]:
             base = _NAMES_OF_RATES.get(re.sub("[ _]", "", match[1].lower()), match[1])
             for name in filter(None, (base, *(_read(base, rule) for rule in _RULES))):
                 keys = [column.key for column in _columns([name])]
-                if keys and keys[0] in {"sent", "detected", "errors", "right_clicks"} - plain:
-                    rates[place] = Title(title, f"{name} ({PER_SECOND})")
+                if keys and keys[0] in _RIVALS and not plain & {keys[0], _RIVALS[keys[0]]}:
+                    rates[place] = Title(title, f"{name} ({_PER_SECOND})")
                     break
-    for place, title in _free(header, _columns(header)) if rates else ():
+    is_timed = bool(rates) or any(map(is_per_second, header))
+    for place, title in _free(header, _columns(header)) if is_timed else ():
         rates |= {place: Title(title, "run_seconds")} if _DURATION.fullmatch(title.strip()) else {}
     return [rates.get(place, title) for place, title in enumerate(header)]
 

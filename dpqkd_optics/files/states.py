@@ -16,6 +16,10 @@ _FULL = "Such a source needs the full table, with Bob's clicks in both bases for
 
 def add_bits(sheet: Sheet) -> None:
     """If a column names the states, marks it as the bit, and adds the basis if there is none."""
+    keys = ("intensity", "intensity_a", "intensity_b", "basis", "run", "distance", "loss")
+    rows = list(zip(*(sheet.cells(x) for x in sheet.columns if x.key in keys), strict=True))
+    if len(set(rows)) == len(rows):  # any such column then only describes the rows
+        return
     has_basis = any(column.key == "basis" or column.basis for column in sheet.columns)
     for column in sheet.others(sheet.columns):
         cells = sheet.cells(column)
@@ -47,12 +51,6 @@ def merged(sheet: Sheet, rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]
     for row in rows:
         key = row.get("basis", "").casefold(), row["intensity"], row.get("intensity_b")
         groups.setdefault(key, []).append(row)
-    bases = [column.title for column in sheet.columns if column.key == "basis"]
-    is_remark = all(len(own) == 1 for own in groups.values()) and any(
-        len({x["bit"] for x in rows if x.get("basis") == row.get("basis")}) == 1 for row in rows
-    )
-    if is_remark and not any(x.key == "bit" and x.title in bases for x in sheet.columns):
-        return list(rows)  # the column only describes rows that stand for whole bases
     return [_merged(sheet, own) for own in groups.values()]
 
 

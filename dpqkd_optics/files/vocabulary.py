@@ -30,7 +30,7 @@ _UNQUALIFIED = {
     "qber_rounding": "",
     "block_pulses": "",
     "run_seconds": "",
-    "leaked_bits": "leak leaked leakec leakbits lambdaec \u03bbec ecleak bitsleaked",
+    "leaked_bits": "leakec leakbits lambdaec \u03bbec ecleak bitsleaked",
     "key_0": "",  # the first of a full table's columns of clicks
 }
 # Titles that as often describe one row of a run, such as the attenuator that sets its intensity.

@@ -124,3 +124,34 @@ def test_other_formats_are_named(saved):
     for x in (np.load("a.npz"), io.loadmat("a.mat")):  # as the message advises
         columns = {"intensity": x["mu"].ravel(), "gain": x["Q"].ravel(), "qber": x["E"].ravel()}
         assert dp.analyze(dp.Source(8), columns).mu == 0.5
+
+
+@pytest.mark.parametrize(
+    ("titles", "more"),
+    [
+        ("D0,D1", [(n // 2, n - n // 2) for *_, n, _ in ROWS]),
+        ("leak", [(1e-6,)] * 4),
+        ("P,N,m", [(0.5, 8, 1)] * 4),
+        ("counts/s,pulses (1/s),time (s)", [(1000, 1e6, 20)] * 4),
+        ("bit", [(0,), (1,), (0,), (1,)]),
+    ],
+)
+def test_a_complete_table_keeps_its_answer_beside_other_numbers(saved, titles, more):
+    with pytest.warns(dp.DataWarning, match="NOT USED"):
+        data = dp.read_measurements(saved(table(f"{TITLES},{titles}", more)))
+    assert (counts(data), data.leaked_bits) == (ROWS, None)
+
+
+def test_marks_that_look_like_states_are_remarks(saved):
+    data = dp.read_measurements(saved("mu,Q,E,ok\n0.5,2e-3,0.03,+\n0.1,4e-4,0.03,-"))
+    assert (data.basis, data.intensity) == (None, (0.5, 0.1))
+
+
+def test_a_declared_title_keeps_its_unit(saved):
+    path = saved("mu,Q,Fehlerrate (%)\n0.5,2e-3,0.8\n0.1,4e-4,0.9")
+    assert dp.read_measurements(path, columns={"Fehlerrate (%)": "qber"}).qber == (0.008, 0.009)
+    path = saved("phase_deg,Fehler [mrad]\n0,3\n180,5")
+    with pytest.raises(dp.InputError, match=r"=uncertainty_rad \(1e-3\)"):
+        dp.read_calibration(path)
+    meaning = {"Fehler [mrad]": "uncertainty_rad (1e-3)"}
+    assert dp.read_calibration(path, columns=meaning).uncertainty == 0.005

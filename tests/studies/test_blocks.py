@@ -39,10 +39,10 @@ def test_each_block_has_its_leak_and_the_total_their_secrecy(runs, alone):
         assert json.load(file)["total"] == alone.total._asdict()
 
 
-def test_a_leak_that_differs_within_a_run_is_refused(saved):
+def test_a_leak_that_differs_within_a_run_is_added_up(saved):
     text = (FAULTS / "ten_blocks.csv").read_text().replace("333000", "1", 1)
-    with pytest.raises(dp.InputError, match=r"leaked_bits.*differs within one run"):
-        dp.read_runs(saved(text))
+    with pytest.warns(dp.DataWarning, match=r"leaked_bits.*differs within one run"):
+        assert dp.read_runs(saved(text))[0].leaked_bits == 5 * 333000 + 1
 
 
 def test_verify_names_the_runs_and_adds_up_only_different_ones(alone):

@@ -101,7 +101,17 @@ def meanings_of(columns: Mapping[str, str] | None) -> dict[str, str]:
 def declared(titles: Sequence[str], meanings: Mapping[str, str]) -> list[str]:
     """The titles with those meanings."""
     found = ((str(x), meanings.get(numbers.tidy(x)) if meanings else None) for x in titles)
-    return [Title(title, own, declared=True) if own else title for title, own in found]
+    return [Title(title, _in_its_unit(own, title), True) if own else title for title, own in found]
+
+
+def _in_its_unit(meaning: str, title: str) -> str:
+    """A unit or a scale in the written title still holds, unless the meaning has a bracket."""
+    bracket = re.search(r"[(\[]([^([]*)[)\]]$", numbers.tidy(title))
+    if not bracket or "(" in meaning or numbers.tidy(meaning) == "ignore":
+        return meaning
+    unit = unit_of(bracket[1])
+    holds = unit in (*UNITS, "1/s", "hz", "cps") or _SCALE.fullmatch(bracket[1].strip())
+    return f"{meaning} {bracket[0]}" if holds else meaning
 
 
 def _letters(title: str) -> str:
