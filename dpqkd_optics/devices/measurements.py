@@ -4,13 +4,13 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from decimal import Decimal
 from typing import Any, TypeAlias
 
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError
 from ..results import CARRIED
+from .cells import checked_row, half_last_digit
 
 Column: TypeAlias = Sequence[float | None] | Array | None
 COLUMNS = (
@@ -19,7 +19,6 @@ COLUMNS = (
 )
 MOST_INTENSITIES = checks.MAX_DECOYS + 1
 MOST_LINES = 2 * MOST_INTENSITIES**2  # of MDI-QKD, and more than a full table merges into
-_MISMATCH = 0.05  # between a rate and its counts: what two printed digits can account for
 
 
 @dataclass(frozen=True, init=False)
@@ -115,7 +114,9 @@ class Measurements:
         rows: list[dict[str, Any]] = []
         for i, label in enumerate(names):
             try:
-                rows.append(_row({key: column[i] for key, column in columns.items()}, pulses))
+                rows.append(
+                    checked_row({key: column[i] for key, column in columns.items()}, pulses)
+                )
                 _check_new(rows, names)
             except InputError as error:
                 raise InputError(f"{name + ', ' if name else ''}{label}: {error}") from None
@@ -246,96 +247,3 @@ def _check_new(rows: list[dict[str, Any]], names: Sequence[str]) -> None:
         )
     if len({mu for basis, mu, _ in keys if basis == keys[-1][0]}) > MOST_INTENSITIES:
         raise InputError(f"a basis takes at most {MOST_INTENSITIES} intensities")
-
-
-class Printed(float):
-    """A number as a table shows it, with half a unit of its last digit."""
-
-    half_digit: float
-
-    def __new__(cls, value: float, half_digit: float = 0.0) -> "Printed":
-        number = super().__new__(cls, value)
-        number.half_digit = half_digit
-        return number
-
-
-def half_last_digit(rate: float) -> float:
-    """How far a rate may have been rounded: as printed, else by its shortest form, with 0 exact."""
-    if isinstance(rate, Printed):
-        return rate.half_digit
-    digits = Decimal(repr(float(rate))).normalize()
-    return 0.5 * 10.0 ** int(digits.as_tuple().exponent) if rate else 0.0
-
-
-def is_known(value: object) -> bool:
-    """Whether a cell holds a value, and not one of the marks for a missing one."""
-    is_nan = isinstance(value, float) and math.isnan(value)
-    return not (value is None or is_nan or type(value).__name__ == "NAType")
-
-
-def _row(cells: dict[str, Any], pulses: float | None) -> dict[str, Any]:
-    def known(key: str) -> bool:
-        return is_known(cells.get(key))
-
-    row: dict[str, Any] = {
-        key: checks.intensity(key, cells[key])
-        for key in ("intensity", "intensity_b")
-        if key in cells
-    }
-    if "basis" in cells:
-        if not isinstance(cells["basis"], str) or not cells["basis"].strip():
-            raise InputError(
-                f"basis must be a name such as Z or key; got {checks.shown(cells['basis'])}"
-            )
-        row["basis"] = cells["basis"].strip()
-    for key in ("intensity_margin", "gain_margin", "qber_margin"):
-        if key in cells:
-            row[key] = checks.real(key, cells[key], 0, 1) if known(key) else 0.0
-    row["qber"] = checks.real("qber", cells["qber"], 0, 1) if known("qber") else None
-    row["qber_rounding"] = _rounding(cells)
-    if "detected" not in cells:
-        return row | {"gain": checks.real("gain", cells["gain"], 0, 1)}
-    if "sent" in cells:
-        sent = checks.real(
-            "sent", cells["sent"], 1, checks.MAX_COUNT
-        )  # nominal, so it need not be whole
-        row["sent"] = int(cells["sent"]) if sent.is_integer() else sent
-    if pulses is not None:
-        nominal = float(f"{pulses * cells['probability']:.15g}")
-        row["sent"] = int(nominal) if nominal.is_integer() else nominal  # not a tally beside it
-    detected = row["detected"] = checks.whole(
-        "detected", cells["detected"], 0, math.floor(row["sent"])
-    )
-    row["gain"] = detected / row["sent"]
-    if known("gain"):
-        _match("gain", checks.real("gain", cells["gain"], 0, 1), row["gain"], "detected / sent")
-    if "errors" in cells:
-        row["errors"] = None
-    if known("errors"):
-        row["errors"] = checks.whole("errors", cells["errors"], 0, detected)
-        counted = row["errors"] / detected if detected else 0.0
-        if row["qber"] is not None and detected:
-            _match("qber", row["qber"], counted, "errors / detected")
-        row["qber"] = counted
-    return row
-
-
-def _rounding(cells: dict[str, Any]) -> float:
-    """That of a row's error rate, where it matters and the number alone does not show it."""
-    rate, clicks = cells.get("qber"), cells.get("detected", cells.get("gain"))
-    if (
-        rate is None
-        or not (is_known(rate) and cells["intensity"] and clicks)
-        or is_known(cells.get("errors"))
-    ):
-        return 0.0
-    if is_known(stated := cells.get("qber_rounding")):
-        return checks.real("qber_rounding", stated, 0, 1)
-    shown = half_last_digit(rate)
-    matters = "detected" in cells or not rate
-    return shown if matters and not math.isclose(shown, half_last_digit(float(rate))) else 0.0
-
-
-def _match(name: str, stated: float, counted: float, formula: str) -> None:
-    if abs(stated - counted) > _MISMATCH * max(stated, counted):
-        raise InputError(f"{name} is {stated:g} but {formula} is {counted:g}; remove the wrong one")

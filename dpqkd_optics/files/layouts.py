@@ -151,6 +151,8 @@ def _slots(sheet: Sheet, values: list[Column], with_pulses: bool) -> list[Slot]:
     if not any({"qber", "errors"} & set(slot.columns) for slot in slots):
         titles = ", ".join(map(repr, sheet.titles[:12]))
         problem = f"no column is called qber or errors; the titles are {titles}. {OTHER_TITLES}"
+        if any(re.match(r"M($|[_ ^])", title.strip()) for title in sheet.titles):
+            problem += ". Papers differ on M; only N, n and m are read as sent, detected and errors"
         if any(column.key == "key_0" for column in sheet.columns):
             problem = "it has Bob's clicks of a full table, but no column state with Alice's states"
         raise InputError(

@@ -6,7 +6,8 @@ from typing import Any
 
 from .. import doubts
 from ..devices.bases import MIXED
-from ..devices.measurements import MOST_INTENSITIES, Measurements, half_last_digit
+from ..devices.cells import half_last_digit
+from ..devices.measurements import MOST_INTENSITIES, Measurements
 from ..errors import InputError
 from . import chances, states
 from .cells import BOUNDS, COUNTS, values_of

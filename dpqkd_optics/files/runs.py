@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 from .. import checks, doubts
 from ..devices import bases
-from ..devices.measurements import Measurements, is_known
+from ..devices.cells import is_known
+from ..devices.measurements import Measurements
 from ..errors import InputError
 from . import derived, full_table, grouping, layouts, measurements, notation, states
 from .chances import NO_CHANCES, Chances

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import optimize
 
 from ..devices import bases
+from ..devices.cells import half_last_digit
 from ..devices.events import KEY, Event, Span
 from ..devices.evidence import Evidence
 from ..devices.full_table import are_equally_sent
-from ..devices.measurements import half_last_digit
 from ..devices.source import Source
 from ..search.bb84.consistency import FALSE_ALARM
 
