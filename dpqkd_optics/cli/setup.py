@@ -106,15 +106,19 @@ def entries(path: PathLike) -> dict[str, str | bool]:
 def with_chances(given: "Chances", path: PathLike) -> "Chances":
     """The file's shares where the flags give none, for counts that may lack `sent`."""
     stated = {key: str(value) for key, value in entries(path).items()}
-    decoys = [x.strip() for x in stated.get("decoys", "auto").split(",")]
-    is_falling = len(decoys) < 2 or (x := parsing.numbers("decoys", ",".join(decoys))) == sorted(
-        x, reverse=True
-    )
-    own = stated if is_falling and given.shares is None else {}
+    own, decoys = stated if given.shares is None else {}, stated.get("decoys", "auto")
+    mus = parsing.numbers("decoys", decoys) if "," in decoys else []
+
+    def falling(name: str) -> Sequence[float] | None:
+        shares = parsing.shares(name, own.get(name))
+        if not (shares and len(shares) == len(mus) + 1):
+            return shares
+        return [shares[0], *(x for _, x in sorted(zip(mus, shares[1:], strict=True), reverse=True))]
+
     alice = parsing.shares("key_basis_share", stated.get("key_basis_share"))
     return given._replace(
-        shares=given.shares or parsing.shares("shares", own.get("shares")),
-        test_shares=given.test_shares or parsing.shares("test_shares", own.get("test_shares")),
+        shares=given.shares or falling("shares"),
+        test_shares=given.test_shares or falling("test_shares"),
         key_basis_share=given.key_basis_share or (alice[0] if alice else None),
         spare=not any(given[:3]),
     )

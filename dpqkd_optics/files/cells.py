@@ -14,10 +14,10 @@ BOUNDS = ("_margin", "_rounding")
 def values_of(
     sheet: Sheet, key: str, column: Column, counted: bool
 ) -> list[tuple[float | None, float]]:
-    """Each cell's value and margin."""
+    """Each cell's value and margin. That of a count is its rounding."""
     count, rate = key in COUNTS, key in ("gain", "qber", "probability") or key.endswith(BOUNDS)
     optional = key in ("qber", "errors") or key.endswith(BOUNDS) or (key == "gain" and counted)
-    margins = key in ("intensity", "intensity_b", "gain", "qber")
+    margins = key in ("intensity", "intensity_b", "gain", "qber") or column.place in sheet.blurred
     cells = list(
         sheet.read(column, ("%",) if rate else (), count=count, optional=optional, margins=margins)
     )
@@ -43,6 +43,8 @@ def values_of(
             scaled, margin = (
                 x.scaleb(-2 * bool(number.unit)) for x in (number.value, number.margin)
             )
+            if count and not margin and number.half_digit > 0.5 and sheet.noun != "row":
+                margin = number.half_digit * (key != "sent")  # as in 3e4, or under errors (x10^3)
             values.append((int(scaled) if count else float(scaled), float(margin)))
     if key in ("qber", "probability") and not _is_computed(sheet):
         digits = _half_digits([number for _, number in cells])

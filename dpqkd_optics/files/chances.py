@@ -50,10 +50,12 @@ def _of_the_run(sheet: Sheet, column: Column | None, units: tuple[str, ...] = ()
 
 def leak_of(sheet: Sheet) -> float | None:
     """A value that every row repeats is the run's. Values that differ can only be its parts."""
-    if (column := sheet.find("leaked_bits")) is None:
+    if (column := sheet.find("leaked_bits")) is None or column.unit not in ("", "bits"):
         return None
     cells = [
-        (line, float(n.value)) for line, n in sheet.read(column, (), count=True, optional=True) if n
+        (line, float(n.value))
+        for line, n in sheet.read(column, ("bits",), count=True, optional=True)
+        if n
     ]
     for line, bits in cells:
         if bits < 0:

@@ -93,7 +93,10 @@ def as_full_table(sheet: Sheet) -> Sheet | None:
     kept = [
         c
         for c in sheet.columns
-        if c.key in _KEPT and not c.state + c.basis and c.place not in taken
+        if c.key in _KEPT
+        and not c.state + c.basis
+        and (c.key != "leaked_bits" or c.unit in ("", "bits"))
+        and c.place not in taken
     ]
     columns = [c._replace(key="intensity_margin") if c.key == "margin" else c for c in kept] + found
     header = sheet.header_line, sheet.titles
@@ -133,7 +136,7 @@ def _clicks(sheet: Sheet, kind: str) -> list[list[tuple[_Name | None, float]]]:
         for (line, _), own, title, (count, margin) in zip(
             sheet.rows, found, titles, values_of(sheet, kind, column, False), strict=True
         ):
-            if count is None or count < 0 or margin:
+            if count is None or count < 0 or (margin and kind == "gain"):
                 raise sheet.error(line, column, "it needs a plain number, of 0 or more")
             own.append(
                 (

@@ -86,7 +86,11 @@ def scheme_of(sheet: Sheet, with_pulses: bool) -> Scheme:
     senders = sheet.find("intensity_a", columns), sheet.find("intensity_b", columns)
     if any(senders):
         slots = _with_senders(sheet, slots, *senders)
-    own = [column for column in columns if column.key in _OF_THE_RUN]
+    own = [
+        column
+        for column in columns
+        if column.key in _OF_THE_RUN and column.unit in ("", "%", "bits")
+    ]
     scheme = Scheme(slots, basis, identity, own, sheet.find("bit"))
     _refuse_lookalikes(sheet, scheme)
     return scheme
@@ -138,6 +142,8 @@ def _slots(sheet: Sheet, values: list[Column], with_pulses: bool) -> list[Slot]:
     slots = []
     for state in states or ["signal"]:
         own = [column for column in values if column.state == state]
+        if state == "signal" and intensities and state not in intensities and len(states) > 1:
+            continue  # a summary of the run
         if state not in (*intensities, "vacuum", "signal"):
             if state.isdigit():  # Q_1 and e_1 are estimates for one photon
                 continue
@@ -268,7 +274,7 @@ def _refuse_lookalikes(sheet: Sheet, scheme: Scheme) -> None:
                 f"it may be meant in place of {own.title!r}; name its basis or its state, as in "
                 "qber_X or gain_decoy, or remove it"
             )
-            raise sheet.error(sheet.header_line, column, problem)
+            raise sheet.question(column, problem)
 
 
 def names_rows(sheet: Sheet, column: Column) -> bool:

@@ -90,10 +90,27 @@ def _slot_rows(sheet: Sheet, scheme: Scheme, slot: Slot) -> list[dict[str, Any]]
                 )
                 continue
             row[key] = value
-            if margin:
+            if margin and key in COUNTS:
+                _take_rounding(sheet, row, key, margin)
+            elif margin:
                 own = "intensity_margin" if key == "intensity_b" else f"{key}_margin"
                 row[own] = max(row.get(own, 0), margin)
     return rows
+
+
+def _take_rounding(sheet: Sheet, row: dict[str, Any], key: str, blur: float) -> None:
+    """Errors are taken at the top of their digits. Which way clicks count is not known."""
+    count, column = row[key], row["slot"].columns[key]
+    if key == "errors":
+        row[key] = max(count, min(count + math.ceil(blur), row.get("detected", math.inf)))
+        if row[key] > 1.02 * count:
+            doubt = f"{count} errors are taken as {row[key]}, by their digits; give the full count"
+            sheet.warn(row["line"], column, doubt)
+    elif key == "detected" and row["intensity"] and blur > math.sqrt(abs(count)):
+        doubt = (
+            "its rounding is above the counting noise, so THE KEY MAY BE TOO HIGH; give the count"
+        )
+        sheet.warn(row["line"], column, doubt)
 
 
 def _basis_name(suffix: str) -> str:

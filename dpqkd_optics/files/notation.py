@@ -76,10 +76,20 @@ def _read(title: str, rule: _Rule) -> str | None:
     return name if name and [x.key for x in _columns([name])] == [rule.name] else None
 
 
+def _of_rows(known: list[Column]) -> list[Column]:
+    """Beside mu1 and mu2, a quantity of no intensity is a summary of the run."""
+    whose = {column.state for column in known if column.key == "intensity"}
+    return (
+        [x for x in known if x.state or x.key not in ("gain", "qber")]
+        if whose and not whose & {"", "signal"}
+        else known
+    )
+
+
 def _with_rules(header: list[str], rules: Collection[_Rule]) -> list[str]:
     for rule in rules:
         known = _columns(header)
-        if any(column.key in rule.unless for column in known):
+        if any(column.key in rule.unless for column in _of_rows(known)):
             continue
         found = {k: name for k, title in _free(header, known) if (name := _read(title, rule))}
         whose = {k for k, name in found.items() if _columns([name])[0].state}
@@ -94,7 +104,7 @@ def _with_rates(header: list[str]) -> list[str]:
     plain = {column.key for column in _columns(header) if column.unit in ("", "%")}
     rates = {}
     for place, title in enumerate(header):
-        if "gain" in plain or isinstance(title, Title) or len(title) > 99:
+        if "gain" in plain or spelling.is_declared(title) or len(title) > 99:
             continue
         if match := _RATE.fullmatch(title.strip()):
             base = _NAMES_OF_RATES.get(re.sub("[ _]", "", match[1].lower()), match[1])

@@ -20,10 +20,14 @@ def add_bits(sheet: Sheet) -> None:
     rows = list(zip(*(sheet.cells(x) for x in sheet.columns if x.key in keys), strict=True))
     if len(set(rows)) == len(rows):  # any such column then only describes the rows
         return
-    has_basis = any(column.key == "basis" or column.basis for column in sheet.columns)
+    has_basis = any(
+        column.key == "basis" or (column.basis and column.key != "share_of")
+        for column in sheet.columns
+    )
     for column in sheet.others(sheet.columns):
         cells = sheet.cells(column)
-        names = [name for name in map(state_named, cells) if name]
+        spelled = [{"0": "Z0", "1": "Z1"}.get(x, x) for x in cells] if "+" in cells else cells
+        names = [name for name in map(state_named, spelled) if name]
         if len(names) == len(cells) and len({name.bit for name in names}) > 1:
             bits = [str(name.bit) for name in names]
         elif (

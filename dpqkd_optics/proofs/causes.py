@@ -180,6 +180,13 @@ def intensities(
     )
 
 
+def unlike_a_link(source: Source, evidence: Evidence) -> str:
+    """Why a run that fits may yet give no key."""
+    if evidence.is_forecast or _is_lossy_link(evidence, Guess(source.intensity_uncertainty)):
+        return ""
+    return "No key: the gains are not those of a lossy link at the stated intensities; check them."
+
+
 def _totals(evidence: Evidence) -> list[Event]:
     events = evidence.events
     rows = events.with_total(KEY) + events.test_rows * events.receiver.is_ideal

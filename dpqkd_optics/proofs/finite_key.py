@@ -14,7 +14,7 @@ from ..devices.measurements import Measurements
 from ..errors import InputError
 from ..results import FINITE
 from ..search.bb84 import block_protocol, choices, weights
-from . import evidence, plans, refusals, shown
+from . import causes, evidence, plans, refusals, shown
 from .consistency import find_conflict
 from .joint_rate import component_of, simulated, why_no_key
 from .task import Basis, Estimator, Length, Run, Scenario, Task
@@ -144,6 +144,7 @@ class FiniteKey(Estimator[Length]):
 
     def _no_key(self) -> tuple[str, float | None]:
         """Why there is none, and roughly the least block that would give some."""
+        odd = causes.unlike_a_link(self.source, self.evidence)
         growth = (self.start or weights.best_t(self.source, self.events, self.block)).growth
         if self.plan and growth == 1:
             return "No key: the plan's weights do not suit these counts.", None
@@ -152,6 +153,6 @@ class FiniteKey(Estimator[Length]):
             reason = (
                 f"No key: the block is too small, and about {needed:.1e} pulses would give some."
             )
-            return reason, needed
+            return odd or reason, needed
         reason = why_no_key(self.source, self.bound, self.budget.credit / max(self.clicks, 1e-300))
-        return reason or "No key: with these statistics, no block would give any.", None
+        return reason or odd or "No key: with these statistics, no block would give any.", None

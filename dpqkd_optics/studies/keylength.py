@@ -1,6 +1,8 @@
 """The length of a finite key: for a link, with its protocol optimised, or for a run."""
 
+import itertools
 import os
+import re
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -207,6 +209,8 @@ def key_length(
                 f"leaked_bits is that of one run; the counts have {len(runs)}, so give each its "
                 "own in a column leaked_bits"
             )
+        if is_chained:
+            _check_order([run.run or "" for run in runs])
         block = Block(size or 0, secrecy, correctness, f, leak, is_forecast=False)
         origins = [
             (
@@ -249,6 +253,19 @@ def key_length(
         return replace(found, notes=notes_on(tasks, found))
 
     return runner.collect(LENGTHS.attempt, tasks, total, table)
+
+
+def _check_order(names: Sequence[str]) -> None:
+    """A later block can depend on this one's counts, so it is no plan for it."""
+    if all(re.fullmatch(r"\d+|\d{4}-\d\d-\d\d[ T\d:.Z]*|\d\d:\d\d[\d:.]*", x) for x in names):
+        for first, second in itertools.pairwise(names):
+            if (len(first), first) > (len(second), second) and (
+                first.isdigit() or len(first) == len(second)
+            ):
+                raise InputError(
+                    f"the plan previous needs the blocks in the order of time, but {first} stands "
+                    f"before {second}; sort them, or write their dates in full"
+                )
 
 
 def _before(runs: Sequence[Measurements | Unreadable], place: int) -> tuple[Measurements, ...]:

@@ -113,6 +113,8 @@ def notes_on(tasks: Sequence[Task[Length]], rows: Lengths) -> tuple[str, ...]:
     ]
     notes += [HARD_BOUNDS] * any(getattr(task.place, "intensity_margin", None) for task in tasks)
     notes += dict.fromkeys(_hashing(row, len(rows) == 1) for row in rows if row.key_length)
+    if rows.total and 0 < len(guessed := [x for x in rows if x.leak_is_forecast]) < len(rows):
+        notes.append(f"No leak is stated for {', '.join(f'run {x.run}' for x in guessed)}.")
     if rows.total:
         keys = [(x.sifted_bits, x.credit_bits) for x in rows if x.key_length]
         notes += [rows.total.note(), *[_TWICE] * (len(set(keys)) < len(keys))]

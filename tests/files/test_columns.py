@@ -155,3 +155,13 @@ def test_a_declared_title_keeps_its_unit(saved):
         dp.read_calibration(path)
     meaning = {"Fehler [mrad]": "uncertainty_rad (1e-3)"}
     assert dp.read_calibration(path, columns=meaning).uncertainty == 0.005
+
+
+def test_a_declared_unit_may_not_contradict_the_title(saved):
+    with pytest.raises(dp.InputError, match="unit"):
+        dp.read_calibration(
+            saved("phase_deg,u (rad)\n0,0.1\n180,0.1"), columns={"u (rad)": "uncertainty_deg"}
+        )
+    with pytest.warns(dp.DataWarning, match="NOT USED"):
+        data = dp.read_measurements(saved(table(TITLES + ",leak_EC (kbit)", [(400,)] * 4)))
+    assert data.leaked_bits is None

@@ -100,7 +100,7 @@ def test_counts_per_second(saved, titles):
 def test_rounded_rates_err_against_the_key(saved):
     lines = [f"{b},{mu},{sent},{n / 100:.0f},{m / 100:.0f},100" for b, mu, sent, n, m in ROWS]
     text = "\n".join(["basis,mu,sent,counts/s,errors/s,duration_s", *lines])
-    with pytest.warns(dp.DataWarning, match="above the counting noise"):
+    with pytest.warns(dp.DataWarning, match="taken as|above the counting noise"):
         found = read(saved(text))
     assert all(ours[4] >= true[4] for ours, true in zip(found, sorted(ROWS), strict=True))
     with pytest.raises(dp.InputError, match="needs the time counted"):
@@ -118,3 +118,52 @@ def test_a_timestamp_is_the_run(saved, title, stamps):
     first, second = (table(f"basis,mu,N,n,m,{title}", [(x,)] * 4) for x in stamps)
     runs = dp.read_runs(saved(first + second[second.index("\n") :]))
     assert [(run.run, counts(run)) for run in runs] == [(x, ROWS) for x in stamps]
+
+
+@pytest.mark.parametrize(
+    ("title", "cell", "columns"),
+    [
+        ("errors (x10^3)", lambda m: round(m / 1e3), None),
+        ("Fehler (x10^3)", lambda m: round(m / 1e3), {"Fehler (x10^3)": "errors"}),
+        ("errors", lambda m: f"{m:.0e}", None),
+        ("errors/s,duration_s", lambda m: f"{m / 6000:.1f},6000", None),
+        ("Fehler/s,duration_s", lambda m: f"{m / 6000:.1f},6000", {"Fehler/s": "errors"}),
+    ],
+)
+def test_rounded_errors_are_never_too_few(saved, title, cell, columns):
+    lines = [f"{b},{mu},{sent},{n},{cell(m)}" for b, mu, sent, n, m in ROWS]
+    with pytest.warns(dp.DataWarning, match="by their digits"):
+        found = read(saved("\n".join([f"basis,mu,sent,detected,{title}", *lines])), columns=columns)
+    for ours, true in zip(found, sorted(ROWS), strict=True):
+        assert true[4] <= ours[4] <= 1.2 * true[4] + 1000
+
+
+def test_a_summary_beside_n_and_m_is_asked_about(saved):
+    titles, row = (FAULTS / "lim_notation.csv").read_text().splitlines()
+    path = saved(f"{titles},QBER_Z (%)\n{row.replace('1e9', '10^9')},1.0")
+    with pytest.raises(dp.InputError, match=r"QBER_Z.*--columns"):
+        read(path)
+    assert read(path, columns={"QBER_Z (%)": "ignore"}) == read(FAULTS / "lim_notation.csv")
+
+
+def test_a_setups_shares_follow_its_decoys(dpqkd, saved):
+    lines = [f"{b},{mu},{n},{m}" for b, mu, _, n, m in ROWS] + ["Z,0,0,0", "X,0,0,0"]
+    path = saved("\n".join(["basis,mu,n,m", *lines]))
+    text = "[protocol]\npulses=1e9\nkey_basis_share=0.85\ndecoys=[0,0.12]\nshares=[0.75,0.05,0.2]"
+    line = f"keylength --phases 8 --key-basis Z --counts {path} --statistics s.csv --setup"
+    assert dpqkd(line, saved(text, "s.toml"))[0] == 0
+    assert [row for row in read("s.csv") if row[1]] == sorted(ROWS)
+
+
+def test_notations_combine(saved):
+    chances, lines = (
+        {0.5: 0.75, 0.12: 0.25},
+        ["state,mu,p_mu,p_Z,N,right (Hz),wrong (Hz),duration_s"],
+    )
+    for line in (FAULTS / "per_state.csv").read_text().splitlines()[1:]:
+        mu, state, _, n, m = line.split(",")
+        rates = f"{(int(n) - int(m)) / 10:.1f},{int(m) / 10:.1f}"
+        lines.append(f"{state},{mu},{chances[float(mu)]},0.85,1e9,{rates},10")
+    found = read(saved("\n".join(lines)))
+    assert [row[3:] for row in found] == [row[3:] for row in sorted(ROWS)]
+    assert found[-1][2] == ROWS[0][2]

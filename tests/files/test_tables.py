@@ -106,7 +106,7 @@ def test_counts(saved, row):
         (RATES.replace("0.1,", "#DIV/0!,"), "line 3, column 1"),
         (RATES.replace("0.1,", "#WERT!,"), "line 3, column 1"),
         (RATES.replace("0.1,", "#####,"), "line 3, column 1"),
-        (RATES.replace("0.00045", "10\u00b3"), "not a number"),
+        (RATES.replace("0.00045", "10\u00b3"), "1000 has no unit"),
         (RATES.replace("0.00045", "-1"), "line 3: gain.*-1"),
         (RATES.replace("0.1,", '"0.1,'), "quotation mark"),
         ("mu,Q,E\n0,5,0,002,0,03\n", "line 2: 6 cells"),

@@ -118,3 +118,15 @@ def test_the_figures(alone):
         x.get_width() for x in plot.key_length(rows[0], Figure().add_subplot()).patches
     )
     assert sum(parts) == pytest.approx(sifted, abs=1)
+
+
+def test_a_later_block_is_no_plan(runs):
+    with pytest.raises(dp.InputError, match="4 stands before 3"):
+        dp.key_length(N8, counts=runs[::-1], plan="previous")
+
+
+def test_no_key_from_a_decoy_stated_too_high_says_so(runs):
+    assert (
+        "not those of a lossy link"
+        in dp.key_length(N8, counts=runs[0].with_intensity(0.12, 0.2, 0)).note
+    )

@@ -46,7 +46,7 @@ def is_missing(text: str) -> bool:
 
 
 def _match(text: str) -> re.Match[str] | None:
-    return _NUMBER.fullmatch(tidy(text)) if len(text) < 200 else None
+    return _NUMBER.fullmatch(re.sub(r"^10\^", "1e", tidy(text))) if len(text) < 200 else None
 
 
 def is_number(text: str) -> bool:

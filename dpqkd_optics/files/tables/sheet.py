@@ -21,7 +21,8 @@ class Sheet:
     """The recognised columns and the data rows of a table.
 
     In a transposed table, `title_lines` has the line of each title, and a row's number is that of
-    the file's column. `noun` is what messages call a row.
+    the file's column. `noun` is what messages call a row. `blurred` are the places of counts that
+    were derived from rounded numbers, and have that rounding as a margin.
     """
 
     def __init__(
@@ -36,6 +37,7 @@ class Sheet:
         self.name, self.columns, self.rows = name, columns, data
         self.header_line, self.titles = header
         self.title_lines, self.noun = title_lines, "column" if title_lines else noun
+        self.blurred: set[int] = set()
         self.mark = numbers.decimal_mark(row[c.place] for _, row in data for c in columns)
 
     def part(self, data: list[Row]) -> "Sheet":

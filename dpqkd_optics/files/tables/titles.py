@@ -106,12 +106,14 @@ def declared(titles: Sequence[str], meanings: Mapping[str, str]) -> list[str]:
 
 def _in_its_unit(meaning: str, title: str) -> str:
     """A unit or a scale in the written title still holds, unless the meaning has a bracket."""
-    bracket = re.search(r"[(\[]([^([]*)[)\]]$", numbers.tidy(title))
-    if not bracket or "(" in meaning or numbers.tidy(meaning) == "ignore":
+    written = numbers.tidy(title)
+    if "(" in meaning or numbers.tidy(meaning) == "ignore":
         return meaning
-    unit = unit_of(bracket[1])
-    holds = unit in (*UNITS, "1/s", "hz", "cps") or _SCALE.fullmatch(bracket[1].strip())
-    return f"{meaning} {bracket[0]}" if holds else meaning
+    if re.search(r"(/ ?s(ec)?|cps|\bhz)[)\]]?$", written) and not re.search("k(cps|hz)", written):
+        return f"{meaning} (1/s)"
+    bracket = re.search(r"[(\[]([^([]*)[)\]]$", written)
+    is_said = bracket and _letters(bracket[1]) in re.split("[_ ]", meaning.lower())
+    return f"{meaning} {bracket[0]}" if bracket and not is_said else meaning
 
 
 def _letters(title: str) -> str:
