@@ -20,7 +20,10 @@ NO_DIAGNOSTICS = (
 )
 FINITE = "The length is that of a finite block, and holds against any attack on such devices."
 # What a design study may vary of a source. Every row with a source carries them.
-FLAWS = ("dac_bits", "gain_error", "jitter", "phase_uncertainty", "intensity_uncertainty")
+FLAWS = (
+    *("dac_bits", "gain_error", "jitter", "phase_uncertainty", "intensity_uncertainty"),
+    *("secret_jitter", "randomness", "visibility", "memory"),
+)
 _IF_ANY = (
     *FLAWS,
     "warnings",
@@ -49,7 +52,7 @@ class Result:
             {spec.name: plain(getattr(self, spec.name)) for spec in specs if spec.metadata == mark}
             for mark in ({}, LAST)
         )
-        return first | {name: getattr(source, name) for name in FLAWS if source is not None} | last
+        return first | {name: plain(getattr(source, name)) for name in FLAWS if source} | last
 
     def _warn(self) -> None:
         """Shows the row's warnings in the caller's process, wherever the row was made."""
@@ -67,7 +70,7 @@ class Result:
 
     def summary(self) -> dict[str, Any]:
         """The record, less what is missing and the flaws that the source does not have."""
-        record = self.to_record().items()
+        record = (x for x in self.to_record().items() if x != ("randomness", 1))
         return {k: x for k, x in record if not display.is_blank(x) and (x or k not in _IF_ANY)}
 
     def _brief(self) -> dict[str, Any]:
@@ -196,4 +199,7 @@ def plain(value: Any) -> Any:
         return {name: plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
+    for kind in () if isinstance(value, bool) else (int, float):
+        if isinstance(value, kind):
+            return kind(value)
     return value.tolist() if hasattr(value, "tolist") else value

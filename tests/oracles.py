@@ -33,6 +33,11 @@ def source_of(row):
     return Source(float(row["phases"]), **flaws)
 
 
+def fields_of(kind, row):
+    given = {name: row[name] for name in kind.__dataclass_fields__ if name in row}
+    return kind(**given | ({"phases": float(row["phases"])} if kind is Source else {}))
+
+
 def link_of(row):
     return Link(**reference("joint.json")["links"][row["link"]])
 
@@ -45,15 +50,25 @@ def angles(source, size=64):
 
 
 def coherent_columns(source, mu, size):
-    """|alpha exp(i theta_k)> / sqrt(N) for each k."""
+    """sqrt(p_k) |alpha exp(i theta_k)> for each k."""
     n, thetas = np.arange(size), angles(source)
-    roots = np.sqrt(stats.poisson.pmf(n, mu) / len(thetas))
-    return roots[:, None] * np.exp(1j * np.outer(n, thetas))
+    weights = np.array(source.phase_weights or np.ones(len(thetas)))
+    roots = np.sqrt(np.outer(stats.poisson.pmf(n, mu), weights / weights.sum()))
+    return roots * np.exp(1j * np.outer(n, thetas))
+
+
+def turned(rho, thetas, weights):
+    """The mixture of rho at these phases."""
+    turns = np.exp(1j * np.outer(np.arange(len(rho)), thetas)) * np.sqrt(weights / np.sum(weights))
+    return rho * (turns @ turns.conj().T)
 
 
 def mixture(source, mu, size):
     columns = coherent_columns(source, mu, size)
-    return columns @ columns.conj().T
+    rho, q = columns @ columns.conj().T, source.randomness
+    rho = q * rho + (1 - q) * np.outer(*[np.sqrt(stats.poisson.pmf(range(size), mu))] * 2)
+    steps = np.linspace(-9, 9, 2001 if source.secret_jitter else 1)
+    return turned(rho, source.secret_jitter * steps, stats.norm.pdf(steps))
 
 
 def component(source, mu, j, size):

@@ -3,7 +3,6 @@
 Names such as Discrete:Probj are the paper's equation labels. F is the root fidelity.
 """
 
-import dataclasses
 import math
 from typing import NamedTuple
 
@@ -11,7 +10,14 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..devices.modulators import component_index, error_spread, is_even, pm2_errors
+from ..devices.modulators import (
+    as_seen,
+    component_index,
+    error_spread,
+    is_even,
+    pm2_errors,
+    without_jitter,
+)
 from ..devices.source import Source
 from ..errors import InputError
 from . import overlaps, photons, precise
@@ -75,12 +81,8 @@ def filtered(source: Source, mu: float, weights: Array) -> ClosedForm:
 
 
 def _checked(source: Source, mu: float, j: int) -> tuple[Source, float, int]:
-    return checks.instance("source", source, Source), checks.signal(mu), component_index(source, j)
-
-
-def without_jitter(source: Source) -> Source:
-    """The source with its jitter left out."""
-    return dataclasses.replace(source, jitter=0.0) if source.jitter else source
+    source = as_seen(checks.instance("source", source, Source))
+    return source, checks.signal(mu), component_index(source, j)
 
 
 def component_probability(source: Source, mu: float, j: int) -> float:

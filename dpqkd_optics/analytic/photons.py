@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array
-from ..devices.modulators import is_even, relative_errors
+from ..devices.modulators import is_even, odds, relative_errors
 from ..devices.source import Source
 
 
@@ -39,22 +39,27 @@ def _rounded_up(size: int) -> int:
 
 
 def moments(source: Source, size: int) -> Array:
-    """m_r = E[exp(i r (theta - theta_0))] for r < size, without jitter."""
+    """m_r = E[exp(i r (theta - theta_0))] for r < size, with the secret jitter but no other."""
     return _moments(source, _rounded_up(size))[:size]
 
 
 @lru_cache(maxsize=32)
 def _moments(source: Source, size: int) -> Array:
     r = np.arange(size)
-    ideal = (r % source.phases == 0).astype(float)
-    return np.asarray(ideal if is_even(source) else ideal + _deviations(source, size).mean(axis=1))
+    found = (r % source.phases == 0).astype(float)
+    if not is_even(source):
+        found = found + _deviations(source, size, 1).mean(axis=1)
+    found[1:] += 1 - source.randomness  # Eve may know the phase of that part
+    found[0] = 1
+    return np.asarray(found * np.exp(-0.5 * (source.secret_jitter * r) ** 2))
 
 
 @lru_cache(maxsize=4)
-def _deviations(source: Source, size: int) -> Array:
-    """exp(i n theta_k) less its value on the even grid, for n < size (rows) and every k."""
-    n = np.arange(size)[:, None]
-    return np.asarray(_roots(source, n) * np.expm1(1j * n * relative_errors(source)))
+def _deviations(source: Source, size: int, power: float) -> Array:
+    """(N p_k)^power exp(i n theta_k) less its value on the even grid, for n < size (rows)."""
+    n, weights = np.arange(size)[:, None], odds(source) ** power
+    turned = weights * np.expm1(1j * n * relative_errors(source)) + (weights - 1)
+    return np.asarray(_roots(source, n) * turned)
 
 
 def _roots(source: Source, powers: Array) -> Array:
@@ -81,8 +86,10 @@ def _shares(source: Source, components: tuple[int, ...], size: int) -> Array:
     j = np.array(components)[:, None]
     amplitude = (np.arange(size) % source.phases == j).astype(float)
     if not is_even(source):
-        amplitude = amplitude + _roots(source, -j) @ _deviations(source, size).T / source.phases
-    return np.asarray(np.abs(amplitude) ** 2)
+        amplitude = (
+            amplitude + _roots(source, -j) @ _deviations(source, size, 0.5).T / source.phases
+        )
+    return np.asarray(np.abs(amplitude) ** 2 * source.randomness)
 
 
 def ladder(source: Source, mu: float, j: int) -> tuple[Array, Array, float]:
@@ -97,4 +104,4 @@ def ladder(source: Source, mu: float, j: int) -> tuple[Array, Array, float]:
     top = logs.max()
     weights = np.exp(logs - top)
     total = weights.sum()
-    return n, weights / total, float(total * math.exp(top - mu))
+    return n, weights / total, float(total * math.exp(top - mu)) * source.randomness

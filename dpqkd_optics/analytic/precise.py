@@ -32,7 +32,11 @@ def infidelities(source: Source, mu: float, j: int, highest: float) -> tuple[flo
             if source.jitter and exact * total > floor:
                 exact = _mixed(source, q, exact)
             if exact * total > floor or floor < total * arb(10) ** -320:
-                return float(total), max(float(exact), 0.0), max(float(series), 0.0)
+                return (
+                    float(total) * source.randomness,
+                    max(float(exact), 0.0),
+                    max(float(series), 0.0),
+                )
     raise InputError(f"component j={j} of this source is empty at mu={mu:g}; choose another j")
 
 
@@ -76,7 +80,7 @@ def _weights(
 
 
 def _fourier_sums(source: Source, j: int, size: int) -> list[acb]:
-    """The mean over k of exp(-2 pi i j k / N + i n theta_k), for n < size.
+    """The sum over k of sqrt(p_k / N) exp(-2 pi i j k / N + i n theta_k), for n < size.
 
     With n = a side + b, they are the entries of one product of matrices.
     """
@@ -87,7 +91,10 @@ def _fourier_sums(source: Source, j: int, size: int) -> list[acb]:
         for turn, error in zip(turns, source.total_phase_errors.tolist(), strict=True)
     ]
     strides = [step**side for step in steps]
-    small, large = [[acb(1)] * count], [[acb(0, -j * turn).exp() / count for turn in turns]]
+    weights = list(map(arb, source.phase_weights or [1] * count))
+    total = count * sum(weights)
+    small = [[acb((weight / total).sqrt()) for weight in weights]]
+    large = [[acb(0, -j * turn).exp() for turn in turns]]
     for _ in range(side - 1):
         small.append([(a * b).mid() for a, b in zip(small[-1], steps, strict=True)])
         large.append([(a * b).mid() for a, b in zip(large[-1], strides, strict=True)])

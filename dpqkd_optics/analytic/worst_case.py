@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..devices.modulators import relative_errors
+from ..devices.modulators import odds, relative_errors, without_jitter
 from ..devices.source import Source
 from . import overlaps, photons
-from .fidelity import rough, without_jitter
+from .fidelity import rough
 
 _TAIL = 1e-40
 _DIRECTIONS = 32
@@ -31,7 +31,8 @@ def _terms(source: Source, j: int, size: int, errors: Array | float = 0.0) -> Ar
     """[n, k]: the terms whose mean over k is the amplitude f_n of component j."""
     n, k = np.arange(size)[:, None], np.arange(int(source.phases))
     turns = (n - j) * k % int(source.phases) / source.phases
-    return np.asarray(np.exp(2j * np.pi * turns + 1j * n * (relative_errors(source) + errors)))
+    phasors = np.exp(2j * np.pi * turns + 1j * n * (relative_errors(source) + errors))
+    return np.asarray(np.sqrt(odds(source)) * phasors)
 
 
 def _amplitude_range(source: Source, j: int, size: int) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..devices.events import Event, Events
+from ..devices.source import Source
 from .dual import UNIT
 from .joint import JointBound
 from .phase_error import entropy
@@ -49,10 +50,9 @@ class Block(NamedTuple):
     price: float = 0.0
     is_forecast: bool = True
 
-    @property
-    def surprise(self) -> float:
-        """L, in nats."""
-        return self.price - math.log(self.secrecy)
+    def surprise(self, source: Source) -> float:
+        """L, in nats. Each group of independent pulses pays it."""
+        return source.groups * (self.price - math.log(self.secrecy))
 
     def leak(self, table: Events) -> float:
         if self.leaked_bits is not None:
@@ -111,5 +111,5 @@ def budget(bound: JointBound, weights: Weights, block: Block) -> Budget:
     assert weights.t <= LARGEST_T
     table, bits = bound.table, weights.t * math.log(2)
     credit = log_likelihood(bound, weights) / bits
-    charges = block.surprise / bits, block.leak(table), block.overhead(table)
+    charges = block.surprise(bound.source) / bits, block.leak(table), block.overhead(table)
     return Budget(sifted(table), credit - 1e-10 * abs(credit), *charges)

@@ -49,6 +49,7 @@ class JointBound:
         self, source: Source, table: Events, choices: Choices, events: Sequence[Event] = ()
     ) -> None:
         self.table, self.events, self.choices = table, events or table.used, choices
+        self.source = source
         self.light = light = light_of(source, choices.cutoff)
         self.encoder = encoder_of(source, light, table.receiver, self.events)
         self.tags = tags_of(light, choices.order, choices.trade_off) if choices.order else ()

@@ -8,7 +8,7 @@ from scipy import special
 from ..analytic import photons
 from ..arrays import Array
 from ..devices.events import Span
-from ..devices.modulators import error_spread, is_even
+from ..devices.modulators import error_spread, is_plain, period
 from ..devices.source import Source
 from .dual import UNIT, Term
 
@@ -24,14 +24,16 @@ class Light:
     def __init__(self, source: Source, cutoff: int) -> None:
         self.cutoff, self.phase_uncertainty = cutoff, source.phase_uncertainty
         self.toeplitz = photons.toeplitz(source, cutoff, cutoff)
-        self.period = int(min(source.phases, cutoff)) if is_even(source) else 1
+        self.period = int(min(period(source), cutoff))
         n = np.arange(cutoff)
         lag, self._total = np.abs(n[:, None] - n), n[:, None] + n
         # The error of r * delta, of expm1 and of a pairwise mean; none on an even grid.
         self.rounding = 32 * UNIT * error_spread(source) * lag
-        if not is_even(source):
-            self.rounding = self.rounding + 2 * UNIT * np.abs(self.toeplitz)
+        exponent = np.minimum(0.5 * (source.secret_jitter * lag) ** 2, 700)
+        if not is_plain(source):
+            self.rounding = self.rounding + 4 * UNIT * (1 + exponent) * np.abs(self.toeplitz)
         self.drift = np.minimum(lag * self.phase_uncertainty, 2) * (1 + 4 * UNIT)
+        self.drift *= np.exp(-exponent * (1 - 1e-12))
         self._entry_error = self.rounding + UNIT * (self._total + 12) * np.abs(self.toeplitz)
         self.state = lru_cache(maxsize=64)(self._state)
 

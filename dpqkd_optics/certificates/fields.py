@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import checks
 from ..devices.receiver import Receiver
-from ..devices.source import Source
+from ..devices.source import FURTHER_FIELDS, Source
 from ..errors import InputError
 
 HUGE = 1e300
@@ -48,11 +48,19 @@ def receiver(given: object) -> Receiver:
 
 
 def source(given: object, version: int) -> Source:
+    """A further flaw is listed only if the source has it."""
     names = ["phases", "phase_errors", "encoding_errors", "split", "jitter"]
     names += ["phase_uncertainty", "intensity_uncertainty"] * (version > 1)
-    fields = _exactly(given, names + ["states"] * (version > 2), "source")
+    if version > 2 and isinstance(given, Mapping):
+        names += ["states", *(name for name in FURTHER_FIELDS if name in given)]
+    fields = _exactly(given, names, "source")
     if fields["phases"] is None:
         raise InputError("source needs its number of phases; got null")
     if fields["phases"] == "inf":
         fields["phases"] = math.inf
     return Source(**fields)
+
+
+def check_no_further_flaw(source: Source, bound: str) -> None:
+    for flaw in source.further_flaws.values():
+        raise InputError(f"the bound '{bound}' has no proof for {flaw}")

@@ -115,7 +115,7 @@ def _terms(
         if claim.data.intensity[0] < max(claim.keyed_intensities, default=0):
             raise InvalidError("it has no plan, and its first row is not the strongest with key")
         paid += price.of_weights(block, weights)
-    return t, rates, paid - arb(block.secrecy).log()
+    return t, rates, claim.source.groups * (paid - arb(block.secrecy).log())
 
 
 def supported_length(claim: Certificate, block: FiniteWitness) -> tuple[int, list[Counted]]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from flint import acb, acb_mat, arb
 
 from ..devices.source import Source
+from ..precision import precision
 from . import balls
 from .fields import InvalidError
 from .statistics import Interval
@@ -31,31 +32,64 @@ class Picked(NamedTuple):
     error: list[arb]
 
 
+def has_even_grid(source: Source) -> bool:
+    """Whether its phases are evenly spaced and equally likely."""
+    return len(set(source.phase_errors or ())) < 2 and not source.phase_weights
+
+
+def settings_of(source: Source) -> tuple[list[arb], list[arb]]:
+    """theta_k - theta_0 and p_k."""
+    count = int(source.phases)
+    errors, weights = source.phase_errors or [0] * count, source.phase_weights or [1] * count
+    total = sum(map(arb, weights))
+    angles = [2 * arb.pi() * k / count + error - errors[0] for k, error in enumerate(errors)]
+    return angles, [weight / total for weight in weights]
+
+
+def _moments(source: Source, size: int) -> tuple[list[acb], int]:
+    """The mean of exp(i r theta) before any jitter, and the period of the r that have one."""
+    if source.randomness < 1:
+        _check_randomness(source)
+        return [acb(1 - arb(source.randomness) * bool(r)) for r in range(size)], 1
+    if has_even_grid(source):
+        return [acb(int(r % source.phases == 0)) for r in range(size)], int(
+            min(source.phases, size)
+        )
+    angles, chances = settings_of(source)
+    steps, terms, moments = [acb(0, x).exp() for x in angles], list(map(acb, chances)), [acb(1)]
+    while len(moments) < size:
+        terms = [term * step for term, step in zip(terms, steps, strict=True)]
+        moments.append(acb(sum(terms)))
+    return moments, 1
+
+
+def _check_randomness(source: Source) -> None:
+    """q against its visibility. Each series is cut where its terms are below 1e-200."""
+    if source.visibility:
+        with precision(1024):
+            terms = [arb(source.visibility) ** (k * k) * (-1) ** k for k in range(1, 100)]
+            least = 1 + 2 * sum(terms) - arb("1e-200")
+            most = 1 + 2 * sum(x * x for x in terms) + arb("1e-200")
+            if not least * least / most > source.randomness:
+                raise InvalidError("its randomness is more than its visibility allows")
+
+
 class Light:
     """T below the cutoff. `scales` are the v that turn entrywise bounds into operators."""
 
     def __init__(self, source: Source, scales: Sequence[float]) -> None:
         self.size = size = len(scales)
         self.scales, self.uncertainty = list(map(arb, scales)), arb(source.phase_uncertainty)
-        errors = source.phase_errors or ()
-        if len(set(errors)) > 1:
-            count, self.period = len(errors), 1
-            steps = [
-                acb(0, 2 * arb.pi() * k / count + error - errors[0]).exp()
-                for k, error in enumerate(errors)
-            ]
-            moments, powers = [acb(1)], steps
-            while len(moments) < size:
-                moments.append(sum(powers) / count)
-                powers = [power * step for power, step in zip(powers, steps, strict=True)]
-        else:
-            self.period = int(min(source.phases, size))
-            moments = [acb(int(r % source.phases == 0)) for r in range(size)]
+        moments, self.period = _moments(source, size)
+        fading = [(-((arb(source.secret_jitter) * r) ** 2) / 2).exp() for r in range(size)]
+        moments = [moment * factor for moment, factor in zip(moments, fading, strict=True)]
         lags = [[n - m for m in range(size)] for n in range(size)]
         self.toeplitz = [
             [moments[r] if r >= 0 else moments[-r].conjugate() for r in row] for row in lags
         ]
-        self.drift = [[(abs(r) * self.uncertainty).min(2) for r in row] for row in lags]
+        self.drift = [
+            [(abs(r) * self.uncertainty).min(2) * fading[abs(r)] for r in row] for row in lags
+        ]
         self.roots = [arb.fac_ui(n).sqrt() for n in range(size)]
         self.state = functools.cache(self._state)
 

@@ -23,7 +23,9 @@ _LARGEST_CUTOFF = 120
 
 
 def senders_of(claim: Certificate) -> tuple[Source, Source]:
-    return claim.source, fields.source(fields.get(claim.document, "source_b"), claim.version)
+    other = fields.source(fields.get(claim.document, "source_b"), claim.version)
+    fields.check_no_further_flaw(other, claim.bound)
+    return claim.source, other
 
 
 class _Sender:

@@ -9,6 +9,7 @@ from flint import arb
 from . import balls
 from .fields import InvalidError
 from .joint import Charge
+from .light import has_even_grid
 from .proof import FiniteWitness
 
 _TRADE_OFFS = (*(2**k for k in range(8)), "inf")
@@ -44,7 +45,8 @@ def of_weights(block: FiniteWitness, events: Sequence[tuple[float, float]]) -> a
 def of_tags(block: FiniteWitness, charge: Charge) -> arb:
     """Nothing for those of an even grid. Others must follow the rule, which leaves few."""
     source, tags = charge.source, block.component
-    even = len(set(source.phase_errors or ())) < 2 and not source.phase_uncertainty
+    blurred = source.phase_uncertainty or source.secret_jitter or source.randomness < 1
+    even = has_even_grid(source) and not blurred
     if even and tags.order == min(source.phases, 2) and set(tags.weights) == {1}:
         return arb(0)
     if even and any(block.log_weights.values()):

@@ -204,6 +204,8 @@ def read(document: Any) -> Certificate:
             "only the tight bound, with rows for each basis, has a proof for three states or for "
             "a receiver that is not ideal"
         )
+    if bound not in ("joint", "finite"):
+        fields.check_no_further_flaw(source, bound)
     if receiver.passive and not any(basis.endswith("/X") for basis in bases):
         raise InputError("its receiver is passive, but it counts no cross clicks")
     return Certificate(version, bound, source, receiver, data, bases, given, document)

@@ -64,6 +64,7 @@ def source_entry(source: Source) -> dict[str, Any]:
         "phase_uncertainty": source.phase_uncertainty,
         "intensity_uncertainty": source.intensity_uncertainty,
         "states": source.states,
+        **{name: plain(getattr(source, name)) for name in source.further_flaws},
     }
 
 

@@ -4,9 +4,10 @@ Nothing heavy is imported until a command runs, so that --help and bad input ans
 """
 
 import dataclasses
+import functools
 import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -23,6 +24,14 @@ if TYPE_CHECKING:
     from ..devices.source import Source
 
 _SOURCE = "Source (angles are radians unless they end in deg; lists make a sweep)"
+_FLAWS = "Real transmitters (lists make a sweep)"
+_SHARES = functools.partial(parsing.numbers, parse=parsing.share)
+_LISTS: dict[str, Callable[[str, str], list[float]]] = {
+    "secret_jitter": parsing.angles,
+    "randomness": _SHARES,
+    "visibility": _SHARES,
+    "memory": parsing.numbers,
+}
 
 
 @dataclass
@@ -53,6 +62,21 @@ class SourceFlags:
         str, flag("SHARE", "The same for each intensity: 0.02 or 2%.", _SOURCE)
     ] = "0"
     states: Annotated[int, flag("N", "4, or 3 with only the test state 0.", _SOURCE)] = 4
+    phase_weights: Annotated[
+        str | None, flag("LIST", "The relative chance of each phase. Equal by default.", _FLAWS)
+    ] = None
+    secret_jitter: Annotated[
+        str | None, flag("ANGLE", "Gaussian phase noise, fresh and unknown to Eve.", _FLAWS)
+    ] = None
+    randomness: Annotated[
+        str | None, flag("Q", "q of a gain-switched laser, with --phases inf.", _FLAWS)
+    ] = None
+    visibility: Annotated[
+        str | None, flag("SHARE", "In place of q: the most between neighbouring pulses.", _FLAWS)
+    ] = None
+    memory: Annotated[
+        str | None, flag("N", "How many earlier pulses can affect a pulse.", _FLAWS)
+    ] = None
     setup: Annotated[
         str | None,
         flag("FILE", "TOML with these flags for source, receiver, link and protocol.", _SOURCE),
@@ -75,7 +99,8 @@ class SourceFlags:
         from ..devices.source import Source
 
         errors = self._phase_errors()
-        text = default if self.phases is None and errors is None else self.phases
+        weights = parsing.shares("--phase-weights", self.phase_weights)
+        text = default if self.phases is None and not (errors or weights) else self.phases
         encoding = None
         if self.encoding_errors is not None:
             encoding = parsing.angles("--encoding-errors", self.encoding_errors)
@@ -95,12 +120,16 @@ class SourceFlags:
                 "--intensity-uncertainty", self.intensity_uncertainty, parse=parsing.share
             ),
         }
+        for name, parse in _LISTS.items():
+            if (given := getattr(self, name)) is not None:
+                axes[name] = parse("--" + name.replace("_", "-"), given)
         checks.sweep_size(*map(len, axes.values()))
         shared: dict[str, Any] = {
             "phase_errors": errors,
             "encoding_errors": encoding,
             "split": self.split,
             "states": self.states,
+            "phase_weights": weights,
         }
         return [
             Source(**shared, **dict(zip(axes, values, strict=True)))

@@ -10,7 +10,7 @@ _MEANT = {
         "the link's dark clicks a pulse, of two detectors; --dark-counts bounds a receiver's",
     ),
     "efficiency eta eta-bob quantum-efficiency": ("--detector-efficiency", ""),
-    "visibility qber e-d ed error-rate": ("--misalignment", "(1 - V) / 2 for a visibility V"),
+    "qber e-d ed error-rate": ("--misalignment", "(1 - V) / 2 for a visibility V"),
     "loss attenuation alpha": ("--loss-db", "that of the whole fibre; --loss-db-per-km is per km"),
     "length km": ("--distance", ""),
     "n num-phases n-phases": ("--phases", ""),

@@ -40,6 +40,8 @@ _SWITCHES = {"passive": "--active", "mismatched": "--no-mismatched"}  # and what
 _OVERRIDES = {
     "distance": ["loss_db"],
     "loss_db": ["distance"],
+    "randomness": ["visibility"],
+    "visibility": ["randomness"],
 }
 
 

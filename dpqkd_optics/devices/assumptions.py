@@ -4,14 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ..results import BRIEF
-from .modulators import is_even
+from .modulators import relative_errors
 from .receiver import IDEAL, Receiver
 from .source import Source
 
 _ALWAYS = (
-    "Each pulse's phase is secret, and independent of other pulses and of the intensity, basis and "
-    "bit.",
-    "Each pulse is one optical mode, with no side channel and no trace of other pulses' choices.",
     "The number of pulses is fixed in advance, and nothing is announced before the block ends.",
     "The classical channel is authenticated, and all random choices are private.",
 )
@@ -70,7 +67,7 @@ def of(key: Claimed) -> Sentences:
         first.append("Nothing is assumed of the relay or its detectors.")
     else:
         first = [f"The source has {_source(source)}.", *_receiver(key.receiver)]
-    return Sentences([*first, *_hardware(key.sources), *_ALWAYS, *_key(key)])
+    return Sentences([*first, *_hardware(key.sources), *_pulses(source), *_ALWAYS, *_key(key)])
 
 
 def in_brief(rows: Iterable[Any]) -> list[str]:
@@ -104,9 +101,55 @@ def _source(source: Source) -> str:
     phases = "continuous phase" if source.continuous else f"{source.phases:g} phases"
     if source.phase_uncertainty:
         phases += f" known to {source.phase_uncertainty:.3g} rad"
+    elif source.randomness < 1:
+        phases = f"a gain-switched laser with q = {source.randomness:.6g}"
     elif not source.continuous:
-        phases += " with exactly known errors" if not is_even(source) else ", exactly even,"
+        uneven = relative_errors(source).any()
+        phases += " with exactly known errors" if uneven else ", exactly even,"
+    if source.further_flaws.keys() - {"randomness", "visibility"}:
+        phases = ", ".join([phases.rstrip(","), *_flaws(source)]) + ","
     return f"{phases} and {'four' if source.states == 4 else 'three'} states"
+
+
+def _flaws(source: Source) -> Iterator[str]:
+    if source.phase_weights:
+        yield "unequal chances"
+    if source.secret_jitter:
+        yield f"secret jitter of {source.secret_jitter:.3g} rad"
+    if source.memory:
+        yield f"a memory of {source.memory}"
+
+
+def _pulses(source: Source) -> Iterator[str]:
+    """What is secret of a pulse, and what it shows of others."""
+    if source.randomness < 1 or source.memory:
+        yield "Each pulse's phase is secret, and independent of the intensity, basis and bit."
+    else:
+        yield (
+            "Each pulse's phase is secret, and independent of other pulses and of the intensity, "
+            "basis and bit."
+        )
+    if source.randomness < 1:
+        q = f"{source.randomness:.6g}"
+        yield f"Given all other phases, the density of a pulse's own is at least {q} / 2 pi."
+    elif source.memory:
+        yield "PM1 picks each phase independently of all others."
+    if source.visibility:
+        yield (
+            "The laser's phase takes Gaussian steps, and neighbouring pulses interfere with a "
+            f"visibility of at most {source.visibility:g}."
+        )
+    if source.secret_jitter:
+        yield (
+            f"Each phase has Gaussian noise of at least {source.secret_jitter:.3g} rad that Eve "
+            "cannot know, fresh for each pulse and independent of all choices."
+        )
+    if source.memory:
+        yield f"Nothing in a pulse depends on pulses more than {source.memory} before it."
+    yield (
+        "Each pulse is one optical mode, with no side channel and no trace of other pulses' "
+        "choices."
+    )
 
 
 def _hardware(sources: tuple[Source, ...]) -> Iterator[str]:
@@ -115,7 +158,12 @@ def _hardware(sources: tuple[Source, ...]) -> Iterator[str]:
     yield f"Each intensity is {known}, or within its row's margin if that is wider."
     if len(sources) == 1 and not sources[0].continuous:
         yield "Both bases are coded in phase or polarization, and neither in arrival time."
-    yield "The phases are equally likely, and so are the states of a basis."
+    if sources[0].phase_weights:
+        yield "The phases have exactly the stated chances; a basis's states are equally likely."
+    elif sources[0].randomness < 1:
+        yield "The states of a basis are equally likely."
+    else:
+        yield "The phases are equally likely, and so are the states of a basis."
     yield "PM2's phases and the split are exactly as stated, and PM2 leaves the reference alone."
 
 

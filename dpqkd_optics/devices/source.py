@@ -11,22 +11,25 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError
+from .phases import MAX_ANGLE, Calibration, angles, randomness_of, visibility_of, weights_of
 
-MAX_ANGLE = 8 * math.pi  # room for wrapped phases, while r * delta keeps its digits
+MAX_MEMORY = 1000
+# The fields for which only the joint bound of BB84 has a proof, and what a refusal calls them.
+_BEYOND_THE_PAPER = {
+    "phase_weights": "phases with unequal chances",
+    "secret_jitter": "secret jitter",
+    "visibility": "a gain-switched laser",
+    "randomness": "a gain-switched laser",
+    "memory": "pulses with a memory",
+}
+FURTHER_FIELDS = tuple(_BEYOND_THE_PAPER)
 
 
-class Calibration(tuple[float, ...]):
-    """PM1's errors as they were measured, with a hard bound on how far each is from the truth."""
+# A value that follows from other fields. `dataclasses.replace` passes it back, to be derived again.
+class _DerivedFloat(float): ...
 
-    uncertainty: float
-    warnings: tuple[str, ...]
 
-    def __new__(
-        cls, errors: Iterable[float], uncertainty: float = 0.0, warnings: Iterable[str] = ()
-    ) -> "Calibration":
-        found = super().__new__(cls, errors)
-        found.uncertainty, found.warnings = uncertainty, tuple(warnings)
-        return found
+class _DerivedInt(int): ...
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -49,6 +52,13 @@ class Source:
             If the `phase_errors` are a calibration that states one too, the larger holds.
         intensity_uncertainty: The same for each intensity, as a share of its stated value.
         states: 4, or 3 if the test basis has only its state 0.
+        phase_weights: The relative chance of each phase; equal by default.
+        secret_jitter: The least width of further Gaussian noise that is fresh for each pulse,
+            and that Eve cannot know.
+        randomness: q of a gain-switched laser with no PM1: given all other pulses' phases, the
+            density of a pulse's own is at least q / 2 pi.
+        visibility: In place of q, an upper bound on the visibility between neighbouring pulses.
+        memory: How many earlier pulses can affect a pulse. By default 0, or 1 with a visibility.
 
     >>> Source(phases=3, gain_error=0.01).total_phase_errors.round(4).tolist()
     [0.0, 0.0209, 0.0419]
@@ -64,6 +74,11 @@ class Source:
     phase_uncertainty: float = 0.0
     intensity_uncertainty: float = 0.0
     states: int = 4
+    phase_weights: tuple[float, ...] | None = None
+    secret_jitter: float = 0.0
+    randomness: float = 1.0
+    visibility: float = 0.0
+    memory: int = 0
 
     def __init__(
         self,
@@ -77,19 +92,28 @@ class Source:
         phase_uncertainty: float = 0.0,
         intensity_uncertainty: float = 0.0,
         states: int = 4,
+        *,
+        phase_weights: Sequence[float] | Array | None = None,
+        secret_jitter: float = 0.0,
+        randomness: float | None = None,
+        visibility: float | None = None,
+        memory: int | None = None,
     ) -> None:
-        deltas = _angles("phase_errors", phase_errors)
+        deltas, weights = (
+            angles("phase_errors", phase_errors),
+            weights_of(phase_weights, phase_errors),
+        )
         if deltas and isinstance(phase_errors, Calibration):
             deltas = Calibration(deltas, warnings=phase_errors.warnings)
-        self.__dict__["_is_default"] = phases is None and deltas is None
+        self.__dict__["_is_default"] = phases is None and deltas is None and weights is None
         if phases is None:
-            phases = len(deltas) if deltas else 10
+            phases = len(deltas or weights or ()) or 10
         if not (isinstance(phases, float) and phases == math.inf):
             phases = checks.whole("phases", phases, 1, checks.MAX_PHASES, ", or inf")
         self.__dict__.update(
             phases=phases,
             phase_errors=deltas,
-            encoding_errors=_angles("encoding_errors", encoding_errors),
+            encoding_errors=angles("encoding_errors", encoding_errors),
             split=checks.real("split", split, 0, 1, above=True, below=True),
             jitter=checks.real("jitter", jitter, 0, MAX_ANGLE),
             gain_error=checks.real("gain_error", gain_error, -1, 1, above=True),
@@ -106,15 +130,40 @@ class Source:
                 below=True,
             ),
             states=checks.whole("states", states, 3, 4),
+            phase_weights=weights if len(set(weights or ())) > 1 else None,
+            secret_jitter=checks.real("secret_jitter", secret_jitter, 0, MAX_ANGLE),
+            visibility=visibility_of(visibility),
         )
+        self.__dict__.update(randomness=self._randomness(randomness), memory=self._memory(memory))
+        self._check_lists(weights)
+        self._check_combinations()
+
+    def _randomness(self, given: float | None) -> float:
+        if given is None or isinstance(given, _DerivedFloat):
+            return _DerivedFloat(randomness_of(self.visibility))
+        q = checks.real("randomness", given, 0, 1)
+        if self.visibility and not math.isclose(q, randomness_of(self.visibility), rel_tol=1e-12):
+            raise InputError("give randomness or visibility, not both: one follows from the other")
+        return q
+
+    def _memory(self, given: int | None) -> int:
+        if given is None or isinstance(given, _DerivedInt):
+            return _DerivedInt(bool(self.visibility))
+        return checks.whole("memory", given, 0, MAX_MEMORY)
+
+    def _check_lists(self, weights: tuple[float, ...] | None) -> None:
+        deltas, gain_error, dac_bits = self.phase_errors, self.gain_error, self.dac_bits
         if self.continuous and (deltas is not None or gain_error or dac_bits):
             raise InputError(
                 "phase_errors, gain_error and dac_bits need a finite number of phases; got inf"
             )
-        if deltas is not None and len(deltas) != phases:
-            raise InputError(
-                f"phase_errors needs {phases} values, one for each phase; got {len(deltas)}"
-            )
+        if self.continuous and weights:
+            raise InputError("phase_weights need a finite number of phases; got inf")
+        for name, given in (("phase_errors", deltas), ("phase_weights", weights)):
+            if given is not None and len(given) != self.phases:
+                raise InputError(
+                    f"{name} needs {self.phases} values, one for each phase; got {len(given)}"
+                )
         if deltas and (gain_error or dac_bits):
             largest = float(np.abs(self.total_phase_errors).max())
             checks.real("the largest combined phase error", largest, 0, MAX_ANGLE)
@@ -124,10 +173,44 @@ class Source:
                 f"got {len(self.encoding_errors)}"
             )
 
+    def _check_combinations(self) -> None:
+        """Refuses those that have no meaning, or no proof."""
+        laser = "visibility" if self.visibility else "randomness"
+        if self.randomness < 1 and not self.continuous:
+            raise InputError(
+                f"{laser} describes a gain-switched laser with no PM1, so it needs phases=inf "
+                f"(--phases inf); behind a PM1 of {self.phases} phases the laser's own phase does "
+                "not matter"
+            )
+        if self.randomness < 1 and self.phase_uncertainty:
+            raise InputError(
+                f"there is no proof for {laser} with phase_uncertainty, which is PM1's; a "
+                "gain-switched laser has all its doubt in q"
+            )
+        if self.visibility and self.memory != 1:
+            raise InputError(
+                f"a visibility gives q only for a memory of 1 pulse; for {self.memory}, give "
+                "randomness itself"
+            )
+
     @property
     def continuous(self) -> bool:
-        """Whether the phase is continuously random."""
+        """Whether the phase is continuous, and not one of N."""
         return self.phases == math.inf
+
+    @property
+    def groups(self) -> int:
+        """g: pulses that are this far apart can be made independent."""
+        return self.memory + 1
+
+    @property
+    def further_flaws(self) -> dict[str, str]:
+        """Those of the `FURTHER_FIELDS` that it has, each in words and with its flag."""
+        return {
+            name: f"{words} (--{name.replace('_', '-')})"
+            for name, words in _BEYOND_THE_PAPER.items()
+            if getattr(self, name) != self.__dataclass_fields__[name].default
+        }
 
     @property
     def is_default(self) -> bool:
@@ -168,6 +251,7 @@ class Source:
             name: getattr(self, name)
             for name, spec in self.__dataclass_fields__.items()
             if name == "phases" or getattr(self, name) != spec.default
+            if not isinstance(getattr(self, name), _DerivedFloat | _DerivedInt)
         }
         return f"Source({', '.join(f'{name}={value!r}' for name, value in given.items())})"
 
@@ -176,12 +260,3 @@ def sources_of(source: Source | Iterable[Source]) -> tuple[Source, ...]:
     """One source or several, as a tuple."""
     given = checks.one_or_more("source", source)
     return tuple(checks.instance("source", one, Source) for one in given)
-
-
-def _angles(name: str, values: object) -> tuple[float, ...] | None:
-    if values is None:
-        return None
-    return tuple(
-        checks.real(f"{name}[{k}] (radians)", value, -MAX_ANGLE, MAX_ANGLE)
-        for k, value in enumerate(checks.items(name, values, checks.MAX_PHASES))
-    )

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 
 from .. import checks, doubts
-from ..devices.source import Calibration
+from ..devices.phases import Calibration
 from ..errors import InputError
 from . import lookalikes
 from .tables.sheet import Sheet
@@ -21,6 +21,7 @@ _SPELLINGS = {
     ),
     "error": "errors delta deltak \u03b4 \u03b4k phaseerror phaseerrors deviation",
     "uncertainty": "uncertainties margin phaseuncertainty phasemargin errormargin erroruncertainty",
+    "probability": "probabilities prob chance chances weight weights phaseweight phaseweights pk",
 }
 _MEANINGS = {
     word: Meaning(key) for key, words in _SPELLINGS.items() for word in (key, *words.split())
@@ -46,14 +47,34 @@ def read_calibration(path: PathLike, *, columns: Mapping[str, str] | None = None
 
     Phases may wrap round and may share an offset. Pass the result as a `Source`'s `phase_errors`.
     It is a tuple. The largest uncertainty that the file states is its `uncertainty`, a hard bound
-    that the `Source` takes up. `columns` says what titles mean, as in `read_runs`.
+    that the `Source` takes up, as it does a column `probability`, which is its `weights`.
+    `columns` says what titles mean, as in `read_runs`.
 
     Raises:
         InputError: Naming the file, line and column of whatever is unreadable or ambiguous.
     """
     with doubts.keeping() as doubted:
-        deltas, uncertainty = _read(read_table(path, _LAYOUT, columns))
-    return Calibration(deltas, uncertainty, doubted)
+        sheet = read_table(path, _LAYOUT, columns)
+        (deltas, uncertainty), weights = _read(sheet), _weights(sheet)
+    return Calibration(deltas, uncertainty, doubted, weights)
+
+
+def _weights(sheet: Sheet) -> list[float] | None:
+    """The relative chance of each phase, in the order of k."""
+    if (column := sheet.find("probability")) is None:
+        return None
+    found = []
+    for line, number in sheet.read(column, ("%",)):
+        if number is None or number.value < 0:
+            raise sheet.error(line, column, "the chance of a phase cannot be negative")
+        found.append(float(number.value / (100 if number.unit else 1)))
+    total = math.fsum(found)
+    if not total:
+        raise sheet.error(sheet.header_line, column, "no phase has a chance above 0")
+    if max(found) < 1 and not math.isclose(total, 1, rel_tol=0.02):
+        doubt = f"the chances add up to {total:.3g}, and are taken as relative; is a row missing?"
+        sheet.warn(sheet.header_line, column, doubt)
+    return [weight for _, weight in sorted(zip(_settings(sheet), found, strict=True))]
 
 
 def _read(sheet: Sheet) -> tuple[tuple[float, ...], float]:
@@ -110,7 +131,7 @@ def _uncertainty(sheet: Sheet, angles: list[Column]) -> float:
         if own and not column.unit and not column.title.strip().isalpha():  # a bare plus-minus sign
             column = column._replace(unit=units.get(column.place, ""))
         for line, number in (
-            sheet.read(column, ("rad", "deg"), margins=not own) if column.key != "k" else ()
+            sheet.read(column, ("rad", "deg"), margins=not own) if column in angles or own else ()
         ):
             if number is None or not number.unit or (own and number.value < 0):
                 problem = (

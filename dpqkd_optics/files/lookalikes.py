@@ -88,8 +88,8 @@ def refuse_among_phases(sheet: Sheet, spreads: str) -> None:
         if chances and len(set(sizes)) > 1:
             raise sheet.question(
                 column,
-                "it looks like the chance of each phase, and there is no proof for phases that "
-                "are not equally likely",
+                "it looks like the chance of each phase. If it is, say so with "
+                f'--columns "{column.title}=probability"',
             )
         name = "" if unit is None else unit[0] if unit[0] in ("rad", "mrad") else "deg"
         turn = {"rad": math.tau, "mrad": 1000 * math.tau}.get(name, 360)

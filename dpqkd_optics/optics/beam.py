@@ -71,6 +71,7 @@ class Beam:
         self.probability = norm**2
         # The stray weight, relative to the component's, that rounding leaves in PM1's sums.
         spread = error_spread(source)
+        spread += len(entries) * bool(source.secret_jitter)  # its channel comes from eigenvectors
         self.noise = (1e-15 * (spread + length * (1 + spread))) ** 2 * (mu + mu**2) / norm**2
 
 

@@ -10,42 +10,58 @@ import numpy as np
 from qutip import Qobj
 
 from ..arrays import Array
-from ..devices.modulators import is_even, relative_errors
+from ..devices.modulators import is_even, odds, relative_errors
 from ..devices.source import Source
 from . import components
 
 
-def angles(source: Source, cutoff: int) -> Array:
-    """theta_k. Below the cutoff, continuous phase equals an even grid of that many phases."""
-    if source.continuous:
-        return np.asarray(2 * np.pi * np.arange(cutoff) / cutoff)
-    return np.asarray(
-        2 * np.pi * np.arange(source.phases) / source.phases + source.total_phase_errors
-    )
+def settings(source: Source, cutoff: int) -> tuple[Array, Array]:
+    """theta_k and p_k. Below the cutoff, continuous phase equals an even grid of that many phases.
+
+    A gain-switched laser has one more, for the pulses whose phase Eve may know.
+    """
+    if not source.continuous:
+        grid = 2 * np.pi * np.arange(source.phases) / source.phases
+        return grid + source.total_phase_errors, odds(source) / source.phases
+    q, known = source.randomness, int(source.randomness < 1)
+    grid = 2 * np.pi * (np.arange(cutoff + known) % cutoff) / cutoff
+    return grid, np.array([q / cutoff] * cutoff + [1 - q] * known)
 
 
 @lru_cache(maxsize=4)
-def _spectrum(source: Source, size: int) -> Array:
-    """The discrete Fourier transform over k of expm1(i n delta_k), for each n (rows)."""
-    deviations = np.expm1(1j * np.arange(size)[:, None] * relative_errors(source))
+def _spectrum(source: Source, size: int, power: float) -> Array:
+    """The discrete Fourier transform over k of (N p_k)^power exp(i n delta_k) - 1, by n (rows)."""
+    turns, weights = np.arange(size)[:, None] * relative_errors(source), odds(source) ** power
+    deviations = weights * np.expm1(1j * turns) + (weights - 1)
     return np.asarray(np.fft.fft(deviations, axis=1) / source.phases)
 
 
-def fourier_entries(source: Source, j: int, size: int) -> Array:
-    """The diagonal of (1/N) sum_k exp(-2 pi i j k / N) PM1(theta_k - theta_0)."""
+def fourier_entries(source: Source, j: int, size: int, power: float = 0.5) -> Array:
+    """The diagonal of (1/N) sum_k (N p_k)^power exp(-2 pi i j k / N) PM1(theta_k - theta_0)."""
     n = np.arange(size)
     entries = (n % source.phases == j).astype(complex)
     if not is_even(source):
-        entries += _spectrum(source, 32 * (size // 32 + 1))[n, (j - n) % int(source.phases)]
-    return np.asarray(entries)
+        entries += _spectrum(source, 32 * (size // 32 + 1), power)[n, (j - n) % int(source.phases)]
+    return np.asarray(entries * source.randomness**power)
+
+
+def _mean_turns(source: Source, size: int) -> Array:
+    """E[exp(i r (theta - theta_0))]: the modulators' mean, then the secret jitter's channel."""
+    found = fourier_entries(source, 0, size, 1)
+    if source.randomness < 1:
+        found = found + (1 - source.randomness) * components.phase_modulator(size, 0).diag()
+    if source.secret_jitter:
+        kraus = [one.diag() for one in components.jitter_channel(size, source.secret_jitter)]
+        found = found * sum(one * one[0].conj() for one in kraus)
+    return found
 
 
 def weighted_entries(source: Source, weights: Array, size: int) -> Array:
     """The diagonal of sum_k c_k PM1(theta_k - theta_0) that makes the component tau.
 
-    c_k = sum_m x_m exp(-i m (theta_k - theta_0)) / N for x = `weights`, scaled to N |c|^2 = 1.
+    c_k = p_k sum_m x_m exp(-i m (theta_k - theta_0)) for x = `weights`, scaled to x^dag T x = 1.
     """
-    zero = fourier_entries(source, 0, max(size, len(weights)))  # E[exp(i r theta)] for each r
+    zero = _mean_turns(source, max(size, len(weights)))
     lags = np.arange(len(zero))[:, None] - np.arange(len(weights))
     entries = np.where(lags >= 0, zero[np.abs(lags)], zero[np.abs(lags)].conj()) @ weights
     return np.asarray(entries[:size] / np.sqrt(np.vdot(weights, entries[: len(weights)]).real))

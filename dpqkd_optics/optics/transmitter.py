@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .. import checks, doubts
 from ..arrays import Array
-from ..devices.modulators import component_index, is_even
+from ..devices.modulators import as_seen, component_index, is_even
 from ..devices.source import Source
 from ..errors import CutoffWarning
 from . import beam, components, randomizer, truncation
@@ -45,7 +45,7 @@ class Interferometer:
 
     def __init__(self, source: Source, mu: float = 0.5, cutoff: int | None = None) -> None:
         self._source = checks.instance("source", source, Source)
-        self._mu = checks.signal(mu)
+        self._seen, self._mu = as_seen(source), checks.signal(mu)
         self._given = checks.cutoff(cutoff)
         whole = truncation.choose(truncation.photon_weights(self._mu), self._given, "the source")
         _flag(whole)
@@ -79,9 +79,9 @@ class Interferometer:
 
     def _beam(self, j: int) -> beam.Beam:
         j = component_index(self.source, j)
-        found = beam.Beam(self.source, self.mu, j, self._given)
+        found = beam.Beam(self._seen, self.mu, j, self._given)
         if found.truncation.cutoff < self.cutoff:
-            found = beam.Beam(self.source, self.mu, j, self.cutoff)
+            found = beam.Beam(self._seen, self.mu, j, self.cutoff)
         _flag(found.truncation)
         return found
 
@@ -89,20 +89,17 @@ class Interferometer:
     def _pulses(self) -> Array:
         """The laser after each setting of PM1 (columns), weighted to a total norm of 1."""
         light = components.laser(self.cutoff, self.mu)
+        angles, chances = randomizer.settings(self.source, self.cutoff)
         with components.keeping_small_entries():
-            pulses = np.hstack(
-                [
-                    (components.phase_modulator(self.cutoff, angle) @ light).full()
-                    for angle in randomizer.angles(self.source, self.cutoff)
-                ]
-            )
+            turned = [(components.phase_modulator(self.cutoff, x) @ light).full() for x in angles]
+        pulses = np.hstack(turned) * np.sqrt(chances)
         return np.asarray(pulses / np.linalg.norm(pulses))
 
     def _light(self, j: int | None) -> Qobj:
         """A factor B of the single-mode state B B^dag that leaves PM1."""
         if j is not None:
-            return beam.jittered(self.source, self._beam(j).ket)
-        light = beam.jittered(self.source, Qobj(_narrowed(self._pulses)))
+            return beam.jittered(self._seen, self._beam(j).ket)
+        light = beam.jittered(self._seen, Qobj(_narrowed(self._pulses)))
         return Qobj(_narrowed(light.full()))
 
     def probability(self, j: int) -> float:
@@ -121,9 +118,10 @@ class Interferometer:
         return _outer([self._light(j)])
 
     def coin_state(self) -> Qobj:
-        """sum_k |k> |alpha exp(i theta_k)> / sqrt(N), on (coin, light), before any jitter.
+        """sum_k sqrt(p_k) |k> |alpha exp(i theta_k)>, on (coin, light), before any jitter.
 
-        For continuous phase the coin has `cutoff` sides, which below the cutoff is exact.
+        For continuous phase the coin has `cutoff` sides, which below the cutoff is exact. That of
+        a gain-switched laser has one more, for the pulses whose phase Eve may know.
         """
         return Qobj(self._pulses.T.reshape(-1, 1), dims=[[*self._pulses.T.shape], [1, 1]])
 
@@ -134,7 +132,7 @@ class Interferometer:
         lambda_j are not orthogonal; the terms are then the mixture's eigenstates, largest first.
         """
         sides = self._pulses.shape[1]
-        if is_even(self.source):
+        if is_even(self.source) and self.source.randomness == 1:
             count = min(sides, self.cutoff)
             coins = np.exp(2j * np.pi * np.outer(range(count), range(sides)) / sides)
             coins /= math.sqrt(sides)
@@ -158,7 +156,7 @@ class Interferometer:
         """
         setting = checks.choice("basis", basis, beam.BASES), checks.whole("bit", bit, 0, 1)
         (encoded,) = beam.encode(self.source, self._light(j), [setting])
-        if j is None or self.source.jitter:
+        if j is None or self._seen.jitter:
             return _outer([encoded])
         return Qobj(encoded.full(), dims=[encoded.dims[0], [1, 1]])  # as `qutip.tensor` has them
 

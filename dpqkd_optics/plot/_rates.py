@@ -114,6 +114,7 @@ def curves(ax: Axes, rows: Sequence[Any], along: str, value: str, log: bool = Tr
     ):
         x, y = _points(points, along, value)
         ideal = points[0].source.continuous and along != "phases"
+        ideal = ideal and not points[0].source.further_flaws
         # Markers of their own, at places of their own, keep coinciding curves apart.
         marked = [
             i for i, place in enumerate(x) if place in {style.place(row, along) for row in points}

@@ -34,6 +34,10 @@ LABELS = {
     "jitter": "Jitter (rad)",
     "phase_uncertainty": "Phase uncertainty (rad)",
     "intensity_uncertainty": "Intensity uncertainty (share)",
+    "secret_jitter": "Secret jitter (rad)",
+    "randomness": "Randomness $q$ of the laser's phase",
+    "visibility": "Visibility between neighbouring pulses",
+    "memory": "Memory (pulses)",
 }
 _FLAWS = {
     "dac_bits": "{} bits",
@@ -41,6 +45,9 @@ _FLAWS = {
     "jitter": "jitter {:.3g} rad",
     "phase_uncertainty": "$\\pm${:.3g} rad",
     "intensity_uncertainty": "$\\mu \\pm${:.2%}",
+    "secret_jitter": "secret jitter {:.3g} rad",
+    "randomness": "$q$ = {:.4g}",
+    "memory": "memory {}",
 }
 _SIZE = (7.0, 4.6)
 # Okabe and Ito's colour-blind-safe palette, less its yellow and black.
@@ -150,6 +157,8 @@ def source_label(source: Source, among: Iterable[Source], without: str = "") -> 
             parts.append(form.format(value))
     if source.states < 4:
         parts.append("three states")
+    if source.phase_weights:
+        parts.append("unequal chances")
     if source.phase_errors:
         parts.append(f"max $|\\delta_k|$ = {max(map(abs, source.phase_errors)):.2g} rad")
     return ", ".join(parts)
@@ -192,7 +201,7 @@ def axis_of(rows: Sequence[Any], given: object = None) -> str:
     )
     channel = "loss_db" if by_loss else "distance_km"
     names = [channel] * hasattr(rows[0], "distance_km") + [
-        *FLAWS,
+        *(x for x in FLAWS if x != "randomness" or not any(row.visibility for row in rows)),
         "pulses",
         *["mu"] * lists_mu(rows),
         "phases",
@@ -235,7 +244,7 @@ def set_axis(ax: Axes, along: str, places: Sequence[Any]) -> None:
         return
     if along not in CHANNELS and finite[-1] > 50 * finite[0] > 0:
         ax.set_xscale("log")
-    elif along in ("phases", "dac_bits"):
+    elif along in ("phases", "dac_bits", "memory"):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.update_datalim([(finite[0], 1), (finite[-1], 1)], updatey=False)
     ax.autoscale_view()

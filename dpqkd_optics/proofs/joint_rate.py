@@ -7,6 +7,7 @@ from ..bounds import phase_error
 from ..bounds.joint import JointBound
 from ..certificates.proof import Component, JointWitness, by_event
 from ..devices.evidence import Evidence
+from ..devices.modulators import rank
 from ..devices.source import Source
 from ..results import ASYMPTOTIC, NO_DIAGNOSTICS
 from ..search.bb84 import choices, multipliers, rate_protocol
@@ -78,7 +79,7 @@ def why_no_key(source: Source, bound: JointBound, bits_per_click: float) -> str:
         )
     if not choices.is_uncertain(source, bound.table):
         return ""
-    if bound.choices.order == 1 < source.phases:
+    if bound.choices.order == 1 < rank(source):
         return "No key: the uncertainty is too large for any tag of one photon."
     if bits_per_click < 0.02:
         return (

@@ -79,13 +79,17 @@ def _described(row: Row) -> str:
     return f"{row.basis} {mu:.9g}{margin}" + " without errors" * unknown
 
 
+def _alike(first: Any, second: Any) -> bool:
+    """Whether two entries of a source agree but for rounding."""
+    return bool(first == second or np.allclose(first or 0, second or 0, rtol=0, atol=1e-12))
+
+
 def misfit(plan: Plan, source: Source, run: Events) -> str | None:
     ours, theirs = map(writing.source_entry, (source, plan.source))
     if ours["phases"] != theirs["phases"]:
         return f"it is for a source with other phases: {theirs['phases']}, not {ours['phases']}"
-    for name in (key for key in ours if key != "jitter"):
-        first, second = [np.array(entry[name] or 0, dtype=float) for entry in (ours, theirs)]
-        if not np.allclose(first, second, rtol=0, atol=1e-12):
+    for name in (key for key in ours | theirs if key != "jitter"):
+        if not _alike(*(entry.get(name, math.nan) for entry in (ours, theirs))):
             return f"it is for a source with other {name.replace('_', ' ')}"
     now, before = (vars(table.receiver) for table in (run, plan.events))
     for name in (key for key in now if key != "bob_key_share" or run.receiver.passive):

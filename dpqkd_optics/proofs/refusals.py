@@ -51,10 +51,11 @@ def check_exact(sources: Iterable[Source], bound: str, advice: str = "") -> None
 
 
 def check_textbook(
-    sources: Iterable[Source], receiver: Receiver, bound: str, advice: str = ""
+    sources: Sequence[Source], receiver: Receiver, bound: str, advice: str = ""
 ) -> None:
-    """Refuses three states and a real receiver, for a `bound` that has no proof for them."""
+    """Refuses three states, a real transmitter or receiver, where a `bound` has no proof."""
     flags = {
+        **{flaw: True for source in sources for flaw in source.further_flaws.values()},
         "three states (--states)": any(source.states < 4 for source in sources),
         "a passive receiver (--passive)": receiver.passive,
         "unequal detectors (--efficiencies)": len(set(receiver.efficiencies)) > 1,

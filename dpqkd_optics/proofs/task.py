@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
-from ..analytic.fidelity import without_jitter
 from ..bounds.finite import Block, Budget
 from ..bounds.joint import Choices
 from ..certificates.proof import Proof, Witness
 from ..devices.evidence import Evidence
 from ..devices.link import Channel, Link
 from ..devices.measurements import Measurements
+from ..devices.modulators import without_jitter
 from ..devices.protocol import Protocol
 from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source

@@ -42,7 +42,8 @@ def likely_signal(forecast: Forecast, least: float, with_decoys: bool) -> tuple[
     hopeful = bool(rate.max() > -1e-3 * secret[rate.argmax()])
     best = float(mu[np.argmax(rate if hopeful else secret / np.maximum(leak, 1e-300))])
     # Eve lets the (N + 1)-photon term of tag 1 through, and without decoys every pair.
-    eta, count = max(model.eta, 1e-300), min(forecast.source.phases, 30)
+    source, eta = forecast.source, max(model.eta, 1e-300)
+    count = min(source.phases, 30) if source.secret_jitter * source.phases < 1 else 30
     stray = math.exp((math.log(1e-3 * eta) + math.lgamma(count + 2)) / count)
     ceiling = min(max(stray, 0.1 * eta), math.inf if with_decoys else 0.5 * eta)
     return max(min(best, ceiling), float(mu[0])), hopeful

@@ -13,7 +13,7 @@ from .. import checks
 from ..analytic import fidelity as analytic
 from ..analytic import worst_case
 from ..arrays import Array
-from ..devices.modulators import component_index
+from ..devices.modulators import as_seen, component_index
 from ..devices.source import Source, sources_of
 from ..errors import CutoffWarning
 from ..optics import fidelity
@@ -190,7 +190,9 @@ def cross_check(
 
 
 def _row(cutoff: int | None, point: tuple[Source, float, int]) -> FidelityCheck:
-    row, (source, mu, j) = check(*point, cutoff)[0], point
+    stated, mu, j = point
+    source = as_seen(stated)
+    row = dataclasses.replace(check(source, mu, j, cutoff)[0], source=stated)
     if not (source.phase_uncertainty or source.intensity_uncertainty):
         return row
     row = dataclasses.replace(row, infidelity_worst_bound=worst_case.proven_worst(source, mu, j))

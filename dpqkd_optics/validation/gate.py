@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..bounds.joint import JointBound
 from ..bounds.mdi import Sender, lost_overlap
 from ..bounds.tags import Tag
-from ..devices.modulators import is_even
+from ..devices.modulators import is_plain
 from ..devices.source import Source
 from ..errors import CrossCheckError
 from ..optics.beam import Beam, encoded_overlaps
@@ -54,7 +54,7 @@ def check_tag(source: Source, mu: float, tag: Tag, cutoff: int | None) -> Checke
 
 def _component(source: Source, tag: Tag) -> int | Array:
     """On an even grid, a tag is one of the paper's components."""
-    return tag.photons if is_even(source) else tag.vector
+    return tag.photons if is_plain(source) else tag.vector
 
 
 def check_joint(source: Source, bound: JointBound, cutoff: int | None) -> Checked:

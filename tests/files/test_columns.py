@@ -86,9 +86,19 @@ def test_declared_titles_in_memory():
 
 def test_a_calibrations_chances_and_error_bars(saved):
     text = (FAULTS / "cal_probability.csv").read_text()
-    for title in ("probability", "Anteil"):
-        with pytest.raises(dp.InputError, match="not equally likely"):
-            dp.read_calibration(saved(text.replace("probability", title)))
+    foreign = saved(text.replace("probability", "Anteil"))
+    with pytest.raises(dp.InputError, match="Anteil=probability"):
+        dp.read_calibration(foreign)
+    for found in (
+        dp.read_calibration(FAULTS / "cal_probability.csv"),
+        dp.read_calibration(foreign, columns={"Anteil": "probability"}),
+        dp.read_calibration(saved("k,error_rad,weight %\n1,0,10\n0,0,40\n3,0,10\n2,0,40", "a.csv")),
+    ):
+        assert dp.Source(phase_errors=found).phase_weights == (0.4, 0.1, 0.4, 0.1)
+    with pytest.raises(dp.InputError, match="disagree with the calibration"):
+        dp.Source(phase_errors=found, phase_weights=[1, 1, 1, 1])
+    with pytest.raises(dp.InputError, match=r"line 3.*negative"):
+        dp.read_calibration(saved(text.replace("90,0.1", "90,-0.1")))
     bars = FAULTS / "cal_german_bars.csv"
     with pytest.raises(dp.InputError, match=r"error bars.*Unsicherheit \[°\]=uncertainty_deg"):
         dp.read_calibration(bars)

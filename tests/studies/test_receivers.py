@@ -16,15 +16,11 @@ import dpqkd_optics as dp
 from dpqkd_optics import Link, Receiver, Source
 from dpqkd_optics.analytic.receiver import ReceiverModel
 from tests import oracles, receivers
-from tests.oracles import FAULTS, SAMPLES
+from tests.oracles import FAULTS, SAMPLES, fields_of
 
 LINK = Link(0.2, 0.6, 2e-7, 0.01)
 PASSIVE = Receiver(True, 0.8, [1, 0.95, 0.8, 0.78], 0.02, 2e-7)
 PROTOCOL = {"mu": 0.5, "decoys": [0.1, 0], "shares": [0.75, 0.2, 0.05], "key_basis_share": 0.8}
-
-
-def fields_of(kind, row):
-    return kind(**{name: row[name] for name in kind.__dataclass_fields__ if name in row})
 
 
 @pytest.mark.parametrize("row", oracles.reference("receivers.json"))

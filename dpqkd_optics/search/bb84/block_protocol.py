@@ -30,7 +30,7 @@ class _Coordinates:
     """
 
     def __init__(self, forecast: Forecast, block: Block, given: Protocol) -> None:
-        self.block, self.given, self.apart = block, given, False
+        self.surprise, self.given, self.apart = block.surprise(forecast.source), given, False
         # Without mixed rounds, an active Bob does best with Alice's chance.
         self.own_bob = (
             not (given.key_basis_share or given.bob_key_share) and len(forecast.bases) != 2
@@ -77,7 +77,7 @@ class _Coordinates:
             parts.append((math.log(start), None if given.shares else free(weight)))
         parts += [(0.0, None)] * (len(parts) - 1)
         parts.append((-math.log(share / (1 - share)), None if given.key_basis_share else free(1.5)))
-        parts.append(weights.t_axis(self.block, self.bits, share))
+        parts.append(weights.t_axis(self.surprise, self.bits, share))
         return np.array([x for x, _ in parts]), [axis or Axis(x, x, 1) for x, axis in parts]
 
     def set_apart(self, x: Array, axes: list[Axis]) -> list[tuple[Array, list[Axis]]]:

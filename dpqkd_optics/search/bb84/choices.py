@@ -11,7 +11,7 @@ from ...bounds.joint import Choices
 from ...bounds.phase_error import secret
 from ...bounds.states import Light, light_of
 from ...devices.events import Events
-from ...devices.modulators import is_even
+from ...devices.modulators import is_plain, rank
 from ...devices.source import Source
 
 IDLE = Choices(np.ones(8), 1.0, 1)  # where there are no clicks to search on
@@ -24,7 +24,7 @@ def is_uncertain(source: Source, table: Events) -> bool:
 
 def has_fixed_tags(source: Source) -> bool:
     """Whether the tags are the paper's lambda_0 and lambda_1, whatever K is."""
-    return is_even(source) and not source.phase_uncertainty
+    return is_plain(source) and not source.phase_uncertainty
 
 
 def _dark(table: Events) -> float:
@@ -60,7 +60,7 @@ def tagged(source: Source, table: Events, base: Choices) -> dict[int, Choices]:
         order = int(min(source.phases, 2))
         return {order: base._replace(order=order, trade_off=1)}
     light = light_of(source, base.cutoff)
-    largest = int(min(source.phases, base.cutoff, tags.LARGEST_ORDER))
+    largest = int(min(rank(source), base.cutoff, tags.LARGEST_ORDER))
     roots = yield_roots(table, base.cutoff)
     rated = [_rated(light, table, roots, order) for order in range(2, largest + 1)]
     usable = sorted((one for one in rated if one is not None), reverse=True)

@@ -43,7 +43,7 @@ class Case(NamedTuple):
     @classmethod
     def of_block(cls, source: Source, table: Events, block: finite.Block, t: float) -> "Case":
         leak, fixed = block.leak(table) * math.log(2), block.overhead(table) * math.log(2)
-        fixed = block.surprise / t + fixed
+        fixed = block.surprise(source) / t + fixed
         return cls(source, table, leak / block.pulses, fixed / block.pulses, t, block.pulses)
 
     @property

@@ -67,7 +67,7 @@ def _offers(fit: Fit, variable: int, variance: float) -> Iterator[_Offer]:
 
 def short_weights(fit: Fit) -> Weights:
     """The weights that leave the most credit once they are paid for."""
-    nat = 1 / (fit.case.t * fit.case.pulses)  # in the units of the search
+    nat = fit.case.source.groups / (fit.case.t * fit.case.pulses)  # of price, in the search's units
     count, values = fit.problem.events + fit.problem.tags, dict[int, float]()
     finest = barrier.beta_for(fit.problem, _FINEST)
     fit = _at(fit, max(nat, finest))

@@ -25,9 +25,9 @@ def sacrifice(bits: float) -> float:
     return min(max(3 * max(bits, 1) ** -0.27, 0.5 * max(bits, 1) ** -0.17), 0.3)
 
 
-def t_axis(block: Block, bits: float, share: float) -> tuple[float, Axis]:
+def t_axis(surprise: float, bits: float, share: float) -> tuple[float, Axis]:
     """Where to start ln t, and its axis. The charge L / t is about as large as the sacrifice."""
-    t = 1.7 * block.surprise / (share * max(bits, 1))
+    t = 1.7 * surprise / (share * max(bits, 1))
     return math.log(min(t, 0.3 * share)), Axis(
         -31 * math.log(2), math.log(finite.LARGEST_T), 1.5, share**-0.5
     )
@@ -82,7 +82,7 @@ def best_t(source: Source, table: Events, block: Block) -> Start:
     bits = 0.2 * finite.sifted(table)
     if not bits:
         return Start(np.zeros(1))
-    start, axis = t_axis(block, bits, sacrifice(bits))
+    start, axis = t_axis(block.surprise(source), bits, sacrifice(bits))
     return best_start(
         lambda x: Case.of_block(source, table, block, math.exp(x[0])),
         np.array([start]),

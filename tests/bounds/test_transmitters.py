@@ -1,0 +1,45 @@
+"""Real transmitters: the credit against the entropy that explicit attacks leave."""
+
+import math
+
+import numpy as np
+import pytest
+
+from dpqkd_optics import Link, Source
+from tests import attacks, oracles
+from tests.bounds.test_joint import LAYOUTS, credit_and_truth, worst_attack
+from tests.inside import credit
+
+MIXED = "one decoy, mixed"
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        Source(10, phase_weights=[2] * 6 + [1] * 4),
+        Source(5, [0, 0.1, 0, 0, -0.1], phase_weights=[1, 3, 0, 1, 2], secret_jitter=0.2),
+        Source(1, secret_jitter=1.5),
+        Source(math.inf, randomness=0.9),
+    ],
+    ids=repr,
+)
+def test_any_distribution_of_phases(source):
+    kraus = worst_attack(source, Link(), 0, (0.2, 0.05), mismatched=True)
+    found, truth = credit_and_truth(source, kraus, 0.2, MIXED)
+    assert 0 < found <= truth
+
+
+@pytest.mark.parametrize("neighbours", [(0, 0), (0.3, 2.5)])
+def test_eve_knows_the_phases_of_a_lasers_neighbours(neighbours, monkeypatch):
+    source, mu = Source(math.inf, visibility=0.03), 0.3
+    kraus = worst_attack(source, Link(), 0, (mu, mu / 4), mismatched=True)
+    thetas, k = np.linspace(0, 2 * np.pi, 200, endpoint=False), np.arange(1, 9)[:, None]
+    steps = [1 + 2 * (0.03 ** (k * k) * np.cos(k * (thetas - x))).sum(axis=0) for x in neighbours]
+    laser = oracles.mixture
+
+    def truly(_, mu, size):
+        return oracles.turned(laser(Source(1), mu, size), thetas, np.prod(steps, axis=0))
+
+    monkeypatch.setattr(oracles, "mixture", truly)
+    data = attacks.statistics(source, kraus, [(b, mu * x, True) for b, x, _ in LAYOUTS[MIXED]])
+    assert 0 < credit(source, data) <= attacks.secret_bits(source, kraus, mu)
