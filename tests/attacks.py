@@ -14,11 +14,13 @@ from tests import oracles
 def encoders(source, size):
     """V_b for PM2's four settings, into the states |n - k, k> of fewer than `size` photons."""
     n, k = np.tril_indices(size)
-    roots = np.sqrt(special.comb(n, k) * source.split**k * (1 - source.split) ** (n - k))
     phases = np.arange(4) * np.pi / 2 + (source.encoding_errors or 0)
-    return [
-        (roots * np.exp(1j * k * phi))[:, None] * (n[:, None] == np.arange(size)) for phi in phases
-    ]
+    photons = [((1 - source.split) ** 0.5, source.split**0.5 * np.exp(1j * x)) for x in phases]
+    if source.encoding != "phase":
+        bins = [(1.0, 0.0), (0.5**0.5, 0.5**0.5), (0.0, 1.0), (0.5**0.5, -(0.5**0.5))]
+        photons = bins if source.encoding == "time-bin" else [*bins[1:], bins[0]]
+    kets = [np.sqrt(special.comb(n, k)) * first ** (n - k) * second**k for first, second in photons]
+    return [ket[:, None] * (n[:, None] == np.arange(size)) for ket in kets]
 
 
 def encoded(source, mu, size):

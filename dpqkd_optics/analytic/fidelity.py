@@ -14,8 +14,8 @@ from ..devices.modulators import (
     as_seen,
     component_index,
     error_spread,
+    has_ideal_phase_encoding,
     is_even,
-    pm2_errors,
     without_jitter,
 )
 from ..devices.source import Source
@@ -133,7 +133,7 @@ def infidelity_first_order(source: Source, mu: float, j: int) -> float:
     """
     source, mu, j = _checked(source, mu, j)
     checks.whole("j of the first-order formula", j, 0, 1)
-    if not is_even(source) or any(pm2_errors(source)) or source.split != 0.5:
+    if not is_even(source) or not has_ideal_phase_encoding(source) or source.split != 0.5:
         raise InputError(
             "the first-order formula is for a source without flaws; "
             "use infidelity_series(..., order=1)"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..devices.modulators import pm2_errors
+from ..devices.modulators import has_ideal_phase_encoding, settings
 from ..devices.source import Source
 
 # Bounds the relative rounding error of the short sums here, with room to spare.
@@ -22,11 +22,12 @@ class Infidelities(NamedTuple):
 
 def from_distribution(source: Source, n: Array, q: Array) -> Infidelities:
     """The infidelities of a pure component with weight q on the photon numbers n."""
-    if any(pm2_errors(source)):
+    if not has_ideal_phase_encoding(source):
         matrix = photon_overlaps(source, n) @ q
         exact = 1 - np.linalg.svd(matrix, compute_uv=False).sum() / 2
         error = ROUNDING * (1 + float(q @ n))
-        return Infidelities(max(float(exact), 0.0), max(1 - _series(matrix), 0.0), error)
+        series = 1 - _series(matrix * own_phases(source) ** -int(n[q.argmax()]))
+        return Infidelities(max(float(exact), 0.0), max(series, 0.0), error)
 
     # F = |Re a| + |Im a|. Once the signs are known, 1 - F is a sum of terms that are not
     # negative, and those of n = 0 and n = 1 are written so that they vanish exactly.
@@ -61,10 +62,24 @@ def with_jitter(source: Source, n: Array, q: Array) -> Infidelities:
 
 
 def photon_overlaps(source: Source, n: Array) -> Array:
-    """<a_x|b_y> for n photons: (1 - s + s exp(i dphi))^n, indexed [a, b, n]."""
-    phasors = np.array([1, 1j, -1, -1j]) * np.exp(1j * np.array(pm2_errors(source)))
-    single = 1 - source.split + source.split * np.outer(phasors[::2].conj(), phasors[1::2])
-    return np.asarray(single[:, :, None] ** n)
+    """<a_x|b_y> for n photons, indexed [a, b, n]. With PM2 it is (1 - s + s exp(i dphi))^n."""
+    s, quarters, errors = np.array(settings(source)).T
+    phasors = np.array([1, 1j, -1, -1j])[quarters.astype(int)] * np.exp(1j * errors)
+    first, second = (np.sqrt(np.outer(x[::2], x[1::2])) for x in (1 - s, s))
+    return np.asarray(
+        (first + second * np.outer(phasors[::2].conj(), phasors[1::2]))[..., None] ** n
+    )
+
+
+def own_phases(source: Source) -> Array:
+    """[a, b]: the phases by which one photon's overlaps differ from those of the paper's encoding.
+
+    The series takes them out for the likeliest photon number, as its purification assumes.
+    """
+    if source.encoding == "phase":
+        return np.ones((2, 2))
+    ours, papers = (photon_overlaps(one, np.ones(1))[..., 0] for one in (source, Source()))
+    return np.asarray(ours / papers)
 
 
 def _series(matrix: Array) -> float:

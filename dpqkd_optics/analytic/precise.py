@@ -8,7 +8,7 @@ import math
 
 from flint import acb, acb_mat, arb
 
-from ..devices.modulators import is_even, pm2_errors
+from ..devices.modulators import is_even, settings
 from ..devices.source import Source
 from ..errors import InputError
 from ..precision import precision
@@ -103,15 +103,21 @@ def _fourier_sums(source: Source, j: int, size: int) -> list[acb]:
 
 def _single_overlaps(source: Source) -> list[acb]:
     """One photon's <0x|0y>, <0x|1y>, <1x|0y> and <1x|1y>."""
-    phasor = [acb(0, 1) ** k * acb(0, error).exp() for k, error in enumerate(pm2_errors(source))]
-    s = arb(source.split)
-    return [1 - s + s * phasor[y] / phasor[x] for x in (0, 2) for y in (1, 3)]
+    kets = [
+        (acb(1 - arb(s)).sqrt(), arb(s).sqrt() * acb(0, 1) ** k * acb(0, error).exp())
+        for s, k, error in settings(source)
+    ]
+    return [x[0] * y[0] + x[1].conjugate() * y[1] for x in kets[::2] for y in kets[1::2]]
 
 
 def _pure(source: Source, q: dict[int, arb]) -> tuple[arb, arb]:
     a, b, c, d = (acb(sum(w * z**n for n, w in q.items())).mid() for z in _single_overlaps(source))
     squares = arb(sum(x.real * x.real + x.imag * x.imag for x in (a, b, c, d)))
     norm = (squares + 2 * abs((a * d - b * c).mid())).mid().sqrt()
+    if source.encoding != "phase":  # as in `overlaps.own_phases`
+        most = max(q, key=lambda n: q[n])
+        pairs = zip((a, b, c, d), _single_overlaps(source), _single_overlaps(Source()), strict=True)
+        a, b, c, d = (x * (papers / ours) ** most for x, ours, papers in pairs)
     return (1 - norm / 2).mid(), (1 - abs(a + d + acb(0, 1) * (b + c)) / arb(8).sqrt()).mid()
 
 

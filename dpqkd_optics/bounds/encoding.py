@@ -5,7 +5,6 @@ coordinates. In them V X V^dag is X_nm times a fixed pattern.
 """
 
 import cmath
-import math
 from collections import Counter
 from collections.abc import Iterable
 from functools import cache, lru_cache
@@ -15,7 +14,7 @@ from scipy import special
 
 from ..arrays import Array
 from ..devices.events import Clicks, Event
-from ..devices.modulators import pm2_errors
+from ..devices.modulators import Setting, conjugate_phase, settings
 from ..devices.receiver import Receiver
 from ..devices.source import Source
 from .dual import UNIT, Pattern, Space, blocks_of
@@ -30,7 +29,8 @@ class Encoder:
     """The two-mode space for each hidden outcome, and the pattern of each event and tag in it.
 
     If `mirrored`, a half turn of PM2 takes each outcome's M to that of its mirror image, so only
-    one of the two is kept, and counted twice.
+    one of the two is kept, and counted twice. `photon` is one photon's state at each setting, and
+    `chi` the phase of tag 1's conjugate basis.
 
     Attributes:
         kets: [b, n, coordinate], the coordinates of V_b|n>.
@@ -39,22 +39,22 @@ class Encoder:
 
     def __init__(
         self,
-        errors: tuple[float, ...],
-        split: float,
+        photon: tuple[Setting, ...],
+        chi: float,
         cutoff: int,
         period: int,
         response: Response,
         mirrored: bool,
     ) -> None:
-        ideal = len(set(errors)) == 1
-        self.kets = kets = _coordinates(errors, split, cutoff)
+        ideal, errors = _is_ideal(photon), [one.error for one in photon]
+        self.kets = kets = _coordinates(photon, cutoff)
         n, coordinate = np.nonzero(np.arange(4) <= np.arange(cutoff)[:, None])
         places, used = blocks_of(n % period)
         placed = kets[:, n[places], coordinate[places]] * used
         outcomes = Counter(
             min(h, h.mirrored(), key=_order) if mirrored else h for h in response.outcomes
         )
-        photons = np.arange(cutoff)
+        photons, is_real = np.arange(cutoff), ideal or not np.iscomplexobj(kets)
         self.space = Space(
             np.tile(n[places], (len(outcomes), 1)),
             np.tile(used, (len(outcomes), 1)),
@@ -64,14 +64,14 @@ class Encoder:
         )
 
         def tagged(j: int, sign: int) -> Pattern:
-            turn = sign * cmath.exp(-0.5j * j * (math.pi + errors[2] - errors[0]))
+            turn = sign * cmath.exp(1j * j * chi)
             parts = [
                 copies
                 * h.good
                 * _projector((placed[0] + _GUESSES[j][h.guess] * turn * placed[2]) / 2)
                 for h, copies in outcomes.items()
             ]
-            return Pattern(np.concatenate(parts).real if ideal else np.concatenate(parts))
+            return Pattern(np.concatenate(parts).real if is_real else np.concatenate(parts))
 
         self._copies, self._settings = np.array([*outcomes.values()])[:, None], _projector(placed)
         self._dark = np.array(response.dark)
@@ -108,10 +108,11 @@ def _mirror_image(clicks: Clicks) -> Clicks:
 
 
 @lru_cache(maxsize=64)
-def _is_mirrored(errors: tuple[float, ...], response: Response, kinds: frozenset[Clicks]) -> bool:
+def _is_mirrored(photon: tuple[Setting, ...], response: Response, kinds: frozenset[Clicks]) -> bool:
     """Whether swapping both bits and both test outcomes changes no device and no event."""
     outcomes = Counter(response.outcomes) == Counter(h.mirrored() for h in response.outcomes)
-    alike = errors[:2] == errors[2:] and response.dark[1] == response.dark[2]
+    turned = tuple(one._replace(quarters=one.quarters + 2) for one in photon[:2])
+    alike = turned == photon[2:] and response.dark[1] == response.dark[2]
     return outcomes and alike and all(clicks == _mirror_image(clicks) for clicks in kinds)
 
 
@@ -119,15 +120,22 @@ def _projector(ket: Array) -> Array:
     return np.asarray(ket[..., :, None] * ket[..., None, :].conj())
 
 
-def _coordinates(errors: tuple[float, ...], split: float, cutoff: int) -> Array:
+def _is_ideal(photon: tuple[Setting, ...]) -> bool:
+    """Whether the settings differ only by exact quarter turns of the signal arm."""
+    return len({(one.split, one.error) for one in photon}) == 1
+
+
+def _coordinates(photon: tuple[Setting, ...], cutoff: int) -> Array:
     n, k = np.arange(cutoff)[:, None], np.arange(4 * -(-cutoff // 4))  # k is the signal arm's share
+    split, quarters, errors = np.array(photon).T[..., None, None]
     weights = special.comb(n, k) * split**k * (1 - split) ** np.maximum(n - k, 0)
-    if len(set(errors)) == 1:
+    if _is_ideal(photon):
         # Only k mod 4 tells the settings apart. These phases leave the test basis real.
-        roots = np.sqrt(weights.reshape(cutoff, -1, 4).sum(axis=1))
+        roots = np.sqrt(weights[0].reshape(cutoff, -1, 4).sum(axis=1))
         return np.asarray(_quarter_turns(np.arange(-1, 3)[:, None, None] * k[:4]) * roots)
-    phases = _quarter_turns(k[:, None] * np.arange(4)) * np.exp(1j * np.outer(k, errors))
-    return np.asarray(np.linalg.qr(np.sqrt(weights)[:, :, None] * phases, "r")).transpose(2, 0, 1)
+    kets = np.sqrt(weights) * _quarter_turns(k * quarters.astype(int)) * np.exp(1j * k * errors)
+    kets = kets if kets.imag.any() else kets.real
+    return np.asarray(np.linalg.qr(kets.transpose(1, 2, 0), "r")).transpose(2, 0, 1)
 
 
 def _quarter_turns(count: Array) -> Array:
@@ -141,6 +149,6 @@ def encoder_of(
     source: Source, light: Light, receiver: Receiver, events: Iterable[Event]
 ) -> Encoder:
     """The encoder for this light, kept for the next point of a search."""
-    errors, response = pm2_errors(source), response_of(receiver)
-    mirrored = _is_mirrored(errors, response, frozenset(event.clicks for event in events))
-    return _kept(errors, source.split, light.cutoff, light.period, response, mirrored)
+    photon, response = settings(source), response_of(receiver)
+    mirrored = _is_mirrored(photon, response, frozenset(event.clicks for event in events))
+    return _kept(photon, conjugate_phase(source), light.cutoff, light.period, response, mirrored)

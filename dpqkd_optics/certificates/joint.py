@@ -17,7 +17,7 @@ from ..devices.receiver import Receiver
 from ..devices.source import Source
 from ..errors import InputError
 from ..precision import precision
-from . import balls, fields, statistics
+from . import balls, encoding, fields, statistics
 from .fields import InvalidError
 from .light import Light, Piece, check_weights, split
 from .outcomes import hidden_outcomes
@@ -102,7 +102,7 @@ class Charge:
         self.light = Light(source, choices.scales)
         self.picked, self.gram = self.light.pick(choices.order)
         check_weights(choices.weights, self.gram)
-        self.errors = [arb(error) for error in source.encoding_errors or [0] * 4]
+        self.chi = encoding.photons_of(source)[1]
         size, self.rest = self.light.size, arb(0)
         pairs = [(0, 0), (1, 1), (2, 2), (3, 3), (0, 2), (2, 0)]
         self.outcomes, self.none = hidden_outcomes(receiver)
@@ -152,7 +152,7 @@ class Charge:
                 self._charge_tail(coefficient, piece)
             bounded = [self._bounded(c, piece) / 4 for c in coefficients[j]]
             follows_bob = j == len(self.picked) - 1
-            chi = -(arb.pi() + self.errors[2] - self.errors[0]) / 2 if follows_bob else arb(0)
+            chi = self.chi if follows_bob else arb(0)
             for h, kernel in zip(self.outcomes, self.kernels, strict=True):
                 guessed, missed = (one * balls.exact(h.good) for one in bounded)
                 turn = acb(0, chi).exp() * (-1 if follows_bob and h.guess else 1)
@@ -161,28 +161,9 @@ class Charge:
                 kernel[2, 0] += (guessed - missed) * turn
                 kernel[0, 2] += (guessed - missed) * turn.conjugate()
 
-    def _frames(self) -> list[list[list[acb]]]:
-        """Coordinates for the V_b|n>, from their overlaps (1 - s + s exp(i dphi))^n.
-
-        A sliver is added to each ket in a dimension of its own, so that the four are independent.
-        The true M is a compression of the result, and so has no larger a positive trace.
-        """
-        with precision(1024):
-            phases = [arb.pi() * b / 2 + error for b, error in enumerate(self.errors)]
-            s, sliver = arb(self.source.split), arb(2) ** -200
-            single = [[1 - s + s * acb(0, to - own).exp() for to in phases] for own in phases]
-            return [
-                balls.cholesky(
-                    [
-                        [z**n + sliver * (b == c) for c, z in enumerate(row)]
-                        for b, row in enumerate(single)
-                    ]
-                )
-                for n in range(self.light.size)
-            ]
-
     def total(self) -> arb:
-        frames, size, period, total = self._frames(), self.light.size, self.light.period, self.rest
+        size, period, total = self.light.size, self.light.period, self.rest
+        frames = encoding.frames_of(self.source, size)
         for pattern, weight in self.by_pattern.items():
             least, most = (weight * balls.exact(x) for x in self.none.chance(pattern))
             total += least.max(most)

@@ -62,6 +62,9 @@ class SourceFlags:
         str, flag("SHARE", "The same for each intensity: 0.02 or 2%.", _SOURCE)
     ] = "0"
     states: Annotated[int, flag("N", "4, or 3 with only the test state 0.", _SOURCE)] = 4
+    encoding: Annotated[
+        str, flag("NAME", "phase, which serves polarization too, or time-bin.", _SOURCE)
+    ] = "phase"
     phase_weights: Annotated[
         str | None, flag("LIST", "The relative chance of each phase. Equal by default.", _FLAWS)
     ] = None
@@ -130,6 +133,7 @@ class SourceFlags:
             "split": self.split,
             "states": self.states,
             "phase_weights": weights,
+            "encoding": self.encoding.strip().lower().replace("_", "-"),
         }
         return [
             Source(**shared, **dict(zip(axes, values, strict=True)))

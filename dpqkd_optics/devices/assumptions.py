@@ -112,6 +112,8 @@ def _source(source: Source) -> str:
 
 
 def _flaws(source: Source) -> Iterator[str]:
+    if source.encoding != "phase":
+        yield f"time bins in the {'key' if source.encoding == 'time-bin' else 'test'} basis"
     if source.phase_weights:
         yield "unequal chances"
     if source.secret_jitter:
@@ -156,7 +158,8 @@ def _hardware(sources: tuple[Source, ...]) -> Iterator[str]:
     share = max(one.intensity_uncertainty for one in sources)
     known = f"within {_share(share)} of its stated value" if share else "exactly as stated"
     yield f"Each intensity is {known}, or within its row's margin if that is wider."
-    if len(sources) == 1 and not sources[0].continuous:
+    is_phase = sources[0].encoding == "phase"
+    if len(sources) == 1 and is_phase and (not sources[0].continuous or sources[0].randomness < 1):
         yield "Both bases are coded in phase or polarization, and neither in arrival time."
     if sources[0].phase_weights:
         yield "The phases have exactly the stated chances; a basis's states are equally likely."
@@ -164,7 +167,12 @@ def _hardware(sources: tuple[Source, ...]) -> Iterator[str]:
         yield "The states of a basis are equally likely."
     else:
         yield "The phases are equally likely, and so are the states of a basis."
-    yield "PM2's phases and the split are exactly as stated, and PM2 leaves the reference alone."
+    if is_phase:
+        yield (
+            "PM2's phases and the split are exactly as stated, and PM2 leaves the reference alone."
+        )
+    else:
+        yield "The states are exactly early, late and (early +- late) / sqrt 2, at one phase."
 
 
 def _receiver(receiver: Receiver) -> Iterator[str]:

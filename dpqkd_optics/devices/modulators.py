@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,9 +67,46 @@ def pm2_errors(source: Source) -> tuple[float, ...]:
     return source.encoding_errors or (0.0, 0.0, 0.0, 0.0)
 
 
+class Setting(NamedTuple):
+    """One photon's state: a share `split` of it in the second mode, and the phase there.
+
+    That phase is so many `quarters` of a turn, plus the `error`.
+    """
+
+    split: float
+    quarters: int
+    error: float = 0.0
+
+    @property
+    def angle(self) -> float:
+        return self.quarters * math.pi / 2 + self.error
+
+
+_TIME_BINS = (Setting(0.0, 0), Setting(0.5, 0), Setting(1.0, 0), Setting(0.5, 2))
+
+
+def settings(source: Source) -> tuple[Setting, ...]:
+    """0_x, 0_y, 1_x and 1_y. The modes are (reference, signal), or (early, late)."""
+    if source.encoding == "phase":
+        return tuple(Setting(source.split, b, x) for b, x in enumerate(pm2_errors(source)))
+    return _TIME_BINS if source.encoding == "time-bin" else (*_TIME_BINS[1:], _TIME_BINS[0])
+
+
+def conjugate_phase(source: Source) -> float:
+    """The chi for which one photon's 0_x + exp(i chi) 1_x is nearest to 0_y."""
+    errors = pm2_errors(source)
+    own = {"time-bin": 0.0, "time-bin-swapped": math.pi}
+    return own.get(source.encoding, -(math.pi + errors[2] - errors[0]) / 2)
+
+
+def has_ideal_phase_encoding(source: Source) -> bool:
+    return source.encoding == "phase" and not any(pm2_errors(source))
+
+
 def with_continuous_phase(source: Source) -> Source:
     """The same splitter and PM2 behind a perfect PM1: the source that rates are set beside."""
-    return Source(math.inf, None, source.encoding_errors, source.split, states=source.states)
+    errors, split = source.encoding_errors, source.split
+    return Source(math.inf, None, errors, split, states=source.states, encoding=source.encoding)
 
 
 def component_index(source: Source, j: object) -> int:

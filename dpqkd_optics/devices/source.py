@@ -14,8 +14,10 @@ from ..errors import InputError
 from .phases import MAX_ANGLE, Calibration, angles, randomness_of, visibility_of, weights_of
 
 MAX_MEMORY = 1000
+ENCODINGS = ("phase", "time-bin", "time-bin-swapped")
 # The fields for which only the joint bound of BB84 has a proof, and what a refusal calls them.
 _BEYOND_THE_PAPER = {
+    "encoding": "time bins",
     "phase_weights": "phases with unequal chances",
     "secret_jitter": "secret jitter",
     "visibility": "a gain-switched laser",
@@ -59,6 +61,9 @@ class Source:
             density of a pulse's own is at least q / 2 pi.
         visibility: In place of q, an upper bound on the visibility between neighbouring pulses.
         memory: How many earlier pulses can affect a pulse. By default 0, or 1 with a visibility.
+        encoding: "phase", which polarization shares; "time-bin", with the key bits early and late
+            and the test states (early +- late) / sqrt 2; or "time-bin-swapped", with those bases'
+            roles swapped.
 
     >>> Source(phases=3, gain_error=0.01).total_phase_errors.round(4).tolist()
     [0.0, 0.0209, 0.0419]
@@ -79,6 +84,7 @@ class Source:
     randomness: float = 1.0
     visibility: float = 0.0
     memory: int = 0
+    encoding: str = "phase"
 
     def __init__(
         self,
@@ -98,6 +104,7 @@ class Source:
         randomness: float | None = None,
         visibility: float | None = None,
         memory: int | None = None,
+        encoding: str = "phase",
     ) -> None:
         deltas, weights = (
             angles("phase_errors", phase_errors),
@@ -133,6 +140,7 @@ class Source:
             phase_weights=weights if len(set(weights or ())) > 1 else None,
             secret_jitter=checks.real("secret_jitter", secret_jitter, 0, MAX_ANGLE),
             visibility=visibility_of(visibility),
+            encoding=checks.choice("encoding", encoding, ENCODINGS),
         )
         self.__dict__.update(randomness=self._randomness(randomness), memory=self._memory(memory))
         self._check_lists(weights)
@@ -186,6 +194,12 @@ class Source:
             raise InputError(
                 f"there is no proof for {laser} with phase_uncertainty, which is PM1's; a "
                 "gain-switched laser has all its doubt in q"
+            )
+        of_pm2 = {"encoding_errors": any(self.encoding_errors or ()), "split": self.split != 0.5}
+        for name in (x for x, given in of_pm2.items() if given and self.encoding != "phase"):
+            raise InputError(
+                f"there is no proof for time bins with {name}, which describes the phase-encoding "
+                "interferometer; their four states are taken as exact"
             )
         if self.visibility and self.memory != 1:
             raise InputError(
@@ -243,6 +257,10 @@ class Source:
 
         That is a quarter turn of the signal arm, which Eve could undo.
         """
+        if self.encoding == "time-bin-swapped":
+            raise InputError("for a key from both bases, give the encoding time-bin")
+        if self.encoding == "time-bin":
+            return replace(self, encoding="time-bin-swapped")
         errors = self.encoding_errors and (*self.encoding_errors[1:], self.encoding_errors[0])
         return replace(self, encoding_errors=errors)
 

@@ -4,7 +4,6 @@ Every component keeps the total photon number, and every detector counts photons
 holds all photon numbers at once gives the clicks of each.
 """
 
-import math
 from functools import lru_cache
 
 import numpy as np
@@ -37,10 +36,7 @@ def yields(source: Source, link: Link, receiver: Receiver, cutoff: int) -> Array
     photons = np.add(*np.divmod(np.arange(cutoff**2), cutoff))
     totals, found = (photons[:, None] + photons).ravel(), np.zeros((cutoff, 4, 5))
     with components.keeping_small_entries():
-        joiner = components.beam_splitter(cutoff, 0.5).dag()
-        key_arm, test_arm = (
-            joiner @ components.signal_modulator(cutoff, -k * math.pi / 2) for k in (0, 1)
-        )
+        key_arm, test_arm = (beam.analyser(source, cutoff, basis) for basis in beam.BASES)
         key, test = (
             [one.diag().real for one in detectors(cutoff, link, receiver.efficiencies[k : k + 2])]
             for k in (0, 2)

@@ -7,7 +7,8 @@ import numpy as np
 from qutip import Qobj
 
 from ..arrays import Array
-from ..devices.modulators import error_spread, pm2_errors
+from ..devices.modulators import Setting, error_spread
+from ..devices.modulators import settings as settings_of
 from ..devices.source import Source
 from . import components, randomizer, truncation
 
@@ -19,10 +20,18 @@ def encode(source: Source, light: Qobj, settings: list[tuple[str, int]]) -> list
     cutoff = light.shape[0]
     with components.keeping_small_entries():
         ports = components.vacuum_port(cutoff) @ light
-        arms = components.beam_splitter(cutoff, source.split) @ ports
-        quarters = [BASES.index(basis) + 2 * bit for basis, bit in settings]
-        angles = [quarter * math.pi / 2 + pm2_errors(source)[quarter] for quarter in quarters]
-        return [components.signal_modulator(cutoff, angle) @ arms for angle in angles]
+        chosen = [settings_of(source)[BASES.index(basis) + 2 * bit] for basis, bit in settings]
+        arms = {s: components.beam_splitter(cutoff, s) @ ports for s in {x.split for x in chosen}}
+        return [components.signal_modulator(cutoff, x.angle) @ arms[x.split] for x in chosen]
+
+
+def analyser(source: Source, cutoff: int, basis: str) -> Qobj:
+    """Bob's optics, which send the ideal state of each bit to the port of that number."""
+    b = BASES.index(basis)
+    zero = Setting(0.5, b) if source.encoding == "phase" else settings_of(source)[b]
+    with components.keeping_small_entries():
+        joiner = components.beam_splitter(cutoff, zero.split).dag()
+        return joiner @ components.signal_modulator(cutoff, -zero.angle)
 
 
 def jittered(source: Source, light: Qobj) -> Qobj:

@@ -15,7 +15,7 @@ from ..devices.source import Source
 from . import components
 
 
-def settings(source: Source, cutoff: int) -> tuple[Array, Array]:
+def phases(source: Source, cutoff: int) -> tuple[Array, Array]:
     """theta_k and p_k. Below the cutoff, continuous phase equals an even grid of that many phases.
 
     A gain-switched laser has one more, for the pulses whose phase Eve may know.

@@ -57,11 +57,10 @@ def detectors(cutoff: int, link: Link, efficiencies: Sequence[float] = (1, 1)) -
 def _without_fibre(source: Source, link: Link, cutoff: int) -> Clicks:
     """The operators for Bob's clicks, on the light after PM1, if the fibre lost nothing."""
     settings = [(basis, bit) for basis in beam.BASES for bit in (0, 1)]
-    splitter = components.beam_splitter(cutoff, 0.5).dag()
+    analysers = {basis: beam.analyser(source, cutoff, basis) for basis in beam.BASES}
     readings = [detector.to("csr") for detector in detectors(cutoff, link)]
     arriving = {
-        setting: splitter
-        @ (components.signal_modulator(cutoff, -beam.BASES.index(setting[0]) * math.pi / 2) @ light)
+        setting: analysers[setting[0]] @ light
         for setting, light in zip(
             settings, beam.encode(source, qutip.qeye(cutoff, dtype="csr"), settings), strict=True
         )

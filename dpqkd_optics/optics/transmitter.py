@@ -25,7 +25,8 @@ class Interferometer:
     """The laser, PM1, the beam splitter and PM2, in a truncated Fock space.
 
     Every state is an ordinary, normalised `qutip.Qobj`. Two-mode states are ordered (reference,
-    signal). The component j is lambda_j of Discrete:modNrho, with the real phases theta_k.
+    signal), or for time bins (early, late). The component j is lambda_j of Discrete:modNrho, with
+    the real phases theta_k.
 
     Args:
         source: The hardware.
@@ -89,7 +90,7 @@ class Interferometer:
     def _pulses(self) -> Array:
         """The laser after each setting of PM1 (columns), weighted to a total norm of 1."""
         light = components.laser(self.cutoff, self.mu)
-        angles, chances = randomizer.settings(self.source, self.cutoff)
+        angles, chances = randomizer.phases(self.source, self.cutoff)
         with components.keeping_small_entries():
             turned = [(components.phase_modulator(self.cutoff, x) @ light).full() for x in angles]
         pulses = np.hstack(turned) * np.sqrt(chances)

@@ -157,6 +157,8 @@ def source_label(source: Source, among: Iterable[Source], without: str = "") -> 
             parts.append(form.format(value))
     if source.states < 4:
         parts.append("three states")
+    if source.encoding != "phase":
+        parts.append("time bins")
     if source.phase_weights:
         parts.append("unequal chances")
     if source.phase_errors:

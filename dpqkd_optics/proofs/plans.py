@@ -81,6 +81,8 @@ def _described(row: Row) -> str:
 
 def _alike(first: Any, second: Any) -> bool:
     """Whether two entries of a source agree but for rounding."""
+    if isinstance(first, str) or isinstance(second, str):
+        return bool(first == second)
     return bool(first == second or np.allclose(first or 0, second or 0, rtol=0, atol=1e-12))
 
 

@@ -140,9 +140,9 @@ def tolerance(
     counts = [one.phases for one in sources]
     if math.inf in counts or len(set(counts)) < len(counts):
         raise InputError(f"tolerance needs finite, distinct phases; got {checks.shown(counts)}")
-    if len({(one.encoding_errors, one.split, one.states) for one in sources}) > 1:
+    if len({(one.encoding_errors, one.split, one.states, one.encoding) for one in sources}) > 1:
         raise InputError(
-            "the sources of a tolerance study must share encoding_errors, split and states"
+            "a tolerance study's sources must share encoding, encoding_errors, split and states"
         )
     given = checks.one_or_more("max_error", max_error)
     sizes = sorted({checks.real("max_error", size, 0, math.pi) for size in given})

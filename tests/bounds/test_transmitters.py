@@ -5,10 +5,12 @@ import math
 import numpy as np
 import pytest
 
+import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
 from tests import attacks, oracles
 from tests.bounds.test_joint import LAYOUTS, credit_and_truth, worst_attack
 from tests.inside import credit
+from tests.oracles import FAULTS
 
 MIXED = "one decoy, mixed"
 
@@ -20,10 +22,12 @@ MIXED = "one decoy, mixed"
         Source(5, [0, 0.1, 0, 0, -0.1], phase_weights=[1, 3, 0, 1, 2], secret_jitter=0.2),
         Source(1, secret_jitter=1.5),
         Source(math.inf, randomness=0.9),
+        Source(3, encoding="time-bin"),
+        Source(5, gain_error=0.02, encoding="time-bin-swapped"),
     ],
     ids=repr,
 )
-def test_any_distribution_of_phases(source):
+def test_any_phases_and_encoding(source):
     kraus = worst_attack(source, Link(), 0, (0.2, 0.05), mismatched=True)
     found, truth = credit_and_truth(source, kraus, 0.2, MIXED)
     assert 0 < found <= truth
@@ -43,3 +47,18 @@ def test_eve_knows_the_phases_of_a_lasers_neighbours(neighbours, monkeypatch):
     monkeypatch.setattr(oracles, "mixture", truly)
     data = attacks.statistics(source, kraus, [(b, mu * x, True) for b, x, _ in LAYOUTS[MIXED]])
     assert 0 < credit(source, data) <= attacks.secret_bits(source, kraus, mu)
+
+
+def test_time_bins_are_not_the_phase_encoding():
+    data, bins = FAULTS / "time_bins_attack.csv", Source(1, encoding="time-bin")
+    left = 0.01517  # by the channel that gave these gains
+    assert dp.analyze(bins, data).key_rate <= left < dp.analyze(Source(1), data).key_rate
+
+
+def test_with_continuous_phase_they_are():
+    rates = [
+        dp.key_rate(Source(math.inf, encoding=x), Link(), 50, mu=0.4, key_basis="both")
+        for x in ("phase", "time-bin")
+    ]
+    assert rates[1].key_rate == pytest.approx(rates[0].key_rate, rel=1e-4)
+    assert dp.verify(rates[1])

@@ -13,6 +13,8 @@ SOURCES = [
     Source(5, phase_weights=[2, 2, 1, 1, 0], gain_error=0.01),
     Source(3, secret_jitter=0.4),
     Source(math.inf, randomness=0.8, secret_jitter=0.1),
+    Source(3, encoding="time-bin"),
+    Source(4, gain_error=0.01, jitter=1e-9, encoding="time-bin-swapped"),
 ]
 
 
@@ -36,6 +38,7 @@ def test_the_closed_forms_and_the_link(source):
         assert optics.infidelity(row.j) == pytest.approx(row.infidelity_exact, rel=1e-6, abs=1e-25)
         assert optics.probability(row.j) == pytest.approx(row.probability)
     assert dp.simulate(source, Link(), 20, 0.3)[0].agrees
+    assert dp.simulate(source, Link(), 20, 0.3, receiver=dp.Receiver(True, 0.7))[0].agrees
 
 
 def test_the_components_of_unequal_chances_add_up_to_the_source():

@@ -23,7 +23,7 @@ FLAWS = {
     "visibility": (Source(math.inf), [0, 0.001, 0.02]),
 }
 FLAWED = [replace(base, **{name: values[1]}) for name, (base, values) in FLAWS.items()]
-FLAWED += [Source(4, secret_jitter=0.5)]
+FLAWED += [Source(4, secret_jitter=0.5), Source(7, encoding="time-bin")]
 
 
 def name_of(value):
@@ -118,6 +118,8 @@ def test_bounds_without_a_proof_refuse_it_by_name(source):
         ({"phases": math.inf, "visibility": 0.01, "memory": 2}, "memory of 1"),
         ({"phases": math.inf, "visibility": 0.98}, "misalignment"),
         ({"phases": math.inf, "randomness": 0.9, "phase_uncertainty": 0.1}, "no proof"),
+        ({"encoding": "polarisation"}, "one of phase, time-bin"),
+        ({"encoding": "time-bin", "split": 0.4}, "no proof for time bins with split"),
     ],
 )
 def test_what_has_no_meaning_or_no_proof_is_refused(fields, message):
