@@ -22,7 +22,7 @@ FINITE = "The length is that of a finite block, and holds against any attack on 
 # What a design study may vary of a source. Every row with a source carries them.
 FLAWS = (
     *("dac_bits", "gain_error", "jitter", "phase_uncertainty", "intensity_uncertainty"),
-    *("secret_jitter", "randomness", "visibility", "memory"),
+    *("secret_jitter", "randomness", "visibility", "memory", "leakage", "pattern_error"),
 )
 _IF_ANY = (
     *FLAWS,

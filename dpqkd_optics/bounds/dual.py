@@ -6,6 +6,7 @@ search loses key and never security. docs/tight-bound.md, "Truncation and roundi
 """
 
 import contextlib
+import copy
 import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -17,19 +18,33 @@ from ..arrays import Array
 from ..devices.events import Event
 
 UNIT = 2.0**-53  # the unit roundoff
+LARGEST_GAMMA = 0.5
 
 
 class Term(NamedTuple):
     """A positive operator on photon numbers, before any encoding, known below a cutoff.
 
     Entry by entry it lies within `uncertainty` + `rounding` of `centre`, and its trace beyond
-    the cutoff is at most `tail`.
+    the cutoff is at most `tail`. Side channels move its kets by a squared norm of at most `moved`.
+    `gamma` splits those two parts from the rest, if the one of `Operators` is not to.
     """
 
     centre: Array
     uncertainty: Array | None
     rounding: Array
     tail: float
+    moved: float = 0.0
+    gamma: float | None = None
+
+    @property
+    def rest(self) -> float:
+        """The trace of one operator that covers those parts for all the outcomes."""
+        return (math.sqrt(2 * self.tail) + math.sqrt(self.moved)) ** 2
+
+
+def gamma_for(rest: float, gain: float) -> float:
+    """What costs least for a term of about this gain. Any gamma above 0 is valid."""
+    return min(math.sqrt(rest / max(gain, 1e-300)), LARGEST_GAMMA)
 
 
 class Pattern(NamedTuple):
@@ -96,12 +111,15 @@ class Operators:
         placed, middles = centres[:, rows, columns], np.array([one.middle for one in patterns])
         self.matrices: Array = middles * placed
 
-        # Each ket is a kept part plus a cut-off part. Their cross terms are at most gamma times
-        # the first's projector plus 1 / gamma times the second's. One operator covers the second
-        # for all the outcomes, and its trace is at most twice the tail.
-        tails = 2 * np.array([term.tail for term in terms])
-        self.gamma: Array = np.minimum(np.sqrt(tails / gain_scale), 0.5)
-        self.outside: Array = tails + tails / np.maximum(self.gamma, 1e-300)
+        # Each ket is a kept part plus the rest. Their cross terms are at most gamma times the
+        # first's projector plus 1 / gamma times the second's.
+        rests = np.array([term.rest for term in terms])
+        self.gamma: Array = np.array([x.gamma or gamma_for(x.rest, gain_scale) for x in terms])
+        outside = rests + rests / np.maximum(self.gamma, 1e-300)
+        # Under a negative weight the rest's own projector helps. Only dark counts turn that sign.
+        dark = np.array([0 if one.dark is None else one.dark[:, 1].sum() for one in patterns])
+        relief = 2 * rests * np.maximum(1 - dark, 0) * [term.moved > 0 for term in terms]
+        self.outside: Array = np.array([outside, outside - relief])  # for c_k > 0, and for c_k < 0
 
         self.spreads: Array | None = None
         self.patterns = middles  # positive ones, which bound the true ones on both sides
@@ -131,6 +149,15 @@ class Operators:
         reach = 1 if self.patterns is middles else 4  # no entry of such a pattern is larger
         self._rounding = reach * space.copies * rounding.sum(axis=2)
 
+    def unfolded(self, count: int) -> "Operators":
+        """For a search: the same M, with the first terms' gamma moved into their spreads."""
+        other, gamma = copy.copy(self), self.gamma * (np.arange(len(self.gamma)) < count)
+        spreads = np.zeros_like(self.matrices) if self.spreads is None else self.spreads
+        other.matrices = self.matrices + gamma[:, None, None, None] * spreads
+        other.spreads = spreads + gamma[:, None, None, None] * self.matrices
+        other.gamma = self.gamma - gamma
+        return other
+
     def spread_costs(self) -> Array:
         """Roughly the tr(W_k E), if the yields go as the square of the scales."""
         assert self.spreads is not None
@@ -147,7 +174,8 @@ class Operators:
         shift = np.abs(kept) @ self._rounding
         places = np.arange(matrix.shape[1])
         matrix[:, places, places] += shift[self.space.photons] * self.space.used
-        beyond = float(np.abs(coefficients) @ self.outside + shift @ self.space.unseen)
+        outside = np.where(coefficients > 0, *self.outside)
+        beyond = float(np.abs(coefficients) @ outside + shift @ self.space.unseen)
         return (positive_trace(matrix) + beyond) * (1 + 1e-10) + self._without_light(coefficients)
 
     def _without_light(self, coefficients: Array) -> float:

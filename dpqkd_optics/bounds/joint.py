@@ -4,19 +4,22 @@ docs/tight-bound.md has the derivation.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..arrays import Array
-from ..devices.events import Event, Events
+from ..devices.events import Clicks, Event, Events
 from ..devices.source import Source
-from . import dual
+from . import dual, leakage
 from .encoding import encoder_of
 from .states import light_of
 from .tags import tags_of
+
+# A term's line, and its event's clicks or else its tag's photons and whether it is a missed round.
+TermName: TypeAlias = tuple[int, Clicks | tuple[int, bool]]
 
 
 class Choices(NamedTuple):
@@ -26,12 +29,16 @@ class Choices(NamedTuple):
         scales: The v of `dual.Operators`, one for each photon number below the cutoff.
         gain_scale: See there.
         order, trade_off: K and the share of weight, for `tags_of`. K = 0 is no tag at all.
+        gammas: For a leaky source, those of any terms. The others' follow from their gains.
+        yields: Roughly each tag's yields of guessed and of missed rounds, for those gains.
     """
 
     scales: Array
     gain_scale: float
     order: int = 0
     trade_off: float = math.inf
+    gammas: Mapping[TermName, float] = {}
+    yields: tuple[tuple[float, float], ...] = ((0.0, 0.0),) * 2
 
     @property
     def cutoff(self) -> int:
@@ -42,28 +49,66 @@ class JointBound:
     """The operator of each event, then of a guessed and a missed round for each pair.
 
     A pair is a tag and an event that carries key. By default the events are those that the table
-    has for this bound.
+    has for this bound. Each may stand for so many `copies` of its pulses.
+
+    Attributes:
+        gammas: Those of a leaky source's terms.
     """
 
     def __init__(
-        self, source: Source, table: Events, choices: Choices, events: Sequence[Event] = ()
+        self,
+        source: Source,
+        table: Events,
+        choices: Choices,
+        events: Sequence[Event] = (),
+        copies: int = 1,
     ) -> None:
         self.table, self.events, self.choices = table, events or table.used, choices
-        self.source = source
+        self.source, self.gammas = source, dict[TermName, float]()
+        self.moved = copies * leakage.moved(source, table.brightest_sent)
         self.light = light = light_of(source, choices.cutoff)
         self.encoder = encoder_of(source, light, table.receiver, self.events)
         self.tags = tags_of(light, choices.order, choices.trade_off) if choices.order else ()
-        terms = [light.state(event.span) for event in self.events]
+        terms = [
+            self._leaky(light.state(e.span), (e.line, e.clicks), self._greatest_gain(e))
+            for e in self.events
+        ]
         patterns = [self.encoder.pattern(event.clicks) for event in self.events]
         self.pairs: list[tuple[int, int]] = []  # (event, tag)
         for (index, event), (place, tag) in product(enumerate(self.events), enumerate(self.tags)):
             if event.carries_key and (event.span[0] or not tag.photons):
                 self.pairs.append((index, place))
-                terms += [tag.term(light, event.span)] * 2
+                term = tag.term(light, event.span)
+                weight = float(term.centre.trace().real)
+                for missed, clicks in enumerate(choices.yields[tag.j]):
+                    name = event.line, (tag.photons, bool(missed))
+                    terms.append(self._leaky(term, name, weight * clicks))
                 patterns += self.encoder.tagged[tag.j]
         self.operators = dual.Operators(
             self.encoder.space, terms, patterns, choices.scales, choices.gain_scale
         )
+
+    def _greatest_gain(self, event: Event) -> float:
+        """Roughly what the model's states can have, if the true ones give the event's."""
+        gain = event.count / event.pulses if self.table.is_finite else event.gain[1]
+        return (math.sqrt(gain) + math.sqrt(self.moved)) ** 2
+
+    def _leaky(self, term: dual.Term, name: TermName, gain: float) -> dual.Term:
+        if not self.moved:
+            return term
+        term = term._replace(moved=self.moved)
+        self.gammas[name] = self.choices.gammas.get(name) or dual.gamma_for(term.rest, gain)
+        return term._replace(gamma=self.gammas[name])
+
+    def searched(self) -> dual.Operators:
+        """The operators as a search takes them. Counts have no simple toll for a large gamma."""
+        is_large = self.moved and self.table.is_finite
+        return self.operators.unfolded(len(self.events)) if is_large else self.operators
+
+    @property
+    def settled(self) -> Choices:
+        """The choices with nothing left to the gains. Multipliers suit only their own gammas."""
+        return self.choices._replace(gammas=self.gammas)
 
     def credits(self, phase_errors: Sequence[float]) -> Array:
         """[pair, guessed or missed] in nats, rounded down, given each tag's q."""

@@ -33,7 +33,7 @@ def read_witness(claim: Certificate) -> FiniteWitness:
     given = fields.get(entry("component"), "trade_off", "component")
     trade_off = math.inf if given == "inf" else checks.real("trade_off", given, 1, 1e6)
     return FiniteWitness(
-        joint.read_component(entry("component"))._replace(trade_off=trade_off),
+        joint.read_component(claim)._replace(trade_off=trade_off),
         joint.read_events(entry("log_weights"), "log_weights", claim.bases),
         claim.number("t", 1e-20, 10),
         claim.number("pulses", 1, 1e30),
@@ -137,7 +137,7 @@ def supported_length(claim: Certificate, block: FiniteWitness) -> tuple[int, lis
         raise InvalidError("its rows have more pulses than its block")
     keyed = [i for i, row in enumerate(rows) if claim.bases[i] == "key" and row.errors is not None]
     with precision():
-        charge = joint.Charge(claim.source, claim.receiver, block.component)
+        charge = joint.Charge(claim, [row.span for row in rows], block.component)
         weights = [(float(rows[i].sent), block.log_weights.get((i, x), 0.0)) for i, x in events]
         t, rates, surprise = _terms(claim, block, charge, weights)
         factors = [((2 - 2 * q) ** -t - 1, (2 * q) ** -t - 1) for q in rates]
@@ -145,14 +145,10 @@ def supported_length(claim: Certificate, block: FiniteWitness) -> tuple[int, lis
         for (i, event), count in events.items():
             log, sent = arb(block.log_weights.get((i, event), 0)), balls.exact(rows[i].sent)
             total += balls.exact(count) * log
-            charge.add_event(
-                joint.pairs_of(claim.source, claim.bases[i], event),
-                rows[i].span,
-                sent * log.expm1(),
-            )
+            charge.add_event(i, event, sent * log.expm1())
             if i in keyed:
                 charge.add_tags(
-                    rows[i].span, [(sent * log.exp() * a, sent * log.exp() * b) for a, b in factors]
+                    i, [(sent * log.exp() * a, sent * log.exp() * b) for a, b in factors]
                 )
         for i, row in enumerate(rows):  # some of the wrong clicks may have been right
             own = {event: log for (k, event), log in block.log_weights.items() if k == i}

@@ -13,15 +13,14 @@ from typing import TypeAlias
 from flint import acb, acb_mat, arb
 
 from .. import checks
-from ..devices.receiver import Receiver
 from ..devices.source import Source
 from ..errors import InputError
 from ..precision import precision
-from . import balls, encoding, fields, statistics
+from . import balls, encoding, fields, leakage, statistics
 from .fields import InvalidError
-from .light import Light, Piece, check_weights, split
+from .light import Light, Piece, check_weights
 from .outcomes import hidden_outcomes
-from .proof import Component
+from .proof import ROUNDS, Component
 from .reading import Certificate
 from .statistics import Interval, Row
 
@@ -61,7 +60,9 @@ def pairs_of(source: Source, basis: str, event: str) -> Pairs:
     return pairs
 
 
-def read_component(component: object) -> Component:
+def read_component(claim: Certificate) -> Component:
+    component = fields.get(claim.document, "component")
+
     def entry(key: str) -> object:
         return fields.get(component, key, "component")
 
@@ -73,7 +74,21 @@ def read_component(component: object) -> Component:
         order,
         fields.numbers("tag_weights", entry("tag_weights"), min(order, 2), 0, 1),
         fields.numbers("phase_errors", entry("phase_errors"), min(order, 2), 1e-30, 0.5),
+        math.inf,
+        _read_gammas(entry("gammas"), len(claim.bases)) if "gammas" in component else {},
     )
+
+
+def _read_gammas(entries: object, rows: int) -> dict[tuple[int, str], float]:
+    names = [*_NAMES, *itertools.chain(*ROUNDS)]
+    if not isinstance(entries, Mapping) or set(entries) - set(names):
+        raise InputError(f"gammas must have only the entries {', '.join(names)}")
+    return {
+        (row, name): value
+        for name, values in entries.items()
+        for row, value in enumerate(fields.numbers(f"gammas.{name}", values, rows, 0, 0.5))
+        if value
+    }
 
 
 def read_events(entries: object, name: str, bases: Sequence[str]) -> dict[tuple[int, str], float]:
@@ -97,8 +112,10 @@ def read_events(entries: object, name: str, bases: Sequence[str]) -> dict[tuple[
 class Charge:
     """Adds up M_h - M_none = sum_bc V_b K_hbc V_c^dag for each hidden outcome, and bounds c."""
 
-    def __init__(self, source: Source, receiver: Receiver, choices: Component) -> None:
-        self.source, self.choices = source, choices
+    def __init__(self, claim: Certificate, spans: Sequence[Interval], choices: Component) -> None:
+        source, receiver = claim.source, claim.receiver
+        self.source, self.bases, self.spans, self.choices = source, claim.bases, spans, choices
+        self.moved = leakage.moved(source, max(high for _, high in spans))
         self.light = Light(source, choices.scales)
         self.picked, self.gram = self.light.pick(choices.order)
         check_weights(choices.weights, self.gram)
@@ -109,23 +126,31 @@ class Charge:
         self.kernels = [{pair: acb_mat(size, size) for pair in pairs} for _ in self.outcomes]
         self.by_pattern: dict[str, arb] = {}  # what the chance of each adds to tr M_none
 
-    def _bounded(self, coefficient: arb, piece: Piece) -> acb_mat:
-        """An operator that bounds the coefficient times the piece, below the cutoff."""
-        kept, _ = split(coefficient, piece.tail, self.choices.gain_scale)
-        return piece.centre * kept + piece.width * abs(kept)
+    def _split_off(
+        self, name: tuple[int, str], coefficient: arb, piece: Piece, dark: Fraction = Fraction(0)
+    ) -> arb:
+        """Charges for the cut-off and the leaked part of a term, and gives the gamma that it took.
 
-    def _charge_tail(self, coefficient: arb, piece: Piece) -> None:
-        """Once for all the outcomes, as no setting's chances add up to more than 2."""
-        self.rest += split(coefficient, piece.tail, self.choices.gain_scale)[1]
+        That is once for all the outcomes, as each setting's weight lies between -`dark` and 1.
+        """
+        rest = ((arb(balls.above(2 * piece.tail)).sqrt() + self.moved.sqrt()) ** 2).upper()
+        usual = min((balls.above(rest) * (1 + 1e-9) / self.choices.gain_scale) ** 0.5, 0.5)
+        gamma = arb(self.choices.gammas.get(name, usual))
+        self.rest += abs(coefficient) * rest * (1 + 1 / gamma)
+        if coefficient < 0 < self.moved and dark < 1:
+            self.rest += 2 * coefficient * rest * balls.exact(1 - dark)
+        return gamma
 
-    def add_event(self, pairs: Pairs, span: Interval, coefficient: arb) -> None:
-        piece, settings = self.light.state(span), sorted({b for b, _ in pairs})
-        self._charge_tail(coefficient, piece)
+    def add_event(self, row: int, event: str, coefficient: arb) -> None:
+        pairs = pairs_of(self.source, self.bases[row], event)
+        piece, settings = self.light.state(self.spans[row]), sorted({b for b, _ in pairs})
+        dark = sum((self.none.chance(x)[1] for _, x in pairs), Fraction(0)) / len(settings)
+        gamma = self._split_off((row, event), coefficient, piece, dark)
         each = coefficient / len(settings)
 
         @functools.cache
         def at_worst(low: Fraction, high: Fraction) -> acb_mat:
-            return self._bounded((each * balls.exact(low)).max(each * balls.exact(high)), piece)
+            return piece.bounded((each * balls.exact(low)).max(each * balls.exact(high)), gamma)
 
         for _, pattern in pairs:
             self.by_pattern[pattern] = self.by_pattern.get(pattern, arb(0)) + each
@@ -142,15 +167,17 @@ class Charge:
         """For each tag, that of a guessed round and of a missed one."""
         return [((2 - 2 * arb(q)).log(), (2 * arb(q)).log()) for q in self.choices.phase_errors]
 
-    def add_tags(self, span: Interval, coefficients: Sequence[tuple[arb, arb]]) -> None:
+    def add_tags(self, row: int, coefficients: Sequence[tuple[arb, arb]]) -> None:
         """Each tag's |phi_s><phi_s|, with one coefficient if s is the guess and another if not."""
+        span = self.spans[row]
         for j, (picked, weight) in enumerate(zip(self.picked, self.choices.weights, strict=True)):
             if not weight or (j and not span[0]):
                 continue
             piece = self.light.tag(picked, j, weight, span)
-            for coefficient in coefficients[j]:
-                self._charge_tail(coefficient, piece)
-            bounded = [self._bounded(c, piece) / 4 for c in coefficients[j]]
+            bounded = [
+                piece.bounded(c, self._split_off((row, name), c, piece)) / 4
+                for name, c in zip(ROUNDS[j], coefficients[j], strict=True)
+            ]
             follows_bob = j == len(self.picked) - 1
             chi = self.chi if follows_bob else arb(0)
             for h, kernel in zip(self.outcomes, self.kernels, strict=True):
@@ -189,16 +216,12 @@ def supported_rate(
 ) -> float:
     """The greatest key rate that the multipliers prove, with key from the first row."""
     with precision():
-        charge, gains = Charge(claim.source, claim.receiver, choices), arb(0)
+        charge, gains = Charge(claim, [row.spans[0] for row in rows], choices), arb(0)
         for (row, event), y in multipliers.items():
             low, high = getattr(rows[row], _PARTS.get(event, "total"))
             gains += y * balls.exact(low if y > 0 else high)
-            charge.add_event(
-                pairs_of(claim.source, rows[row].basis, event), rows[row].spans[0], arb(y)
-            )
-        charge.add_tags(
-            rows[0].spans[0], [(-guessed, -missed) for guessed, missed in charge.credits()]
-        )
+            charge.add_event(row, event, arb(y))
+        charge.add_tags(0, [(-guessed, -missed) for guessed, missed in charge.credits()])
         secret = (gains - charge.total()) / arb.const_log2()
         if not secret <= balls.exact(rows[0].total[1]):  # no channel gives more key than clicks
             return 0.0

@@ -24,6 +24,11 @@ class Piece(NamedTuple):
     width: acb_mat
     tail: arb
 
+    def bounded(self, coefficient: arb, gamma: arb) -> acb_mat:
+        """An operator that bounds the coefficient times it, but for the part that is split off."""
+        kept = coefficient + gamma * abs(coefficient)
+        return self.centre * kept + self.width * abs(kept)
+
 
 class Picked(NamedTuple):
     """T x_j for the stated T, and how far that for the true T may be from it."""
@@ -187,12 +192,3 @@ def check_weights(weights: Sequence[float], gram: list[list[arb]]) -> None:
         valid = rests[0] * rests[1] >= arb(weights[0]) * weights[1] * gram[0][1] * gram[0][1]
     if not valid:
         raise InvalidError("its tags weigh more than the source holds")
-
-
-def split(coefficient: arb, tail: arb, gain_scale: float) -> tuple[arb, arb]:
-    """The coefficient of an operator's part below the cutoff, and the charge for the rest.
-
-    The rest is counted twice, which covers all the outcomes. Any gamma > 0 is valid.
-    """
-    gamma = arb(min((2 * balls.above(tail) * (1 + 1e-9) / gain_scale) ** 0.5, 0.5))
-    return coefficient + gamma * abs(coefficient), abs(coefficient) * 2 * tail * (1 + 1 / gamma)

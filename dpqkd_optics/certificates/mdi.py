@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..precision import precision
 from . import balls, fields, statistics
 from .fields import InvalidError
-from .light import Light, check_weights, split
+from .light import Light, check_weights
 from .reading import Certificate
 from .statistics import Row
 
@@ -85,7 +85,7 @@ def _gain(
     cutoff, factors = lights[0].size, []
     for coefficient, row, (first, second) in terms:
         mu = sum(span[1] for span in row.spans)  # the photons of both together are Poisson
-        kept, rest = split(
+        kept, rest = _split(
             coefficient,
             balls.exact(mu).gamma_lower(cutoff, regularized=True) if mu else arb(0),
             gain_scale,
@@ -155,3 +155,12 @@ def supported_rate(claim: Certificate, rows: Sequence[Row]) -> float:
             return 0.0
         secret = least * (1 - balls.entropy(Fraction(errors) / Fraction(least)))
         return max(balls.below(secret - statistics.leak(rows[0], claim.error_correction)), 0.0)
+
+
+def _split(coefficient: arb, tail: arb, gain_scale: float) -> tuple[arb, arb]:
+    """The coefficient of an operator's part below the cutoff, and the charge for the rest.
+
+    The rest is counted twice, which covers all the outcomes. Any gamma > 0 is valid.
+    """
+    gamma = arb(min((2 * balls.above(tail) * (1 + 1e-9) / gain_scale) ** 0.5, 0.5))
+    return coefficient + gamma * abs(coefficient), abs(coefficient) * 2 * tail * (1 + 1 / gamma)

@@ -1,6 +1,5 @@
 """What a certificate holds, as typed records. docs/certificates.md describes the format."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -11,6 +10,7 @@ from ..devices.evidence import Evidence
 from ..devices.source import Source
 
 ByEvent: TypeAlias = Mapping[tuple[int, str], float]  # by the row's place and the event's name
+ROUNDS = (("guessed_0", "missed_0"), ("guessed_1", "missed_1"))  # by the tag's lowest photon number
 _NAMES = {
     "key": ("key",),
     "test": ("test", "right", "wrong"),
@@ -19,14 +19,18 @@ _NAMES = {
 
 
 class Component(NamedTuple):
-    """The joint bound's free choices. The lists have an entry for each of the min(K, 2) tags."""
+    """The joint bound's free choices. The lists have an entry for each of the min(K, 2) tags.
+
+    A leaky source has `gammas`, for its events and for the `ROUNDS` of its tags.
+    """
 
     scales: list[float]
     gain_scale: float
     order: int
     weights: list[float]
     phase_errors: list[float]
-    trade_off: float = math.inf
+    trade_off: float
+    gammas: ByEvent
 
 
 class JointWitness(NamedTuple):

@@ -19,7 +19,7 @@ _SHARED = (
     "note warnings run method bound error_correction failure_probability key_basis forecast source "
     "statistics component"
 )
-_JOINT = "cutoff scales gain_scale order trade_off tag_weights phase_errors"
+_JOINT = "cutoff scales gain_scale order trade_off tag_weights phase_errors gammas"
 # Each bound's further entries, and those of its component.
 _ENTRIES = {
     "list": ("certificates note", ""),

@@ -91,12 +91,12 @@ def _witness(proof: Proof) -> dict[str, Any]:
         return {
             "method": "tight",
             "bound": "joint",
-            "component": _component(witness.component),
+            "component": _component(witness.component, rows),
             "multipliers": _columns(witness.multipliers, rows),
         }
     if isinstance(witness, FiniteWitness):
         return {"method": "tight", "bound": "finite", **witness._asdict()} | {
-            "component": _component(witness.component),
+            "component": _component(witness.component, rows),
             "log_weights": _columns(witness.log_weights, rows),
         }
     entries = witness._asdict()
@@ -112,7 +112,7 @@ def _witness(proof: Proof) -> dict[str, Any]:
     }
 
 
-def _component(component: Component) -> dict[str, Any]:
+def _component(component: Component, rows: int) -> dict[str, Any]:
     return {
         "cutoff": len(component.scales),
         "scales": component.scales,
@@ -121,6 +121,7 @@ def _component(component: Component) -> dict[str, Any]:
         "trade_off": component.trade_off if component.trade_off < math.inf else "inf",
         "tag_weights": component.weights,
         "phase_errors": component.phase_errors,
+        **({"gammas": _columns(component.gammas, rows)} if component.gammas else {}),
     }
 
 

@@ -30,6 +30,8 @@ _LISTS: dict[str, Callable[[str, str], list[float]]] = {
     "secret_jitter": parsing.angles,
     "randomness": _SHARES,
     "visibility": _SHARES,
+    "leakage": _SHARES,
+    "pattern_error": _SHARES,
     "memory": parsing.numbers,
 }
 
@@ -76,6 +78,12 @@ class SourceFlags:
     ] = None
     visibility: Annotated[
         str | None, flag("SHARE", "In place of q: the most between neighbouring pulses.", _FLAWS)
+    ] = None
+    leakage: Annotated[
+        str | None, flag("EPS", "How much of a pulse all side channels may show.", _FLAWS)
+    ] = None
+    pattern_error: Annotated[
+        str | None, flag("R", "How far earlier pulses move an amplitude, over sqrt(mu).", _FLAWS)
     ] = None
     memory: Annotated[
         str | None, flag("N", "How many earlier pulses can affect a pulse.", _FLAWS)

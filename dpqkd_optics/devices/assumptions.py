@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ..results import BRIEF
-from .modulators import relative_errors
+from .modulators import is_leaky, relative_errors
 from .receiver import IDEAL, Receiver
 from .source import Source
 
@@ -118,6 +118,10 @@ def _flaws(source: Source) -> Iterator[str]:
         yield "unequal chances"
     if source.secret_jitter:
         yield f"secret jitter of {source.secret_jitter:.3g} rad"
+    if source.leakage:
+        yield f"leakage of {source.leakage:.3g}"
+    if source.pattern_error:
+        yield f"pattern errors of {source.pattern_error:.3g}"
     if source.memory:
         yield f"a memory of {source.memory}"
 
@@ -148,10 +152,31 @@ def _pulses(source: Source) -> Iterator[str]:
         )
     if source.memory:
         yield f"Nothing in a pulse depends on pulses more than {source.memory} before it."
-    yield (
-        "Each pulse is one optical mode, with no side channel and no trace of other pulses' "
-        "choices."
-    )
+    yield from _side_channels(source)
+
+
+def _side_channels(source: Source) -> Iterator[str]:
+    if not is_leaky(source):
+        yield (
+            "Each pulse is one optical mode, with no side channel and no trace of other pulses' "
+            "choices."
+        )
+        return
+    if source.leakage:
+        yield (
+            f"Each pulse, with all its side channels, has a squared overlap of at least 1 - "
+            f"{source.leakage:g} with the model's state times a fixed state, whatever the choices."
+        )
+        yield "Given Alice's choices, the side channels of different pulses are independent."
+    else:
+        yield "Each pulse is one optical mode, with no side channel."
+    if source.pattern_error:
+        yield (
+            "Earlier pulses' choices move each pulse's amplitudes, the vacuum's too, by at most "
+            f"{source.pattern_error:g} times that of the brightest pulse, which is in the table."
+        )
+    else:
+        yield "The pulse itself has no other trace of earlier pulses' choices."
 
 
 def _hardware(sources: tuple[Source, ...]) -> Iterator[str]:

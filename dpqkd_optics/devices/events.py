@@ -160,6 +160,7 @@ class Events:
     rows: tuple[Row, ...]
     is_finite: bool
     receiver: Receiver = IDEAL
+    left_out: float = 0.0  # the brightest of the run's rows that are not among these
 
     @classmethod
     def of(
@@ -204,6 +205,11 @@ class Events:
         return max(sum(high for _, high in event.spans) for event in self.totals)
 
     @property
+    def brightest_sent(self) -> float:
+        """The same over the whole run."""
+        return max(self.brightest, self.left_out)
+
+    @property
     def has_exact_intensities(self) -> bool:
         return all(low == high for event in self.totals for low, high in event.spans)
 
@@ -217,7 +223,8 @@ class Events:
         return [x for x in self.rows if x.basis in ("test", "both") and x.total.clicks != KEY]
 
     def of_lines(self, lines: Collection[int]) -> "Events":
-        return replace(self, rows=tuple(row for row in self.rows if row.total.line in lines))
+        kept = tuple(row for row in self.rows if row.total.line in lines)
+        return replace(self, rows=kept, left_out=self.brightest_sent)
 
     def widened(self, share: float = 1.0) -> "Events":
         """With a `share` of the gains' allowance for rounding.

@@ -49,6 +49,11 @@ def rank(source: Source) -> float:
     return math.inf if source.secret_jitter else source.phases
 
 
+def is_leaky(source: Source) -> bool:
+    """Whether what leaves the transmitter is only near the model's states."""
+    return bool(source.leakage or source.pattern_error)
+
+
 def without_jitter(source: Source) -> Source:
     """The source with the jitter left out that Eve may know."""
     return replace(source, jitter=0.0) if source.jitter else source

@@ -22,6 +22,8 @@ _BEYOND_THE_PAPER = {
     "secret_jitter": "secret jitter",
     "visibility": "a gain-switched laser",
     "randomness": "a gain-switched laser",
+    "leakage": "side channels",
+    "pattern_error": "pattern effects",
     "memory": "pulses with a memory",
 }
 FURTHER_FIELDS = tuple(_BEYOND_THE_PAPER)
@@ -60,10 +62,15 @@ class Source:
         randomness: q of a gain-switched laser with no PM1: given all other pulses' phases, the
             density of a pulse's own is at least q / 2 pi.
         visibility: In place of q, an upper bound on the visibility between neighbouring pulses.
-        memory: How many earlier pulses can affect a pulse. By default 0, or 1 with a visibility.
+        memory: How many earlier pulses can affect a pulse. By default 0, or 1 with a visibility
+            or a pattern error.
         encoding: "phase", which polarization shares; "time-bin", with the key bits early and late
             and the test states (early +- late) / sqrt 2; or "time-bin-swapped", with those bases'
             roles swapped.
+        leakage: eps of all side channels: each pulse, with all that goes with it, has a squared
+            overlap of at least 1 - eps with the model's state times one fixed state.
+        pattern_error: r: earlier pulses' choices move a pulse's amplitudes by at most r sqrt(mu),
+            where mu is the greatest intensity.
 
     >>> Source(phases=3, gain_error=0.01).total_phase_errors.round(4).tolist()
     [0.0, 0.0209, 0.0419]
@@ -85,6 +92,8 @@ class Source:
     visibility: float = 0.0
     memory: int = 0
     encoding: str = "phase"
+    leakage: float = 0.0
+    pattern_error: float = 0.0
 
     def __init__(
         self,
@@ -105,6 +114,8 @@ class Source:
         visibility: float | None = None,
         memory: int | None = None,
         encoding: str = "phase",
+        leakage: float = 0.0,
+        pattern_error: float = 0.0,
     ) -> None:
         deltas, weights = (
             angles("phase_errors", phase_errors),
@@ -141,6 +152,8 @@ class Source:
             secret_jitter=checks.real("secret_jitter", secret_jitter, 0, MAX_ANGLE),
             visibility=visibility_of(visibility),
             encoding=checks.choice("encoding", encoding, ENCODINGS),
+            leakage=checks.real("leakage", leakage, 0, 1),
+            pattern_error=checks.real("pattern_error", pattern_error, 0, 2),
         )
         self.__dict__.update(randomness=self._randomness(randomness), memory=self._memory(memory))
         self._check_lists(weights)
@@ -156,7 +169,7 @@ class Source:
 
     def _memory(self, given: int | None) -> int:
         if given is None or isinstance(given, _DerivedInt):
-            return _DerivedInt(bool(self.visibility))
+            return _DerivedInt(bool(self.visibility or self.pattern_error))
         return checks.whole("memory", given, 0, MAX_MEMORY)
 
     def _check_lists(self, weights: tuple[float, ...] | None) -> None:
@@ -201,6 +214,8 @@ class Source:
                 f"there is no proof for time bins with {name}, which describes the phase-encoding "
                 "interferometer; their four states are taken as exact"
             )
+        if self.pattern_error and not self.memory:
+            raise InputError("a pattern_error comes from earlier pulses, so memory cannot be 0")
         if self.visibility and self.memory != 1:
             raise InputError(
                 f"a visibility gives q only for a memory of 1 pulse; for {self.memory}, give "

@@ -38,6 +38,8 @@ LABELS = {
     "randomness": "Randomness $q$ of the laser's phase",
     "visibility": "Visibility between neighbouring pulses",
     "memory": "Memory (pulses)",
+    "leakage": "Leakage $\\epsilon$",
+    "pattern_error": "Pattern error $r$",
 }
 _FLAWS = {
     "dac_bits": "{} bits",
@@ -48,6 +50,8 @@ _FLAWS = {
     "secret_jitter": "secret jitter {:.3g} rad",
     "randomness": "$q$ = {:.4g}",
     "memory": "memory {}",
+    "leakage": "leakage {:.2g}",
+    "pattern_error": "pattern error {:.2g}",
 }
 _SIZE = (7.0, 4.6)
 # Okabe and Ito's colour-blind-safe palette, less its yellow and black.

@@ -6,7 +6,6 @@ arithmetic comes the path's consistency check. That is in floating point, but it
 
 import numpy as np
 
-from ..bounds.joint import Choices
 from ..certificates import events, fields, finite, joint, mdi, statistics
 from ..certificates.fields import InvalidError
 from ..certificates.old.format1 import OperatorBound
@@ -17,6 +16,7 @@ from ..devices.events import Events
 from ..search.bb84 import choices
 from ..search.bb84.consistency import fits_each_kind
 from . import consistency, refusals
+from .components import choices_of
 
 
 def supported_rate(claim: Certificate, claimed: float) -> float:
@@ -26,7 +26,7 @@ def supported_rate(claim: Certificate, claimed: float) -> float:
     rows, table = statistics.widened(stated, claim.version), events.of_gains(claim, stated)
     uncertain = choices.is_uncertain(source, table)
     if claim.bound == "joint":
-        component = joint.read_component(fields.get(claim.document, "component"))
+        component = joint.read_component(claim)
         y = joint.read_events(fields.get(claim.document, "multipliers"), "multipliers", claim.bases)
         supported = joint.supported_rate(claim, rows, component, y)
     elif claim.bound == "mdi":
@@ -60,5 +60,4 @@ def _fits(claim: Certificate, table: Events, component: Component | None) -> boo
     fits = consistency.fits(sources, table, table.lines, None)
     if not (fits and component):
         return fits
-    own = Choices(np.array(component.scales), component.gain_scale)
-    return consistency.fits(sources, table, table.lines, own)
+    return consistency.fits(sources, table, table.lines, choices_of(component, table))

@@ -15,8 +15,9 @@ from ..errors import InputError
 from ..results import FINITE
 from ..search.bb84 import block_protocol, choices, weights
 from . import causes, evidence, plans, refusals, shown
+from .components import component_of
 from .consistency import find_conflict
-from .joint_rate import component_of, simulated, why_no_key
+from .joint_rate import simulated, why_no_key
 from .task import Basis, Estimator, Length, Run, Scenario, Task
 
 EXPECTED = "These are forecasts from the link's expected counts, with the leak taken from f."
@@ -101,7 +102,7 @@ class FiniteKey(Estimator[Length]):
             self.block = self.block._replace(price=paid)
         self.budget = budget = finite.budget(self.bound, self.weights, self.block)
         self.secret, self.leak = budget.credit - budget.statistical, budget.leak
-        self.clicks, self.choices = budget.sifted, self.bound.choices
+        self.clicks, self.choices = budget.sifted, self.bound.settled
 
     def _block(self) -> Block:
         """The task's, with what a run leaves open: its pulses, and its weights' likely price."""

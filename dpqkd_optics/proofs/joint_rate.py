@@ -1,11 +1,10 @@
 """The asymptotic rate of the joint bound: the limit t -> 0 of a finite key."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from ..bounds import phase_error
 from ..bounds.joint import JointBound
-from ..certificates.proof import Component, JointWitness, by_event
+from ..certificates.proof import JointWitness, by_event
 from ..devices.evidence import Evidence
 from ..devices.modulators import rank
 from ..devices.source import Source
@@ -13,6 +12,7 @@ from ..results import ASYMPTOTIC, NO_DIAGNOSTICS
 from ..search.bb84 import choices, multipliers, rate_protocol
 from ..validation import gate, receiver
 from . import evidence
+from .components import component_of
 from .task import Estimator, Rate, Scenario, Task
 
 
@@ -29,7 +29,7 @@ class JointRate(Estimator[Rate]):
         self.found = bound, y, q, _ = multipliers.best_multipliers(self.source, self.events, f)
         self.secret, self.clicks = bound.secret(y, q), bound.table.signal.total.gain[1]
         self.leak = phase_error.leak(bound.table.signal, f) * (1 + 1e-12)
-        self.choices = bound.choices if choices.is_uncertain(self.source, self.events) else None
+        self.choices = bound.settled if choices.is_uncertain(self.source, self.events) else None
 
     def certify(self) -> Rate:
         bound, y, q, ceiling = self.found
@@ -61,15 +61,6 @@ def simulated(solved: Estimator[Any], bound: JointBound) -> gate.Checked:
     return gate.check_joint(source, bound, task.cutoff)
 
 
-def component_of(bound: JointBound, phase_errors: Sequence[float]) -> Component:
-    """The joint bound's free choices, as a certificate has them."""
-    scales, gain_scale, order, trade_off = bound.choices
-    weights, rates = [0.0] * min(order, 2), [0.5] * min(order, 2)
-    for tag, rate in zip(bound.tags, phase_errors, strict=False):
-        weights[tag.photons], rates[tag.photons] = tag.weight, rate
-    return Component(scales.tolist(), gain_scale, order, weights, rates, trade_off)
-
-
 def why_no_key(source: Source, bound: JointBound, bits_per_click: float) -> str:
     """What the table or an uncertainty has to do with there being no key, if anything."""
     if source.states < 4 and not any(row.basis.endswith("/T1") for row in bound.table.rows):
@@ -79,6 +70,11 @@ def why_no_key(source: Source, bound: JointBound, bits_per_click: float) -> str:
         )
     if not choices.is_uncertain(source, bound.table):
         return ""
+    if bound.moved > 1e-5 * bound.table.largest_gain:
+        return (
+            f"No key: side channels and other pulses may show {bound.moved:.2g} of each pulse, "
+            f"which is too much beside a gain of {bound.table.largest_gain:.2g}."
+        )
     if bound.choices.order == 1 < rank(source):
         return "No key: the uncertainty is too large for any tag of one photon."
     if bits_per_click < 0.02:

@@ -9,17 +9,18 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..bounds.finite import LARGEST_T, Block, Weights
-from ..bounds.joint import Choices, JointBound
+from ..bounds.joint import JointBound
 from ..certificates import events, finite, reading, writing
 from ..certificates.fields import InvalidError
 from ..certificates.proof import FiniteWitness, names_of
 from ..devices.events import Event, Events, Row
-from ..devices.source import Source
+from ..devices.source import FURTHER_FIELDS, Source
 from ..errors import InputError
 from ..files.documents import read_json
 from ..files.output import HasCertificate
 from ..files.text import PathLike, name_of
 from ..search.bb84 import weights
+from .components import choices_of
 
 PlanLike: TypeAlias = PathLike | Mapping[str, Any] | HasCertificate
 REFITTED = (
@@ -81,9 +82,7 @@ def _described(row: Row) -> str:
 
 def _alike(first: Any, second: Any) -> bool:
     """Whether two entries of a source agree but for rounding."""
-    if isinstance(first, str) or isinstance(second, str):
-        return bool(first == second)
-    return bool(first == second or np.allclose(first or 0, second or 0, rtol=0, atol=1e-12))
+    return bool(np.allclose(first or 0, second or 0, rtol=0, atol=1e-12))
 
 
 def misfit(plan: Plan, source: Source, run: Events) -> str | None:
@@ -91,7 +90,8 @@ def misfit(plan: Plan, source: Source, run: Events) -> str | None:
     if ours["phases"] != theirs["phases"]:
         return f"it is for a source with other phases: {theirs['phases']}, not {ours['phases']}"
     for name in (key for key in ours | theirs if key != "jitter"):
-        if not _alike(*(entry.get(name, math.nan) for entry in (ours, theirs))):
+        first, second = (entry.get(name, math.nan) for entry in (ours, theirs))
+        if not (first == second or (name not in FURTHER_FIELDS and _alike(first, second))):
             return f"it is for a source with other {name.replace('_', ' ')}"
     now, before = (vars(table.receiver) for table in (run, plan.events))
     for name in (key for key in now if key != "bob_key_share" or run.receiver.passive):
@@ -139,10 +139,9 @@ def weights_of(plan: Plan, source: Source, run: Events, block: Block) -> tuple[J
         bound, found = weights.weights_for(
             source, table, blind, weights.best_t(source, table, blind)
         )
-        return JointBound(source, run, bound.choices), found
+        return JointBound(source, run, bound.settled), found
     free = plan.witness.component
-    chosen = Choices(np.array(free.scales), free.gain_scale, free.order, free.trade_off)
-    bound = JointBound(source, run, chosen)
+    bound = JointBound(source, run, choices_of(free, run))
     logs = np.array([plan.witness.log_weights.get(name, 0.0) for name in names_of(run)])
     if not bound.tags or np.abs(logs).max() > 100:
         raise InputError(f"{plan.name} has no usable tags or weights for this source")
@@ -154,7 +153,9 @@ def _rescaled(plan: Events, run: Events) -> Events:
 
     def scaled(event: Event, own: Event) -> Event:
         count = event.count * (own.pulses / event.pulses)
-        return event._replace(spans=own.spans, pulses=own.pulses, count=count, doubt=0.0)
+        return event._replace(
+            line=own.line, spans=own.spans, pulses=own.pulses, count=count, doubt=0.0
+        )
 
     pairs = zip(plan.rows, run.rows, strict=True)
     return replace(plan, rows=tuple(Row(a.basis, *map(scaled, a[1:], b[1:])) for a, b in pairs))

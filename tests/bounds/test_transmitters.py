@@ -1,13 +1,15 @@
 """Real transmitters: the credit against the entropy that explicit attacks leave."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import linalg
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
-from tests import attacks, oracles
+from tests import attacks, leaky, oracles
 from tests.bounds.test_joint import LAYOUTS, credit_and_truth, worst_attack
 from tests.inside import credit
 from tests.oracles import FAULTS
@@ -62,3 +64,53 @@ def test_with_continuous_phase_they_are():
     ]
     assert rates[1].key_rate == pytest.approx(rates[0].key_rate, rel=1e-4)
     assert dp.verify(rates[1])
+
+
+MUS, SIZE = (0.3, 0.06, 0.002, 0.0), 9
+
+
+def pulses(source, mu):
+    """[b]: a column for each phase."""
+    columns = oracles.coherent_columns(source, mu, SIZE)
+    return [v @ columns for v in attacks.encoders(source, SIZE)]
+
+
+def with_a_flag(source, eps, mu):
+    """With the chance eps the side channel shows the setting. Rows are (flag, light)."""
+    flags = np.hstack((np.full((4, 1), math.sqrt(1 - eps)), math.sqrt(eps) * np.eye(4)))
+    return [np.kron(flag[:, None], x) for flag, x in zip(flags, pulses(source, mu), strict=True)]
+
+
+def test_eve_reads_the_leaked_light():
+    """She passes on every pulse that shows its setting, and measures the others honestly."""
+    source, eps, light = Source(6), 2e-6, SIZE * (SIZE + 1) // 2
+    answers = [(0.5**0.5, 1, 0.5**0.5, 0), (0.5**0.5, 0, 0.5**0.5, 1)]
+    kraus = [
+        linalg.block_diag(own, *(x * np.eye(light) for x in flagged))
+        for own, flagged in zip(leaky.honest(SIZE, 0.002), answers, strict=True)
+    ]
+    states = [with_a_flag(source, eps, mu) for mu in MUS]
+    data, truth = leaky.statistics(kraus, states, MUS), leaky.entropy_of(kraus, states[0])
+    assert 0 < credit(replace(source, leakage=eps), data) <= truth
+
+
+@pytest.mark.parametrize("eps", [2e-7, 2e-6])
+def test_eve_lets_the_leak_interfere_with_the_pulse(eps):
+    """She learns of the key bit by a flip, whose errors the leak undoes for the test states."""
+    source, eta, states = Source(6), 2e-3, []
+    honest, turns = leaky.honest(SIZE, eta), np.exp(1j * oracles.angles(source)) / math.sqrt(6)
+    for mu in MUS:
+        own = eps * mu * math.exp(MUS[0] - mu) / MUS[0]
+        states.append(
+            [
+                np.vstack((math.sqrt(1 - own) * light, math.sqrt(own) * np.outer(flag, turns)))
+                for light, flag in zip(pulses(source, mu), np.eye(4), strict=True)
+            ]
+        )
+    flipped, kraus = math.sqrt(eps / (eta * MUS[0] * math.exp(-MUS[0]))), []
+    for o, own in enumerate(honest):
+        flip = np.append(flipped * honest[1 - o][0], -np.eye(4)[(3, 1)[o]]) * 0.95
+        kraus.append(np.vstack((np.pad(own, ((0, 0), (0, 4))), flip * (1j, -1j)[o])))
+    assert np.linalg.norm(np.vstack(kraus), 2) <= 1
+    data, truth = leaky.statistics(kraus, states, MUS), leaky.entropy_of(kraus, states[0])
+    assert 0 < credit(replace(source, leakage=eps), data) <= truth < credit(source, data)

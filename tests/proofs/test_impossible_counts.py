@@ -89,7 +89,9 @@ def deviance_from_explicit_operators(source, bound):
         return 0 if matrices is None else np.einsum("kbnm,bmn->k", matrices, attack).real
 
     centre, spread = gains(operators.matrices), gains(operators.spreads)
-    reach = spread + operators.gamma * (centre + spread) + operators.outside + 1e-11 * centre.max()
+    reach = (
+        spread + operators.gamma * (centre + spread) + operators.outside[0] + 1e-11 * centre.max()
+    )
     return special.kl_div(
         counts, np.clip(counts, sent * (centre - reach), sent * (centre + reach))
     ).sum()

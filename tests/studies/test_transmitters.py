@@ -1,6 +1,7 @@
 """Real transmitters, from a link or a run to a verified key."""
 
 import copy
+import itertools
 import json
 import math
 from dataclasses import replace
@@ -21,6 +22,8 @@ FLAWS = {
     "phase_weights": (Source(6), [[1] * 6, [1.1] + [1] * 5, [2] + [1] * 5]),
     "randomness": (Source(math.inf), [1, 0.999, 0.9]),
     "visibility": (Source(math.inf), [0, 0.001, 0.02]),
+    "leakage": (Source(8), [0, 1e-9, 1e-7, 1e-5, 0.5]),
+    "pattern_error": (Source(8), [0, 1e-4, 1e-3]),
 }
 FLAWED = [replace(base, **{name: values[1]}) for name, (base, values) in FLAWS.items()]
 FLAWED += [Source(4, secret_jitter=0.5), Source(7, encoding="time-bin")]
@@ -49,7 +52,7 @@ def test_a_flaw_costs_nothing_at_zero_and_more_as_it_grows(name):
     without, none, *worse = dp.sweep(sources, LINK, **POINT)
     assert none.certificate == without.certificate
     rates = [row.key_rate for row in (none, *worse)]
-    assert rates == sorted(set(rates), reverse=True)
+    assert all(a > b or a == b == 0 for a, b in itertools.pairwise(rates))
     assert rates[1] > 0
 
 
@@ -118,6 +121,7 @@ def test_bounds_without_a_proof_refuse_it_by_name(source):
         ({"phases": math.inf, "visibility": 0.01, "memory": 2}, "memory of 1"),
         ({"phases": math.inf, "visibility": 0.98}, "misalignment"),
         ({"phases": math.inf, "randomness": 0.9, "phase_uncertainty": 0.1}, "no proof"),
+        ({"pattern_error": 0.01, "memory": 0}, "memory cannot be 0"),
         ({"encoding": "polarisation"}, "one of phase, time-bin"),
         ({"encoding": "time-bin", "split": 0.4}, "no proof for time bins with split"),
     ],

@@ -11,15 +11,15 @@ from ...bounds.joint import Choices
 from ...bounds.phase_error import secret
 from ...bounds.states import Light, light_of
 from ...devices.events import Events
-from ...devices.modulators import is_plain, rank
+from ...devices.modulators import is_leaky, is_plain, rank
 from ...devices.source import Source
 
 IDLE = Choices(np.ones(8), 1.0, 1)  # where there are no clicks to search on
 
 
 def is_uncertain(source: Source, table: Events) -> bool:
-    """Whether a phase or an intensity is known only to within bounds."""
-    return bool(source.phase_uncertainty) or not table.has_exact_intensities
+    """Whether the states are known only to within bounds."""
+    return bool(source.phase_uncertainty or is_leaky(source)) or not table.has_exact_intensities
 
 
 def has_fixed_tags(source: Source) -> bool:
@@ -47,7 +47,12 @@ def untagged(source: Source, table: Events, accuracy: float) -> Choices:
     gain = table.largest_gain
     cutoff = max(photons.size_for(table.brightest, (accuracy / 5) ** 2 * gain), 4)
     uncertain = is_uncertain(source, table)
-    return Choices(yield_roots(table, cutoff) if uncertain else np.ones(cutoff), gain)
+    single = gain / max(table.brightest, gain)
+    return Choices(
+        yield_roots(table, cutoff) if uncertain else np.ones(cutoff),
+        gain,
+        yields=((table.least_gain, 0.0), (single, 0.03 * single)),
+    )
 
 
 def tagged(source: Source, table: Events, base: Choices) -> dict[int, Choices]:

@@ -38,9 +38,9 @@ def fits(
     else:
         chosen = None
 
-    def fit(events: Sequence[Event]) -> bool | None:
+    def fit(events: Sequence[Event], copies: int = 1) -> bool | None:
         if chosen is not None:
-            bound = JointBound(source, table, chosen._replace(order=0), events)
+            bound = JointBound(source, table, chosen._replace(order=0), events, copies)
             if table.is_finite:
                 return counts_fit(bound, false_alarm / 2)
             return gains_fit(bound.operators, dual.ends_of(events), truncated=True)
@@ -55,7 +55,7 @@ def fits(
     if table.receiver.passive or table.receiver.has_unequal_dark_counts:
         return fit(table.used)
     totals = [row.total for row in table.rows if not row.basis.endswith(("/T0", "/T1"))]
-    return fit(table.used) and (not totals or fit(list(map(_doubled, totals))))
+    return fit(table.used) and (not totals or fit(list(map(_doubled, totals)), 2))
 
 
 def _doubled(event: Event) -> Event:

@@ -62,7 +62,7 @@ class Case(NamedTuple):
 
     def pose(self, chosen: Choices) -> tuple[JointBound, Dual]:
         bound = JointBound(self.source, self.table, chosen)
-        events, operators = bound.events, bound.operators
+        events, operators = bound.events, bound.searched()
         data: Data
         if self.t:
             data = Likelihood(events, self.pulses, self.t, operators, chosen.gain_scale)
@@ -132,10 +132,11 @@ def tuned(
         shared, scales = min(hint.cutoff, base.cutoff), np.full(base.cutoff, hint.scales[-1])
         scales[:shared] = hint.scales[:shared]
         first = hint._replace(scales=scales, gain_scale=base.gain_scale)
-    best = _with_best_scales(Fit.cold(case, first, rough))
+    best = _with_best_scales(_with_best_gammas(Fit.cold(case, first, rough)))
     for direction in () if keep_tags else (1, -1):
         while (option := options.get(best.bound.choices.order + direction)) and best.is_centred:
-            trial = best.moved(case, option._replace(scales=best.bound.choices.scales))
+            kept = best.bound.choices
+            trial = best.moved(case, option._replace(scales=kept.scales, yields=kept.yields))
             if case.source.phase_uncertainty and _merit(trial, best) < -3e-3 * case.clicks:
                 trial = _with_better_scales(trial)  # the scales were those of the other K
             if _merit(trial, best) <= 1e-4 * case.clicks:
@@ -150,6 +151,25 @@ def _merit(trial: Fit, best: Fit) -> float:
     if trial.problem.matrices.shape == best.problem.matrices.shape:
         return trial.value - best.value
     return trial.point.bound - best.point.bound
+
+
+def _with_best_gammas(fit: Fit) -> Fit:
+    """With each tag's yields under the attack, from which the gammas of a leaky source follow."""
+    for _ in range(2):
+        bound = fit.bound
+        if not (bound.moved and fit.is_centred):
+            break
+        yields, gains = list(bound.choices.yields), fit.point.expectations()
+        for k, tag in enumerate(bound.tags):  # the signal's pairs come first
+            place = len(bound.events) + 2 * k
+            weight = float(bound.operators.centres[place].trace().real)
+            guessed, missed = np.maximum(gains[place : place + 2] / weight, 0).tolist()
+            yields[tag.j] = guessed, missed
+        trial = fit.moved(fit.case, bound.choices._replace(yields=tuple(yields)))
+        if not trial.value > fit.value:
+            break
+        fit = trial
+    return fit
 
 
 def _with_best_scales(best: Fit) -> Fit:

@@ -45,12 +45,14 @@ def single_photon(bound: JointBound) -> tuple[float, float]:
     if not rows or not bound.tags or signal.gain[1] < _LEAST_GAIN:
         return 0.0, 1.0
     light, chosen, tag = bound.light, bound.choices, bound.tags[-1]
-    states = [light.state(row.total.span) for row in rows]
+    states = [light.state(row.total.span)._replace(moved=bound.moved) for row in rows]
     questions = (
         Question(states, dual.ends_of(row.total for row in rows), 1),
         Question(states, dual.ends_of(row.wrong for row in rows), -1),
     )
     labels, term = np.arange(light.cutoff) % light.period, tag.term(light, signal.span)
+    term = term._replace(moved=bound.moved)
     total, wrong = answers(labels, term, questions, chosen.scales, chosen.gain_scale, 1e-4)
-    least = total.gain and total.gain / tag.greatest_probability(signal.span)
+    most = (math.sqrt(tag.greatest_probability(signal.span)) + math.sqrt(bound.moved)) ** 2
+    least = total.gain and total.gain / most
     return least, wrong.gain / total.gain if total.gain > wrong.gain else 1.0

@@ -42,7 +42,7 @@ def threshold(events: int, chance: float) -> float:
 
 def counts_fit(bound: JointBound, false_alarm: float) -> bool | None:
     """The same for the counts of a bound without tags. Noise gives False with that chance."""
-    events, operators = bound.events, bound.operators
+    events, operators = bound.events, bound.searched()
     clicks, pulses = sum(e.count for e in events), sum(e.pulses for e in events)
     if not clicks:
         return True

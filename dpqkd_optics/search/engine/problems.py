@@ -48,8 +48,8 @@ class Gains:
     def __init__(self, ends: Array, operators: Operators | None = None) -> None:
         low, high = ends
         if operators is not None:  # what truncation takes
-            gamma, outside = operators.gamma[: len(low)], operators.outside[: len(low)]
-            low, high = (low - outside) / (1 + gamma), (high + outside) / (1 - gamma)
+            gamma, (below, above) = operators.gamma[: len(low)], operators.outside[:, : len(low)]
+            low, high = (low - below) / (1 + gamma), (high + above) / (1 - gamma)
         self.low, self.high, self.width, self.shares = low, high, high - low, np.ones(len(low))
 
     def start(self, beta: float) -> Array:
@@ -86,9 +86,9 @@ class Likelihood:
         given = [(e.count, e.pulses, lenient * e.doubt / 2) for e in events]
         counts, self.shares, shifts = np.array(given).T / pulses
         self.counts, self.t = counts + shifts, t
-        gamma, outside = operators.gamma[: len(events)], operators.outside[: len(events)]
-        toll = gamma * self.counts + self.shares * (outside + 1e-11 * gain) + np.abs(shifts)
-        self.toll = Gains(np.array([-toll, toll]))
+        gamma, outside = operators.gamma[: len(events)], operators.outside[:, : len(events)]
+        below, above = gamma * self.counts + self.shares * (outside + 1e-11 * gain) + np.abs(shifts)
+        self.toll = Gains(np.array([-below, above]))
 
     def start(self, beta: float) -> Array:
         return np.asarray(-0.9 * beta / (self.counts + self.toll.high + self.t * beta))
@@ -138,6 +138,7 @@ class Dual:
             self.matrices = np.concatenate((self.matrices, operators.spreads[self.uncertain]))
         self.matrices[events:terms] *= (1 + signs * operators.gamma[events:])[:, None, None, None]
         self.linear = np.zeros(len(self.matrices))  # what each coefficient adds to the charge
+        self.linear[events:terms] = signs * np.where(signs > 0, *operators.outside[:, events:])
         if operators.dark is not None:
             self._add_dark_counts(operators.dark)
         self._sizes = events + self.tags + np.arange(len(self.uncertain))
@@ -154,7 +155,7 @@ class Dual:
 
     def _add_dark_counts(self, dark: Array) -> None:
         """Their least is charged outright. One more block holds what each pattern may add."""
-        self.linear[: len(dark)] = dark[:, :, 0].sum(axis=1)
+        self.linear[: len(dark)] += dark[:, :, 0].sum(axis=1)
         block = np.zeros_like(self.matrices[:, :1])
         block[: len(dark), 0, range(4), range(4)] = dark[:, :, 1] - dark[:, :, 0]
         self.matrices = np.concatenate((self.matrices, block), axis=1)
@@ -253,10 +254,20 @@ class Dual:
                 first[events + tag, k] = -pull * rate
                 second[events + tag, k] = pull * (t * rate**2 - bend)
         slope, curvature, drift = derivatives
-        if self.operators.dark is not None:
-            fixed, slope = float(coefficients @ self.linear), slope - self._first @ self.linear
-            value, plain = value - fixed, plain - fixed
-        return Local(value, plain, slope, curvature, drift, roots, coefficients, first, second)
+        fixed, slope = float(coefficients @ self.linear), slope - first @ self.linear
+        if self.tags:
+            curvature = curvature + np.maximum(second @ self.linear, 0)
+        return Local(
+            value - fixed,
+            plain - fixed,
+            slope,
+            curvature,
+            drift,
+            roots,
+            coefficients,
+            first,
+            second,
+        )
 
     def towards(self, inner: Array, z: Array) -> Array:
         """As near z as is valid, coming from `inner`, and with no room left above each |y|."""
