@@ -23,6 +23,7 @@ FINITE = "The length is that of a finite block, and holds against any attack on 
 FLAWS = (
     *("dac_bits", "gain_error", "jitter", "phase_uncertainty", "intensity_uncertainty"),
     *("secret_jitter", "randomness", "visibility", "memory", "leakage", "pattern_error"),
+    *("settling",),
 )
 _IF_ANY = (
     *FLAWS,

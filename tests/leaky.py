@@ -12,12 +12,16 @@ from tests import attacks
 ROWS = [(basis, i) for basis in ("key", "test") for i in range(4)]
 
 
+def entropy(factor):
+    """That of the sum of its columns' projectors."""
+    narrow = factor if len(factor) > factor.shape[1] else factor.T
+    return attacks._entropy(narrow.conj().T @ narrow)
+
+
 def entropy_of(kraus, factors):
     """H(A|Eve) of the clicks. `factors[b]` has columns whose projectors add up to the state."""
     zero, one = (np.hstack([k @ factors[b] for k in kraus]) / np.sqrt(2) for b in (0, 2))
-    parts = (zero, one, np.hstack((zero, one)))
-    first, second, both = (attacks._entropy(x.conj().T @ x) for x in parts)
-    return first + second - both
+    return entropy(zero) + entropy(one) - entropy(np.hstack((zero, one)))
 
 
 def statistics(kraus, factors, mus):

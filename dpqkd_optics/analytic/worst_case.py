@@ -102,7 +102,12 @@ def worst_found(source: Source, mu: float, j: int) -> tuple[Source, float]:
                 )
             corners.append(u * signs)
     exact = dataclasses.replace(
-        source, gain_error=0, dac_bits=None, phase_uncertainty=0, intensity_uncertainty=0
+        source,
+        gain_error=0,
+        dac_bits=None,
+        settling=0,
+        phase_uncertainty=0,
+        intensity_uncertainty=0,
     )
     options = [
         (

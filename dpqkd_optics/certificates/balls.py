@@ -66,13 +66,13 @@ def cholesky(gram: list[list[acb]]) -> list[list[acb]]:
     return factor
 
 
-def _floats(matrix: acb_mat) -> Array:
+def floats(matrix: acb_mat) -> Array:
     return np.array(list(map(complex, matrix.entries()))).reshape(matrix.nrows(), -1)
 
 
 def _turned(matrix: acb_mat, part: Array) -> tuple[acb_mat, float]:
     """Q^dag M Q for a Q that nearly diagonalises that part of M, and a bound on |Q^dag Q - 1|."""
-    size, guess = matrix.nrows(), _floats(matrix)[np.ix_(part, part)]
+    size, guess = matrix.nrows(), floats(matrix)[np.ix_(part, part)]
     basis = np.eye(size, dtype=complex)
     if np.isfinite(guess).all():
         basis[np.ix_(part, part)] = np.linalg.eigh(guess if guess.imag.any() else guess.real)[1]

@@ -11,6 +11,7 @@ from ..devices.source import FURTHER_FIELDS, Source
 from ..errors import InputError
 
 HUGE = 1e300
+DRIVES = ("gain_error", "dac_bits")
 
 
 class InvalidError(Exception):
@@ -52,7 +53,8 @@ def source(given: object, version: int) -> Source:
     names = ["phases", "phase_errors", "encoding_errors", "split", "jitter"]
     names += ["phase_uncertainty", "intensity_uncertainty"] * (version > 1)
     if version > 2 and isinstance(given, Mapping):
-        names += ["states", *(name for name in FURTHER_FIELDS if name in given)]
+        optional = FURTHER_FIELDS + DRIVES * bool(given.get("settling"))
+        names += ["states", *(name for name in optional if name in given)]
     fields = _exactly(given, names, "source")
     if fields["phases"] is None:
         raise InputError("source needs its number of phases; got null")

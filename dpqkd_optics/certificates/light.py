@@ -39,16 +39,24 @@ class Picked(NamedTuple):
 
 def has_even_grid(source: Source) -> bool:
     """Whether its phases are evenly spaced and equally likely."""
-    return len(set(source.phase_errors or ())) < 2 and not source.phase_weights
+    return len(set(source.phase_errors or ())) < 2 and not (source.phase_weights or source.settling)
+
+
+def drives_of(source: Source) -> list[arb]:
+    """Only a source that settles has a DAC or a gain error in a certificate."""
+    turns = [Fraction(k, int(source.phases)) for k in range(int(source.phases))]
+    if source.dac_bits:
+        levels = 2**source.dac_bits
+        turns = [Fraction(int(x * levels + Fraction(1, 2)) % levels, levels) for x in turns]
+    return [2 * arb.pi() * balls.exact(x) * (1 + arb(source.gain_error)) for x in turns]
 
 
 def settings_of(source: Source) -> tuple[list[arb], list[arb]]:
     """theta_k - theta_0 and p_k."""
-    count = int(source.phases)
+    count, settled = int(source.phases), 1 - arb(source.settling)
     errors, weights = source.phase_errors or [0] * count, source.phase_weights or [1] * count
-    total = sum(map(arb, weights))
-    angles = [2 * arb.pi() * k / count + error - errors[0] for k, error in enumerate(errors)]
-    return angles, [weight / total for weight in weights]
+    total, pairs = sum(map(arb, weights)), zip(drives_of(source), errors, strict=True)
+    return [settled * x + error - errors[0] for x, error in pairs], [x / total for x in weights]
 
 
 def _moments(source: Source, size: int) -> tuple[list[acb], int]:

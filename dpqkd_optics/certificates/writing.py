@@ -4,10 +4,13 @@ import copy
 import math
 from typing import Any
 
+import numpy as np
+
 from ..devices.evidence import Evidence
 from ..devices.source import Source
 from ..results import plain
 from ..version import __version__
+from .fields import DRIVES
 from .proof import BothWitness, ByEvent, Component, FiniteWitness, JointWitness, MdiWitness, Proof
 
 FORMAT = 3
@@ -53,8 +56,9 @@ def _run_of(evidence: Evidence) -> str:
 
 
 def source_entry(source: Source) -> dict[str, Any]:
-    """The source, with all of PM1's known flaws as phase errors."""
-    errors = source.total_phase_errors
+    """The source. The DAC and the gain error go into the phase errors, unless PM1 settles."""
+    errors = np.array(source.phase_errors or ()) if source.settling else source.total_phase_errors
+    drives = [name for name in DRIVES if source.settling and getattr(source, name)]
     return {
         "phases": "inf" if source.continuous else source.phases,
         "phase_errors": errors.tolist() if errors.any() else None,
@@ -64,7 +68,7 @@ def source_entry(source: Source) -> dict[str, Any]:
         "phase_uncertainty": source.phase_uncertainty,
         "intensity_uncertainty": source.intensity_uncertainty,
         "states": source.states,
-        **{name: plain(getattr(source, name)) for name in source.further_flaws},
+        **{name: plain(getattr(source, name)) for name in (*source.further_flaws, *drives)},
     }
 
 

@@ -32,6 +32,7 @@ _LISTS: dict[str, Callable[[str, str], list[float]]] = {
     "visibility": _SHARES,
     "leakage": _SHARES,
     "pattern_error": _SHARES,
+    "settling": _SHARES,
     "memory": parsing.numbers,
 }
 
@@ -84,6 +85,9 @@ class SourceFlags:
     ] = None
     pattern_error: Annotated[
         str | None, flag("R", "How far earlier pulses move an amplitude, over sqrt(mu).", _FLAWS)
+    ] = None
+    settling: Annotated[
+        str | None, flag("SHARE", "The share of a step that PM1 still lacks.", _FLAWS)
     ] = None
     memory: Annotated[
         str | None, flag("N", "How many earlier pulses can affect a pulse.", _FLAWS)

@@ -122,13 +122,15 @@ def _flaws(source: Source) -> Iterator[str]:
         yield f"leakage of {source.leakage:.3g}"
     if source.pattern_error:
         yield f"pattern errors of {source.pattern_error:.3g}"
+    if source.settling:
+        yield f"settling of {source.settling:.3g}"
     if source.memory:
         yield f"a memory of {source.memory}"
 
 
 def _pulses(source: Source) -> Iterator[str]:
     """What is secret of a pulse, and what it shows of others."""
-    if source.randomness < 1 or source.memory:
+    if source.randomness < 1 or source.groups > 1:
         yield "Each pulse's phase is secret, and independent of the intensity, basis and bit."
     else:
         yield (
@@ -138,7 +140,7 @@ def _pulses(source: Source) -> Iterator[str]:
     if source.randomness < 1:
         q = f"{source.randomness:.6g}"
         yield f"Given all other phases, the density of a pulse's own is at least {q} / 2 pi."
-    elif source.memory:
+    elif source.groups > 1:
         yield "PM1 picks each phase independently of all others."
     if source.visibility:
         yield (
@@ -150,8 +152,8 @@ def _pulses(source: Source) -> Iterator[str]:
             f"Each phase has Gaussian noise of at least {source.secret_jitter:.3g} rad that Eve "
             "cannot know, fresh for each pulse and independent of all choices."
         )
-    if source.memory:
-        yield f"Nothing in a pulse depends on pulses more than {source.memory} before it."
+    if source.groups > 1:
+        yield f"Nothing in a pulse depends on pulses more than {source.memory or 1} before it."
     yield from _side_channels(source)
 
 
@@ -170,13 +172,27 @@ def _side_channels(source: Source) -> Iterator[str]:
         yield "Given Alice's choices, the side channels of different pulses are independent."
     else:
         yield "Each pulse is one optical mode, with no side channel."
+    if source.settling:
+        yield (
+            f"PM1 lacks the share {source.settling:g} of its last step, the same all through the "
+            "pulse, with drives that rise from 0 at k = 0."
+        )
+    if source.settling and source.leakage and not source.memory:
+        yield (
+            "A side channel depends on earlier pulses only through PM1's phase, and no more "
+            "strongly than weak light that has passed PM1 once."
+        )
+    elif source.leakage and not source.memory:
+        yield "A side channel depends on no earlier pulse."
     if source.pattern_error:
         yield (
             "Earlier pulses' choices move each pulse's amplitudes, the vacuum's too, by at most "
-            f"{source.pattern_error:g} times that of the brightest pulse, which is in the table."
+            f"{source.pattern_error:g} times that of the brightest pulse."
         )
     else:
         yield "The pulse itself has no other trace of earlier pulses' choices."
+    if source.settling or source.pattern_error:
+        yield "No pulse is brighter than the brightest in the table."
 
 
 def _hardware(sources: tuple[Source, ...]) -> Iterator[str]:

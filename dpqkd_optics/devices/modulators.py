@@ -26,12 +26,13 @@ def odds(source: Source) -> Array:
 
 def error_spread(source: Source) -> float:
     """How far the terms of a sum over k are from the even grid's, which sets its rounding."""
-    return float(np.abs(relative_errors(source)).max(initial=0)) + bool(source.phase_weights)
+    spread = float(np.abs(relative_errors(source)).max(initial=0))
+    return spread + bool(source.phase_weights) + 4 * math.pi * source.settling
 
 
 def is_even(source: Source) -> bool:
     """Whether the phases are evenly spaced and equally likely: component j has only n = j mod N."""
-    return not (source.phase_weights or relative_errors(source).any())
+    return not (source.phase_weights or source.settling or relative_errors(source).any())
 
 
 def is_plain(source: Source) -> bool:
@@ -51,7 +52,12 @@ def rank(source: Source) -> float:
 
 def is_leaky(source: Source) -> bool:
     """Whether what leaves the transmitter is only near the model's states."""
-    return bool(source.leakage or source.pattern_error)
+    return bool(source.leakage or source.pattern_error or source.settling)
+
+
+def greatest_turn(source: Source) -> float:
+    """How far one setting can turn the next pulse from the middle of such turns, by settling."""
+    return source.settling * float(np.ptp(source.drives)) / 2
 
 
 def without_jitter(source: Source) -> Source:

@@ -14,6 +14,7 @@ from ..errors import InputError
 from .phases import MAX_ANGLE, Calibration, angles, randomness_of, visibility_of, weights_of
 
 MAX_MEMORY = 1000
+MAX_SETTLING_PHASES = 256  # its bound has matrices of N rows
 ENCODINGS = ("phase", "time-bin", "time-bin-swapped")
 # The fields for which only the joint bound of BB84 has a proof, and what a refusal calls them.
 _BEYOND_THE_PAPER = {
@@ -24,6 +25,7 @@ _BEYOND_THE_PAPER = {
     "randomness": "a gain-switched laser",
     "leakage": "side channels",
     "pattern_error": "pattern effects",
+    "settling": "a PM1 that has not settled",
     "memory": "pulses with a memory",
 }
 FURTHER_FIELDS = tuple(_BEYOND_THE_PAPER)
@@ -71,6 +73,8 @@ class Source:
             overlap of at least 1 - eps with the model's state times one fixed state.
         pattern_error: r: earlier pulses' choices move a pulse's amplitudes by at most r sqrt(mu),
             where mu is the greatest intensity.
+        settling: The share a of each step that PM1 still lacks during the pulse. It adds
+            a (drive(k before) - drive(k)) to theta_k, with drive(k) the first term above.
 
     >>> Source(phases=3, gain_error=0.01).total_phase_errors.round(4).tolist()
     [0.0, 0.0209, 0.0419]
@@ -94,6 +98,7 @@ class Source:
     encoding: str = "phase"
     leakage: float = 0.0
     pattern_error: float = 0.0
+    settling: float = 0.0
 
     def __init__(
         self,
@@ -116,6 +121,7 @@ class Source:
         encoding: str = "phase",
         leakage: float = 0.0,
         pattern_error: float = 0.0,
+        settling: float = 0.0,
     ) -> None:
         deltas, weights = (
             angles("phase_errors", phase_errors),
@@ -154,6 +160,7 @@ class Source:
             encoding=checks.choice("encoding", encoding, ENCODINGS),
             leakage=checks.real("leakage", leakage, 0, 1),
             pattern_error=checks.real("pattern_error", pattern_error, 0, 2),
+            settling=checks.real("settling (a share, such as 0.003)", settling, 0, 0.5),
         )
         self.__dict__.update(randomness=self._randomness(randomness), memory=self._memory(memory))
         self._check_lists(weights)
@@ -214,6 +221,11 @@ class Source:
                 f"there is no proof for time bins with {name}, which describes the phase-encoding "
                 "interferometer; their four states are taken as exact"
             )
+        if self.settling and self.phases > MAX_SETTLING_PHASES:
+            raise InputError(
+                f"there is a proof for settling only with up to {MAX_SETTLING_PHASES} phases; got "
+                f"{self.phases}"
+            )
         if self.pattern_error and not self.memory:
             raise InputError("a pattern_error comes from earlier pulses, so memory cannot be 0")
         if self.visibility and self.memory != 1:
@@ -230,7 +242,7 @@ class Source:
     @property
     def groups(self) -> int:
         """g: pulses that are this far apart can be made independent."""
-        return self.memory + 1
+        return max(self.memory + 2, 3) if self.settling else self.memory + 1
 
     @property
     def further_flaws(self) -> dict[str, str]:
@@ -251,19 +263,31 @@ class Source:
         """What the reader of its calibration doubted."""
         return self.phase_errors.warnings if isinstance(self.phase_errors, Calibration) else ()
 
+    def _turns(self) -> tuple[Array, Array]:
+        """k / N, and the DAC's level for it."""
+        turns = np.arange(0 if self.continuous else int(self.phases)) / self.phases
+        if self.dac_bits is None:
+            return turns, turns
+        levels = 2.0**self.dac_bits
+        return turns, np.floor(turns * levels + 0.5) % levels / levels
+
+    @property
+    def drives(self) -> Array:
+        """The phase towards which each setting drives PM1."""
+        return np.asarray(2 * np.pi * (1 + self.gain_error) * self._turns()[1])
+
     @cached_property
     def total_phase_errors(self) -> Array:
-        """theta_k - 2 pi k / N, with the DAC and the gain error. Empty for continuous phase."""
-        count = 0 if self.continuous else int(self.phases)
-        turns = np.arange(count) / self.phases
-        driven = turns
-        if self.dac_bits is not None:
-            levels = 2.0**self.dac_bits
-            driven = np.floor(turns * levels + 0.5) % levels / levels
+        """theta_k - 2 pi k / N, with the DAC and the gain error. Empty for continuous phase.
+
+        With settling it is for a pulse after the setting 0. Any other turns all phases alike.
+        """
+        turns, driven = self._turns()
         rounding = (driven - turns + 0.5) // 1  # -1 where the DAC wraps to its level 0
         errors: Array = 2 * np.pi * (driven - turns - rounding + self.gain_error * driven)
         if self.phase_errors is not None:
             errors = errors + self.phase_errors
+        errors = errors - self.settling * self.drives
         errors.flags.writeable = False
         return errors
 

@@ -40,6 +40,7 @@ LABELS = {
     "memory": "Memory (pulses)",
     "leakage": "Leakage $\\epsilon$",
     "pattern_error": "Pattern error $r$",
+    "settling": "Settling of PM1 (share of a step)",
 }
 _FLAWS = {
     "dac_bits": "{} bits",
@@ -52,6 +53,7 @@ _FLAWS = {
     "memory": "memory {}",
     "leakage": "leakage {:.2g}",
     "pattern_error": "pattern error {:.2g}",
+    "settling": "settling {:.2g}",
 }
 _SIZE = (7.0, 4.6)
 # Okabe and Ito's colour-blind-safe palette, less its yellow and black.

@@ -19,7 +19,8 @@ from ..errors import CutoffWarning
 from ..optics import fidelity
 from ..optics.beam import Beam, factors, jittered
 from ..parallel import Progress, Runner
-from ..results import CARRIED, Result, Table, hard_bounds
+from ..results import CARRIED, LAST, Result, Table, hard_bounds
+from . import settling
 
 ROOT_FIDELITY = "F is the root fidelity, as in qutip; an infidelity is 1 - F."
 RESOLUTION = 1e-28  # of the simulated 1 - F: the square of a distance good to 1e-14
@@ -47,6 +48,8 @@ class FidelityCheck(Result):
         note: What failed, or what else to know.
         infidelity_worst_bound, infidelity_worst_simulated: For an uncertain source, a proven bound
             on 1 - F over all that it may be, and the worst that the simulation found there.
+        settling_simulated, settling_exact, settling_bound: With settling, 1 - F of the next two
+            pulses between this one's worst setting and a fixed turn. A key takes the bound.
     """
 
     phases: float
@@ -67,11 +70,14 @@ class FidelityCheck(Result):
     source: Source = field(metadata=CARRIED)
     infidelity_worst_bound: float | None = None
     infidelity_worst_simulated: float | None = None
+    settling_simulated: float | None = field(default=None, metadata=LAST)
+    settling_exact: float | None = field(default=None, metadata=LAST)
+    settling_bound: float | None = field(default=None, metadata=LAST)
 
     _columns: ClassVar = (
         *("phases", "mu", "j", "probability", "infidelity_simulated", "infidelity_exact"),
         *("infidelity_series", "fidelity_qutip", "infidelity_worst_simulated"),
-        *("infidelity_worst_bound", "agrees", "note"),
+        *("infidelity_worst_bound", "settling_simulated", "settling_bound", "agrees", "note"),
     )
 
 
@@ -193,6 +199,12 @@ def _row(cutoff: int | None, point: tuple[Source, float, int]) -> FidelityCheck:
     stated, mu, j = point
     source = as_seen(stated)
     row = dataclasses.replace(check(source, mu, j, cutoff)[0], source=stated)
+    if source.settling:
+        simulated, exact, bound, problem = settling.compare(source, mu)
+        row = dataclasses.replace(
+            row, settling_simulated=simulated, settling_exact=exact, settling_bound=bound
+        )
+        row = dataclasses.replace(row, agrees=False, note=problem) if problem else row
     if not (source.phase_uncertainty or source.intensity_uncertainty):
         return row
     row = dataclasses.replace(row, infidelity_worst_bound=worst_case.proven_worst(source, mu, j))

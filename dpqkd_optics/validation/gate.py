@@ -14,7 +14,7 @@ from ..devices.modulators import is_plain
 from ..devices.source import Source
 from ..errors import CrossCheckError
 from ..optics.beam import Beam, encoded_overlaps
-from . import crosscheck
+from . import crosscheck, settling
 
 _RELATIVE = 1e-9
 
@@ -58,8 +58,13 @@ def _component(source: Source, tag: Tag) -> int | Array:
 
 
 def check_joint(source: Source, bound: JointBound, cutoff: int | None) -> Checked:
-    """The fidelity of tag 1, and the overlaps of all the tags' four encoded kets."""
+    """The fidelity of tag 1, and the overlaps of all the tags' four encoded kets.
+
+    With settling, that of the next two pulses too.
+    """
     mu = bound.table.signal.total.mu
+    if source.settling and (found := settling.compare(source, bound.table.brightest_sent)).problem:
+        raise CrossCheckError(f"the cross-check failed: {found.problem}")
     *others, last = bound.tags
     checked = check_tag(source, mu, last, cutoff)
     beams = [*(Beam(source, mu, _component(source, tag), cutoff) for tag in others), checked.beam]

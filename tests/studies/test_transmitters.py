@@ -24,6 +24,7 @@ FLAWS = {
     "visibility": (Source(math.inf), [0, 0.001, 0.02]),
     "leakage": (Source(8), [0, 1e-9, 1e-7, 1e-5, 0.5]),
     "pattern_error": (Source(8), [0, 1e-4, 1e-3]),
+    "settling": (Source(8), [0, 1e-3, 0.01, 0.2]),
 }
 FLAWED = [replace(base, **{name: values[1]}) for name, (base, values) in FLAWS.items()]
 FLAWED += [Source(4, secret_jitter=0.5), Source(7, encoding="time-bin")]
@@ -122,6 +123,7 @@ def test_bounds_without_a_proof_refuse_it_by_name(source):
         ({"phases": math.inf, "visibility": 0.98}, "misalignment"),
         ({"phases": math.inf, "randomness": 0.9, "phase_uncertainty": 0.1}, "no proof"),
         ({"pattern_error": 0.01, "memory": 0}, "memory cannot be 0"),
+        ({"phases": math.inf, "settling": 0.01}, "proof for settling only"),
         ({"encoding": "polarisation"}, "one of phase, time-bin"),
         ({"encoding": "time-bin", "split": 0.4}, "no proof for time bins with split"),
     ],
@@ -141,3 +143,30 @@ def test_flags_and_set_ups(dpqkd, saved):
     stated = [(round(x["rows"][0]["randomness"], 4), x["rows"][0]["memory"]) for x in rows]
     assert stated == [(0.9924, 1), (0.9, 0)]
     assert "unequal chances" in dpqkd("keyrate --phase-weights 2,1,1,1 --distance 0")[1]
+
+
+def test_settling_costs_far_less_than_the_same_pattern_error():
+    ideal, settling, pattern = dp.sweep(
+        [
+            Source(8),
+            Source(8, settling=0.003),
+            Source(8, pattern_error=0.003 * 2 * math.pi * 7 / 8),
+        ],
+        LINK,
+        **POINT,
+    )
+    assert (settling.key_rate / ideal.key_rate > 0.97, pattern.key_rate) == (True, 0)
+    assert "side channels and other pulses" in pattern.note
+
+
+def test_settling_keeps_its_drives_in_the_certificate():
+    source = Source(6, dac_bits=5, gain_error=0.01, phase_uncertainty=1e-3, settling=0.002)
+    result = dp.key_rate(source, LINK, **POINT)
+    (verdict,) = dp.verify(json.loads(json.dumps(result.certificate)))
+    assert 0 < result.key_rate <= verdict.key_rate_supported < 1.001 * result.key_rate
+
+
+def test_a_key_with_settling_needs_the_simulation_to_agree(monkeypatch):
+    monkeypatch.setattr("dpqkd_optics.validation.settling.distance", lambda *_: 1e-6)
+    with pytest.raises(dp.CrossCheckError, match="settling has a simulated"):
+        dp.key_rate(Source(8, settling=0.00312), LINK, **POINT)
