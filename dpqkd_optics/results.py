@@ -23,7 +23,7 @@ FINITE = "The length is that of a finite block, and holds against any attack on 
 FLAWS = (
     *("dac_bits", "gain_error", "jitter", "phase_uncertainty", "intensity_uncertainty"),
     *("secret_jitter", "randomness", "visibility", "memory", "leakage", "pattern_error"),
-    *("settling",),
+    *("settling", "encoding_uncertainty"),
 )
 _IF_ANY = (
     *FLAWS,
@@ -184,7 +184,8 @@ class Table(Sequence[R_co]):
 def hard_bounds(sources: Iterable[Any]) -> list[str]:
     """The note that a table needs if any of its sources is uncertain."""
     return [HARD_BOUNDS] * any(
-        one.phase_uncertainty or one.intensity_uncertainty for one in sources
+        one.phase_uncertainty or one.intensity_uncertainty or one.encoding_uncertainty
+        for one in sources
     )
 
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..devices.modulators import odds, relative_errors, without_jitter
+from ..devices.modulators import CORNERS, at_corner, odds, relative_errors, without_jitter
 from ..devices.source import Source
 from . import overlaps, photons
 from .fidelity import rough
@@ -19,12 +19,20 @@ _DIRECTIONS = 32
 _ROUNDING = 1e-13
 
 
-def _deficits(source: Source, weights: Array) -> Array:
-    """d_n >= 0 with 1 - F <= sum_n q_n d_n for any q, and with equality for these weights."""
-    blocks = overlaps.photon_overlaps(source, np.arange(len(weights)))
-    left, _, right = np.linalg.svd(blocks @ weights)
+def _deficits(source: Source, weights: Array, true: Source | None = None) -> Array:
+    """d_n >= 0 with 1 - F <= sum_n q_n d_n for any q, and with equality for these weights.
+
+    For a `true` PM2 that is not the stated one, the unitary is still the stated one's.
+    """
+    n = np.arange(len(weights))
+    left, _, right = np.linalg.svd(overlaps.photon_overlaps(source, n) @ weights)
+    blocks = overlaps.photon_overlaps(true or source, n)
     kept = np.einsum("ab,abn->n", (left @ right).conj(), blocks).real / 2
     return np.asarray(np.maximum(1 - kept, 0))
+
+
+def _exact_pm2s(source: Source) -> list[Source]:
+    return [at_corner(source, x) for x in CORNERS] if source.encoding_uncertainty else [source]
 
 
 def _terms(source: Source, j: int, size: int, errors: Array | float = 0.0) -> Array:
@@ -67,16 +75,19 @@ def proven_worst(source: Source, mu: float, j: int) -> float:
         return 1.0
     relative = np.sort(poisson / poisson[:, j : j + 1], axis=0)  # monotone in the intensity
     low, high = relative * np.square(_amplitude_range(source, j, size))
-    deficits = _deficits(
-        source, photons.poisson(mu, size) * photons.shares(source, (j,), size)[0] + 1e-300
-    )
-    deficits = deficits + 2e-15 * (1 + np.arange(size))
-    tail = float(photons.poisson_tail(ends[1], size)) / poisson[:, j].min()
-    # The greatest mean takes the high weight above some deficit, and the low one below it.
-    raised = deficits >= np.append(deficits, np.inf)[:, None]
-    weights = np.where(raised, high, low)
-    means = (weights @ deficits + 2 * tail) / np.maximum(weights.sum(axis=1), 1e-300)
-    return min(float(means.max()) * (1 + 1e-9), 1.0)
+    stated = photons.poisson(mu, size) * photons.shares(source, (j,), size)[0] + 1e-300
+    n, s = np.arange(size), source.split
+    # Between the corners of PM2, each overlap is within w^2 <k^2> of their mixture.
+    bend = math.sqrt(2) * source.encoding_uncertainty**2 * n * s * (1 - s + n * s)
+    tail, worst = float(photons.poisson_tail(ends[1], size)) / poisson[:, j].min(), 0.0
+    for true in _exact_pm2s(source):
+        deficits = _deficits(source, stated, true) + bend + 2e-15 * (1 + n)
+        # The greatest mean takes the high weight above some deficit, and the low one below it.
+        raised = deficits >= np.append(deficits, np.inf)[:, None]
+        weights = np.where(raised, high, low)
+        means = (weights @ deficits + 2 * tail) / np.maximum(weights.sum(axis=1), 1e-300)
+        worst = max(worst, float(means.max()))
+    return min(worst * (1 + 1e-9), 1.0)
 
 
 def worst_found(source: Source, mu: float, j: int) -> tuple[Source, float]:
@@ -84,7 +95,8 @@ def worst_found(source: Source, mu: float, j: int) -> tuple[Source, float]:
 
     From each of a few patterns of signs, every phase moves to the end that the gradient favours.
     """
-    u, k = source.phase_uncertainty, np.arange(int(source.phases))
+    k = np.arange(len(source.total_phase_errors))
+    u = 0.0 if source.continuous else source.phase_uncertainty
     size = max(photons.size_for(2 * mu, 1e-20), j + 8)
     n, poisson = np.arange(size), photons.poisson(mu, size)
     deficits = _deficits(source, poisson * photons.shares(source, (j,), size)[0] + 1e-300)
@@ -111,10 +123,17 @@ def worst_found(source: Source, mu: float, j: int) -> tuple[Source, float]:
     )
     options = [
         (
-            dataclasses.replace(exact, phase_errors=tuple(source.total_phase_errors + corner)),
+            dataclasses.replace(
+                exact, phase_errors=tuple(source.total_phase_errors + corner) or None
+            ),
             mu * (1 + share),
         )
         for corner in (0, *corners)
         for share in dict.fromkeys((source.intensity_uncertainty, -source.intensity_uncertainty))
     ]
-    return max(options, key=lambda one: rough(without_jitter(one[0]), one[1], j).exact)
+
+    def infidelity(option: tuple[Source, float]) -> float:
+        return rough(without_jitter(option[0]), option[1], j).exact
+
+    worst, at = max(options, key=infidelity)
+    return max(((one, at) for one in _exact_pm2s(worst)), key=infidelity)

@@ -9,7 +9,7 @@ import contextlib
 import copy
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import lapack
@@ -47,6 +47,17 @@ def gamma_for(rest: float, gain: float) -> float:
     return min(math.sqrt(rest / max(gain, 1e-300)), LARGEST_GAMMA)
 
 
+class Bend(NamedTuple):
+    """How far an uncertain PM2 takes a term from the mixture of its corners.
+
+    Between n and m photons, that is in norm at most the entry's modulus times `norms[n, m]`, times
+    the block's entry of `chances`.
+    """
+
+    chances: Array
+    norms: Array
+
+
 class Pattern(NamedTuple):
     """What encoding and the receiver make of a term: each entry is multiplied by that of `middle`.
 
@@ -60,6 +71,7 @@ class Pattern(NamedTuple):
     half: Array | None = None
     size: Array | None = None
     dark: Array | None = None
+    bend: Bend | None = None
 
 
 class Space(NamedTuple):
@@ -71,6 +83,7 @@ class Space(NamedTuple):
         copies: The most M_o that a block stands for, by symmetry.
         error: For each row of a `Term`, a bound on the rounding of its encoded kets.
         unseen: For each row, the dimensions outside the blocks into which that error may point.
+        corners: The blocks are so many equal runs, of which only the costliest is charged.
     """
 
     photons: Array
@@ -78,6 +91,7 @@ class Space(NamedTuple):
     copies: int
     error: Array
     unseen: Array
+    corners: int = 1
 
 
 def blocks_of(labels: Array) -> tuple[Array, Array]:
@@ -144,9 +158,18 @@ class Operators:
             self.uncertainties, size = bounds, size + widths[:, :, None] * np.eye(len(scales))
             own = self.patterns * (widths[:, rows] * (rows == columns))
             self.spreads = own if self.spreads is None else self.spreads + own
+        if bends := [one.bend for one in patterns if one.bend is not None]:
+            chances, norms = map(np.array, zip(*bends, strict=True))
+            widths = (
+                (size * norms) @ scales / scales * ((1 + self.gamma) / (1 - self.gamma))[:, None]
+            )
+            own = chances[:, :, None] * widths[:, space.photons] * space.used
+            own = own[..., None] * np.eye(own.shape[2])
+            self.spreads = own if self.spreads is None else self.spreads + own
         relative = space.error[:, None] + space.error + 4 * (len(terms) + 8) * UNIT
         rounding = np.array([term.rounding for term in terms]) + relative * size
         reach = 1 if self.patterns is middles else 4  # no entry of such a pattern is larger
+        reach *= 4 if bends else 1  # nor is the stretch of an uncertain PM2's kets
         self._rounding = reach * space.copies * rounding.sum(axis=2)
 
     def unfolded(self, count: int) -> "Operators":
@@ -162,7 +185,10 @@ class Operators:
         """Roughly the tr(W_k E), if the yields go as the square of the scales."""
         assert self.spreads is not None
         diagonals = self.spreads.diagonal(axis1=2, axis2=3).real
-        return np.asarray(np.tensordot(diagonals, self.scales[self.space.photons] ** 2, 2) / 2)
+        return np.asarray(
+            np.tensordot(diagonals, self.scales[self.space.photons] ** 2, 2)
+            / (2 * self.space.corners)
+        )
 
     def charge(self, coefficients: Array) -> float:
         """An upper bound on c."""
@@ -176,7 +202,8 @@ class Operators:
         matrix[:, places, places] += shift[self.space.photons] * self.space.used
         outside = np.where(coefficients > 0, *self.outside)
         beyond = float(np.abs(coefficients) @ outside + shift @ self.space.unseen)
-        return (positive_trace(matrix) + beyond) * (1 + 1e-10) + self._without_light(coefficients)
+        most = max(map(positive_trace, np.split(matrix, self.space.corners)))
+        return (most + beyond) * (1 + 1e-10) + self._without_light(coefficients)
 
     def _without_light(self, coefficients: Array) -> float:
         """tr M_none, at the worse end for each of Bob's patterns."""
@@ -186,12 +213,16 @@ class Operators:
         return float(worst + 1e-13 * np.abs(coefficients) @ self.dark[:, :, 1].sum(axis=1))
 
 
+class Charged(Protocol):
+    def charge(self, coefficients: Array) -> float: ...
+
+
 def ends_of(events: Iterable[Event]) -> Array:
     """[end, event], the interval of each event's gain."""
     return np.array([event.gain for event in events]).T
 
 
-def interval_bound(operators: Operators, y: Array, ends: Array, others: Array) -> float:
+def interval_bound(operators: Charged, y: Array, ends: Array, others: Array) -> float:
     """A lower bound on -sum_k others_k tr(S_k E), the S_k being the last of the operators.
 
     The first operators have gains within `ends`, [end, event], and y are their multipliers.

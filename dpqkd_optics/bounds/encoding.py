@@ -8,16 +8,17 @@ import cmath
 from collections import Counter
 from collections.abc import Iterable
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..arrays import Array
 from ..devices.events import Clicks, Event
-from ..devices.modulators import Setting, conjugate_phase, settings
+from ..devices.modulators import conjugate_phase, settings
 from ..devices.receiver import Receiver
 from ..devices.source import Source
-from .dual import UNIT, Pattern, Space, blocks_of
+from . import kets
+from .dual import UNIT, Bend, Pattern, Space, blocks_of
 from .outcomes import PATTERNS, Outcome, Response, response_of
 from .states import Light
 
@@ -25,60 +26,83 @@ from .states import Light
 _GUESSES = {0: (1, 1), 1: (1, -1)}
 
 
+class Pm2(NamedTuple):
+    """One photon's state at each setting, and the phase of tag 1's conjugate basis.
+
+    If its phases are known only to within a `width`, these `corners` stand for it.
+    """
+
+    photon: kets.Photon
+    chi: float
+    width: float = 0.0
+    corners: tuple[int, ...] = ()
+
+
 class Encoder:
-    """The two-mode space for each hidden outcome, and the pattern of each event and tag in it.
+    """The two-mode space for each corner and hidden outcome, and each event's and tag's pattern.
 
     If `mirrored`, a half turn of PM2 takes each outcome's M to that of its mirror image, so only
-    one of the two is kept, and counted twice. `photon` is one photon's state at each setting, and
-    `chi` the phase of tag 1's conjugate basis.
+    one of the two is kept, and counted twice.
 
     Attributes:
-        kets: [b, n, coordinate], the coordinates of V_b|n>.
+        kets: [b, n, coordinate], the coordinates of the stated V_b|n>.
+        corners: The same for each corner.
         tagged: For each tag j, the patterns of a guessed and of a missed round.
     """
 
     def __init__(
-        self,
-        photon: tuple[Setting, ...],
-        chi: float,
-        cutoff: int,
-        period: int,
-        response: Response,
-        mirrored: bool,
+        self, pm2: Pm2, cutoff: int, period: int, response: Response, mirrored: bool
     ) -> None:
-        ideal, errors = _is_ideal(photon), [one.error for one in photon]
-        self.kets = kets = _coordinates(photon, cutoff)
+        photon, chi, width, corners = pm2
+        ideal = kets.is_ideal(photon) and not width
+        self.kets = kets.stated(photon, cutoff)
+        self.corners = {x: kets.at_corner(photon, width, x, cutoff) for x in corners}
         n, coordinate = np.nonzero(np.arange(4) <= np.arange(cutoff)[:, None])
         places, used = blocks_of(n % period)
-        placed = kets[:, n[places], coordinate[places]] * used
+        each = np.array([*self.corners.values()] or [self.kets])
+        placed = each[:, :, n[places], coordinate[places]] * used  # [corner, b, block, place]
         outcomes = Counter(
             min(h, h.mirrored(), key=_order) if mirrored else h for h in response.outcomes
         )
-        photons, is_real = np.arange(cutoff), ideal or not np.iscomplexobj(kets)
+        photons, is_real = np.arange(cutoff), ideal or not np.iscomplexobj(each)
+        largest = max(abs(one.error) for one in photon) + width
         self.space = Space(
-            np.tile(n[places], (len(outcomes), 1)),
-            np.tile(used, (len(outcomes), 1)),
+            np.tile(n[places], (len(each) * len(outcomes), 1)),
+            np.tile(used, (len(each) * len(outcomes), 1)),
             max(outcomes.values()),
-            UNIT * photons * (16 + 2 * max(map(abs, errors)) + (0 if ideal else 48)),
+            UNIT * photons * (16 + 2 * largest + (0 if ideal else 48)),
             (photons > 3) * (0 if ideal else 4 * len(outcomes)),
+            len(each),
         )
+        self._bends = kets.bends(photon, width, cutoff) if width else None
+        self._blocks = len(each), len(places)
 
         def tagged(j: int, sign: int) -> Pattern:
             turn = sign * cmath.exp(1j * j * chi)
             parts = [
                 copies
                 * h.good
-                * _projector((placed[0] + _GUESSES[j][h.guess] * turn * placed[2]) / 2)
+                * _projector((placed[:, 0] + _GUESSES[j][h.guess] * turn * placed[:, 2]) / 2)
                 for h, copies in outcomes.items()
             ]
-            return Pattern(np.concatenate(parts).real if is_real else np.concatenate(parts))
+            whole = _stacked(np.array(parts))
+            bend = self._bend(np.array([h.good for h in outcomes]), 0.5)
+            return Pattern(whole.real if is_real else whole, bend=bend)
 
-        self._copies, self._settings = np.array([*outcomes.values()])[:, None], _projector(placed)
-        self._dark = np.array(response.dark)
+        self._copies = np.array([*outcomes.values()])[:, None]
+        self._settings, self._dark = _projector(placed).swapaxes(0, 1), np.array(response.dark)
         # [h, pattern, end]: how much likelier a pattern may be with the outcome h than with none.
         self._chances = np.array([h.chances for h in outcomes]) - self._dark[:, ::-1]
         self.tagged = [(tagged(j, 1), tagged(j, -1)) for j in (0, 1)]
         self.pattern = cache(self._pattern)
+
+    def _bend(self, chances: Array, crossed: float) -> Bend | None:
+        """That of a term with these chances by outcome, of which a share joins two settings."""
+        if self._bends is None:
+            return None
+        (same, cross), (corners, blocks) = self._bends, self._blocks
+        by_block = np.tile(np.repeat(chances, blocks), corners)
+        return Bend(by_block, (1 - crossed) * same + crossed * cross)
 
     def _pattern(self, clicks: Clicks) -> Pattern:
         """That of an event."""
@@ -89,14 +113,20 @@ class Encoder:
         middle, half = (low + high) / 2, (high - low) / 2
 
         def encoded(weights: Array) -> Array:
-            found: Array = np.concatenate(np.tensordot(self._copies * weights, self._settings, 1))
+            found = _stacked(np.tensordot(self._copies * weights, self._settings, 1))
             return found if found.imag.any() else found.real
 
         dark = shares.sum(axis=0)[:, None] * self._dark if self._dark.any() else None
-        if not (half.any() or (middle < 0).any()):
-            return Pattern(encoded(middle), dark=dark)
         size = np.abs(middle) + half
-        return Pattern(encoded(middle), encoded(half), encoded(size), dark)
+        bend = self._bend(size.sum(axis=1), 0)
+        if not (half.any() or (middle < 0).any()):
+            return Pattern(encoded(middle), dark=dark, bend=bend)
+        return Pattern(encoded(middle), encoded(half), encoded(size), dark, bend)
+
+
+def _stacked(blocks: Array) -> Array:
+    """From [outcome, corner, block, row, column] to one list of blocks, corner by corner."""
+    return blocks.swapaxes(0, 1).reshape(-1, *blocks.shape[3:])
 
 
 def _order(outcome: Outcome) -> tuple[int, float]:
@@ -108,7 +138,7 @@ def _mirror_image(clicks: Clicks) -> Clicks:
 
 
 @lru_cache(maxsize=64)
-def _is_mirrored(photon: tuple[Setting, ...], response: Response, kinds: frozenset[Clicks]) -> bool:
+def _is_mirrored(photon: kets.Photon, response: Response, kinds: frozenset[Clicks]) -> bool:
     """Whether swapping both bits and both test outcomes changes no device and no event."""
     outcomes = Counter(response.outcomes) == Counter(h.mirrored() for h in response.outcomes)
     turned = tuple(one._replace(quarters=one.quarters + 2) for one in photon[:2])
@@ -120,35 +150,20 @@ def _projector(ket: Array) -> Array:
     return np.asarray(ket[..., :, None] * ket[..., None, :].conj())
 
 
-def _is_ideal(photon: tuple[Setting, ...]) -> bool:
-    """Whether the settings differ only by exact quarter turns of the signal arm."""
-    return len({(one.split, one.error) for one in photon}) == 1
-
-
-def _coordinates(photon: tuple[Setting, ...], cutoff: int) -> Array:
-    n, k = np.arange(cutoff)[:, None], np.arange(4 * -(-cutoff // 4))  # k is the signal arm's share
-    split, quarters, errors = np.array(photon).T[..., None, None]
-    weights = special.comb(n, k) * split**k * (1 - split) ** np.maximum(n - k, 0)
-    if _is_ideal(photon):
-        # Only k mod 4 tells the settings apart. These phases leave the test basis real.
-        roots = np.sqrt(weights[0].reshape(cutoff, -1, 4).sum(axis=1))
-        return np.asarray(_quarter_turns(np.arange(-1, 3)[:, None, None] * k[:4]) * roots)
-    kets = np.sqrt(weights) * _quarter_turns(k * quarters.astype(int)) * np.exp(1j * k * errors)
-    kets = kets if kets.imag.any() else kets.real
-    return np.asarray(np.linalg.qr(kets.transpose(1, 2, 0), "r")).transpose(2, 0, 1)
-
-
-def _quarter_turns(count: Array) -> Array:
-    return np.asarray(np.array([1, 1j, -1, -1j])[count % 4])
-
-
 _kept = lru_cache(maxsize=16)(Encoder)
 
 
 def encoder_of(
-    source: Source, light: Light, receiver: Receiver, events: Iterable[Event]
+    source: Source,
+    light: Light,
+    receiver: Receiver,
+    events: Iterable[Event],
+    corners: tuple[int, ...] = (),
 ) -> Encoder:
     """The encoder for this light, kept for the next point of a search."""
-    photon, response = settings(source), response_of(receiver)
-    mirrored = _is_mirrored(photon, response, frozenset(event.clicks for event in events))
-    return _kept(photon, conjugate_phase(source), light.cutoff, light.period, response, mirrored)
+    width, response = source.encoding_uncertainty, response_of(receiver)
+    pm2 = Pm2(settings(source), conjugate_phase(source), width, corners if width else ())
+    kinds = frozenset(event.clicks for event in events)
+    mirrored = not width and _is_mirrored(pm2.photon, response, kinds)
+    make = Encoder if len(pm2.corners) == 1 else _kept  # single corners would crowd out the rest
+    return make(pm2, light.cutoff, light.period, response, mirrored)

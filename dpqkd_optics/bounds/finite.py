@@ -96,15 +96,20 @@ class Budget(NamedTuple):
         return math.floor(max(self.secret - charges, 0))
 
 
+def coefficients(bound: JointBound, weights: Weights) -> Array:
+    """Those of the bound's terms in M."""
+    sent, logs = np.array([event.pulses for event in bound.events]), weights.logs
+    factors = np.expm1(-weights.t * bound.credits(weights.phase_errors))
+    tags = (sent * np.exp(logs))[[event for event, _ in bound.pairs], None] * factors
+    return np.concatenate((sent * np.expm1(logs), tags.ravel()))
+
+
 def log_likelihood(bound: JointBound, weights: Weights) -> float:
     """sum_e n_e ln theta_e - c, rounded down, for the worst counts within their doubts."""
-    sent, counts = np.array([(event.pulses, event.count) for event in bound.events]).T
-    logs, owners = weights.logs, [event for event, _ in bound.pairs]
-    factors = np.expm1(-weights.t * bound.credits(weights.phase_errors))
-    tags = (sent * np.exp(logs))[owners, None] * factors
-    terms = counts * logs
-    total = math.fsum(terms) - 8 * UNIT * float(np.abs(terms).sum()) - shortfall(bound.events, logs)
-    return total - bound.operators.charge(np.concatenate((sent * np.expm1(logs), tags.ravel())))
+    terms = np.array([event.count for event in bound.events]) * weights.logs
+    total = math.fsum(terms) - 8 * UNIT * float(np.abs(terms).sum())
+    total -= shortfall(bound.events, weights.logs)
+    return total - bound.charge(coefficients(bound, weights))
 
 
 def budget(bound: JointBound, weights: Weights, block: Block) -> Budget:

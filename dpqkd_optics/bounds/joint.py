@@ -12,9 +12,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..devices.events import Clicks, Event, Events
+from ..devices.modulators import CORNERS
 from ..devices.source import Source
 from . import dual, leakage
-from .encoding import encoder_of
+from .encoding import Encoder, encoder_of
 from .states import light_of
 from .tags import tags_of
 
@@ -31,6 +32,7 @@ class Choices(NamedTuple):
         order, trade_off: K and the share of weight, for `tags_of`. K = 0 is no tag at all.
         gammas: For a leaky source, those of any terms. The others' follow from their gains.
         yields: Roughly each tag's yields of guessed and of missed rounds, for those gains.
+        corners: Those of an uncertain PM2 at which a search looks. The bound takes all.
     """
 
     scales: Array
@@ -39,6 +41,7 @@ class Choices(NamedTuple):
     trade_off: float = math.inf
     gammas: Mapping[TermName, float] = {}
     yields: tuple[tuple[float, float], ...] = ((0.0, 0.0),) * 2
+    corners: tuple[int, ...] = (0b0101, 0b1010)  # they tilt one basis against the other
 
     @property
     def cutoff(self) -> int:
@@ -52,6 +55,7 @@ class JointBound:
     has for this bound. Each may stand for so many `copies` of its pulses.
 
     Attributes:
+        operators: With an uncertain PM2 they have only the chosen corners, and prove nothing.
         gammas: Those of a leaky source's terms.
     """
 
@@ -67,13 +71,12 @@ class JointBound:
         self.source, self.gammas = source, dict[TermName, float]()
         self.moved = copies * leakage.moved(source, table.brightest_sent)
         self.light = light = light_of(source, choices.cutoff)
-        self.encoder = encoder_of(source, light, table.receiver, self.events)
+        self.encoder = encoder_of(source, light, table.receiver, self.events, choices.corners)
         self.tags = tags_of(light, choices.order, choices.trade_off) if choices.order else ()
-        terms = [
+        self._terms = terms = [
             self._leaky(light.state(e.span), (e.line, e.clicks), self._greatest_gain(e))
             for e in self.events
         ]
-        patterns = [self.encoder.pattern(event.clicks) for event in self.events]
         self.pairs: list[tuple[int, int]] = []  # (event, tag)
         for (index, event), (place, tag) in product(enumerate(self.events), enumerate(self.tags)):
             if event.carries_key and (event.span[0] or not tag.photons):
@@ -83,10 +86,24 @@ class JointBound:
                 for missed, clicks in enumerate(choices.yields[tag.j]):
                     name = event.line, (tag.photons, bool(missed))
                     terms.append(self._leaky(term, name, weight * clicks))
-                patterns += self.encoder.tagged[tag.j]
-        self.operators = dual.Operators(
-            self.encoder.space, terms, patterns, choices.scales, choices.gain_scale
-        )
+        self.operators = self._operators(self.encoder)
+
+    def _operators(self, encoder: Encoder) -> dual.Operators:
+        patterns = [encoder.pattern(event.clicks) for event in self.events]
+        patterns += [x for _, tag in self.pairs for x in encoder.tagged[self.tags[tag].j]]
+        scales, gain_scale, *_ = self.choices
+        return dual.Operators(encoder.space, self._terms, patterns, scales, gain_scale)
+
+    def charges(self, coefficients: Array) -> list[float]:
+        """Upper bounds on c at each corner of an uncertain PM2, or else the one."""
+        if not self.source.encoding_uncertainty:
+            return [self.operators.charge(coefficients)]
+        given = self.source, self.light, self.table.receiver, self.events
+        return [self._operators(encoder_of(*given, (x,))).charge(coefficients) for x in CORNERS]
+
+    def charge(self, coefficients: Array) -> float:
+        """An upper bound on c."""
+        return max(self.charges(coefficients))
 
     def _greatest_gain(self, event: Event) -> float:
         """Roughly what the model's states can have, if the true ones give the event's."""
@@ -119,5 +136,5 @@ class JointBound:
     def secret(self, y: Array, phase_errors: Sequence[float]) -> float:
         """The secret bits per signal pulse before error correction."""
         ends, others = dual.ends_of(self.events), -self.credits(phase_errors).ravel()
-        nats = dual.interval_bound(self.operators, y, ends, others)
+        nats = dual.interval_bound(self, y, ends, others)
         return max(nats, 0.0) / math.log(2) * (1 - 1e-10)

@@ -8,7 +8,8 @@ from flint import arb
 
 from .. import checks
 from ..precision import precision
-from . import balls, fields, joint, price, statistics
+from . import balls, fields, joint, names, price, statistics
+from .charge import Charge
 from .fields import InvalidError
 from .old import format2
 from .proof import FiniteWitness
@@ -83,12 +84,12 @@ def events_of(claim: Certificate, rows: list[Counted]) -> dict[tuple[int, str], 
     events, seen = {}, set[tuple[float, int, str]]()
     absent = {f"T{o}" for o in (0, 1) if not claim.receiver.efficiencies[2 + o]}
     for i, (basis, row, mu) in enumerate(zip(claim.bases, rows, claim.data.intensity, strict=True)):
-        total, *parts = joint.EVENTS[basis]
+        total, *parts = names.EVENTS[basis]
         counts = {total: row.detected}
         if parts and row.errors is not None and mu:
             counts = dict(zip(parts, (row.detected - row.errors, row.errors), strict=True))
         for name, count in counts.items():
-            pairs = joint.pairs_of(claim.source, basis, name)
+            pairs = names.pairs_of(claim.source, basis, name)
             if seen & (own := {(mu, *pair) for pair in pairs}):
                 raise InvalidError(f"row {i + 1} counts clicks that another row counts too")
             seen |= own
@@ -100,7 +101,7 @@ def events_of(claim: Certificate, rows: list[Counted]) -> dict[tuple[int, str], 
 def _terms(
     claim: Certificate,
     block: FiniteWitness,
-    charge: joint.Charge,
+    charge: Charge,
     weights: list[tuple[float, float]],
 ) -> tuple[arb, list[arb], arb]:
     """t, each q, and L with the price of the choices. `weights` has each event's pulses and log."""
@@ -137,7 +138,7 @@ def supported_length(claim: Certificate, block: FiniteWitness) -> tuple[int, lis
         raise InvalidError("its rows have more pulses than its block")
     keyed = [i for i, row in enumerate(rows) if claim.bases[i] == "key" and row.errors is not None]
     with precision():
-        charge = joint.Charge(claim, [row.span for row in rows], block.component)
+        charge = Charge(claim, [row.span for row in rows], block.component)
         weights = [(float(rows[i].sent), block.log_weights.get((i, x), 0.0)) for i, x in events]
         t, rates, surprise = _terms(claim, block, charge, weights)
         factors = [((2 - 2 * q) ** -t - 1, (2 * q) ** -t - 1) for q in rates]

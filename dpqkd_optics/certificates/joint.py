@@ -3,61 +3,23 @@
 It does not optimise, and takes from a certificate only choices that are valid whatever they are.
 """
 
-import functools
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from fractions import Fraction
-from typing import TypeAlias
 
-from flint import acb, acb_mat, arb
+from flint import arb
 
 from .. import checks
-from ..devices.source import Source
 from ..errors import InputError
 from ..precision import precision
-from . import balls, encoding, fields, leakage, statistics
-from .fields import InvalidError
-from .light import Light, Piece, check_weights
-from .outcomes import hidden_outcomes
+from . import balls, fields, statistics
+from .charge import Charge
+from .names import EVENTS, NAMES
 from .proof import ROUNDS, Component
 from .reading import Certificate
-from .statistics import Interval, Row
+from .statistics import Row
 
-Pairs: TypeAlias = Sequence[tuple[int, str]]  # of Alice's setting and Bob's pattern
-
-_ALICE = {"key": (0, 2), "test": (1, 3), "any": (0, 1, 2, 3)}
-_ALICE |= {"key_0": (0,), "test_0": (1,), "key_1": (2,), "test_1": (3,)}
-_BOB = {"K": ["K"], "T": ["T0", "T1"], "T0": ["T0"], "T1": ["T1"], "X": ["X"]}
-_TEST = {
-    "test": [(1, "T0"), (1, "T1"), (3, "T0"), (3, "T1")],
-    "right": [(1, "T0"), (3, "T1")],
-    "wrong": [(1, "T1"), (3, "T0")],
-}
-# The events that a row of each basis counts, with that of all its clicks first.
-EVENTS: dict[str, dict[str, list[tuple[int, str]]]] = {
-    "key": {"key": [(0, "K"), (2, "K")]},
-    "test": _TEST,
-    "both": {"key": [(0, "K"), (2, "K")], **_TEST},
-    "mixed": {
-        "key": [(0, "T0"), (0, "T1"), (2, "T0"), (2, "T1")],
-        "same": [(0, "T0"), (2, "T1")],
-        "differs": [(0, "T1"), (2, "T0")],
-    },
-} | {
-    f"{alice}/{bob}": {"clicks": list(itertools.product(settings, patterns))}
-    for (alice, settings), (bob, patterns) in itertools.product(_ALICE.items(), _BOB.items())
-}
-_NAMES = list(dict.fromkeys(name for own in EVENTS.values() for name in own))
 _PARTS = {"right": "right", "same": "right", "wrong": "wrong", "differs": "wrong"}
-
-
-def pairs_of(source: Source, basis: str, event: str) -> Pairs:
-    """Those that the source can send."""
-    pairs = [(b, x) for b, x in EVENTS[basis][event] if b < source.states]
-    if not pairs:
-        raise InvalidError("it has a row for the fourth state of a source with three")
-    return pairs
 
 
 def read_component(claim: Certificate) -> Component:
@@ -80,7 +42,7 @@ def read_component(claim: Certificate) -> Component:
 
 
 def _read_gammas(entries: object, rows: int) -> dict[tuple[int, str], float]:
-    names = [*_NAMES, *itertools.chain(*ROUNDS)]
+    names = [*NAMES, *itertools.chain(*ROUNDS)]
     if not isinstance(entries, Mapping) or set(entries) - set(names):
         raise InputError(f"gammas must have only the entries {', '.join(names)}")
     return {
@@ -93,8 +55,8 @@ def _read_gammas(entries: object, rows: int) -> dict[tuple[int, str], float]:
 
 def read_events(entries: object, name: str, bases: Sequence[str]) -> dict[tuple[int, str], float]:
     """The number that each (row, event) has, where that is not zero."""
-    if not isinstance(entries, Mapping) or set(entries) - set(_NAMES):
-        raise InputError(f"{name} must have only the entries {', '.join(_NAMES)}")
+    if not isinstance(entries, Mapping) or set(entries) - set(NAMES):
+        raise InputError(f"{name} must have only the entries {', '.join(NAMES)}")
     found = {}
     for event, values in entries.items():
         for row, value in enumerate(
@@ -107,105 +69,6 @@ def read_events(entries: object, name: str, bases: Sequence[str]) -> dict[tuple[
             if value:
                 found[row, event] = value
     return found
-
-
-class Charge:
-    """Adds up M_h - M_none = sum_bc V_b K_hbc V_c^dag for each hidden outcome, and bounds c."""
-
-    def __init__(self, claim: Certificate, spans: Sequence[Interval], choices: Component) -> None:
-        source, receiver = claim.source, claim.receiver
-        self.source, self.bases, self.spans, self.choices = source, claim.bases, spans, choices
-        self.moved = leakage.moved(source, max(high for _, high in spans))
-        self.light = Light(source, choices.scales)
-        self.picked, self.gram = self.light.pick(choices.order)
-        check_weights(choices.weights, self.gram)
-        self.chi = encoding.photons_of(source)[1]
-        size, self.rest = self.light.size, arb(0)
-        pairs = [(0, 0), (1, 1), (2, 2), (3, 3), (0, 2), (2, 0)]
-        self.outcomes, self.none = hidden_outcomes(receiver)
-        self.kernels = [{pair: acb_mat(size, size) for pair in pairs} for _ in self.outcomes]
-        self.by_pattern: dict[str, arb] = {}  # what the chance of each adds to tr M_none
-
-    def _split_off(
-        self, name: tuple[int, str], coefficient: arb, piece: Piece, dark: Fraction = Fraction(0)
-    ) -> arb:
-        """Charges for the cut-off and the leaked part of a term, and gives the gamma that it took.
-
-        That is once for all the outcomes, as each setting's weight lies between -`dark` and 1.
-        """
-        rest = ((arb(balls.above(2 * piece.tail)).sqrt() + self.moved.sqrt()) ** 2).upper()
-        usual = min((balls.above(rest) * (1 + 1e-9) / self.choices.gain_scale) ** 0.5, 0.5)
-        gamma = arb(self.choices.gammas.get(name, usual))
-        self.rest += abs(coefficient) * rest * (1 + 1 / gamma)
-        if coefficient < 0 < self.moved and dark < 1:
-            self.rest += 2 * coefficient * rest * balls.exact(1 - dark)
-        return gamma
-
-    def add_event(self, row: int, event: str, coefficient: arb) -> None:
-        pairs = pairs_of(self.source, self.bases[row], event)
-        piece, settings = self.light.state(self.spans[row]), sorted({b for b, _ in pairs})
-        dark = sum((self.none.chance(x)[1] for _, x in pairs), Fraction(0)) / len(settings)
-        gamma = self._split_off((row, event), coefficient, piece, dark)
-        each = coefficient / len(settings)
-
-        @functools.cache
-        def at_worst(low: Fraction, high: Fraction) -> acb_mat:
-            return piece.bounded((each * balls.exact(low)).max(each * balls.exact(high)), gamma)
-
-        for _, pattern in pairs:
-            self.by_pattern[pattern] = self.by_pattern.get(pattern, arb(0)) + each
-        for (kernel, h), b in itertools.product(
-            zip(self.kernels, self.outcomes, strict=True), settings
-        ):
-            own = [pattern for setting, pattern in pairs if setting == b]
-            low = sum(h.chance(x)[0] - self.none.chance(x)[1] for x in own)
-            high = sum(h.chance(x)[1] - self.none.chance(x)[0] for x in own)
-            if low or high:
-                kernel[b, b] += at_worst(low, high)
-
-    def credits(self) -> list[tuple[arb, arb]]:
-        """For each tag, that of a guessed round and of a missed one."""
-        return [((2 - 2 * arb(q)).log(), (2 * arb(q)).log()) for q in self.choices.phase_errors]
-
-    def add_tags(self, row: int, coefficients: Sequence[tuple[arb, arb]]) -> None:
-        """Each tag's |phi_s><phi_s|, with one coefficient if s is the guess and another if not."""
-        span = self.spans[row]
-        for j, (picked, weight) in enumerate(zip(self.picked, self.choices.weights, strict=True)):
-            if not weight or (j and not span[0]):
-                continue
-            piece = self.light.tag(picked, j, weight, span)
-            bounded = [
-                piece.bounded(c, self._split_off((row, name), c, piece)) / 4
-                for name, c in zip(ROUNDS[j], coefficients[j], strict=True)
-            ]
-            follows_bob = j == len(self.picked) - 1
-            chi = self.chi if follows_bob else arb(0)
-            for h, kernel in zip(self.outcomes, self.kernels, strict=True):
-                guessed, missed = (one * balls.exact(h.good) for one in bounded)
-                turn = acb(0, chi).exp() * (-1 if follows_bob and h.guess else 1)
-                kernel[0, 0] += guessed + missed
-                kernel[2, 2] += guessed + missed
-                kernel[2, 0] += (guessed - missed) * turn
-                kernel[0, 2] += (guessed - missed) * turn.conjugate()
-
-    def total(self) -> arb:
-        size, period, total = self.light.size, self.light.period, self.rest
-        frames = encoding.frames_of(self.source, size)
-        for pattern, weight in self.by_pattern.items():
-            least, most = (weight * balls.exact(x) for x in self.none.chance(pattern))
-            total += least.max(most)
-        for first in range(period):
-            photons = list(enumerate(range(first, size, period)))
-            frame = acb_mat(4 * len(photons), 4 * len(photons))
-            for (i, n), r, b in itertools.product(photons, range(4), range(4)):
-                frame[4 * i + r, 4 * i + b] = frames[n][r][b]
-            for kernel in self.kernels:
-                matrix = acb_mat(frame.nrows(), frame.nrows())
-                for (b, c), part in kernel.items():
-                    for (i, n), (k, m) in itertools.product(photons, repeat=2):
-                        matrix[4 * i + b, 4 * k + c] = part[n, m]
-                total += balls.positive_trace(frame * matrix * balls.adjoint(frame))
-        return total
 
 
 def supported_rate(

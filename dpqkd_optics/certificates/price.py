@@ -7,8 +7,8 @@ from fractions import Fraction
 from flint import arb
 
 from . import balls
+from .charge import Charge
 from .fields import InvalidError
-from .joint import Charge
 from .light import has_even_grid
 from .proof import FiniteWitness
 

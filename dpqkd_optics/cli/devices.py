@@ -30,6 +30,7 @@ _LISTS: dict[str, Callable[[str, str], list[float]]] = {
     "secret_jitter": parsing.angles,
     "randomness": _SHARES,
     "visibility": _SHARES,
+    "encoding_uncertainty": parsing.angles,
     "leakage": _SHARES,
     "pattern_error": _SHARES,
     "settling": _SHARES,
@@ -79,6 +80,9 @@ class SourceFlags:
     ] = None
     visibility: Annotated[
         str | None, flag("SHARE", "In place of q: the most between neighbouring pulses.", _FLAWS)
+    ] = None
+    encoding_uncertainty: Annotated[
+        str | None, flag("ANGLE", "A hard bound on the error of each of PM2's phases.", _FLAWS)
     ] = None
     leakage: Annotated[
         str | None, flag("EPS", "How much of a pulse all side channels may show.", _FLAWS)

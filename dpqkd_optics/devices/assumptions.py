@@ -118,6 +118,8 @@ def _flaws(source: Source) -> Iterator[str]:
         yield "unequal chances"
     if source.secret_jitter:
         yield f"secret jitter of {source.secret_jitter:.3g} rad"
+    if source.encoding_uncertainty:
+        yield f"PM2 known to {source.encoding_uncertainty:.3g} rad"
     if source.leakage:
         yield f"leakage of {source.leakage:.3g}"
     if source.pattern_error:
@@ -208,7 +210,13 @@ def _hardware(sources: tuple[Source, ...]) -> Iterator[str]:
         yield "The states of a basis are equally likely."
     else:
         yield "The phases are equally likely, and so are the states of a basis."
-    if is_phase:
+    if doubt := sources[0].encoding_uncertainty:
+        yield (
+            f"Each of PM2's phases is within {doubt:.3g} rad of its stated value, whatever the "
+            "intensity, PM1's phase and other pulses' choices."
+        )
+        yield "The split is exactly as stated, and PM2 leaves the reference alone."
+    elif is_phase:
         yield (
             "PM2's phases and the split are exactly as stated, and PM2 leaves the reference alone."
         )

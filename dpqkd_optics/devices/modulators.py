@@ -93,6 +93,7 @@ class Setting(NamedTuple):
         return self.quarters * math.pi / 2 + self.error
 
 
+CORNERS = tuple(range(16))
 _TIME_BINS = (Setting(0.0, 0), Setting(0.5, 0), Setting(1.0, 0), Setting(0.5, 2))
 
 
@@ -101,6 +102,17 @@ def settings(source: Source) -> tuple[Setting, ...]:
     if source.encoding == "phase":
         return tuple(Setting(source.split, b, x) for b, x in enumerate(pm2_errors(source)))
     return _TIME_BINS if source.encoding == "time-bin" else (*_TIME_BINS[1:], _TIME_BINS[0])
+
+
+def corner_shifts(corner: int, width: float) -> Array:
+    """How far each of PM2's phases is from its stated value, at one of the 16 corners."""
+    return np.asarray(width * (2 * (corner >> np.arange(4) & 1) - 1))
+
+
+def at_corner(source: Source, corner: int) -> Source:
+    """The source with an exact PM2 there."""
+    errors = pm2_errors(source) + corner_shifts(corner, source.encoding_uncertainty)
+    return replace(source, encoding_errors=tuple(errors), encoding_uncertainty=0.0)
 
 
 def conjugate_phase(source: Source) -> float:

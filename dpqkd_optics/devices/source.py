@@ -23,6 +23,7 @@ _BEYOND_THE_PAPER = {
     "secret_jitter": "secret jitter",
     "visibility": "a gain-switched laser",
     "randomness": "a gain-switched laser",
+    "encoding_uncertainty": "a PM2 that is not known exactly",
     "leakage": "side channels",
     "pattern_error": "pattern effects",
     "settling": "a PM1 that has not settled",
@@ -69,6 +70,7 @@ class Source:
         encoding: "phase", which polarization shares; "time-bin", with the key bits early and late
             and the test states (early +- late) / sqrt 2; or "time-bin-swapped", with those bases'
             roles swapped.
+        encoding_uncertainty: A hard bound on how far each of PM2's phases is from its stated value.
         leakage: eps of all side channels: each pulse, with all that goes with it, has a squared
             overlap of at least 1 - eps with the model's state times one fixed state.
         pattern_error: r: earlier pulses' choices move a pulse's amplitudes by at most r sqrt(mu),
@@ -96,6 +98,7 @@ class Source:
     visibility: float = 0.0
     memory: int = 0
     encoding: str = "phase"
+    encoding_uncertainty: float = 0.0
     leakage: float = 0.0
     pattern_error: float = 0.0
     settling: float = 0.0
@@ -119,6 +122,7 @@ class Source:
         visibility: float | None = None,
         memory: int | None = None,
         encoding: str = "phase",
+        encoding_uncertainty: float = 0.0,
         leakage: float = 0.0,
         pattern_error: float = 0.0,
         settling: float = 0.0,
@@ -158,6 +162,7 @@ class Source:
             secret_jitter=checks.real("secret_jitter", secret_jitter, 0, MAX_ANGLE),
             visibility=visibility_of(visibility),
             encoding=checks.choice("encoding", encoding, ENCODINGS),
+            encoding_uncertainty=checks.real("encoding_uncertainty", encoding_uncertainty, 0, 1),
             leakage=checks.real("leakage", leakage, 0, 1),
             pattern_error=checks.real("pattern_error", pattern_error, 0, 2),
             settling=checks.real("settling (a share, such as 0.003)", settling, 0, 0.5),
@@ -216,6 +221,7 @@ class Source:
                 "gain-switched laser has all its doubt in q"
             )
         of_pm2 = {"encoding_errors": any(self.encoding_errors or ()), "split": self.split != 0.5}
+        of_pm2["encoding_uncertainty"] = bool(self.encoding_uncertainty)
         for name in (x for x, given in of_pm2.items() if given and self.encoding != "phase"):
             raise InputError(
                 f"there is no proof for time bins with {name}, which describes the phase-encoding "

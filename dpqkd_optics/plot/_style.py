@@ -41,6 +41,7 @@ LABELS = {
     "leakage": "Leakage $\\epsilon$",
     "pattern_error": "Pattern error $r$",
     "settling": "Settling of PM1 (share of a step)",
+    "encoding_uncertainty": "Uncertainty of PM2 (rad)",
 }
 _FLAWS = {
     "dac_bits": "{} bits",
@@ -54,6 +55,7 @@ _FLAWS = {
     "leakage": "leakage {:.2g}",
     "pattern_error": "pattern error {:.2g}",
     "settling": "settling {:.2g}",
+    "encoding_uncertainty": "PM2 $\\pm${:.3g} rad",
 }
 _SIZE = (7.0, 4.6)
 # Okabe and Ito's colour-blind-safe palette, less its yellow and black.

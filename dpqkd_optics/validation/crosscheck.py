@@ -205,10 +205,10 @@ def _row(cutoff: int | None, point: tuple[Source, float, int]) -> FidelityCheck:
             row, settling_simulated=simulated, settling_exact=exact, settling_bound=bound
         )
         row = dataclasses.replace(row, agrees=False, note=problem) if problem else row
-    if not (source.phase_uncertainty or source.intensity_uncertainty):
+    if not hard_bounds([source]):
         return row
     row = dataclasses.replace(row, infidelity_worst_bound=worst_case.proven_worst(source, mu, j))
-    if source.continuous:  # it has no corners to simulate
+    if source.continuous and not source.encoding_uncertainty:  # it has no corners to simulate
         return row
     worst = check(*worst_case.worst_found(source, mu, j), j, cutoff)[0]
     found = max(worst.infidelity_simulated, row.infidelity_simulated)

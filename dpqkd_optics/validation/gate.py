@@ -8,9 +8,10 @@ import numpy as np
 from ..analytic.fidelity import ClosedForm
 from ..arrays import Array
 from ..bounds.joint import JointBound
+from ..bounds.kets import stretches
 from ..bounds.mdi import Sender, lost_overlap
 from ..bounds.tags import Tag
-from ..devices.modulators import is_plain
+from ..devices.modulators import at_corner, is_plain, settings
 from ..devices.source import Source
 from ..errors import CrossCheckError
 from ..optics.beam import Beam, encoded_overlaps
@@ -60,7 +61,7 @@ def _component(source: Source, tag: Tag) -> int | Array:
 def check_joint(source: Source, bound: JointBound, cutoff: int | None) -> Checked:
     """The fidelity of tag 1, and the overlaps of all the tags' four encoded kets.
 
-    With settling, that of the next two pulses too.
+    With settling, that of the next two pulses too; and those overlaps at each corner that binds.
     """
     mu = bound.table.signal.total.mu
     if source.settling and (found := settling.compare(source, bound.table.brightest_sent)).problem:
@@ -69,21 +70,28 @@ def check_joint(source: Source, bound: JointBound, cutoff: int | None) -> Checke
     checked = check_tag(source, mu, last, cutoff)
     beams = [*(Beam(source, mu, _component(source, tag), cutoff) for tag in others), checked.beam]
     # The simulation normalises x to x^dag T x = 1, where the bound has w x_j.
-    simulated = encoded_overlaps(
-        source, beams, [tag.weight * tag.vector[tag.photons].real for tag in bound.tags]
-    )
-    kets = [tag.ket((mu, mu))[0] for tag in bound.tags]
-    encoded = (bound.encoder.kets[:, None] * np.array(kets)[:, :, None]).reshape(len(simulated), -1)
+    weights = [tag.weight * tag.vector[tag.photons].real for tag in bound.tags]
+    kets = np.array([tag.ket((mu, mu))[0] for tag in bound.tags])
     # A cutoff leaves out a part of each ket, and rounding another.
     lost = bound.light.state((mu, mu)).tail + max(beam.truncation.dropped for beam in beams)
     noise = max(beam.noise for beam in beams) ** 0.5
-    norms = np.sqrt(simulated.diagonal().real)
-    difference = np.abs(encoded.conj() @ encoded.T - simulated)
-    if not (difference <= (_RELATIVE + 2 * noise) * np.outer(norms, norms) + 2 * lost).all():
-        raise CrossCheckError(
-            f"the cross-check failed at mu={mu:g}: the overlaps of the bound's encoded kets differ "
-            f"from the interferometer's by {difference.max():.2e}"
-        )
+
+    def compare(exact: Source, coordinates: Array, stretched: float) -> None:
+        simulated = encoded_overlaps(exact, beams, weights)
+        encoded = (coordinates[:, None] * kets[:, :, None]).reshape(len(simulated), -1)
+        norms = np.sqrt(simulated.diagonal().real)
+        allowed = (_RELATIVE + 2 * noise) * np.outer(norms, norms) + 2 * lost + stretched
+        difference = np.abs(encoded.conj() @ encoded.T - simulated)
+        if not (difference <= allowed).all():
+            raise CrossCheckError(
+                f"the cross-check failed at mu={mu:g}: the overlaps of the bound's encoded kets "
+                f"differ from the interferometer's by {difference.max():.2e}"
+            )
+
+    compare(source, bound.encoder.kets, 0.0)
+    for corner, coordinates in bound.encoder.corners.items():
+        excess = stretches(settings(source), source.encoding_uncertainty, kets.shape[1]) - 1
+        compare(at_corner(source, corner), coordinates, 4 * (np.abs(kets) ** 2 @ excess).max())
     return checked
 
 

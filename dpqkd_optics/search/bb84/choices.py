@@ -6,12 +6,12 @@ import numpy as np
 
 from ...analytic import photons
 from ...arrays import Array
-from ...bounds import tags
-from ...bounds.joint import Choices
+from ...bounds import kets, tags
+from ...bounds.joint import Choices, JointBound
 from ...bounds.phase_error import secret
 from ...bounds.states import Light, light_of
 from ...devices.events import Events
-from ...devices.modulators import is_leaky, is_plain, rank
+from ...devices.modulators import is_leaky, is_plain, rank, settings
 from ...devices.source import Source
 
 IDLE = Choices(np.ones(8), 1.0, 1)  # where there are no clicks to search on
@@ -19,7 +19,10 @@ IDLE = Choices(np.ones(8), 1.0, 1)  # where there are no clicks to search on
 
 def is_uncertain(source: Source, table: Events) -> bool:
     """Whether the states are known only to within bounds."""
-    return bool(source.phase_uncertainty or is_leaky(source)) or not table.has_exact_intensities
+    return (
+        bool(source.phase_uncertainty or source.encoding_uncertainty or is_leaky(source))
+        or not table.has_exact_intensities
+    )
 
 
 def has_fixed_tags(source: Source) -> bool:
@@ -46,6 +49,8 @@ def untagged(source: Source, table: Events, accuracy: float) -> Choices:
     """A cutoff that costs about `accuracy` times the largest gain, and scales to start from."""
     gain = table.largest_gain
     cutoff = max(photons.size_for(table.brightest, (accuracy / 5) ** 2 * gain), 4)
+    if source.encoding_uncertainty:
+        cutoff = len(kets.stretches(settings(source), source.encoding_uncertainty, cutoff))
     uncertain = is_uncertain(source, table)
     single = gain / max(table.brightest, gain)
     return Choices(
@@ -53,6 +58,17 @@ def untagged(source: Source, table: Events, accuracy: float) -> Choices:
         gain,
         yields=((table.least_gain, 0.0), (single, 0.03 * single)),
     )
+
+
+def with_worse_corner(bound: JointBound, coefficients: Array, slack: float) -> Choices | None:
+    """Its choices with one more corner of PM2, if one costs more than `slack` above the others."""
+    if not bound.source.encoding_uncertainty:
+        return None
+    charges, known = bound.charges(coefficients), bound.choices.corners
+    worst = int(np.argmax(charges))
+    if not charges[worst] > max(charges[corner] for corner in known) + slack:
+        return None
+    return bound.choices._replace(corners=(*known, worst))
 
 
 def tagged(source: Source, table: Events, base: Choices) -> dict[int, Choices]:

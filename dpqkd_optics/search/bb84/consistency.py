@@ -15,7 +15,7 @@ from ...bounds.joint import Choices, JointBound
 from ...bounds.states import light_of
 from ...devices.events import Event, Events
 from ...devices.source import Source
-from ..engine.feasibility import counts_fit, gains_fit
+from ..engine.feasibility import fit_counts, fit_gains, gains_fit
 from . import choices
 
 FALSE_ALARM = 1e-10
@@ -40,10 +40,7 @@ def fits(
 
     def fit(events: Sequence[Event], copies: int = 1) -> bool | None:
         if chosen is not None:
-            bound = JointBound(source, table, chosen._replace(order=0), events, copies)
-            if table.is_finite:
-                return counts_fit(bound, false_alarm / 2)
-            return gains_fit(bound.operators, dual.ends_of(events), truncated=True)
+            return _fit_at(source, table, chosen._replace(order=0), events, copies, false_alarm / 2)
         # The second cutoff is far inside the allowance for rounding. The first usually settles it.
         for accuracy in (5e-6, 1e-12):
             bound = JointBound(source, table, choices.untagged(source, table, accuracy), events)
@@ -56,6 +53,25 @@ def fits(
         return fit(table.used)
     totals = [row.total for row in table.rows if not row.basis.endswith(("/T0", "/T1"))]
     return fit(table.used) and (not totals or fit(list(map(_doubled, totals)), 2))
+
+
+def _fit_at(
+    source: Source,
+    table: Events,
+    chosen: Choices,
+    events: Sequence[Event],
+    copies: int,
+    false_alarm: float,
+) -> bool | None:
+    """The corners of an uncertain PM2 are taken in as they are needed."""
+    bound = JointBound(source, table, chosen, events, copies)
+    if table.is_finite:
+        found = fit_counts(bound, false_alarm)
+    else:
+        found = fit_gains(bound.operators, bound, dual.ends_of(events), truncated=True)
+    if found.fits is None and (more := choices.with_worse_corner(bound, found.coefficients, 0)):
+        return _fit_at(source, table, more, events, copies, false_alarm)
+    return found.fits
 
 
 def _doubled(event: Event) -> Event:

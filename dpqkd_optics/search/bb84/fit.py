@@ -111,7 +111,16 @@ class Fit(NamedTuple):
 
     def polished(self, accuracy: float) -> "Fit":
         beta = barrier.beta_for(self.problem, accuracy)
-        return self._replace(point=barrier.solve(self.problem, beta, self.point))
+        return self._replace(point=barrier.solve(self.problem, beta, self.point)).covering()
+
+    def covering(self) -> "Fit":
+        """The same with every corner of an uncertain PM2 that binds."""
+        fit = self
+        while more := choices.with_worse_corner(
+            fit.bound, fit.problem.coefficients(fit.point), fit.point.gap / 4
+        ):
+            fit = fit.moved(fit.case, more)
+        return fit
 
 
 def tuned(
@@ -132,11 +141,11 @@ def tuned(
         shared, scales = min(hint.cutoff, base.cutoff), np.full(base.cutoff, hint.scales[-1])
         scales[:shared] = hint.scales[:shared]
         first = hint._replace(scales=scales, gain_scale=base.gain_scale)
-    best = _with_best_scales(_with_best_gammas(Fit.cold(case, first, rough)))
+    best = _with_best_scales(_with_best_gammas(Fit.cold(case, first, rough).covering()))
     for direction in () if keep_tags else (1, -1):
         while (option := options.get(best.bound.choices.order + direction)) and best.is_centred:
-            kept = best.bound.choices
-            trial = best.moved(case, option._replace(scales=kept.scales, yields=kept.yields))
+            other = best.bound.choices._replace(order=option.order, trade_off=option.trade_off)
+            trial = best.moved(case, other)
             if case.source.phase_uncertainty and _merit(trial, best) < -3e-3 * case.clicks:
                 trial = _with_better_scales(trial)  # the scales were those of the other K
             if _merit(trial, best) <= 1e-4 * case.clicks:

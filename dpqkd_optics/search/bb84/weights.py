@@ -14,7 +14,7 @@ from ...devices.events import Events
 from ...devices.source import Source
 from . import choices, rounding
 from .climb import CUTOFF_ACCURACY, Axis, Summit, climb
-from .fit import Case, tuned
+from .fit import Case, Fit, tuned
 
 _ACCURACY, _UNCERTAIN_ACCURACY = 1e-4, 3e-4  # of the sifted bits
 _RETRIES = 4
@@ -105,7 +105,18 @@ def weights_for(
     accuracy = _UNCERTAIN_ACCURACY if uncertain else _ACCURACY
     fit = tuned(case, accuracy / (1 if uncertain else 5), hint, keep_tags=bool(hint))
     if block.price:
-        return fit.bound, rounding.short_weights(fit)
+        return _short(fit.polished(accuracy) if source.encoding_uncertainty else fit)
     fit = fit.polished(accuracy).polished(accuracy / 10)
     logs = fit.problem.log_weights(fit.point.z)
     return fit.bound, Weights(logs, t, fit.problem.phase_errors(fit.point.z))
+
+
+def _short(fit: Fit) -> tuple[JointBound, Weights]:
+    """Rounding can make another corner of an uncertain PM2 bind, and is then done again."""
+    while True:
+        found = rounding.short_weights(fit)
+        slack = max(3.0, 1e-4 * found.t * finite.sifted(fit.case.table))  # in nats
+        more = choices.with_worse_corner(fit.bound, finite.coefficients(fit.bound, found), slack)
+        if more is None:
+            return fit.bound, found
+        fit = fit.moved(fit.case, more)

@@ -12,6 +12,7 @@ from scipy.linalg import lapack
 
 from ...arrays import Array
 from ...bounds.dual import eigh
+from . import corners
 
 _MAX_STEPS = 500
 CENTRED = 0.9  # below a squared Newton decrement of 1, the step gives operators that fit the data
@@ -50,9 +51,13 @@ class Local(NamedTuple):
 
 
 class Problem(Protocol):
-    """`matrices` are the S_k. The maximum is of the order of `scale`, and below `ceiling`."""
+    """`matrices` are the S_k. The maximum is of the order of `scale`, and below `ceiling`.
+
+    Their first blocks are `corners`, so many runs of so many, of which the costliest counts.
+    """
 
     matrices: Array
+    corners: tuple[int, int]
     scale: float
     ceiling: float
     free: Array
@@ -65,8 +70,7 @@ class Problem(Protocol):
 
 def softened(values: Array, beta: float) -> tuple[Array, Array, float]:
     """The E and 1 - E that the barrier prefers for each eigenvalue, and the gain by smoothing."""
-    size = np.abs(values)
-    lesser = 2 * beta / (2 * beta + size + np.hypot(size, 2 * beta))
+    size, lesser = np.abs(values), corners.lesser(values, beta)
     greater, positive = 1 - lesser, values > 0
     gain = float(np.vdot(size, lesser) - beta * np.log(lesser * greater).sum())
     return np.where(positive, greater, lesser), np.where(positive, lesser, greater), gain
@@ -84,9 +88,15 @@ class Point:
         self.local = local = problem.local(z, beta)
         self.matrix = local.coefficients @ _flat(problem.matrices)
         self.values, self.vectors = eigh(self.matrix.reshape(problem.matrices.shape[1:]), beta)
-        self.inside, self.outside, smoothing = softened(self.values, beta)
-        charge = float(np.maximum(self.values, 0).sum())
-        self.bound, self.value = local.unsmoothed - charge, local.value - charge + smoothing
+        mixed = (
+            corners.Corners(self.values, *problem.corners, beta) if problem.corners[0] > 1 else None
+        )
+        self._corners, self._weights = mixed, mixed.weights if mixed else np.ones((1, 1))
+        weighted = self._weights * self.values
+        self._inside, self._outside, smoothing = softened(weighted, beta)
+        self.inside, charge = self._weights * self._inside, float(np.maximum(weighted, 0).sum())
+        self.bound = local.unsmoothed - (mixed.charge if mixed else charge)
+        self.value = local.value - charge + smoothing + (mixed.barrier if mixed else 0)
         self.newton_decrement = math.inf  # squared
 
     def differentiate(self) -> None:
@@ -104,15 +114,17 @@ class Point:
         if local.second.size:
             curvature = curvature + np.maximum(local.second @ self.expectations(), 0)
         # Divided differences of E's eigenvalues with respect to M's, free of cancellation.
-        a, b = 1 / self.inside[:, :, None], 1 / self.outside[:, :, None]
+        a, b = (1 / (self._weights * x)[:, :, None] for x in (self._inside, self._outside))
         self._mixing = 1 / (beta * (a * a.swapaxes(1, 2) + b * b.swapaxes(1, 2)))
         rates = self.values * self._mixing.diagonal(axis1=1, axis2=2)
 
         # Weak decoys make the states nearly collinear, so keep the Hessian as its square root.
         root = (self._rotated * np.sqrt(self._mixing).ravel()).view(float)
-        root = np.concatenate(
-            (root, np.diag(np.sqrt(curvature[free])), local.roots.T[free]), axis=1
-        )
+        roots = [root, np.diag(np.sqrt(curvature[free])), local.roots.T[free]]
+        if self._corners:
+            rates = rates + self._corners.response(self.values)
+            roots.append(self._corners.roots(self._speeds))
+        root = np.concatenate(roots, axis=1)
         self._factor = lapack.dgeqrf(root.T, overwrite_a=True)[0][: len(root)]
         gradient = local.slope[free] - self._speeds @ self.inside.ravel()
         drift = local.drift[free] - self._speeds @ rates.ravel()
@@ -133,11 +145,18 @@ class Point:
         ].diagonal()
         return found
 
+    def _response(self, change: Array) -> Array:
+        """The change of E for one of M, both in M's eigenvectors."""
+        found, places = change * self._mixing, np.arange(change.shape[1])
+        if self._corners:
+            found[:, places, places] += self._corners.response(change[:, places, places].real)
+        return np.asarray(found)
+
     def operators(self, change: Array | None = None) -> Array:
         """E, to first order in a `change` of M that is written in M's eigenvectors."""
         if change is None:
             return np.asarray((self.vectors * self.inside[:, None, :]) @ self._adjoint)
-        inner = change.reshape(self._mixing.shape) * self._mixing
+        inner = self._response(change.reshape(self._mixing.shape))
         places = np.arange(inner.shape[1])
         inner[:, places, places] += self.inside
         return np.asarray(self.vectors @ inner @ self._adjoint)
@@ -167,8 +186,8 @@ class Point:
 
     def room(self, step: Array, allowed: float) -> float:
         """How far along `step` no eigenvalue of M passes zero by `allowed`, to first order."""
-        values = self.values.ravel()
-        speed = (step[self.problem.free] @ self._speeds) / (values + np.copysign(allowed, values))
+        distances = self.values + np.copysign(allowed / self._weights, self.values)
+        speed = (step[self.problem.free] @ self._speeds) / distances.ravel()
         own = self.problem.room(self.z, step, allowed)
         return min(0.99 / max(-float(speed.min()), 1e-300), own)
 
@@ -183,7 +202,7 @@ class Point:
             - (trial.z - self.z) @ self.local.first
         )
         change = (bend @ _flat(self.problem.matrices)).reshape(self.vectors.shape)
-        response = (self._adjoint @ change @ self.vectors) * self._mixing
+        response = self._response(self._adjoint @ change @ self.vectors)
         (step,) = self._solve(-(self._rotated @ response.conj().ravel()).real[None])
         return _bounded(self.problem, trial.z, step)
 

@@ -5,6 +5,7 @@ true means. docs/finite-key.md, "Counts that no channel explains", bounds its ta
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -17,21 +18,33 @@ from . import barrier
 from .problems import Dual, Gains, Likelihood
 
 
+class Finding(NamedTuple):
+    """Whether the data fit, None if undecided, and else the coefficients that came nearest."""
+
+    fits: bool | None
+    coefficients: Array = np.zeros(0)
+
+
 def gains_fit(operators: Operators, ends: Array, truncated: bool) -> bool | None:
+    return fit_gains(operators, operators, ends, truncated).fits
+
+
+def fit_gains(operators: Operators, whole: dual.Charged, ends: Array, truncated: bool) -> Finding:
     """True with operators E that give these gains, False with multipliers that prove 0 > 0.
 
-    If `truncated`, the E need only come within what the cutoff leaves open. None is undecided.
+    If `truncated`, the E need only come within what the cutoff leaves open. The `operators` may
+    have only some corners of the `whole`.
     """
     if not ends[0].any():
-        return True  # E = 0
+        return Finding(True)  # E = 0
     scale = float(ends[1].max())
     data = Gains(ends, operators if truncated else None)
     problem = Dual(operators, data, scale, ceiling=1e-3 * scale)
     point = barrier.solve(problem, 0.1 * scale)
     if point.newton_decrement < barrier.CENTRED:
-        return True
+        return Finding(True)
     y = problem.multipliers(point.z)
-    return False if dual.interval_bound(operators, y, ends, np.zeros(0)) > 0 else None
+    return Finding(False if dual.interval_bound(whole, y, ends, np.zeros(0)) > 0 else None, y)
 
 
 def threshold(events: int, chance: float) -> float:
@@ -40,12 +53,12 @@ def threshold(events: int, chance: float) -> float:
     return events * (math.log(2) - float(special.lambertw(-math.exp(-1 - excess), -1).real))
 
 
-def counts_fit(bound: JointBound, false_alarm: float) -> bool | None:
+def fit_counts(bound: JointBound, false_alarm: float) -> Finding:
     """The same for the counts of a bound without tags. Noise gives False with that chance."""
     events, operators = bound.events, bound.searched()
     clicks, pulses = sum(e.count for e in events), sum(e.pulses for e in events)
     if not clicks:
-        return True
+        return Finding(True)
     limit = threshold(len(events), false_alarm)
     data = Likelihood(events, pulses, 1.0, operators, bound.choices.gain_scale, lenient=True)
     problem = Dual(operators, data, clicks / pulses, ceiling=2 * limit / pulses)
@@ -53,6 +66,7 @@ def counts_fit(bound: JointBound, false_alarm: float) -> bool | None:
     if point.bound + point.gap >= limit / pulses > 0.5 * point.bound:
         point = barrier.solve(problem, barrier.beta_for(problem, 0.5 / clicks), point)
     if point.bound <= limit / pulses and point.newton_decrement < barrier.CENTRED:
-        return True
+        return Finding(True)
     weights = finite.Weights(problem.log_weights(point.z), 1.0, [])
-    return False if finite.log_likelihood(bound, weights) > limit else None
+    fits = False if finite.log_likelihood(bound, weights) > limit else None
+    return Finding(fits, finite.coefficients(bound, weights))

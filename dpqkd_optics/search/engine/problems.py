@@ -15,7 +15,7 @@ import numpy as np
 from ...arrays import Array
 from ...bounds.dual import Operators
 from ...devices.events import Event
-from .barrier import Local, softened
+from .barrier import Local, Point, softened
 
 LEAST_LOG = math.log(2 * 2.0**-32)  # of 2q
 LEAST_WEIGHT = math.exp(-16)
@@ -125,7 +125,8 @@ class Dual:
         ceiling: float = math.inf,
     ) -> None:
         self.operators, self.data, self.pairs = operators, data, pairs
-        self.scale, self.ceiling = scale, ceiling
+        self.scale, self.ceiling, space = scale, ceiling, operators.space
+        self.corners = space.corners, len(space.photons) // space.corners
         self.events = events = len(data.shares)
         self.tags = max((tag + 1 for _, tag in pairs), default=0)
         signs = np.array([-1, 1] * len(pairs) or np.sign(others), dtype=float)
@@ -284,6 +285,11 @@ class Dual:
         """The events' y as the bounds take them."""
         y = z[: self.events]
         return np.asarray(y / (1 + np.sign(y) * self.operators.gamma[: self.events]))
+
+    def coefficients(self, point: Point) -> Array:
+        """Those of the bound's own terms, for each pulse."""
+        tags = point.local.coefficients[self.events :][: 2 * len(self.pairs)]
+        return np.concatenate((self.data.shares * self.multipliers(point.z), tags))
 
     def log_weights(self, z: Array) -> Array:
         """The same as ln theta."""
