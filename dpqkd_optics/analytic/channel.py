@@ -8,8 +8,10 @@ import numpy as np
 from ..arrays import Array
 from ..devices.link import Link, transmittance_of
 from ..devices.modulators import pm2_errors
+from ..devices.receiver import IDEAL
 from ..devices.source import Source
 from . import photons
+from .receiver import ReceiverModel
 
 
 def photon_error_rates(source: Source, link: Link) -> Array:
@@ -45,7 +47,7 @@ class LinkModel:
     def __init__(self, source: Source, link: Link, loss_db: float) -> None:
         self.eta = link.detector_efficiency * transmittance_of(loss_db)
         self.background, self.afterpulse = link.background_yield, link.afterpulse
-        self.misalignments = misalignments(source, link)
+        self.misalignments, self.light = misalignments(source, link), source.light
 
     def _arrives(self, n: Array) -> Array:
         return (n > 0) * 1.0 if self.eta == 1 else -np.expm1(n * math.log1p(-self.eta))
@@ -60,6 +62,11 @@ class LinkModel:
 
     def gains(self, mu: Array, bases: Sequence[str] = ("both",)) -> tuple[Array, Array]:
         """Q and EQ at each intensity, in one basis for all or in one for each."""
+        if self.light:
+            weights = np.array([self.light.weights(x) for x in mu.tolist()])
+            each = self._arrives(np.arange(self.light.levels))
+            random = weights @ np.minimum(self._random(each), 1 - each)
+            return self._clicks(weights @ each, random, bases)
         arrives, size = -np.expm1(-self.eta * mu), photons.size_for(float(mu.max()), 1e-20)
         random = self._random(arrives)
         if (1 - self.eta) ** size < self.background + self.afterpulse * (1 + self.background):
@@ -81,6 +88,10 @@ def threshold_detectors(
 
     Coherent light makes the two detectors click independently.
     """
+    if source.light:
+        table = ReceiverModel(source, link, IDEAL, loss_db).clicks(np.array([mu]))[0]
+        errors = (table[0, 1] + table[2, 0]) / 2, (table[1, 3] + table[3, 2]) / 2
+        return float(table[0, :2].sum()), float(max(errors))
     light = link.detector_efficiency * transmittance_of(loss_db) * mu
     quiet = math.log1p(-link.background_yield) / 2  # log of one detector's chance of no dark count
     error = photon_error_rates(source, link)

@@ -38,13 +38,15 @@ class ClosedForm(NamedTuple):
 def closed_form(source: Source, mu: float, j: int, highest: float = math.inf) -> ClosedForm:
     """P_j and both infidelities, from the photon numbers up to `highest`."""
     found = rough(source, mu, j, highest)
-    if found.error <= _ACCURACY * found.exact or found.error < 1e-310:
+    if source.light or found.error <= _ACCURACY * found.exact or found.error < 1e-310:
         return found
     return ClosedForm(*precise.infidelities(source, mu, j, highest), 0.0)
 
 
 def rough(source: Source, mu: float, j: int, highest: float = math.inf) -> ClosedForm:
     """The same in floating point alone, however large its error comes out."""
+    if source.light:
+        return filtered(source, mu, own_component(source, mu, j), highest)
     if is_even(source):
         n, q, probability = photons.ladder(source, mu, j)
         noise = 0.0
@@ -65,16 +67,32 @@ def rough(source: Source, mu: float, j: int, highest: float = math.inf) -> Close
     return ClosedForm(probability, found.exact, found.series, error)
 
 
-def filtered(source: Source, mu: float, weights: Array) -> ClosedForm:
-    """The same for the component A T x / sqrt(x^dag T x) that the vector x = `weights` picks.
+def own_component(source: Source, mu: float, j: int) -> Array:
+    """The x that picks the most of the user's light that has j photons or more, and is pure."""
+    leading = photons.correlations(source, mu, j + 1)
+    if np.linalg.eigvalsh(leading)[0] < 1e-9 or not photons.distribution(source, mu, j + 1)[j]:
+        raise InputError(f"component j={j} of this source is empty at mu={mu:g}; choose another j")
+    return np.asarray(np.linalg.solve(leading, np.eye(j + 1)[j]))
+
+
+def picked(source: Source, mu: float, weights: Array) -> Array:
+    """The photon numbers' weights in the component A T x / sqrt(x^dag T x), for x = `weights`."""
+    size = max(photons.cutoff_for(source, mu, _TAIL), len(weights))
+    image = photons.correlations(source, mu, size)[:, : len(weights)] @ weights
+    norm = np.vdot(weights, image[: len(weights)]).real
+    return np.asarray(photons.distribution(source, mu, size) * np.abs(image) ** 2 / norm)
+
+
+def filtered(source: Source, mu: float, weights: Array, highest: float = math.inf) -> ClosedForm:
+    """The closed forms of that component.
 
     This is not to full relative precision: rounding leaves up to 1e-14 |x| in sqrt(1 - F).
     """
-    size = max(photons.size_for(mu, _TAIL), len(weights))
-    image = photons.toeplitz(source, size, len(weights)) @ weights
-    q = photons.poisson(mu, size) * np.abs(image) ** 2
-    probability = q.sum() / np.vdot(weights, image[: len(weights)]).real
-    found = overlaps.from_distribution(source, np.arange(size), q / q.sum())
+    q = picked(source, mu, weights)
+    probability, n = q.sum(), np.flatnonzero(np.arange(len(q)) <= highest)
+    mixed = source.jitter > 0 and len(n) > 1
+    form = overlaps.with_jitter if mixed else overlaps.from_distribution
+    found = form(source, n, q[n] / q[n].sum())
     noise = 1e-14 * float(np.abs(weights).sum())
     error = found.error + 2 * noise * math.sqrt(found.exact) + noise**2
     return ClosedForm(float(probability), found.exact, found.series, error)
@@ -154,6 +172,8 @@ def infidelity_intensities(source: Source, mu: float, nu: float, j: int = 0) -> 
     '1.3456e-10'
     """
     source, mu, j = _checked(source, mu, j)
+    if source.light:
+        raise InputError("that closed form is for a laser; take qutip.fidelity of the components")
     nu, mu = sorted((checks.intensity("nu", nu), mu))
     if nu == 0 and j > 0:
         raise InputError(f"the vacuum (nu=0) has only the component j=0; got j={j}")

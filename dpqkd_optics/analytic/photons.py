@@ -33,6 +33,28 @@ def size_for(mu: float, tail: float) -> int:
     return size
 
 
+def distribution(source: Source, mu: float, size: int) -> Array:
+    """p_n of the source's light."""
+    return source.light.weights(mu, size) if source.light else poisson(mu, size)
+
+
+def cutoff_for(source: Source, mu: float, tail: float) -> int:
+    """`size_for` the source's light, at any intensity up to mu."""
+    if not source.light:
+        return size_for(mu, tail)
+    weights = np.array([source.light.weights(x) for x in source.light.intensities if x <= mu])
+    return max(int((np.cumsum(weights[:, ::-1], axis=1) > tail).sum(axis=1).max()), 2)
+
+
+def correlations(source: Source, mu: float, size: int) -> Array:
+    """T, so that the light is sqrt(p_n) T_nm sqrt(p_m). For the user's own it depends on mu."""
+    if not source.light:
+        return toeplitz(source, size, size)
+    roots = np.sqrt(source.light.weights(mu, size))
+    rows = source.light.factor(mu, size) / np.where(roots > 0, roots, 1)[:, None]
+    return np.asarray(np.where(np.eye(size), 1, rows @ rows.conj().T))
+
+
 def _rounded_up(size: int) -> int:
     """Sizes in steps, so that a search over mu reuses one cached table."""
     return -(-size // 32) * 32

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from ..arrays import Array
 from ..devices.link import Link, transmittance_of
@@ -27,15 +28,37 @@ class ReceiverModel:
         self.arms = eta * efficiencies * np.array(receiver.arm_shares)[:, None]
         self._reaching = self.arms * (stray + (1 - 2 * stray) * own)
         self._quiet = math.log1p(-link.background_yield) / 2 * (efficiencies > 0)
+        self._light = source.light
 
     def clicks(self, mus: Array) -> Array:
         """[intensity, setting, column of the full table]. If Bob is active, given his basis."""
+        if self._light:
+            weights = np.array([self._light.weights(mu) for mu in mus.tolist()])
+            return np.tensordot(weights, self._by_photons(self._light.levels), 1)
         logs = self._quiet - mus[:, None, None, None] * self._reaching  # of no click
         fires = -np.expm1(logs)
         bits, silent = fires * (1 - fires[..., ::-1] / 2), logs.sum(axis=3)
         cross = np.expm1(silent).prod(axis=2) * self.passive
         bits = bits * np.exp(silent[..., ::-1, None]) if self.passive else bits
         return np.concatenate((bits.reshape(len(mus), 4, 4), cross[..., None]), axis=2)
+
+    def _by_photons(self, count: int) -> Array:
+        """The same for n photons, each of which goes its own way."""
+        n, every = np.arange(count)[:, None], np.eye(4).reshape(4, 2, 2)
+
+        def fires(*detectors: int) -> Array:
+            """[n, setting]: the chance that any of them does."""
+            chosen = every[list(detectors)].sum(axis=0)
+            caught = np.minimum((self._reaching * chosen).sum(axis=(1, 2)), 1)
+            return np.asarray(-np.expm1((self._quiet * chosen).sum() + special.xlog1py(n, -caught)))
+
+        columns = []
+        for own in range(4):
+            others = ((2, 3), (0, 1))[own // 2] * self.passive  # which must stay silent
+            either = fires(own, own ^ 1, *others) - fires(*others)
+            columns.append((either + (fires(own, *others) - fires(own ^ 1, *others))) / 2)
+        columns.append((fires(0, 1) + fires(2, 3) - fires(0, 1, 2, 3)) * self.passive)
+        return np.asarray(np.stack(columns, axis=2).clip(0))
 
     def gains(self, mus: Array, bases: Sequence[str]) -> tuple[Array, Array]:
         """Q and EQ of four states, at each intensity in its own pair of bases."""

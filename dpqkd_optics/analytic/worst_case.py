@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..devices.modulators import CORNERS, at_corner, odds, relative_errors, without_jitter
 from ..devices.source import Source
 from . import overlaps, photons
-from .fidelity import rough
+from .fidelity import own_component, picked, rough
 
 _TAIL = 1e-40
 _DIRECTIONS = 32
@@ -66,20 +66,28 @@ def _amplitude_range(source: Source, j: int, size: int) -> tuple[Array, Array]:
     return np.maximum(stated - fall, 0), np.minimum(stated + rise, 1)
 
 
-def proven_worst(source: Source, mu: float, j: int) -> float:
-    """An upper bound on 1 - F_j. Jitter can only lower it."""
+def _weight_range(source: Source, mu: float, j: int) -> tuple[Array, Array, Array, float]:
+    """The stated weights; then, on one scale, the least, the greatest and their tail."""
+    if source.light:
+        stated = picked(source, mu, own_component(source, mu, j))
+        return stated, stated, stated, 1e-14 * float(stated.sum())
     ends = mu * (1 + np.array([-1, 1]) * source.intensity_uncertainty)
     size = max(photons.size_for(float(ends[1]), _TAIL), j + 20)
     poisson = photons.poisson(ends, size)
+    stated = photons.poisson(mu, size) * photons.shares(source, (j,), size)[0] + 1e-300
     if not poisson[0, j] > 1e-250:
-        return 1.0
+        return stated, stated, stated, 1.0
     relative = np.sort(poisson / poisson[:, j : j + 1], axis=0)  # monotone in the intensity
     low, high = relative * np.square(_amplitude_range(source, j, size))
-    stated = photons.poisson(mu, size) * photons.shares(source, (j,), size)[0] + 1e-300
-    n, s = np.arange(size), source.split
+    return stated, low, high, float(photons.poisson_tail(ends[1], size)) / poisson[:, j].min()
+
+
+def proven_worst(source: Source, mu: float, j: int) -> float:
+    """An upper bound on 1 - F_j. Jitter can only lower it."""
+    (stated, low, high, tail), worst = _weight_range(source, mu, j), 0.0
+    n, s = np.arange(len(stated)), source.split
     # Between the corners of PM2, each overlap is within w^2 <k^2> of their mixture.
     bend = math.sqrt(2) * source.encoding_uncertainty**2 * n * s * (1 - s + n * s)
-    tail, worst = float(photons.poisson_tail(ends[1], size)) / poisson[:, j].min(), 0.0
     for true in _exact_pm2s(source):
         deficits = _deficits(source, stated, true) + bend + 2e-15 * (1 + n)
         # The greatest mean takes the high weight above some deficit, and the low one below it.
@@ -90,8 +98,8 @@ def proven_worst(source: Source, mu: float, j: int) -> float:
     return min(worst * (1 + 1e-9), 1.0)
 
 
-def worst_found(source: Source, mu: float, j: int) -> tuple[Source, float]:
-    """The exact source and the intensity, at a corner of the box, with the worst 1 - F_j found.
+def _exact_lasers(source: Source, mu: float, j: int) -> list[tuple[Source, float]]:
+    """Corners of the box of PM1's phases and the intensity, at which 1 - F_j may be worst.
 
     From each of a few patterns of signs, every phase moves to the end that the gradient favours.
     """
@@ -121,7 +129,7 @@ def worst_found(source: Source, mu: float, j: int) -> tuple[Source, float]:
         phase_uncertainty=0,
         intensity_uncertainty=0,
     )
-    options = [
+    return [
         (
             dataclasses.replace(
                 exact, phase_errors=tuple(source.total_phase_errors + corner) or None
@@ -131,6 +139,11 @@ def worst_found(source: Source, mu: float, j: int) -> tuple[Source, float]:
         for corner in (0, *corners)
         for share in dict.fromkeys((source.intensity_uncertainty, -source.intensity_uncertainty))
     ]
+
+
+def worst_found(source: Source, mu: float, j: int) -> tuple[Source, float]:
+    """The exact source and the intensity with the worst 1 - F_j found."""
+    options = [(source, mu)] if source.light else _exact_lasers(source, mu, j)
 
     def infidelity(option: tuple[Source, float]) -> float:
         return rough(without_jitter(option[0]), option[1], j).exact

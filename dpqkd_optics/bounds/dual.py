@@ -119,7 +119,7 @@ class Operators:
         scales: Array,
         gain_scale: float,
     ) -> None:
-        self.space, self.scales = space, scales
+        self.space, self.scales, self.is_leaky = space, scales, any(x.moved for x in terms)
         rows, columns = space.photons[:, :, None], space.photons[:, None, :]
         self.centres = centres = np.array([term.centre for term in terms])
         placed, middles = centres[:, rows, columns], np.array([one.middle for one in patterns])

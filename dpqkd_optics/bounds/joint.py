@@ -5,19 +5,18 @@ docs/tight-bound.md has the derivation.
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import product
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..arrays import Array
-from ..devices.events import Clicks, Event, Events
+from ..devices.events import Clicks, Event, Events, Span
 from ..devices.modulators import CORNERS
 from ..devices.source import Source
 from . import dual, leakage
 from .encoding import Encoder, encoder_of
 from .states import light_of
-from .tags import tags_of
+from .tags import Tag, tags_of
 
 # A term's line, and its event's clicks or else its tag's photons and whether it is a missed round.
 TermName: TypeAlias = tuple[int, Clicks | tuple[int, bool]]
@@ -70,7 +69,7 @@ class JointBound:
         self.table, self.events, self.choices = table, events or table.used, choices
         self.source, self.gammas = source, dict[TermName, float]()
         self.moved = copies * leakage.moved(source, table.brightest_sent)
-        self.light = light = light_of(source, choices.cutoff)
+        self.light = light = light_of(source, choices.cutoff).at(table.signal.total.span)
         self.encoder = encoder_of(source, light, table.receiver, self.events, choices.corners)
         self.tags = tags_of(light, choices.order, choices.trade_off) if choices.order else ()
         self._terms = terms = [
@@ -78,8 +77,8 @@ class JointBound:
             for e in self.events
         ]
         self.pairs: list[tuple[int, int]] = []  # (event, tag)
-        for (index, event), (place, tag) in product(enumerate(self.events), enumerate(self.tags)):
-            if event.carries_key and (event.span[0] or not tag.photons):
+        for index, event in enumerate(self.events):
+            for place, tag in self.tags_at(event.span).items() if event.carries_key else ():
                 self.pairs.append((index, place))
                 term = tag.term(light, event.span)
                 weight = float(term.centre.trace().real)
@@ -87,6 +86,13 @@ class JointBound:
                     name = event.line, (tag.photons, bool(missed))
                     terms.append(self._leaky(term, name, weight * clicks))
         self.operators = self._operators(self.encoder)
+
+    def tags_at(self, span: Span) -> dict[int, Tag]:
+        """Those of one intensity, by the place of the signal's tag whose q they share."""
+        own, places = self.tags, {tag.j: place for place, tag in enumerate(self.tags)}
+        if self.source.light and own:
+            own = tags_of(self.light.at(span), self.choices.order, self.choices.trade_off, False)
+        return {places[x.j]: x for x in own if x.j in places and (span[0] or not x.photons)}
 
     def _operators(self, encoder: Encoder) -> dual.Operators:
         patterns = [encoder.pattern(event.clicks) for event in self.events]

@@ -51,6 +51,11 @@ class Sender(NamedTuple):
         light = light_of(source, cutoff)
         return cls(source, light, tags_of(light, order, math.inf)[-1], order, mu)
 
+    @property
+    def probability(self) -> float:
+        """An upper bound on the tag's."""
+        return self.tag.greatest_probability(self.light, (self.mu, self.mu))
+
     def weights(self) -> tuple[Array, float]:
         """Upper bounds on the tag's weight at each photon number, and beyond the cutoff."""
         ket, error = self.tag.ket((self.mu, self.mu))
@@ -103,7 +108,7 @@ class PairSpace:
 
 def distance(senders: Sequence[Sender], losses: Sequence[float]) -> float:
     """h >= sqrt(2 P (1 - F_A F_B)), from each P (1 - F), as 1 - ab <= (1 - a) + (1 - b)."""
-    first, second = (one.tag.greatest_probability((one.mu, one.mu)) for one in senders)
+    first, second = (one.probability for one in senders)
     return math.sqrt(2 * (losses[0] * second + losses[1] * first)) * (1 + 1e-12)
 
 

@@ -8,11 +8,10 @@ import math
 from collections.abc import Sequence
 
 from ..devices.events import Event
+from ..devices.source import Source
 from .tags import LARGEST_ORDER, TRADE_OFFS
 
 LN2 = math.log(2)
-# K, the trade-off, and a step for each of two weights, unless the tags are those of an even grid.
-TAGS = math.log(LARGEST_ORDER * len(TRADE_OFFS) * 4)
 _TYPICAL_T, _TYPICAL_Q = -9, -4  # as exponents of 2
 
 
@@ -22,6 +21,12 @@ def _of_number(value: float, typical: int, ratio: float) -> float:
     digits = mantissa.as_integer_ratio()[1].bit_length() - 2  # after the leading 1
     size = math.log((1 + ratio) / (1 - ratio)) - abs(exponent - typical) * math.log(ratio)
     return size + math.log(4) + digits * math.log(4 / 3) + max(digits - 1, 0) * LN2
+
+
+def of_tags(source: Source) -> float:
+    """K, the trade-off, and a step for each of two weights; for own light each may be 0 too."""
+    steps = 9 ** len(source.light.intensities) if source.light else 4
+    return math.log(LARGEST_ORDER * len(TRADE_OFFS) * steps)
 
 
 def of_t(t: float) -> float:

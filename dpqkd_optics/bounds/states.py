@@ -8,9 +8,12 @@ from scipy import special
 from ..analytic import photons
 from ..arrays import Array
 from ..devices.events import Span
+from ..devices.light import MAX_LEVELS
 from ..devices.modulators import error_spread, is_plain, period
 from ..devices.source import Source
 from .dual import UNIT, Term
+
+OWN_ROUNDING = 4 * (MAX_LEVELS + 8) * UNIT  # of a sum over the columns of a state of the user's own
 
 
 class Light:
@@ -19,7 +22,10 @@ class Light:
     Attributes:
         rounding, drift: Entrywise bounds, for floating point and for the phase uncertainty.
         period: T and the tags couple only photon numbers that differ by multiples of this.
+        amplitudes: The diagonal of A, if it is not a laser's.
     """
+
+    amplitudes: Array | None = None
 
     def __init__(self, source: Source, cutoff: int) -> None:
         self.cutoff, self.phase_uncertainty = cutoff, source.phase_uncertainty
@@ -36,6 +42,10 @@ class Light:
         self.drift *= np.exp(-exponent * (1 - 1e-12))
         self._entry_error = self.rounding + UNIT * (self._total + 12) * np.abs(self.toeplitz)
         self.state = lru_cache(maxsize=64)(self._state)
+
+    def at(self, span: Span) -> "Light":
+        """That whose T is the one of this intensity."""
+        return self
 
     def _state(self, span: Span) -> Term:
         """rho at an intensity anywhere in the span."""
@@ -59,7 +69,36 @@ class Light:
         return np.asarray(np.exp(logs))
 
 
+class _OwnLight(Light):
+    """The user's own, at one of its intensities."""
+
+    def __init__(self, source: Source, cutoff: int, mu: float) -> None:
+        assert source.light is not None
+        self._source, self.cutoff, self.phase_uncertainty = source, cutoff, 0.0
+        self.toeplitz = photons.correlations(source, mu, cutoff)
+        self.period, factor = int(min(period(source), cutoff)), source.light.factor(mu, cutoff)
+        self.amplitudes = amplitudes = np.sqrt(source.light.weights(mu, cutoff))
+        coupled = (factor != 0) @ (factor != 0).T & ~np.eye(cutoff, dtype=bool)
+        self.rounding, self.drift = OWN_ROUNDING * coupled, np.zeros((cutoff, cutoff))
+        sizes, tail = np.outer(amplitudes, amplitudes), source.light.weights(mu)[cutoff:].sum()
+        error = sizes * (self.rounding + OWN_ROUNDING * np.abs(self.toeplitz))
+        self.term = Term(sizes * self.toeplitz, None, error, float(tail) * (1 + 1e-9))
+        self.state = lru_cache(maxsize=16)(self._state)
+
+    def at(self, span: Span) -> "_OwnLight":
+        assert span[0] == span[1]
+        return _own_light(self._source, self.cutoff, span[0])
+
+    def _state(self, span: Span) -> Term:
+        return self.at(span).term
+
+
+_own_light = lru_cache(maxsize=64)(_OwnLight)
+
+
 @lru_cache(maxsize=16)
 def light_of(source: Source, cutoff: int) -> Light:
     """The same, kept for the next point of a search."""
+    if source.light:
+        return _own_light(source, cutoff, source.light.intensities[0])
     return Light(source, cutoff)

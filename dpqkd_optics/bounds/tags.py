@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analytic import photons
 from ..arrays import Array
 from ..devices.events import Span
 from .dual import UNIT, Term
-from .states import Light
+from .states import OWN_ROUNDING, Light
 
 LARGEST_ORDER = 32
 # How the two tags share the weight that their overlap costs; inf drops tag 0.
@@ -31,6 +30,7 @@ class Tag(NamedTuple):
         photons: Its lowest photon number. That is j, but 0 for K = 1, where tag 1 is T e_0.
         vector, image: x_j and T x_j for the stated T.
         error: Bounds the distance of the true T x_j from `image`, entry by entry.
+        amplitudes: The diagonal of A, if it is not a laser's.
     """
 
     j: int
@@ -39,12 +39,16 @@ class Tag(NamedTuple):
     vector: Array
     image: Array
     error: Array
+    amplitudes: Array | None = None
 
     def ket(self, span: Span) -> tuple[Array, Array]:
         """The amplitudes of tau at an intensity in the span, and their errors.
 
         The tag is scaled down so that its lowest amplitude is the least that the span allows.
         """
+        if self.amplitudes is not None:
+            sizes = math.sqrt(self.weight) * self.amplitudes
+            return sizes * self.image, sizes * (self.error + OWN_ROUNDING * np.abs(self.image))
         j, ends = self.photons, np.array(span)
         lowest = math.sqrt(self.weight * min(mu**j * math.exp(-mu) for mu in span))
         ratios = np.zeros((2, len(self.image)))  # a_n / a_j, which rises with the intensity
@@ -66,15 +70,17 @@ class Tag(NamedTuple):
             return Term(projector, None, rounding + spread, state.tail)
         return Term(projector, spread, rounding, state.tail)
 
-    def greatest_probability(self, span: Span) -> float:
+    def greatest_probability(self, light: Light, span: Span) -> float:
         """An upper bound on <tau|tau>."""
         ket, error = self.ket(span)
         kept = float(((np.abs(ket) + error) ** 2).sum())
-        return (kept + float(photons.poisson_tail(span[1], len(ket)))) * (1 + 1e-12)
+        return (kept + light.state(span).tail) * (1 + 1e-12)
 
 
-def tags_of(light: Light, order: int, trade_off: float) -> tuple[Tag, ...]:
+def tags_of(light: Light, order: int, trade_off: float, whole: bool = True) -> tuple[Tag, ...]:
     """The tags for K = `order`, tag 1 last. There are none if T_K may be near singular.
+
+    If they must be `whole`, there is no tag 0 without a tag 1.
 
     With G the top of T_K^-1, the weights w_j = k_j / G_jj are valid if k_j <= 1 and
     (1 - k_0)(1 - k_1) >= g^2 k_0 k_1 for g = |G_01| / sqrt(G_00 G_11).
@@ -92,9 +98,10 @@ def tags_of(light: Light, order: int, trade_off: float) -> tuple[Tag, ...]:
     tags = []
     for j, share in enumerate(shares):
         weight = math.floor((share / gram[j, j] - margin) / WEIGHT_STEP) * WEIGHT_STEP
-        if weight > 0:
-            tags.append(Tag(j if order > 1 else 1, j, weight, vectors[j], images[j], errors[j]))
-    return tuple(tags) if tags and tags[-1].j == 1 else ()
+        if weight > 0 and (light.amplitudes is None or light.amplitudes[j] > 1e-50):
+            own = vectors[j], images[j], errors[j], light.amplitudes
+            tags.append(Tag(j if order > 1 else 1, j, weight, *own))
+    return tuple(tags) if not whole or (tags and tags[-1].j == 1) else ()
 
 
 @lru_cache(maxsize=64)

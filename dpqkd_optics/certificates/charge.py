@@ -8,7 +8,8 @@ from fractions import Fraction
 from flint import acb, acb_mat, arb
 
 from . import balls, encoding, leakage
-from .light import Light, Piece, check_weights
+from .fields import InvalidError
+from .light import Piece, Tagged, tagged_lights
 from .names import pairs_of
 from .outcomes import hidden_outcomes
 from .proof import ROUNDS, Component
@@ -23,9 +24,8 @@ class Charge:
         source, receiver = claim.source, claim.receiver
         self.source, self.bases, self.spans, self.choices = source, claim.bases, spans, choices
         self.moved = leakage.moved(source, max(high for _, high in spans))
-        self.light = Light(source, choices.scales)
-        self.picked, self.gram = self.light.pick(choices.order)
-        check_weights(choices.weights, self.gram)
+        self.lights = tagged_lights(source, choices)
+        self.light = self.lights[0].light  # for the size, the scales and the period
         self.chi = encoding.photons_of(source)[1]
         size, self.rest = self.light.size, arb(0)
         pairs = [(0, 0), (1, 1), (2, 2), (3, 3), (0, 2), (2, 0)]
@@ -35,6 +35,14 @@ class Charge:
         self.corners = encoding.Corners(source, size) if source.encoding_uncertainty else None
         # For each outcome, what each photon number's identity adds to M between the corners.
         self.bends = [[arb(0)] * size * bool(self.corners) for _ in self.outcomes]
+
+    def _light_of(self, row: int) -> Tagged:
+        if not self.source.light:
+            return self.lights[0]
+        low, high = self.spans[row]
+        if low < high or low not in self.source.light.intensities:
+            raise InvalidError(f"its source has no state for the intensity of row {row + 1}")
+        return self.lights[self.source.light.intensities.index(low)]
 
     def _bend(self, piece: Piece, sizes: Sequence[arb], crossed: float) -> None:
         """Adds the remainder of a term whose weights have these moduli, by outcome."""
@@ -68,7 +76,8 @@ class Charge:
 
     def add_event(self, row: int, event: str, coefficient: arb) -> None:
         pairs = pairs_of(self.source, self.bases[row], event)
-        piece, settings = self.light.state(self.spans[row]), sorted({b for b, _ in pairs})
+        piece = self._light_of(row).light.state(self.spans[row])
+        settings = sorted({b for b, _ in pairs})
         dark = sum((self.none.chance(x)[1] for _, x in pairs), Fraction(0)) / len(settings)
         gamma = self._split_off((row, event), coefficient, piece, dark)
         each = coefficient / len(settings)
@@ -95,17 +104,17 @@ class Charge:
 
     def add_tags(self, row: int, coefficients: Sequence[tuple[arb, arb]]) -> None:
         """Each tag's |phi_s><phi_s|, with one coefficient if s is the guess and another if not."""
-        span = self.spans[row]
-        for j, (picked, weight) in enumerate(zip(self.picked, self.choices.weights, strict=True)):
+        span, (light, vectors, _, weights) = self.spans[row], self._light_of(row)
+        for j, (picked, weight) in enumerate(zip(vectors, weights, strict=False)):
             if not weight or (j and not span[0]):
                 continue
-            piece = self.light.tag(picked, j, weight, span)
+            piece = light.tag(picked, j, weight, span)
             named = zip(ROUNDS[j], coefficients[j], strict=True)
             terms = [(c, self._split_off((row, name), c, piece)) for name, c in named]
             bounded = [piece.bounded(c, gamma) / 4 for c, gamma in terms]
             size = sum(abs(c) * (1 + gamma) for c, gamma in terms)
             self._bend(piece, [size * balls.exact(h.good) for h in self.outcomes], 0.5)
-            follows_bob = j == len(self.picked) - 1
+            follows_bob = j == len(vectors) - 1
             chi = self.chi if follows_bob else arb(0)
             for h, kernel in zip(self.outcomes, self.kernels, strict=True):
                 guessed, missed = (one * balls.exact(h.good) for one in bounded)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import checks
+from ..devices.light import MAX_LEVELS, Column, OwnLight
 from ..devices.receiver import Receiver
 from ..devices.source import FURTHER_FIELDS, Source
 from ..errors import InputError
@@ -60,7 +61,31 @@ def source(given: object, version: int) -> Source:
         raise InputError("source needs its number of phases; got null")
     if fields["phases"] == "inf":
         fields["phases"] = math.inf
+    if "light" in fields:
+        fields["light"] = _light(fields["light"])
     return Source(**fields)
+
+
+def _light(given: object) -> OwnLight:
+    entries, most = _exactly(given, ["intensities", "columns"], "light"), checks.MAX_DECOYS + 1
+    names = [
+        checks.intensity("light", x) for x in checks.items("light", entries["intensities"], most)
+    ]
+    states = checks.items("the columns of light", entries["columns"], most)
+    if not names or len(states) != len(names):
+        raise InputError("light needs columns for each of its intensities")
+
+    def listed(values: object) -> tuple[Any, ...]:
+        return checks.one_or_more("the columns of light", values, MAX_LEVELS)
+
+    def column(values: object) -> Column:
+        found = [numbers("an entry of light", x, 3, -1e3, 1e3) for x in listed(values)]
+        levels = [checks.whole("a level of light", x[0], 0, MAX_LEVELS - 1) for x in found]
+        if len(set(levels)) < len(levels) or min(abs(a) + abs(b) for _, a, b in found) < 1e-60:
+            raise InputError("a column of light must list each level once, and no zeros")
+        return tuple((n, a, b) for n, (_, a, b) in zip(levels, found, strict=True))
+
+    return OwnLight(tuple(names), tuple(tuple(map(column, listed(x))) for x in states))
 
 
 def check_no_further_flaw(source: Source, bound: str) -> None:

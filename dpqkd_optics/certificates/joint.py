@@ -30,11 +30,12 @@ def read_component(claim: Certificate) -> Component:
 
     cutoff = checks.whole("cutoff", entry("cutoff"), 2, checks.MAX_CUTOFF)
     order = checks.whole("order", entry("order"), 1, min(cutoff, 32))
+    states = len(claim.source.light.intensities) if claim.source.light else 1
     return Component(
         fields.numbers("scales", entry("scales"), cutoff, 1e-30, 1e30),
         checks.real("gain_scale", entry("gain_scale"), 1e-40, 10),
         order,
-        fields.numbers("tag_weights", entry("tag_weights"), min(order, 2), 0, 1),
+        fields.numbers("tag_weights", entry("tag_weights"), states * min(order, 2), 0, 1),
         fields.numbers("phase_errors", entry("phase_errors"), min(order, 2), 1e-30, 0.5),
         math.inf,
         _read_gammas(entry("gammas"), len(claim.bases)) if "gammas" in component else {},

@@ -4,16 +4,19 @@ The steps are those of docs/tight-bound.md and docs/uncertainty.md.
 """
 
 import functools
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 from flint import acb, acb_mat, arb
 
+from ..devices.light import OwnLight
 from ..devices.source import Source
 from ..precision import precision
 from . import balls
 from .fields import InvalidError
+from .proof import Component
 from .statistics import Interval
 
 
@@ -190,6 +193,65 @@ class Light:
         sizes = [(abs(z), e) for z, e in zip(ket, errors, strict=True)]
         bounds = [[e * (b + f) + a * f for b, f in sizes] for a, e in sizes]
         return Piece(balls.outer(ket, ket), self._width(bounds), self.state(span).tail)
+
+
+class OwnState(Light):
+    """One state of the user's own, B B^dag over its trace, with a T of its own."""
+
+    def __init__(self, light: OwnLight, place: int, scales: Sequence[float]) -> None:
+        self.size = size = len(scales)
+        self.scales, self.uncertainty = list(map(arb, scales)), arb(0)
+        lags = (n - own[0][0] for state in light.columns for own in state for n, _, _ in own)
+        self.period, columns = min(math.gcd(*lags) or size, size), light.columns[place]
+        factor, weights = acb_mat(size, len(columns)), [Fraction(0)] * max(size, light.levels)
+        for k, column in enumerate(columns):
+            for n, real, imaginary in column:
+                weights[n] += Fraction(real) ** 2 + Fraction(imaginary) ** 2
+                if n < size:
+                    factor[n, k] = acb(real, imaginary)
+        trace = balls.exact(sum(weights))
+        rho = factor * balls.adjoint(factor) / trace
+        self.amplitudes = roots = [(balls.exact(x) / trace).sqrt() for x in weights[:size]]
+        self.toeplitz = [
+            [
+                rho[n, m] / (roots[n] * roots[m])
+                if n != m and weights[n] * weights[m]
+                else acb(n == m)
+                for m in range(size)
+            ]
+            for n in range(size)
+        ]
+        self.drift = [[arb(0)] * size] * size
+        piece = Piece(rho, acb_mat(size, size), balls.exact(sum(weights[size:])) / trace)
+        self.state = functools.cache(lambda _: piece)
+
+    def ket(
+        self, picked: Picked, j: int, weight: float, span: Interval
+    ) -> tuple[list[acb], list[arb]]:
+        pairs = zip(self.amplitudes, picked.image, strict=True)
+        return [arb(weight).sqrt() * a * z for a, z in pairs], [arb(0)] * self.size
+
+
+class Tagged(NamedTuple):
+    """A light with its tags, whose weights have been checked."""
+
+    light: Light
+    picked: list[Picked]
+    gram: list[list[arb]]
+    weights: Sequence[float]
+
+
+def tagged_lights(source: Source, choices: Component) -> list[Tagged]:
+    """The one of a laser, or one for each state of the user's own. That may have no tags."""
+    own, count, found = source.light, min(choices.order, 2), []
+    for place in range(len(own.intensities) if own else 1):
+        light = OwnState(own, place, choices.scales) if own else Light(source, choices.scales)
+        weights = choices.weights[place * count :][:count]
+        picked, gram = light.pick(choices.order) if any(weights) or not own else ([], [])
+        if picked:
+            check_weights(weights, gram)
+        found.append(Tagged(light, picked, gram, weights))
+    return found
 
 
 def check_weights(weights: Sequence[float], gram: list[list[arb]]) -> None:

@@ -9,7 +9,7 @@ from flint import arb
 from . import balls
 from .charge import Charge
 from .fields import InvalidError
-from .light import has_even_grid
+from .light import Tagged, has_even_grid
 from .proof import FiniteWitness
 
 _TRADE_OFFS = (*(2**k for k in range(8)), "inf")
@@ -46,25 +46,27 @@ def of_tags(block: FiniteWitness, charge: Charge) -> arb:
     """Nothing for those of an even grid. Others must follow the rule, which leaves few."""
     source, tags = charge.source, block.component
     blurred = source.phase_uncertainty or source.secret_jitter or source.randomness < 1
-    even = has_even_grid(source) and not blurred
+    even = has_even_grid(source) and not (blurred or source.light)
     if even and tags.order == min(source.phases, 2) and set(tags.weights) == {1}:
         return arb(0)
     if even and any(block.log_weights.values()):
         raise InvalidError("it has no plan, and its tags are not those of an even grid")
-    _check_tag_rule(block, charge.gram)
-    return arb(32 * len(_TRADE_OFFS) * 4).log()
+    for one in charge.lights:
+        if one.picked:
+            _check_tag_rule(tags.trade_off, one, may_drop=bool(source.light))
+    return arb(32 * len(_TRADE_OFFS) * (9 ** len(charge.lights) if source.light else 4)).log()
 
 
-def _check_tag_rule(block: FiniteWitness, gram: list[list[arb]]) -> None:
+def _check_tag_rule(ratio: float, tagged: Tagged, may_drop: bool) -> None:
     """Each weight must be one of the two steps just below what K and the trade-off give."""
-    shares, ratio = [arb(1)], block.component.trade_off
+    shares, gram = [arb(1)], tagged.gram
     if len(gram) > 1:
         overlap = gram[0][1] / (gram[0][0] * gram[1][1]).sqrt()
         both = ratio < math.inf and overlap * ratio < 1
         shares = [1 - overlap * ratio, 1 - overlap / ratio] if both else [arb(0), arb(1)]
-    for j, (share, weight) in enumerate(zip(shares, block.component.weights, strict=True)):
+    for j, (share, weight) in enumerate(zip(shares, tagged.weights, strict=True)):
         steps = Fraction(weight) / _STEP
-        near = share / gram[j][j] < balls.exact((steps + 2) * _STEP)
+        near = share / gram[j][j] < balls.exact((steps + 2) * _STEP) or (may_drop and not weight)
         fits = near and not share / gram[j][j] < weight
         if not (fits and steps.denominator == 1 and (ratio == math.inf or ratio in _TRADE_OFFS)):
             raise InvalidError("it has no plan, and the weights of its tags do not follow the rule")

@@ -21,7 +21,8 @@ _NAMES = {
 class Component(NamedTuple):
     """The joint bound's free choices. The lists have an entry for each of the min(K, 2) tags.
 
-    A leaky source has `gammas`, for its events and for the `ROUNDS` of its tags.
+    With light of the user's own, `weights` has them for each of its states in turn. A leaky source
+    has `gammas`, for its events and for the `ROUNDS` of its tags.
     """
 
     scales: list[float]

@@ -101,12 +101,14 @@ def _source(source: Source) -> str:
     phases = "continuous phase" if source.continuous else f"{source.phases:g} phases"
     if source.phase_uncertainty:
         phases += f" known to {source.phase_uncertainty:.3g} rad"
+    elif source.light:
+        phases = "light of the user's own"
     elif source.randomness < 1:
         phases = f"a gain-switched laser with q = {source.randomness:.6g}"
     elif not source.continuous:
         uneven = relative_errors(source).any()
         phases += " with exactly known errors" if uneven else ", exactly even,"
-    if source.further_flaws.keys() - {"randomness", "visibility"}:
+    if source.further_flaws.keys() - {"randomness", "visibility", "light"}:
         phases = ", ".join([phases.rstrip(","), *_flaws(source)]) + ","
     return f"{phases} and {'four' if source.states == 4 else 'three'} states"
 
@@ -132,7 +134,10 @@ def _flaws(source: Source) -> Iterator[str]:
 
 def _pulses(source: Source) -> Iterator[str]:
     """What is secret of a pulse, and what it shows of others."""
-    if source.randomness < 1 or source.groups > 1:
+    if source.light:
+        yield "Each pulse's light is exactly the stated mixed state, whatever the basis and bit."
+        yield "Neither Eve nor any other pulse holds anything that is correlated with that light."
+    elif source.randomness < 1 or source.groups > 1:
         yield "Each pulse's phase is secret, and independent of the intensity, basis and bit."
     else:
         yield (
@@ -142,7 +147,7 @@ def _pulses(source: Source) -> Iterator[str]:
     if source.randomness < 1:
         q = f"{source.randomness:.6g}"
         yield f"Given all other phases, the density of a pulse's own is at least {q} / 2 pi."
-    elif source.groups > 1:
+    elif source.groups > 1 and not source.light:
         yield "PM1 picks each phase independently of all others."
     if source.visibility:
         yield (
@@ -206,7 +211,7 @@ def _hardware(sources: tuple[Source, ...]) -> Iterator[str]:
         yield "Both bases are coded in phase or polarization, and neither in arrival time."
     if sources[0].phase_weights:
         yield "The phases have exactly the stated chances; a basis's states are equally likely."
-    elif sources[0].randomness < 1:
+    elif sources[0].randomness < 1 or sources[0].light:
         yield "The states of a basis are equally likely."
     else:
         yield "The phases are equally likely, and so are the states of a basis."

@@ -32,7 +32,8 @@ def error_spread(source: Source) -> float:
 
 def is_even(source: Source) -> bool:
     """Whether the phases are evenly spaced and equally likely: component j has only n = j mod N."""
-    return not (source.phase_weights or source.settling or relative_errors(source).any())
+    uneven = source.phase_weights or source.settling or source.light
+    return not (uneven or relative_errors(source).any())
 
 
 def is_plain(source: Source) -> bool:
@@ -42,12 +43,14 @@ def is_plain(source: Source) -> bool:
 
 def period(source: Source) -> float:
     """T couples only photon numbers that differ by multiples of this."""
+    if source.light:
+        return source.light.period
     return source.phases if is_even(source) and source.randomness == 1 else 1
 
 
 def rank(source: Source) -> float:
     """That of T: no tag can tell more photon numbers apart."""
-    return math.inf if source.secret_jitter else source.phases
+    return math.inf if source.secret_jitter or source.light else source.phases
 
 
 def is_leaky(source: Source) -> bool:
@@ -132,6 +135,10 @@ def with_continuous_phase(source: Source) -> Source:
     return Source(math.inf, None, errors, split, states=source.states, encoding=source.encoding)
 
 
+def component_count(source: Source) -> float:
+    return source.light.levels if source.light else source.phases
+
+
 def component_index(source: Source, j: object) -> int:
     """`j`, if the source has such a component."""
-    return checks.whole("j", j, 0, int(min(source.phases, checks.MAX_PHASES)) - 1)
+    return checks.whole("j", j, 0, int(min(component_count(source), checks.MAX_PHASES)) - 1)

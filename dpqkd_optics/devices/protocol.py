@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError
+from .light import OwnLight
 
 LEAST_MU, MOST_MU = 1e-4, 1.0  # of a signal that is optimised
 USUAL_DECOYS = (0.001, 0.0)  # the paper's typical choice
@@ -53,6 +54,23 @@ class Protocol:
         alice, bob = (x and 1 - x for x in (self.key_basis_share, self.bob_key_share))
         shares = self.test_shares or self.shares
         return Protocol(self.mu, self.decoys, shares, alice, self.mismatched, self.shares, bob)
+
+    def for_light(self, light: OwnLight | None) -> "Protocol":
+        """With the intensities of the user's own states. The usual decoys stand for all of them."""
+        if light is None:
+            return self
+        mu = self.mu or light.intensities[0]
+        decoys = tuple(nu for nu in light.intensities if nu < mu)
+        if self.decoys == "one":
+            raise InputError("light of your own has no decoy to optimise; list the decoys")
+        chosen = self.at(
+            (mu, *(decoys if self.decoys in ("auto", USUAL_DECOYS) else self.intensities[1:]))
+        )
+        for intensity in chosen.intensities:
+            light.place(intensity)
+        if any(x and len(x) != len(chosen.intensities) for x in (self.shares, self.test_shares)):
+            raise InputError("with shares, light of your own needs its decoys listed")
+        return chosen
 
     def at(self, intensities: Intensities) -> "Protocol":
         return replace(self, mu=intensities[0], decoys=intensities[1:])

@@ -1,7 +1,7 @@
 """Alice's transmitter, as numbers."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError
+from .light import OwnLight, light_of
 from .phases import MAX_ANGLE, Calibration, angles, randomness_of, visibility_of, weights_of
 
 MAX_MEMORY = 1000
@@ -18,6 +19,7 @@ MAX_SETTLING_PHASES = 256  # its bound has matrices of N rows
 ENCODINGS = ("phase", "time-bin", "time-bin-swapped")
 # The fields for which only the joint bound of BB84 has a proof, and what a refusal calls them.
 _BEYOND_THE_PAPER = {
+    "light": "light of your own",
     "encoding": "time bins",
     "phase_weights": "phases with unequal chances",
     "secret_jitter": "secret jitter",
@@ -30,6 +32,11 @@ _BEYOND_THE_PAPER = {
     "memory": "pulses with a memory",
 }
 FURTHER_FIELDS = tuple(_BEYOND_THE_PAPER)
+_OF_THE_LASER = (
+    *("phase_errors", "phase_weights", "phases", "gain_error", "dac_bits", "phase_uncertainty"),
+    *("intensity_uncertainty", "secret_jitter", "visibility", "randomness", "pattern_error"),
+    "settling",
+)
 
 
 # A value that follows from other fields. `dataclasses.replace` passes it back, to be derived again.
@@ -77,6 +84,9 @@ class Source:
             where mu is the greatest intensity.
         settling: The share a of each step that PM1 still lacks during the pulse. It adds
             a (drive(k before) - drive(k)) to theta_k, with drive(k) the first term above.
+        light: Your own, in place of the laser and PM1: a single-mode `qutip.Qobj` for each
+            intensity. In a dictionary the keys are the intensities. In a list each state's is its
+            mean photon number, to four digits.
 
     >>> Source(phases=3, gain_error=0.01).total_phase_errors.round(4).tolist()
     [0.0, 0.0209, 0.0419]
@@ -102,6 +112,7 @@ class Source:
     leakage: float = 0.0
     pattern_error: float = 0.0
     settling: float = 0.0
+    light: OwnLight | None = None
 
     def __init__(
         self,
@@ -126,6 +137,7 @@ class Source:
         leakage: float = 0.0,
         pattern_error: float = 0.0,
         settling: float = 0.0,
+        light: Mapping[float, Any] | Sequence[Any] | OwnLight | None = None,
     ) -> None:
         deltas, weights = (
             angles("phase_errors", phase_errors),
@@ -133,9 +145,9 @@ class Source:
         )
         if deltas and isinstance(phase_errors, Calibration):
             deltas = Calibration(deltas, warnings=phase_errors.warnings)
-        self.__dict__["_is_default"] = phases is None and deltas is None and weights is None
+        self.__dict__["_is_default"] = all(x is None for x in (phases, deltas, weights, light))
         if phases is None:
-            phases = len(deltas or weights or ()) or 10
+            phases = len(deltas or weights or ()) or (10 if light is None else 1)
         if not (isinstance(phases, float) and phases == math.inf):
             phases = checks.whole("phases", phases, 1, checks.MAX_PHASES, ", or inf")
         self.__dict__.update(
@@ -166,6 +178,7 @@ class Source:
             leakage=checks.real("leakage", leakage, 0, 1),
             pattern_error=checks.real("pattern_error", pattern_error, 0, 2),
             settling=checks.real("settling (a share, such as 0.003)", settling, 0, 0.5),
+            light=light_of(light),
         )
         self.__dict__.update(randomness=self._randomness(randomness), memory=self._memory(memory))
         self._check_lists(weights)
@@ -208,6 +221,14 @@ class Source:
 
     def _check_combinations(self) -> None:
         """Refuses those that have no meaning, or no proof."""
+        for name in _OF_THE_LASER if self.light else ():
+            if getattr(self, name) != (
+                1 if name == "phases" else self.__dataclass_fields__[name].default
+            ):
+                raise InputError(
+                    f"there is no proof for light of your own with {name}: its states stand for "
+                    "the laser and PM1 together, exactly and for every pulse"
+                )
         laser = "visibility" if self.visibility else "randomness"
         if self.randomness < 1 and not self.continuous:
             raise InputError(
@@ -254,7 +275,7 @@ class Source:
     def further_flaws(self) -> dict[str, str]:
         """Those of the `FURTHER_FIELDS` that it has, each in words and with its flag."""
         return {
-            name: f"{words} (--{name.replace('_', '-')})"
+            name: words + f" (--{name.replace('_', '-')})" * (name != "light")
             for name, words in _BEYOND_THE_PAPER.items()
             if getattr(self, name) != self.__dataclass_fields__[name].default
         }

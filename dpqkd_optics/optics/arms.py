@@ -72,3 +72,8 @@ def arriving(state: Qobj, transmittance: float) -> Array:
 def laser_weights(cutoff: int, mu: float) -> Array:
     """Those of a coherent state, whatever its phase."""
     return np.asarray(np.abs(components.laser(cutoff, mu).full().ravel()) ** 2)
+
+
+def own_weights(factor: Array, transmittance: float, least: int) -> Array:
+    """Those of the light B B^dag after the fibre, for at least so many photon numbers."""
+    return np.pad(arriving(Qobj(factor @ factor.conj().T), transmittance), (0, least))

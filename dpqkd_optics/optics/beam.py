@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..devices.modulators import Setting, error_spread
 from ..devices.modulators import settings as settings_of
 from ..devices.source import Source
+from ..errors import InputError
 from . import components, randomizer, truncation
 
 BASES = ("x", "y")
@@ -63,25 +64,56 @@ class Beam:
     def __init__(
         self, source: Source, mu: float, component: int | Array, cutoff: int | None
     ) -> None:
-        if isinstance(component, int):
-            photons = truncation.photon_weights(mu, component)
-            size = max(len(photons), cutoff or 0)
-            entries = randomizer.fourier_entries(source, component, size)
-            what, length = f"component j={component} at mu={mu:g}", 0.0
+        is_index = isinstance(component, int)
+        what = f"component j={component} at mu={mu:g}" if is_index else "the key-carrying component"
+        length = 0.0 if is_index else float(np.abs(component).sum())
+        if source.light:
+            whole, length = _own_ket(source.light.factor(mu), component)
+            self.truncation = truncation.choose(np.abs(whole) ** 2, cutoff, what)
+            amplitudes = np.pad(whole, (0, self.truncation.cutoff))[: self.truncation.cutoff]
+            spread, moment = float(len(whole)), 1.0
         else:
-            photons = truncation.photon_weights(mu)
-            entries = randomizer.weighted_entries(source, component, max(len(photons), cutoff or 0))
-            what, length = "the key-carrying component", float(np.abs(component).sum())
-        weights = photons * np.abs(entries[: len(photons)]) ** 2
-        self.truncation = truncation.choose(weights, cutoff, what)
-        amplitudes = selected(source, mu, entries[: self.truncation.cutoff]).full()
+            if isinstance(component, int):
+                photons = truncation.photon_weights(mu, component)
+                entries = randomizer.fourier_entries(
+                    source, component, max(len(photons), cutoff or 0)
+                )
+            else:
+                photons = truncation.photon_weights(mu)
+                entries = randomizer.weighted_entries(
+                    source, component, max(len(photons), cutoff or 0)
+                )
+            weights = photons * np.abs(entries[: len(photons)]) ** 2
+            self.truncation = truncation.choose(weights, cutoff, what)
+            amplitudes = selected(source, mu, entries[: self.truncation.cutoff]).full()
+            # The secret jitter's channel comes from eigenvectors.
+            spread = error_spread(source) + len(entries) * bool(source.secret_jitter)
+            moment = mu + mu**2
         norm = float(np.linalg.norm(amplitudes))
         self.ket = Qobj(amplitudes / norm)
         self.probability = norm**2
         # The stray weight, relative to the component's, that rounding leaves in PM1's sums.
-        spread = error_spread(source)
-        spread += len(entries) * bool(source.secret_jitter)  # its channel comes from eigenvectors
-        self.noise = (1e-15 * (spread + length * (1 + spread))) ** 2 * (mu + mu**2) / norm**2
+        self.noise = (1e-15 * (spread + length * (1 + spread))) ** 2 * moment / norm**2
+
+
+def _own_ket(factor: Array, component: int | Array) -> tuple[Array, float]:
+    """What is left of the user's light B B^dag once a coin that purifies it shows one result.
+
+    For the component j, that result is the part of B's row j that the rows before it lack. The
+    number is how much the sums magnify rounding.
+    """
+    norms = np.linalg.norm(factor, axis=1)
+    sides = factor.conj().T / np.where(norms > 0, norms, 1)
+    if isinstance(component, int):
+        earlier = np.linalg.lstsq(sides[:, :component], sides[:, component], rcond=1e-10)[0]
+        component = np.append(-earlier, 1)
+    coin = np.pad(sides, ((0, 0), (0, len(component))))[:, : len(component)] @ component
+    length = float(np.linalg.norm(coin))
+    if not length > 1e-6 * np.abs(component).sum():
+        raise InputError(
+            f"component j={len(component) - 1} of this light is empty; choose another j"
+        )
+    return factor @ coin / length, float(np.abs(component).sum()) / length
 
 
 def encoded_overlaps(source: Source, beams: Sequence[Beam], weights: Sequence[float]) -> Array:

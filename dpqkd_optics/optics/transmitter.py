@@ -30,7 +30,9 @@ class Interferometer:
 
     Args:
         source: The hardware.
-        mu: The mean photon number of both pulses together.
+        mu: The mean photon number of both pulses together. For light of the user's own it names
+            one of its states, and component j is the most of that which is pure and has j photons
+            or more, after the components before it.
         cutoff: The dimension of each mode; total photon numbers below it are kept. The automatic
             one drops under 1e-30 of the whole source and of each component below j = 16, and a
             higher component that needs more comes in a larger space. A cutoff that is given is
@@ -48,10 +50,12 @@ class Interferometer:
         self._source = checks.instance("source", source, Source)
         self._seen, self._mu = as_seen(source), checks.signal(mu)
         self._given = checks.cutoff(cutoff)
-        whole = truncation.choose(truncation.photon_weights(self._mu), self._given, "the source")
+        whole = truncation.choose(
+            truncation.whole_source(source, self._mu), self._given, "the source"
+        )
         _flag(whole)
         self._cutoff = whole.cutoff
-        if self._given is None:
+        if self._given is None and not source.light:
             shared = range(int(min(source.phases, _SHARED_COMPONENTS)))
             photons = truncation.photon_weights(self._mu, shared[-1])
             for j in shared:
@@ -89,6 +93,9 @@ class Interferometer:
     @cached_property
     def _pulses(self) -> Array:
         """The laser after each setting of PM1 (columns), weighted to a total norm of 1."""
+        if self.source.light:
+            factor = self.source.light.factor(self.mu, self.cutoff)
+            return np.asarray(factor / np.linalg.norm(factor))
         light = components.laser(self.cutoff, self.mu)
         angles, chances = randomizer.phases(self.source, self.cutoff)
         with components.keeping_small_entries():
@@ -106,6 +113,8 @@ class Interferometer:
     def probability(self, j: int) -> float:
         """P_j, the weight of component j, whatever the cutoff."""
         j = component_index(self.source, j)
+        if self.source.light:
+            return beam.Beam(self.source, self.mu, j, None).probability
         size = len(truncation.photon_weights(self.mu, j))
         ket = beam.selected(self.source, self.mu, randomizer.fourier_entries(self.source, j, size))
         return float(np.linalg.norm(ket.full())) ** 2

@@ -7,6 +7,7 @@ from scipy import special
 
 from .. import checks
 from ..arrays import Array
+from ..devices.source import Source
 from ..errors import InputError
 
 # The share of a component's weight that an automatic cutoff may drop: below what rounding hides.
@@ -40,6 +41,11 @@ def photon_weights(mu: float, j: int = 1) -> Array:
     logs = n * np.log(mu) - special.gammaln(n + 1) - mu
     least = min(logs[0], logs[min(j, _HORIZON - 1)]) + np.log(_NEGLIGIBLE) - 20
     return np.asarray(np.exp(logs[: max(int(np.flatnonzero(logs > least)[-1]) + 2, 3)]))
+
+
+def whole_source(source: Source, mu: float) -> Array:
+    """The same for the source's light, which may be the user's own."""
+    return source.light.weights(mu) if source.light else photon_weights(mu)
 
 
 def choose(weights: Array, cutoff: int | None, what: str) -> Truncation:

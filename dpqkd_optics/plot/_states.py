@@ -32,10 +32,7 @@ def _state(given: Any, j: int | None, basis: str | None = None) -> tuple[Any, st
 def _title(given: Any, name: str = "") -> str:
     if not isinstance(given, Interferometer):
         return ""
-    return (
-        f"{name}: " * bool(name)
-        + f"{style.phases_label(given.source.phases)}, $\\mu$ = {given.mu:g}"
-    )
+    return f"{name}: " * bool(name) + f"{style.light_label(given.source)}, $\\mu$ = {given.mu:g}"
 
 
 def photon_numbers(

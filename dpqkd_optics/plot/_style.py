@@ -105,6 +105,12 @@ def phases_label(phases: float) -> str:
     return "continuous" if phases == math.inf else f"$N$ = {phases:g}"
 
 
+def light_label(source: Source) -> str:
+    if source.light or source.randomness < 1:
+        return "own light" if source.light else "gain-switched"
+    return phases_label(source.phases)
+
+
 def phases_tick(phases: float) -> str:
     return "\u221e" if phases == math.inf else f"{phases:g}"
 
@@ -158,7 +164,10 @@ def log_rates(ax: Axes, values: Iterable[float]) -> None:
 def source_label(source: Source, among: Iterable[Source], without: str = "") -> str:
     """N, and whatever tells this source from the others; `without` is the axis."""
     others = list(among)
-    parts = [phases_label(source.phases)] * (without != "phases")
+    parts = [light_label(source)] * (without != "phases")
+    owns = list(dict.fromkeys(one.light for one in others if one.light))
+    if source.light and len(owns) > 1:
+        parts = [f"own light {owns.index(source.light) + 1}"]
     for name, form in _FLAWS.items():
         value = getattr(source, name)
         if name != without and value and len({getattr(one, name) for one in others}) > 1:

@@ -146,6 +146,8 @@ def intensities(
     """The smallest error in the intensities at which the gains are a lossy link's, and `fits`."""
     if len(sources) > 1:
         return ""
+    if sources[0].light:
+        return "Check that each row's light is the state that the source has for its intensity."
     stated = sources[0].intensity_uncertainty
     suits = _is_lossy_link(evidence, Guess(stated))
     common = [] if suits else [Guess(x) for x in _PLAUSIBLE if x > stated]
@@ -182,7 +184,11 @@ def intensities(
 
 def unlike_a_link(source: Source, evidence: Evidence) -> str:
     """Why a run that fits may yet give no key."""
-    if evidence.is_forecast or _is_lossy_link(evidence, Guess(source.intensity_uncertainty)):
+    if (
+        evidence.is_forecast
+        or source.light
+        or _is_lossy_link(evidence, Guess(source.intensity_uncertainty))
+    ):
         return ""
     return "No key: the gains are not those of a lossy link at the stated intensities; check them."
 

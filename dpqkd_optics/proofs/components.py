@@ -33,6 +33,10 @@ def component_of(bound: JointBound, phase_errors: Sequence[float]) -> Component:
     weights, rates = [0.0] * min(order, 2), [0.5] * min(order, 2)
     for tag, rate in zip(bound.tags, phase_errors, strict=False):
         weights[tag.photons], rates[tag.photons] = tag.weight, rate
+    if light := bound.source.light:
+        each = (bound.tags_at((mu, mu)).values() for mu in light.intensities)
+        by_photons = ({tag.photons: tag.weight for tag in tags} for tags in each)
+        weights = [own.get(j, 0.0) for own in by_photons for j in range(len(rates))]
     gammas = {
         name: bound.gammas[x] for x, name in _term_names(bound.table).items() if x in bound.gammas
     }

@@ -74,7 +74,8 @@ class FiniteKey(Estimator[Length]):
     @staticmethod
     def design(task: Task[Length], scenario: Scenario) -> Task[Length]:
         assert task.block is not None
-        model, (given,) = evidence.forecast(task, scenario), scenario.protocols
+        model = evidence.forecast(task, scenario)
+        given = scenario.protocols[0].for_light(task.sources[0].light)
         given = replace(given, bob_key_share=task.receiver.bob_key_share or given.bob_key_share)
         protocol, start = block_protocol.best_protocol(
             model, task.block, given, task.basis is not Basis.ONE
@@ -97,7 +98,7 @@ class FiniteKey(Estimator[Length]):
             self.bound, self.weights = weights.weights_for(self.source, events, self.block, start)
         if self.block.price:
             logs, t, q = self.weights
-            tags = 0 if choices.has_fixed_tags(self.source) else price.TAGS
+            tags = 0 if choices.has_fixed_tags(self.source) else price.of_tags(self.source)
             paid = price.total(events.used, logs.tolist(), t, q) + tags
             self.block = self.block._replace(price=paid)
         self.budget = budget = finite.budget(self.bound, self.weights, self.block)

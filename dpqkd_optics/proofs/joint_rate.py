@@ -19,7 +19,7 @@ from .task import Estimator, Rate, Scenario, Task
 class JointRate(Estimator[Rate]):
     @staticmethod
     def design(task: Task[Rate], scenario: Scenario) -> Task[Rate]:
-        (given,) = scenario.protocols
+        given = scenario.protocols[0].for_light(task.sources[0].light)
         best = rate_protocol.best_intensities(evidence.forecast(task, scenario), given)
         return task.with_protocols(given.at(best))
 

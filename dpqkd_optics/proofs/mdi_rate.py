@@ -66,7 +66,7 @@ class MdiRate(Estimator[Rate]):
         h = mdi.distance(senders, [gate.check_sender(one, task.cutoff) for one in senders])
         secret, (least, wrong) = mdi.secret(found.values, h), mdi.tag_clicks(found.values, h)
         best = {k: x.gain + GAINS[k].sign * min(x.gap, x.gain) for k, x in found.gains.items()}
-        chance = math.prod(one.tag.greatest_probability((one.mu, one.mu)) for one in senders)
+        chance = math.prod(one.probability for one in senders)
         return Rate(
             self.proof(max(secret - found.leak, 0.0), self._witness(), (ASYMPTOTIC,)),
             gap=max(mdi.secret(best, h) - secret, 0.0),

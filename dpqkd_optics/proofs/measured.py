@@ -167,6 +167,14 @@ def _check_devices(task: Task[Any], data: Measurements, roles: Roles) -> None:
             f"{place}a passive receiver's run needs a bound on each detector's dark counts in one "
             "pulse (--dark-counts)"
         )
+    if light := task.sources[0].light:
+        if any(data.intensity_margin or ()):
+            raise InputError(f"{place}there is no proof for a margin on light of your own")
+        try:
+            for mu in data.intensity:
+                light.place(mu)
+        except InputError as error:
+            raise InputError(f"{place}{error}") from None
     if "both" in roles.bases and not (receiver.is_ideal and task.sources[0].states == 4):
         raise InputError(
             f"{place}with three states or unequal detectors the bases differ, so a table needs "

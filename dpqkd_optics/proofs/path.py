@@ -51,6 +51,7 @@ def admit(task: Task[K]) -> None:
             plans.choose(task.plans, task.sources[0], events, task.basis is Basis.SECOND)
     elif len(task.sources) == 1:
         evidence.forecast(task, task.origin)
+        task.origin.protocols[0].for_light(task.sources[0].light)
 
 
 def _refusal(task: Task[K], conflict: Conflict) -> InconsistentDataError:
@@ -63,7 +64,9 @@ def _refusal(task: Task[K], conflict: Conflict) -> InconsistentDataError:
 
     found = conflict.evidence
     remedies = [
-        causes.splitter(found) or causes.basis_factor(found) or slips.few_cross_clicks(found)
+        causes.splitter(found)
+        or causes.basis_factor(found)
+        or slips.few_cross_clicks(task.sources[0], found)
     ]
     if not remedies[0]:
         remedies = [

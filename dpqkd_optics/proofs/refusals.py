@@ -36,8 +36,9 @@ def refusal(
     *others, last = map(named, sorted(lines))
     rows = f"{', '.join(others)} and {last} together" if others else f"{last} from this source"
     finding = "no channel can produce" if conflict.proven else "no channel was found to produce"
+    light = "this light" if source.light else f"{source.phases:g} phases"
     return InconsistentDataError(
-        f"{bases.place(data)}inconsistent data: with {source.phases:g} phases, {finding} the gains "
+        f"{bases.place(data)}inconsistent data: with {light}, {finding} the gains "
         f"and error rates of {rows}.\n{' '.join(filter(None, remedies))}"
     )
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from ..devices import bases
 from ..devices.evidence import Evidence
 from ..devices.full_table import STATES
-from ..devices.source import Source
+from ..devices.source import ENCODINGS, Source
 from . import causes
 
 _SIGMAS = 6
@@ -16,10 +16,11 @@ def of(sources: Sequence[Source], evidence: Evidence) -> tuple[str, ...]:
     place, factor = bases.place(evidence.measurements), causes.basis_factor(evidence)
     found = [
         causes.splitter(evidence),
-        few_cross_clicks(evidence),
+        few_cross_clicks(sources[0], evidence),
         _many_dark_counts(evidence),
         *_inverted(evidence),
         *_lone_states(evidence),
+        _unstated_time_bins(sources[0], evidence),
     ]
     default = _DEFAULT_SOURCE * any(one.is_default for one in sources)
     return tuple(filter(None, (default, factor, *(x and place + x for x in found))))
@@ -31,10 +32,10 @@ _DEFAULT_SOURCE = (
 )
 
 
-def few_cross_clicks(evidence: Evidence) -> str:
+def few_cross_clicks(source: Source, evidence: Evidence) -> str:
     """A laser's pulses make the two arms click independently."""
     table = evidence.table
-    if table is None or table.sent is None or not evidence.events.receiver.passive:
+    if source.light or not (table and table.sent and evidence.events.receiver.passive):
         return ""
     counts = [(row.sent, *(n if n > 0 else 0 for n in row.clicks)) for row in table.rows]
     expected = sum((a + b) * (c + d) / sent for sent, a, b, c, d, _ in counts)
@@ -88,3 +89,19 @@ def _lone_states(evidence: Evidence) -> Iterator[str]:
         if len(absent) == 1 and len(every) == 4:
             state = STATES[absent.pop()]
             yield f"The state {state} has no row at the intensity {mu:g}; is it missing?"
+
+
+def _unstated_time_bins(source: Source, evidence: Evidence) -> str:
+    """A table whose names put another basis in time than the source does."""
+    if source.continuous and source.randomness == 1:  # every encoding then has the same bound
+        return ""
+    names = evidence.table.names if evidence.table else ()
+    meant = next((x for x, own in zip(ENCODINGS[1:], names, strict=False) if "time" in own), None)
+    if source.encoding == "time-bin" and str(evidence.key_basis).upper() in ("X", "XX"):
+        meant = meant or "time-bin-swapped"
+    if meant in (None, source.encoding):
+        return ""
+    return (
+        f"By its names, the {'key' if meant == 'time-bin' else 'test'} basis is the one in time. "
+        f"If so, THE KEY MAY BE TOO HIGH; give --encoding {meant}."
+    )

@@ -36,6 +36,8 @@ def ideal_terms(forecast: Forecast, mu: Array) -> tuple[Array, Array]:
 
 def likely_signal(forecast: Forecast, least: float, with_decoys: bool) -> tuple[float, bool]:
     """Roughly the best mu, and whether even an ideal source would give key."""
+    if forecast.source.light:
+        return forecast.source.light.intensities[0], True
     mu, model = np.geomspace(least, MOST_MU, 300), forecast.model
     secret, leak = ideal_terms(forecast, mu)
     rate = secret + np.exp(-mu) * model.background * (1 + model.afterpulse) - leak

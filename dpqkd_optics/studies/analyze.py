@@ -196,7 +196,10 @@ def _notes(
     notes += [NO_DIAGNOSTICS] * (len(rows) > 1 and any(NO_DIAGNOSTICS in x.note for x in rows))
     if any(run.intensity_margin or run.gain_margin or run.qber_margin for run in runs):
         notes = list(dict.fromkeys([HARD_BOUNDS, *notes]))
-    if any(row.cross_checked and row.key_rate_continuous is None for row in rows):
+    if any(
+        row.cross_checked and row.key_rate_continuous is None and not row.source.light
+        for row in rows
+    ):
         notes.append("Where the data do not fit continuous phase, no rate is given for it.")
     if clock.clock_rate_hz is not None:
         notes.append(
@@ -245,7 +248,9 @@ def _filled(clock: _Clock, row: Analysis, task: Task[Rate], rate: Rate) -> Analy
     return replace(
         with_rate(row, rate),
         key_basis=rate.proof.evidence.key_basis,
-        key_rate_continuous=_rate_if_any(replace(task, sources=(ideal,), cutoff=None)),
+        key_rate_continuous=None
+        if row.source.light
+        else _rate_if_any(replace(task, sources=(ideal,), cutoff=None)),
         bits_per_second=None if speed is None else rate.proof.key * speed,
     )
 

@@ -161,6 +161,9 @@ def key_length(
             )
         sizes = tuple(map(checks.pulses, checks.one_or_more("pulses", pulses)))
         mus, words = checks.one_or_more("mu", mu), ("auto", "one", "none")
+        if (light := sources[0].light) and len(sources) == len(mus) == 1 and str(decoys) == "auto":
+            own = protocol_of(mus[0], "auto").for_light(light)  # so that shares can be counted
+            mus, decoys = (own.mu,), own.intensities[1:]
         protocols = [
             protocol_of(
                 x,

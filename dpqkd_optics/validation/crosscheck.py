@@ -13,7 +13,7 @@ from .. import checks
 from ..analytic import fidelity as analytic
 from ..analytic import worst_case
 from ..arrays import Array
-from ..devices.modulators import as_seen, component_index
+from ..devices.modulators import as_seen, component_count, component_index
 from ..devices.source import Source, sources_of
 from ..errors import CutoffWarning
 from ..optics import fidelity
@@ -148,7 +148,7 @@ def components_of(sources: tuple[Source, ...], j: int | Iterable[int] | None) ->
     """The components asked for. Each must exist in at least one of the sources."""
     if j is None:
         return (0, 1)
-    largest = max(sources, key=lambda one: one.phases)
+    largest = max(sources, key=component_count)
     return tuple(component_index(largest, k) for k in checks.one_or_more("j", j, checks.MAX_PHASES))
 
 
@@ -179,8 +179,10 @@ def cross_check(
     sources = sources_of(source)
     mus = tuple(map(checks.signal, checks.one_or_more("mu", mu)))
     components, cutoff = components_of(sources, j), checks.cutoff(cutoff)
-    pairs = sum(k < one.phases for one in sources for k in components)
-    points = ((one, x, k) for one in sources for x in mus for k in components if k < one.phases)
+    pairs = sum(k < component_count(one) for one in sources for k in components)
+    points = (
+        (one, x, k) for one in sources for x in mus for k in components if k < component_count(one)
+    )
     inputs = {"sources": sources, "mu": mus, "j": components, "cutoff": cutoff}
     notes = (ROOT_FIDELITY, *hard_bounds(sources))
     table = Runner(jobs, executor, progress).collect(

@@ -15,6 +15,7 @@ from ..analytic import channel, photons
 from ..analytic.receiver import ReceiverModel
 from ..arrays import Array
 from ..devices.link import Channel, Link, channel_inputs, channels_of, transmittance_of
+from ..devices.modulators import component_count
 from ..devices.receiver import IDEAL, Receiver, receiver_of
 from ..devices.source import Source, sources_of
 from ..errors import CutoffWarning, InputError
@@ -165,7 +166,9 @@ def _light(
     """The whole source's state, each component's, and any warnings, kept for the next distance."""
     with doubts.keeping(quiet=True) as low:
         optics = Interferometer(source, mu, cutoff)
-        states = {j: optics.mixture(j) for j in (None, *js) if j is None or j < source.phases}
+        states = {
+            j: optics.mixture(j) for j in (None, *js) if j is None or j < component_count(source)
+        }
     return optics, states, tuple(dict.fromkeys(low))
 
 
@@ -239,7 +242,10 @@ def _real_row(
 ) -> LinkSimulation:
     source, (distance, loss) = point
     (optics, states, warnings), fibre = _light(source, mu, js, cutoff), transmittance_of(loss)
-    size = max(photons.size_for(mu * fibre, 1e-16), *(j + 4 for j in js))
+    size = photons.size_for(mu * fibre, 1e-16)
+    if source.light:
+        size = int((np.cumsum(arms.arriving(states[None], fibre)[::-1]) > 1e-16).sum())
+    size = max(size, *(j + 4 for j in js))
     if size > _LARGEST_CUTOFF:
         raise InputError(
             f"a real receiver is simulated with up to {_LARGEST_CUTOFF} photons, and this light "

@@ -31,16 +31,16 @@ def check_receiver(
         CrossCheckError: If they disagree.
     """
     fibre = transmittance_of(loss_db)
-    light = min(mu * fibre, _BRIGHTEST)
-    closed = ReceiverModel(source, link, receiver, loss_db).clicks(
-        np.array([light / (fibre or 1)])
-    )[0]
-    found = np.tensordot(
-        arms.laser_weights(_CUTOFF, light), arms.yields(source, link, receiver, _CUTOFF), 1
-    )
-    for b, column in np.argwhere(
-        differences(found, closed, float(photons.poisson_tail(light, _CUTOFF)))
-    ):
+    if source.light:
+        weights, intensity = arms.own_weights(source.light.factor(mu), fibre, _CUTOFF), mu
+        lost = float(weights[_CUTOFF:].sum())
+    else:
+        light = min(mu * fibre, _BRIGHTEST)
+        weights, intensity = arms.laser_weights(_CUTOFF, light), light / (fibre or 1)
+        lost = float(photons.poisson_tail(light, _CUTOFF))
+    closed = ReceiverModel(source, link, receiver, loss_db).clicks(np.array([intensity]))[0]
+    found = np.tensordot(weights[:_CUTOFF], arms.yields(source, link, receiver, _CUTOFF), 1)
+    for b, column in np.argwhere(differences(found, closed, lost)):
         raise CrossCheckError(
             f"the cross-check of the receiver failed: the state {STATES[b]} gives {CLICKS[column]} "
             f"clicks with the chance {found[b, column]:.9e} in the simulation, but "

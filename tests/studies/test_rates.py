@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
-from dpqkd_optics.bounds import encoding
+from dpqkd_optics.bounds import encoding, kets
 from dpqkd_optics.search.engine.line_search import Line
 from dpqkd_optics.search.paper.estimate import Estimate
 from dpqkd_optics.validation import crosscheck
@@ -182,9 +182,9 @@ def test_the_worse_fidelity_is_used(monkeypatch):
     "source", [Source(6), Source(6, gain_error=0.01, encoding_errors=[0, 0.1, 0, 0])]
 )
 def test_the_bounds_kets_are_held_against_the_interferometer(monkeypatch, source):
-    right = encoding._coordinates
+    right = kets.stated
     monkeypatch.setattr(encoding, "_kept", encoding.Encoder)
-    monkeypatch.setattr(encoding, "_coordinates", lambda *given: right(*given)[[0, 3, 2, 1]])
+    monkeypatch.setattr(kets, "stated", lambda *given: right(*given)[[0, 3, 2, 1]])
     with pytest.raises(dp.CrossCheckError, match="overlaps"):
         dp.key_rate(source, Link(), 50, mu=0.2)
 

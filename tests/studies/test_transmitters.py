@@ -5,6 +5,7 @@ import itertools
 import json
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import mpmath
 import pytest
@@ -172,3 +173,14 @@ def test_a_key_with_settling_needs_the_simulation_to_agree(monkeypatch):
     monkeypatch.setattr("dpqkd_optics.validation.settling.distance", lambda *_: 1e-6)
     with pytest.raises(dp.CrossCheckError, match="settling has a simulated"):
         dp.key_rate(Source(8, settling=0.00312), LINK, **POINT)
+
+
+def test_a_table_of_early_and_late_needs_its_encoding(saved):
+    source = Source(4, states=3)
+    dp.write_results(dp.key_length(source, LINK, **BLOCK).statistics, "table.csv")
+    text = Path("table.csv").read_text()
+    for ours, theirs in {"key_0": "early", "key_1": "late", "test_0": "X0", "test_1": "X1"}.items():
+        text = text.replace(ours, theirs)
+    with pytest.warns(dp.DataWarning, match="give --encoding time-bin\\."):
+        dp.key_length(source, counts=saved(text))
+    assert not dp.key_length(replace(source, encoding="time-bin"), counts=saved(text)).warnings

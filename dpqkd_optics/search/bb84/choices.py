@@ -35,9 +35,9 @@ def _dark(table: Events) -> float:
     return max(table.least_gain, 1e-4 * table.largest_gain)
 
 
-def yield_roots(table: Events, cutoff: int) -> Array:
+def yield_roots(source: Source, table: Events, cutoff: int) -> Array:
     """Roughly the root of the greatest yield that the gains allow each photon number."""
-    weights = photons.poisson(max(table.brightest, 1e-300), cutoff)
+    weights = photons.distribution(source, table.brightest, cutoff)
     gain = table.largest_gain
     yields = gain / np.maximum(weights, gain)
     yields[0] = min(yields[0], _dark(table))
@@ -48,13 +48,13 @@ def yield_roots(table: Events, cutoff: int) -> Array:
 def untagged(source: Source, table: Events, accuracy: float) -> Choices:
     """A cutoff that costs about `accuracy` times the largest gain, and scales to start from."""
     gain = table.largest_gain
-    cutoff = max(photons.size_for(table.brightest, (accuracy / 5) ** 2 * gain), 4)
+    cutoff = max(photons.cutoff_for(source, table.brightest, (accuracy / 5) ** 2 * gain), 4)
     if source.encoding_uncertainty:
         cutoff = len(kets.stretches(settings(source), source.encoding_uncertainty, cutoff))
     uncertain = is_uncertain(source, table)
     single = gain / max(table.brightest, gain)
     return Choices(
-        yield_roots(table, cutoff) if uncertain else np.ones(cutoff),
+        yield_roots(source, table, cutoff) if uncertain else np.ones(cutoff),
         gain,
         yields=((table.least_gain, 0.0), (single, 0.03 * single)),
     )
@@ -80,9 +80,9 @@ def tagged(source: Source, table: Events, base: Choices) -> dict[int, Choices]:
     if has_fixed_tags(source):
         order = int(min(source.phases, 2))
         return {order: base._replace(order=order, trade_off=1)}
-    light = light_of(source, base.cutoff)
+    light = light_of(source, base.cutoff).at(table.signal.total.span)
     largest = int(min(rank(source), base.cutoff, tags.LARGEST_ORDER))
-    roots = yield_roots(table, base.cutoff)
+    roots = yield_roots(source, table, base.cutoff)
     rated = [_rated(light, table, roots, order) for order in range(2, largest + 1)]
     usable = sorted((one for one in rated if one is not None), reverse=True)
     share = 0.0 if source.phase_uncertainty else 0.97  # the estimate is rougher with one

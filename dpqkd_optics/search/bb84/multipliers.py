@@ -53,6 +53,6 @@ def single_photon(bound: JointBound) -> tuple[float, float]:
     labels, term = np.arange(light.cutoff) % light.period, tag.term(light, signal.span)
     term = term._replace(moved=bound.moved)
     total, wrong = answers(labels, term, questions, chosen.scales, chosen.gain_scale, 1e-4)
-    most = (math.sqrt(tag.greatest_probability(signal.span)) + math.sqrt(bound.moved)) ** 2
+    most = (math.sqrt(tag.greatest_probability(light, signal.span)) + math.sqrt(bound.moved)) ** 2
     least = total.gain and total.gain / most
     return least, wrong.gain / total.gain if total.gain > wrong.gain else 1.0

@@ -15,7 +15,9 @@ from .fit import Case
 
 def best_intensities(forecast: Forecast, protocol: Protocol) -> Intensities:
     source, mu, decoys = forecast.source, protocol.mu, protocol.given_decoys
-    exact = choices.has_fixed_tags(source) and not source.intensity_uncertainty
+    exact = choices.has_fixed_tags(source) and not (
+        source.intensity_uncertainty or source.further_flaws
+    )
     if decoys is None and exact and source.phases > 3:
         # With exact gains and an exact even grid, a weaker decoy only ever tells more.
         decoys = (min(LEAST_DECOY, (mu or 1) / 10), 0.0)

@@ -139,7 +139,8 @@ class Dual:
             self.matrices = np.concatenate((self.matrices, operators.spreads[self.uncertain]))
         self.matrices[events:terms] *= (1 + signs * operators.gamma[events:])[:, None, None, None]
         self.linear = np.zeros(len(self.matrices))  # what each coefficient adds to the charge
-        self.linear[events:terms] = signs * np.where(signs > 0, *operators.outside[:, events:])
+        if operators.is_leaky:  # else it is only what a rough cutoff costs, which would mislead
+            self.linear[events:terms] = signs * np.where(signs > 0, *operators.outside[:, events:])
         if operators.dark is not None:
             self._add_dark_counts(operators.dark)
         self._sizes = events + self.tags + np.arange(len(self.uncertain))
