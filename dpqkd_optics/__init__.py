@@ -46,12 +46,15 @@ if TYPE_CHECKING:
     from .studies.paper.claims import Claim
     from .studies.paper.figures import Paper, reproduce_paper
     from .studies.reach import Reach, reach
-    from .studies.tolerance import Tolerance, ToleranceStudy, tolerance
+    from .studies.tolerance.flaws import Allowance
+    from .studies.tolerance.modulators import Tolerance, ToleranceStudy
+    from .studies.tolerance.study import tolerance
     from .studies.verify import Verdict, Verification, verify
     from .validation.crosscheck import FidelityCheck, cross_check
     from .validation.link import LinkSimulation, simulate
 
 __all__ = [
+    "Allowance",
     "Analysis",
     "CheckError",
     "Claim",
@@ -130,7 +133,9 @@ _HOMES = {
     "studies.keyrate": "KeyRate key_rate sweep",
     "studies.paper.figures": "Paper reproduce_paper",
     "studies.reach": "Reach reach",
-    "studies.tolerance": "Tolerance ToleranceStudy tolerance",
+    "studies.tolerance.flaws": "Allowance",
+    "studies.tolerance.modulators": "Tolerance ToleranceStudy",
+    "studies.tolerance.study": "tolerance",
     "studies.verify": "Verdict Verification verify",
     "validation.crosscheck": "FidelityCheck cross_check",
     "validation.link": "LinkSimulation simulate",

@@ -34,7 +34,7 @@ _IF_ANY = (
     "hashed_rows",
     "unknown_keys",
 )
-_KEYS = ("phases", "run", "distance_km", "loss_db", "pulses", "max_error", "mu", "j")
+_KEYS = ("phases", "flaw", "run", "distance_km", "loss_db", "pulses", "max_error", "mu", "j")
 _STATED_ONCE = ("method", "decoys", "key_basis", "cross_checked", "agrees", "samples")
 HARD_BOUNDS = "Uncertainties are taken as hard bounds, not as standard deviations."
 _MOST_SHOWN = 60

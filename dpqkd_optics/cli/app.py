@@ -10,7 +10,7 @@ import typer
 
 from ..errors import CheckError, CutoffWarning, DataWarning, InputError
 from ..version import __version__
-from . import data, hints, lengths, mdi, optics, rates
+from . import data, hints, lengths, mdi, optics, rates, tolerance
 from .flags import with_groups
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
@@ -22,7 +22,7 @@ for _command in (
     rates.reach,
     optics.simulate,
     rates.paper,
-    rates.tolerance,
+    tolerance.tolerance,
     data.analyze,
     mdi.mdi,
     data.verify,

@@ -7,11 +7,22 @@ from ..errors import InputError
 from . import parsing
 from .devices import DISTANCES, ChannelFlags, LinkFlags, ReceiverFlags, SourceFlags
 from .flags import flag
-from .options import CertificateFile, KeyBasis, Mismatched, Mu, OutputFlags, StatisticsFile
+from .options import (
+    CertificateFile,
+    Correctness,
+    KeyBasis,
+    KeyBasisShare,
+    Mismatched,
+    Mu,
+    OutputFlags,
+    Secrecy,
+    Shares,
+    StatisticsFile,
+)
 from .workers import WorkFlags
 
 _DECOYS: tuple[Literal["none", "one", "auto"], ...] = ("none", "one", "auto")
-_RUN, _SECURITY = "A measured run", "Security"
+_RUN = "A measured run"
 
 
 def keylength(
@@ -27,29 +38,15 @@ def keylength(
         str,
         flag("LIST", "Intensities; none; one; or auto (the vacuum and a weak decoy).", "Protocol"),
     ] = "auto",
-    shares: Annotated[
-        str | None,
-        flag(
-            "LIST",
-            "The chance of the signal, then of each decoy. Optimised by default.",
-            "Protocol",
-        ),
-    ] = None,
+    shares: Shares = None,
     test_shares: Annotated[
         str | None,
         flag("LIST", "The same in the test basis, if they differ. One may be 0.", "Protocol"),
     ] = None,
-    key_basis_share: Annotated[
-        float | None,
-        flag("SHARE", "Alice's chance of the key basis. Optimised by default.", "Protocol"),
-    ] = None,
+    key_basis_share: KeyBasisShare = None,
     mismatched: Mismatched = False,
-    secrecy: Annotated[
-        float, flag("P", "The chance allowed for the key not to be secret.", _SECURITY)
-    ] = 1e-10,
-    correctness: Annotated[
-        float, flag("P", "The chance allowed for the two keys to differ.", _SECURITY)
-    ] = 1e-15,
+    secrecy: Secrecy = 1e-10,
+    correctness: Correctness = 1e-15,
     counts: Annotated[
         str | None, flag("FILE", "Counts by basis, in place of the link.", _RUN)
     ] = None,

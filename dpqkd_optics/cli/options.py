@@ -35,6 +35,20 @@ KeyBasis = Annotated[
         "Protocol",
     ),
 ]
+Shares = Annotated[
+    str | None,
+    flag("LIST", "The chance of the signal, then of each decoy. Optimised by default.", "Protocol"),
+]
+KeyBasisShare = Annotated[
+    float | None,
+    flag("SHARE", "Alice's chance of the key basis. Optimised by default.", "Protocol"),
+]
+Secrecy = Annotated[
+    float, flag("P", "The chance allowed for the key not to be secret.", "Security")
+]
+Correctness = Annotated[
+    float, flag("P", "The chance allowed for the two keys to differ.", "Security")
+]
 
 
 class RateKeywords(TypedDict):
@@ -49,14 +63,18 @@ class RateKeywords(TypedDict):
 class ProtocolFlags:
     mu: Mu = None
     decoys: Annotated[
-        str, flag("LIST", "Up to 8 intensities, none, or auto (vacuum and best weak).", "Protocol")
-    ] = "0.001,0"
+        str | None,
+        flag(
+            "LIST", "0.001,0 by default; up to 8, none, or auto (vacuum and best weak).", "Protocol"
+        ),
+    ] = None
     method: Method = "tight"
     mismatched: Mismatched = False
     key_basis: Annotated[str | None, flag("both", "Make key from both bases.", "Protocol")] = None
 
     def arguments(self) -> RateKeywords:
-        decoys, mu = parsing.decoys(self.decoys, parsing.DECOYS), parsing.signals(self.mu)
+        decoys = parsing.decoys("0.001,0" if self.decoys is None else self.decoys, parsing.DECOYS)
+        mu = parsing.signals(self.mu)
         return {
             "mu": mu,
             "decoys": decoys,

@@ -1,4 +1,4 @@
-"""The commands on the link model: keyrate, reach, tolerance and paper."""
+"""The commands on the link model: keyrate, reach and paper."""
 
 import functools
 import os
@@ -6,7 +6,6 @@ from typing import Annotated
 
 from .. import checks
 from ..errors import InputError
-from . import parsing
 from .devices import DISTANCES, ChannelFlags, LinkFlags, ReceiverFlags, SourceFlags
 from .flags import flag
 from .options import CertificateFile, Json, OutputFlags, ProtocolFlags, StatisticsFile
@@ -74,63 +73,6 @@ def reach(
         table = find_reach(sources, fibre, receiver=bob, cutoff=source.cutoff, **shared, **where)
     report.deliver(table, output, "reach")
     report.exit_on([row.error for row in table])
-
-
-def tolerance(
-    source: SourceFlags,
-    receiver: ReceiverFlags,
-    link: LinkFlags,
-    channel: ChannelFlags,
-    protocol: ProtocolFlags,
-    output: OutputFlags,
-    work: WorkFlags,
-    max_error: Annotated[
-        str, flag("LIST", "Error sizes; each delta_k is uniform within plus or minus the size.")
-    ] = "0,0.01,0.03,0.1,0.3",
-    samples: Annotated[int, flag("N", "Random modulators for each N.")] = 10,
-    seed: Annotated[int, flag("N", "Fixes the modulators.")] = 0,
-    target_share: Annotated[
-        float, flag("SHARE", "The share of the continuous-phase rate that the worst must reach.")
-    ] = 0.9,
-) -> None:
-    """How many phases, and how good a modulator?
-
-    It samples modulators with known errors, and guarantees a rate for unknown ones. Here --phases
-    is 4,6,8,10,12 by default, and the one --distance 50.
-    """
-    from . import report
-
-    sources, fibre, shared = source.sources("4,6,8,10,12"), link.build(), protocol.arguments()
-    sizes = parsing.angles("--max-error", max_error)
-    checks.sweep_size(len(sources), len(sizes), samples)
-    distances, losses, mu = channel.distances("50"), channel.losses(), shared["mu"]
-    if channel.count("50") > 1 or isinstance(mu, list):
-        raise InputError("tolerance takes one distance or loss, and one mu; got a list")
-    bob = receiver.build()
-    report.check_paths(output, [*source.files(), link.link])
-    with report.keeping_finished_rows(output), work.arguments() as where:
-        from ..studies.tolerance import tolerance as find_tolerance
-
-        study = find_tolerance(
-            sources,
-            fibre,
-            distances[0] if distances else None,
-            sizes,
-            loss_db=losses[0] if losses else None,
-            samples=samples,
-            seed=seed,
-            target_share=target_share,
-            mu=mu,
-            decoys=shared["decoys"],
-            method=protocol.method,
-            mismatched=protocol.mismatched,
-            key_basis=protocol.key_basis,
-            receiver=bob,
-            cutoff=source.cutoff,
-            **where,
-        )
-    report.deliver(study, output, "tolerance")
-    report.exit_on([row.error for row in study])
 
 
 def paper(

@@ -177,7 +177,9 @@ def expanded(arguments: Sequence[str], known: Collection[str]) -> list[str]:
             rest[place] = rest[place].replace("=", f"={own}", 1)
         elif place + 1 < len(rest):
             rest[place + 1] = own + rest[place + 1]
-    unused += ["pulses"] * (command != "keylength")
+    unused += ["pulses"] * (command not in ("keylength", "tolerance"))
+    if command == "tolerance" and "pulses" not in given and "--pulses" not in stated:
+        unused += ["shares", "key_basis_share"]
     added = [
         _flag(key) if value is True else f"{_flag(key)}={value}"
         for key, value in given.items()

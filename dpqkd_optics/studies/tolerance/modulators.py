@@ -6,25 +6,21 @@ import itertools
 import math
 import statistics
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from .. import checks
-from ..devices import assumptions
-from ..devices.assumptions import Claimed
-from ..devices.link import Channel, Link, channel_of
-from ..devices.modulators import with_continuous_phase
-from ..devices.protocol import USUAL_DECOYS, Decoys
-from ..devices.receiver import Receiver
-from ..devices.source import Source, sources_of
-from ..errors import InputError
-from ..parallel import Progress, Runner
-from ..proofs.task import Basis
-from ..results import ASYMPTOTIC, CARRIED, LAST, Result, Table, hard_bounds
-from .keyrate import RATES, Curve, curves_of, inputs_of
+from ... import checks
+from ...devices import assumptions
+from ...devices.assumptions import Claimed
+from ...devices.modulators import with_continuous_phase
+from ...devices.source import Source
+from ...errors import CheckError, InputError
+from ...parallel import Runner
+from ...proofs.task import Basis
+from ...results import ASYMPTOTIC, CARRIED, LAST, Result, Table, hard_bounds
+from .yardstick import Target, Yardstick, assumed, in_unit
 
 SAMPLED = (
     "A sample does not prove a rate for other modulators; only the guaranteed rate holds for all."
@@ -35,6 +31,8 @@ _Cell: TypeAlias = tuple[Source, float, int]  # the source, the error size, the 
 @dataclass(frozen=True, repr=False)
 class Tolerance(Result):
     """The key rates of the modulators drawn for one N and one error size.
+
+    For a block they are its length over its pulses.
 
     Attributes:
         max_error: Each delta_k is uniform within plus or minus this, in radians.
@@ -86,6 +84,12 @@ class ToleranceStudy(Table[Tolerance]):
     least_phases_guaranteed: int | None = None
     largest_uncertainty: dict[int, float | None] = field(default_factory=dict)
 
+    def _shown(self, most: int | None) -> tuple[list[dict[str, Any]], list[str], int]:
+        records, names, keys = super()._shown(most)
+        if self.inputs.get("units", {}).get("max_error") == "deg":
+            records = [x | {"max_error": in_unit(x["max_error"], "deg")} for x in records]
+        return records, names, keys
+
     def _extras(self) -> dict[str, Any]:
         names = (
             "key_rate_continuous",
@@ -97,84 +101,48 @@ class ToleranceStudy(Table[Tolerance]):
         return {"summary": {name: getattr(self, name) for name in names}}
 
 
-def tolerance(
-    source: Source | Iterable[Source],
-    link: Link,
-    distance_km: float | None = None,
-    max_error: float | Iterable[float] = (0.0, 0.01, 0.03, 0.1, 0.3),
-    *,
-    loss_db: float | None = None,
-    samples: int = 10,
-    seed: int = 0,
-    target_share: float = 0.9,
-    mu: float | None = None,
-    decoys: Decoys = USUAL_DECOYS,
-    method: str = "tight",
-    cutoff: int | None = None,
-    mismatched: bool = False,
-    receiver: Receiver | None = None,
-    key_basis: str | None = None,
-    jobs: int = 1,
-    executor: Executor | None = None,
-    progress: Progress | None = None,
+def sampled(
+    sources: Sequence[Source],
+    yardstick: Yardstick,
+    target: Target,
+    inputs: dict[str, Any],
+    runner: Runner,
 ) -> ToleranceStudy:
-    """The key rates of random modulators, and a guaranteed one, for each N and error size.
-
-    Each modulator that is drawn is taken as calibrated: its rate is that for its known delta_k. The
-    guaranteed rate holds for any errors within the size, known or not.
-
-    Args:
-        source: A source for each N. The random errors add to any that it has.
-        max_error: The error sizes, in radians.
-        samples: The modulators for each N. The same ones, scaled, serve every error size.
-        seed: Fixes the draws. They depend on nothing else but N.
-        target_share: The share of the continuous-phase rate that the worst sample must reach.
-
-    The other arguments are those of `sweep`.
-
-    >>> study = tolerance([Source(4), Source(8)], Link(), 50, max_error=0.01, samples=2)
-    >>> study.least_phases, study.largest_error
-    (8, {4: None, 8: 0.01})
-    """
-    sources = sources_of(source)
+    """The study of the `inputs`' error sizes, samples and seed."""
     counts = [one.phases for one in sources]
-    if math.inf in counts or len(set(counts)) < len(counts):
-        raise InputError(f"tolerance needs finite, distinct phases; got {checks.shown(counts)}")
+    if math.inf in counts or len(set(counts)) < len(counts) or any(one.light for one in sources):
+        raise InputError(
+            f"tolerance needs finite, distinct phases, or else a flaw; got {checks.shown(counts)}"
+        )
     if len({(one.encoding_errors, one.split, one.states, one.encoding) for one in sources}) > 1:
         raise InputError(
             "a tolerance study's sources must share encoding, encoding_errors, split and states"
         )
-    given = checks.one_or_more("max_error", max_error)
-    sizes = sorted({checks.real("max_error", size, 0, math.pi) for size in given})
-    samples = checks.whole("samples", samples, 1, checks.MAX_POINTS)
+    sizes, samples = inputs["max_error"], inputs["samples"]
     checks.sweep_size(len(sources), len(sizes), samples)
-    seed = checks.whole("seed", seed, 0, 2**63 - 1)
-    target = checks.real("target_share", target_share, 0, 1, above=True)
-    mu = checks.single("mu", mu, "a study for each")
-    (curve,) = curves_of(sources, link, mu, decoys, method, cutoff, mismatched, receiver, key_basis)
-    channel = channel_of(link, distance_km, loss_db, "a study for each")
-    runner = Runner(jobs, executor, progress)
-    continuous = RATES.proven(curve.task(with_continuous_phase(sources[0]), channel)).key_rate
-    inputs = {"sources": sources, **channel._asdict(), "max_error": sizes} | inputs_of([curve])
-    inputs |= {"samples": samples, "seed": seed, "target_share": target}
+    continuous, error, _ = yardstick.measure(with_continuous_phase(sources[0]))
+    if error:
+        raise CheckError(error)
+    share = (
+        target.beside(continuous) / continuous if target.key_rate and continuous else target.share
+    )
+    inputs = inputs | {"target_share": share}
     cells = [(one, size, samples if size else 1) for one in sources for size in sizes]
 
     def study(outcomes: list[float | str]) -> ToleranceStudy:
-        rows = tuple(_rows(cells, iter(outcomes), continuous, target, curve))
-        return _summarised(rows, inputs, continuous, target)
+        rows = tuple(_rows(cells, iter(outcomes), continuous, share, yardstick))
+        return _summarised(rows, inputs, continuous, yardstick)
 
     draws = ((one, size, k) for one, size, count in cells for k in (*range(count), None))
-    work = functools.partial(_rate, curve, channel, seed)
+    work = functools.partial(_rate, yardstick, inputs["seed"])
     return runner.collect(work, draws, sum(count + 1 for _, _, count in cells), study)
 
 
-def _rate(
-    curve: Curve, channel: Channel, seed: int, draw: tuple[Source, float, int | None]
-) -> float | str:
+def _rate(yardstick: Yardstick, seed: int, draw: tuple[Source, float, int | None]) -> float | str:
     """That of one sample or, for None, the guaranteed one."""
     source, size, sample = draw
     if sample is None:
-        if curve.method == "cao2015" or not size:
+        if yardstick.curve.method == "cao2015" or not size:
             return math.nan
         uncertainty = min(source.phase_uncertainty + size, math.pi)
         source = dataclasses.replace(source, phase_uncertainty=uncertainty)
@@ -183,7 +151,7 @@ def _rate(
         errors = size * np.random.default_rng([seed, count, sample]).uniform(-1, 1, count)
         errors += source.phase_errors or 0
         source = dataclasses.replace(source, phase_errors=tuple(errors))
-    row = RATES.attempt(curve.task(source, channel))
+    row = yardstick.measure(source)
     return row.error or row.key_rate
 
 
@@ -192,8 +160,9 @@ def _rows(
     outcomes: Iterator[float | str],
     continuous: float,
     target: float,
-    curve: Curve,
+    yardstick: Yardstick,
 ) -> Iterator[Tolerance]:
+    curve = yardstick.curve
     for source, size, count in cells:
         found = list(itertools.islice(outcomes, count + 1))
         if len(found) <= count:
@@ -221,6 +190,7 @@ def _rows(
             key_rate_guaranteed=guaranteed,
             share_guaranteed=assured,
             guaranteed_meets_target=assured >= target,
+            note=yardstick.note,
             assumptions=assumptions.of(
                 Claimed((drawn,), curve.receiver, curve.method, curve.basis is Basis.BOTH)
             ),
@@ -248,42 +218,50 @@ def _choice(largest: dict[int, float | None]) -> tuple[int, float, int, float] |
 
 
 def _summarised(
-    rows: tuple[Tolerance, ...], inputs: dict[str, Any], continuous: float, target: float
+    rows: tuple[Tolerance, ...], inputs: dict[str, Any], continuous: float, yardstick: Yardstick
 ) -> ToleranceStudy:
+    angle = functools.partial(in_unit, unit=inputs["units"]["max_error"])
     errors = _largest(rows, lambda row: row.meets_target)
     uncertainties = _largest(
         (row for row in rows if row.max_error), lambda row: row.guaranteed_meets_target
     )
     known, unknown = _choice(errors), _choice(uncertainties)
     notes = [
-        f"The target is {100 * target:g}% of the continuous-phase rate, {continuous:.4e} "
-        "bits per pulse."
+        f"The target is {100 * inputs['target_share']:g}% of the continuous-phase rate, "
+        f"{yardstick.shown(continuous)}."
     ]
     if known is None:
         notes.append("No N tried meets it in its worst sample.")
     else:
         notes.append(
-            f"With known errors, the least N is {known[0]}, with errors up to {known[1]:g} rad."
+            f"With known errors, the least N is {known[0]}, with errors up to {angle(known[1])}."
         )
-        notes += [f"N = {known[2]} allows {known[3]:g} rad."] * (known[0] != known[2])
+        notes += [f"N = {known[2]} allows {angle(known[3])}."] * (known[0] != known[2])
     if unknown is not None:
         notes.append(
-            f"For a guarantee, use {unknown[0]} phases calibrated to within {unknown[1]:g} rad."
+            f"For a guarantee, use {unknown[0]} phases calibrated to within {angle(unknown[1])}."
         )
-        notes += [f"With {unknown[2]} phases, {unknown[3]:g} rad will do."] * (
+        notes += [f"With {unknown[2]} phases, {angle(unknown[3])} will do."] * (
             unknown[0] != unknown[2]
         )
     elif uncertainties and inputs["method"] == "tight":
         least = min(row.max_error for row in rows if row.max_error)
         notes.append(
-            f"No N tried guarantees it, even calibrated to within {least:g} rad; try smaller sizes."
+            f"No N tried guarantees it, even calibrated to within {angle(least)}; try smaller "
+            "sizes."
         )
     if not continuous:
         notes = ["Continuous phase gives no key at this distance, so there is no share to meet."]
     return ToleranceStudy(
         rows,
         inputs,
-        (*notes, SAMPLED, *assumptions.in_brief(rows), *hard_bounds(inputs["sources"]), ASYMPTOTIC),
+        (
+            *notes,
+            SAMPLED,
+            *assumed(rows, inputs["units"]),
+            *hard_bounds(inputs["sources"]),
+            yardstick.note,
+        ),
         key_rate_continuous=continuous,
         least_phases=known[0] if known else None,
         largest_error=errors,

@@ -1,0 +1,254 @@
+"""How large one flaw may be, with all else as it is."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ...devices import assumptions
+from ...devices.modulators import odds
+from ...devices.source import MAX_MEMORY, Source
+from ...errors import InputError
+from ...parallel import Runner
+from ...results import CARRIED, LAST, Result, Table
+from ...search.sizes import largest_size
+from .yardstick import Measured, Target, Yardstick, assumed, in_unit
+
+
+class Flaw(NamedTuple):
+    """One way in which a source can be worse, by a size that is 0 where it is not.
+
+    Attributes:
+        typical, limit: Where the search for the size starts, and how far it may go.
+        power: Roughly that of the size with which the loss of key grows.
+        value: The field's value at a size, if that is not the size itself.
+    """
+
+    name: str
+    typical: float
+    limit: float
+    power: float = 1.0
+    is_angle: bool = False
+    value: Callable[[float], float] = float
+
+    @property
+    def is_a_least(self) -> bool:
+        """Whether a greater value is better."""
+        return self.value(self.typical) < self.value(0)
+
+    def stated(self, source: Source) -> float:
+        if self.name == "phase_weights":
+            return float(np.abs(odds(source) - 1).max(initial=0))
+        return float(getattr(source, self.name))
+
+    def applied(self, source: Source, value: float) -> Source:
+        fields: dict[str, Any] = {self.name: value}
+        if self.name == "phase_weights":
+            fields[self.name] = None if source.continuous and not value else _tilted(source, value)
+        elif self.name == "memory":
+            fields[self.name] = int(value) or None
+        elif self.name == "visibility":
+            fields |= {"randomness": None}
+        elif self.name == "randomness":
+            fields |= {"visibility": 0, "memory": int(source.memory)}
+        return replace(source, **fields)
+
+
+def _tilted(source: Source, deviation: float) -> list[float]:
+    """Weights that depart from equal ones as the source's own do, or else as a cosine."""
+    if source.continuous:
+        raise InputError("phase_weights need a finite number of phases; got inf")
+    shape = odds(source) - 1
+    shape = (
+        shape if source.phase_weights else np.cos(2 * np.pi * np.arange(len(shape)) / len(shape))
+    )
+    return list(map(float, (1 + deviation * shape / np.abs(shape).max()).clip(0)))
+
+
+def _randomness(size: float) -> float:
+    return float(f"{1 - size:.12g}")
+
+
+def _width(size: float) -> float:
+    """At 12 rad a phase is random to 1e-31."""
+    return float(f"{1 / size:.2g}") if size else 12.0
+
+
+FLAWS = {
+    flaw.name: flaw
+    for flaw in (
+        Flaw("phase_uncertainty", 0.01, 1, is_angle=True),
+        Flaw("intensity_uncertainty", 0.02, 0.9),
+        Flaw("phase_weights", 0.1, 1),
+        Flaw("secret_jitter", 1, 1000, 2, True, _width),
+        Flaw("randomness", 0.05, 1, value=_randomness),
+        Flaw("visibility", 0.01, 0.8),
+        Flaw("encoding_uncertainty", 0.02, 1, is_angle=True),
+        Flaw("leakage", 1e-8, 1, 0.5),
+        Flaw("pattern_error", 1e-4, 1),
+        Flaw("settling", 0.003, 0.5, 1.7),
+        Flaw("memory", 2, MAX_MEMORY, 0.5, value=math.floor),
+    )
+}
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Allowance(Result):
+    """How large one flaw of one source may be. Angles are in radians, and keys in bits per pulse.
+
+    Attributes:
+        flaw: The `Source`'s field. For `phase_weights`, a value is the largest share by which a
+            chance departs from 1 / N, in the shape of the source's own, or else of a cosine.
+        allowed: The worst value, to two digits, at which the key was shown to meet the target. It
+            is a least value for `randomness` and `secret_jitter`, and NaN if even none will do.
+        stated: The source's own value, which plays no part in the search.
+        is_within: Whether that is no worse than `allowed`.
+        key_rate, key_rate_without, key_rate_target: At that value, without the flaw, and as asked.
+        at_limit: Whether the search ended at its limit, so that more may be allowed.
+        tried: Each value that was tried, with its key.
+    """
+
+    phases: float
+    flaw: str
+    allowed: float = math.nan
+    stated: float
+    is_within: bool = False
+    key_rate: float = math.nan
+    key_rate_without: float = math.nan
+    key_rate_target: float = math.nan
+    pulses: float
+    at_limit: bool = False
+    cross_checked: bool = False
+    error: str | None = None
+    note: str
+    source: Source = field(metadata=CARRIED)
+    tried: tuple[tuple[float, float], ...] = field(default=(), metadata=CARRIED)
+    assumptions: Sequence[str] = field(default=(), metadata=LAST, hash=False)
+
+    _columns: ClassVar = (
+        *("phases", "flaw", "allowed", "stated", "is_within", "key_rate", "key_rate_without"),
+        "error",
+    )
+
+
+@dataclass(frozen=True, repr=False)
+class Allowances(Table[Allowance]):
+    """The screen shows each flaw in the unit that was asked for."""
+
+    def _shown(self, most: int | None) -> tuple[list[dict[str, Any]], list[str], int]:
+        records, names, keys = super()._shown(most)
+        for record in records:
+            flaw, unit = FLAWS[record["flaw"]], self.inputs["units"][record["flaw"]]
+            sign = ">= " if flaw.is_a_least else "<= "
+            if not math.isnan(record["allowed"]):
+                record["allowed"] = sign + in_unit(record["allowed"], unit)
+            record["stated"] = in_unit(record["stated"], unit, 4)
+        return records, names, keys
+
+
+def flaws_named(names: Sequence[object], sources: Sequence[Source]) -> list[Flaw]:
+    """The name all stands for those that the sources have."""
+    found = []
+    for given in names:
+        name = str(given).strip().lstrip("-").replace("-", "_").lower()
+        if name == "all":
+            found += [x for x in FLAWS.values() if any(_has(one, x) for one in sources)]
+        elif name in FLAWS:
+            found.append(FLAWS[name])
+        else:
+            raise InputError(f"flaw must be all, or any of {', '.join(FLAWS)}; got {given!r}")
+    if not found:
+        raise InputError("the source has no flaw for all to stand for; name one, such as leakage")
+    return list(dict.fromkeys(found))
+
+
+def _has(source: Source, flaw: Flaw) -> bool:
+    if flaw.name == "memory" or (flaw.name == "randomness" and source.visibility):
+        return False  # it comes with another
+    return flaw.stated(source) != (flaw.name == "randomness")
+
+
+def _allowance(
+    yardstick: Yardstick, target: Target, units: Mapping[str, str], point: tuple[Source, Flaw]
+) -> Allowance:
+    source, flaw = point
+    row = Allowance(
+        phases=source.phases,
+        flaw=flaw.name,
+        stated=flaw.stated(source),
+        pulses=yardstick.pulses,
+        note=yardstick.note,
+        source=source,
+    )
+    tried: dict[float, Measured] = {}
+    # The search is in the unit that is shown, so that its two digits are those on the screen.
+    unit = math.pi / 180 if units[flaw.name] == "deg" else 1.0
+    scale = 1 / unit if flaw.is_a_least else unit  # of a size
+
+    def value_of(size: float) -> float:
+        value = unit * flaw.value(size) if size else flaw.value(0)
+        return min(value, flaw.value(0)) if flaw.is_a_least else value
+
+    def key_rate(size: float) -> float:
+        if (value := value_of(size)) not in tried:
+            tried[value] = yardstick.measure(flaw.applied(source, value))
+        return tried[value].key_rate
+
+    without = key_rate(0)
+    row = replace(row, key_rate_without=without, key_rate_target=(goal := target.beside(without)))
+    size = math.nan
+    if 0 < goal <= without:
+        size = largest_size(key_rate, goal, flaw.typical / scale, flaw.limit / scale, flaw.power)
+    points = tuple(sorted((value, x.key_rate) for value, x in tried.items()))
+    error = next((x.error for x in tried.values() if x.error), None)
+    row = replace(row, tried=points, error=error, cross_checked=not error)
+    if error or math.isnan(size):
+        return row
+    allowed = value_of(size)
+    return replace(
+        row,
+        allowed=allowed,
+        is_within=row.stated >= allowed if flaw.is_a_least else row.stated <= allowed,
+        key_rate=tried[allowed].key_rate,
+        at_limit=size * scale > 0.9 * flaw.limit,
+        assumptions=tried[allowed].assumptions,
+    )
+
+
+def allowances(
+    sources: Sequence[Source],
+    flaws: Sequence[Flaw],
+    yardstick: Yardstick,
+    target: Target,
+    inputs: Mapping[str, Any],
+    runner: Runner,
+) -> Allowances:
+    points = [(source, flaw) for source in sources for flaw in flaws]
+    for source, flaw in points:
+        yardstick.admit(flaw.applied(source, flaw.value(flaw.typical)))
+
+    def table(rows: list[Allowance]) -> Allowances:
+        goal = f"{100 * target.share:g}% of the key without that flaw"
+        notes = [
+            f"The target is {goal if target.key_rate is None else yardstick.shown(target.key_rate)}"
+            ". Each row varies one flaw and keeps the others as stated, so the allowances do not "
+            "hold together. Keys are in bits per pulse."
+        ]
+        for row in rows:
+            if math.isnan(row.allowed) and not row.error:
+                has = yardstick.shown(row.key_rate_without)
+                notes.append(f"Even with no {row.flaw} the key is only {has}.")
+            notes += [f"The search for {row.flaw} ended at its limit."] * row.at_limit
+        stated = [replace(row, assumptions=_of(row.source, yardstick)) for row in rows]
+        notes += [*assumed(stated, inputs["units"]), yardstick.note]
+        return Allowances(tuple(rows), inputs, tuple(dict.fromkeys(notes)))
+
+    work = functools.partial(_allowance, yardstick, target, inputs["units"])
+    return runner.collect(work, points, len(points), table)
+
+
+def _of(source: Source, yardstick: Yardstick) -> Sequence[str]:
+    return assumptions.of(assumptions.Claimed((source,), yardstick.curve.receiver))

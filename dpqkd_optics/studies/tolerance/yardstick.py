@@ -1,0 +1,89 @@
+"""The key by which a tolerance study judges a source: a rate, or the length of a block."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from ...bounds.finite import Block
+from ...devices.assumptions import in_brief
+from ...devices.link import Channel
+from ...devices.source import Source
+from ...proofs import both_bases
+from ...proofs.finite_key import EXPECTED, FiniteKey
+from ...proofs.task import Length, Scenario, Task
+from ...results import ASYMPTOTIC, FINITE
+from ..keyrate import RATES, Curve
+from ..lengths import LENGTHS
+
+
+class Measured(NamedTuple):
+    """Secret bits per pulse, or NaN and why there is no number."""
+
+    key_rate: float
+    error: str | None
+    assumptions: Sequence[str]
+
+
+class Yardstick(NamedTuple):
+    """One point of a link. Whatever its protocol leaves open is optimised for each source."""
+
+    curve: Curve
+    channel: Channel
+    block: Block | None
+
+    def _length(self, source: Source) -> Task[Length]:
+        link, protocol, _, cutoff, receiver, basis = self.curve
+        scenario, f = Scenario(link, self.channel, (protocol,)), link.error_correction
+        return Task(FiniteKey, (source,), scenario, f, cutoff, self.block, (), receiver, basis)
+
+    def admit(self, source: Source) -> None:
+        both_bases.admit(
+            self._length(source) if self.block else self.curve.task(source, self.channel)
+        )
+
+    def measure(self, source: Source) -> Measured:
+        if self.block:
+            length = LENGTHS.attempt(self._length(source))
+            return Measured(length.bits_per_pulse, length.error, length.assumptions)
+        rate = RATES.attempt(self.curve.task(source, self.channel))
+        return Measured(rate.key_rate, rate.error, rate.assumptions)
+
+    @property
+    def pulses(self) -> float:
+        return self.block.pulses if self.block else math.nan
+
+    @property
+    def note(self) -> str:
+        return f"{EXPECTED} {FINITE}" if self.block else ASYMPTOTIC
+
+    def shown(self, key_rate: float) -> str:
+        if self.block:
+            return f"{key_rate * self.pulses:,.0f} bits from {self.pulses:g} pulses"
+        return f"{key_rate:.4e} bits per pulse"
+
+
+class Target(NamedTuple):
+    """A share of some other source's key, unless it is a `key_rate` outright."""
+
+    share: float
+    key_rate: float | None
+
+    def beside(self, other: float) -> float:
+        return self.share * other if self.key_rate is None else self.key_rate
+
+
+def in_unit(value: float, unit: str, digits: int = 6) -> str:
+    """An angle in rad or deg, or a share, plain or in %."""
+    factor = {"deg": 180 / math.pi, "%": 100}.get(unit, 1)
+    return f"{value * factor:.{digits}g}" + (f" {unit}" if unit in ("rad", "deg") else unit)
+
+
+def assumed(rows: Iterable[Any], units: Mapping[str, str]) -> list[str]:
+    """The line of a table, with its angles in degrees if any question was."""
+    notes = in_brief(rows)
+    if "deg" not in units.values():
+        return notes
+    return [
+        re.sub(r"([\d.e+-]+) rad\b", lambda x: in_unit(float(x[1]), "deg", 2), y) for y in notes
+    ]
