@@ -24,6 +24,7 @@ from .states import Light
 
 # Alice's conjugate result s that counts as guessed, for each tag and test outcome.
 _GUESSES = {0: (1, 1), 1: (1, -1)}
+_MIRRORED_CORNERS = {0b0000, 0b0101, 0b1010, 0b1111}
 
 
 class Pm2(NamedTuple):
@@ -75,7 +76,10 @@ class Encoder:
             len(each),
         )
         self._bends = kets.bends(photon, width, cutoff) if width else None
-        self._blocks = len(each), len(places)
+        self._blocks, self._copies = (
+            (len(each), len(places)),
+            np.array([*outcomes.values()])[:, None],
+        )
 
         def tagged(j: int, sign: int) -> Pattern:
             turn = sign * cmath.exp(1j * j * chi)
@@ -89,7 +93,6 @@ class Encoder:
             bend = self._bend(np.array([h.good for h in outcomes]), 0.5)
             return Pattern(whole.real if is_real else whole, bend=bend)
 
-        self._copies = np.array([*outcomes.values()])[:, None]
         self._settings, self._dark = _projector(placed).swapaxes(0, 1), np.array(response.dark)
         # [h, pattern, end]: how much likelier a pattern may be with the outcome h than with none.
         self._chances = np.array([h.chances for h in outcomes]) - self._dark[:, ::-1]
@@ -101,7 +104,7 @@ class Encoder:
         if self._bends is None:
             return None
         (same, cross), (corners, blocks) = self._bends, self._blocks
-        by_block = np.tile(np.repeat(chances, blocks), corners)
+        by_block = np.tile(np.repeat(self._copies[:, 0] * chances, blocks), corners)
         return Bend(by_block, (1 - crossed) * same + crossed * cross)
 
     def _pattern(self, clicks: Clicks) -> Pattern:
@@ -151,6 +154,7 @@ def _projector(ket: Array) -> Array:
 
 
 _kept = lru_cache(maxsize=16)(Encoder)
+_kept_with_corners = lru_cache(maxsize=2)(Encoder)  # these are large, and single ones are used once
 
 
 def encoder_of(
@@ -164,6 +168,6 @@ def encoder_of(
     width, response = source.encoding_uncertainty, response_of(receiver)
     pm2 = Pm2(settings(source), conjugate_phase(source), width, corners if width else ())
     kinds = frozenset(event.clicks for event in events)
-    mirrored = not width and _is_mirrored(pm2.photon, response, kinds)
-    make = Encoder if len(pm2.corners) == 1 else _kept  # single corners would crowd out the rest
+    mirrored = set(pm2.corners) <= _MIRRORED_CORNERS and _is_mirrored(pm2.photon, response, kinds)
+    make = _kept if not width else _kept_with_corners if len(corners) > 1 else Encoder
     return make(pm2, light.cutoff, light.period, response, mirrored)
