@@ -1,4 +1,4 @@
-"""Polarization and time-bin encoding are the same two modes under other names."""
+"""A fixed change of the two modes, such as to polarization, changes no fidelity."""
 
 import math
 
@@ -18,7 +18,8 @@ for basis, bit, name in (("x", 0, "D"), ("x", 1, "A"), ("y", 0, "L"), ("y", 1, "
     stokes = 2 * qutip.expect(coherence, optics.state(basis, bit)) / mu
     print(f"{name}: S2 = {round(stokes.real, 6) + 0:+.0f}, S3 = {round(stokes.imag, 6) + 0:+.0f}")
 
-# Time bins: the modes are early and late. A 50:50 coupler turns the x basis into the arrival time.
+# A 50:50 coupler turns the x basis into the arrival time. A source that carves its time bins
+# directly has other phases between the settings, and is Source(encoding="time-bin").
 coupler = (math.pi / 4 * (coherence - coherence.dag())).expm()
 for bit in (0, 1):
     late = qutip.expect(second.dag() * second, coupler * optics.state("x", bit) * coupler.dag())

@@ -104,6 +104,11 @@ assert settings() == before
             "bit 0: 0% of the light is late\nbit 1: 100% of the light is late\nSame fidelity: True",
         ),
         ("mdi_two_sources", "Valid: True"),
+        (
+            "own_light",
+            "Laser: 16.9 Mbit. Agrees: True. Valid: True\nThermal: 9.3 Mbit. Agrees: True",
+        ),
+        ("transmitter_costs", "settling: 3.9% alone, 21.7% with"),
         ("simulate_interferometer", "6.507128e-04 from the kets"),
         ("validate_fidelity_bound", "All agree: True\nThe series is loose at N = [5, 6, 7]"),
     ],

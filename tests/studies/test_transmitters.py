@@ -4,6 +4,7 @@ import copy
 import itertools
 import json
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -184,3 +185,15 @@ def test_a_table_of_early_and_late_needs_its_encoding(saved):
     with pytest.warns(dp.DataWarning, match="give --encoding time-bin\\."):
         dp.key_length(source, counts=saved(text))
     assert not dp.key_length(replace(source, encoding="time-bin"), counts=saved(text)).warnings
+
+
+def test_the_manuals_table_of_transmitters(dpqkd):
+    page = (oracles.ROOT / "docs/transmitter-tutorial.md").read_text("utf-8")
+    line = re.search(r"`dpqkd (keyrate.*?)FLAGS`", page, re.DOTALL)[1]
+    rows = re.findall(r"\| (and )?`(--.*?)`(?: instead)? \| ([\d.]+) \|", page)
+    assert len(rows) == 12
+    base = ""
+    for added, flags, rate in rows:
+        base = base if added else flags
+        (row,) = json.loads(dpqkd(f"{line} {base} {flags * bool(added)} --json")[1])["rows"]
+        assert 1e3 * row["key_rate"] == pytest.approx(float(rate), abs=1e-3)
