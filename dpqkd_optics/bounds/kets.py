@@ -12,6 +12,7 @@ from scipy import special
 
 from ..arrays import Array
 from ..devices.modulators import Setting, corner_shifts
+from ..errors import InputError
 
 Photon = tuple[Setting, ...]  # its state at each of the four settings
 
@@ -69,7 +70,7 @@ def at_corner(photon: Photon, width: float, corner: int, cutoff: int) -> Array:
     projected = frames.conj().swapaxes(1, 2) @ (kets * turns)
     lengths = np.sqrt(stretches(photon, width, cutoff))
     if len(lengths) < cutoff:
-        raise ValueError(f"PM2's uncertainty allows a cutoff of at most {len(lengths)}")
+        raise InputError(f"this uncertainty of PM2 allows a cutoff of {len(lengths)}; got {cutoff}")
     return np.asarray(projected.transpose(2, 0, 1) * lengths[:, None])
 
 

@@ -26,6 +26,7 @@ class Charge:
         self.moved = leakage.moved(source, max(high for _, high in spans))
         self.lights = tagged_lights(source, choices)
         self.light = self.lights[0].light  # for the size, the scales and the period
+        self._by_row = list(map(self._light_of, range(len(spans))))
         self.chi = encoding.photons_of(source)[1]
         size, self.rest = self.light.size, arb(0)
         pairs = [(0, 0), (1, 1), (2, 2), (3, 3), (0, 2), (2, 0)]
@@ -76,7 +77,7 @@ class Charge:
 
     def add_event(self, row: int, event: str, coefficient: arb) -> None:
         pairs = pairs_of(self.source, self.bases[row], event)
-        piece = self._light_of(row).light.state(self.spans[row])
+        piece = self._by_row[row].light.state(self.spans[row])
         settings = sorted({b for b, _ in pairs})
         dark = sum((self.none.chance(x)[1] for _, x in pairs), Fraction(0)) / len(settings)
         gamma = self._split_off((row, event), coefficient, piece, dark)
@@ -104,7 +105,7 @@ class Charge:
 
     def add_tags(self, row: int, coefficients: Sequence[tuple[arb, arb]]) -> None:
         """Each tag's |phi_s><phi_s|, with one coefficient if s is the guess and another if not."""
-        span, (light, vectors, _, weights) = self.spans[row], self._light_of(row)
+        span, (light, vectors, _, weights) = self.spans[row], self._by_row[row]
         for j, (picked, weight) in enumerate(zip(vectors, weights, strict=False)):
             if not weight or (j and not span[0]):
                 continue

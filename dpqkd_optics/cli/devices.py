@@ -67,7 +67,7 @@ class SourceFlags:
     ] = "0"
     states: Annotated[int, flag("N", "4, or 3 with only the test state 0.", _SOURCE)] = 4
     encoding: Annotated[
-        str, flag("NAME", "phase, which serves polarization too, or time-bin.", _SOURCE)
+        str, flag("NAME", "phase (also H + exp(i phi) V), or time-bin (also H, V, D, A).", _SOURCE)
     ] = "phase"
     phase_weights: Annotated[
         str | None, flag("LIST", "The relative chance of each phase. Equal by default.", _FLAWS)

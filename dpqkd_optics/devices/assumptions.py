@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ..results import BRIEF
-from .modulators import is_leaky, relative_errors
+from .modulators import hides_the_encoding, is_leaky, relative_errors
 from .receiver import IDEAL, Receiver
 from .source import Source
 
@@ -135,8 +135,10 @@ def _flaws(source: Source) -> Iterator[str]:
 def _pulses(source: Source) -> Iterator[str]:
     """What is secret of a pulse, and what it shows of others."""
     if source.light:
-        yield "Each pulse's light is exactly the stated mixed state, whatever the basis and bit."
-        yield "Neither Eve nor any other pulse holds anything that is correlated with that light."
+        but = "But for the leakage, each" if source.leakage else "Each"
+        yield f"{but} pulse's light is exactly the stated state, whatever the basis and bit."
+        yield f"{but} pulse's light is correlated with no other pulse, and with nothing of Eve's."
+        yield "That light has no weight above the levels in which its states were given."
     elif source.randomness < 1 or source.groups > 1:
         yield "Each pulse's phase is secret, and independent of the intensity, basis and bit."
     else:
@@ -173,7 +175,7 @@ def _side_channels(source: Source) -> Iterator[str]:
         return
     if source.leakage:
         yield (
-            f"Each pulse, with all its side channels, has a squared overlap of at least 1 - "
+            f"Each pulse, with all its side channels, has a squared fidelity of at least 1 - "
             f"{source.leakage:g} with the model's state times a fixed state, whatever the choices."
         )
         yield "Given Alice's choices, the side channels of different pulses are independent."
@@ -207,8 +209,11 @@ def _hardware(sources: tuple[Source, ...]) -> Iterator[str]:
     known = f"within {_share(share)} of its stated value" if share else "exactly as stated"
     yield f"Each intensity is {known}, or within its row's margin if that is wider."
     is_phase = sources[0].encoding == "phase"
-    if len(sources) == 1 and is_phase and (not sources[0].continuous or sources[0].randomness < 1):
-        yield "Both bases are coded in phase or polarization, and neither in arrival time."
+    if len(sources) == 1 and is_phase and not hides_the_encoding(sources[0]):
+        yield (
+            "All four states are made by a phase between the same two modes, and not as early and "
+            "late, or by polarizers or lasers of their own."
+        )
     if sources[0].phase_weights:
         yield "The phases have exactly the stated chances; a basis's states are equally likely."
     elif sources[0].randomness < 1 or sources[0].light:
@@ -217,8 +222,8 @@ def _hardware(sources: tuple[Source, ...]) -> Iterator[str]:
         yield "The phases are equally likely, and so are the states of a basis."
     if doubt := sources[0].encoding_uncertainty:
         yield (
-            f"Each of PM2's phases is within {doubt:.3g} rad of its stated value, whatever the "
-            "intensity, PM1's phase and other pulses' choices."
+            f"Each of PM2's phases is within {doubt:.3g} rad of its stated value, and its error "
+            "does not depend on the intensity, on PM1's phase or on other pulses' choices."
         )
         yield "The split is exactly as stated, and PM2 leaves the reference alone."
     elif is_phase:
@@ -226,7 +231,7 @@ def _hardware(sources: tuple[Source, ...]) -> Iterator[str]:
             "PM2's phases and the split are exactly as stated, and PM2 leaves the reference alone."
         )
     else:
-        yield "The states are exactly early, late and (early +- late) / sqrt 2, at one phase."
+        yield "The states are exactly early, late and (early +- late) / sqrt 2, with those signs."
 
 
 def _receiver(receiver: Receiver) -> Iterator[str]:

@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..errors import InputError
 
 MAX_LEVELS = 100
-_TRACE, _SIGN, _LAST_LEVEL = 1e-6, 1e-8, 1e-9  # what a solver's output may be off by
+_TRACE, _SIGN, _CUT_OFF = 1e-6, 1e-8, 1e-9  # what a solver's output may be off by
 _NOISE = 1e-15
 _LABEL = 0.1  # how far an intensity may be from its state's mean photon number, as a share
 
@@ -114,13 +114,18 @@ def light_of(given: object) -> OwnLight | None:
     matrices = list(map(_density, where, states))
     if len(sizes := {len(rho) for rho in matrices}) > 1:
         raise InputError(f"the states of light must have one size; got {sorted(sizes)} levels")
-    lags = (np.subtract(*np.nonzero(np.abs(rho) > _NOISE)) for rho in matrices)
-    period = math.gcd(*np.concatenate(list(lags)).tolist()) or len(matrices[0])
+    period = _period(matrices) or len(matrices[0])
     found = [
         (_mean(rho) if mu is None else mu, _columns(rho, period))
         for mu, rho in zip(names, matrices, strict=True)
     ]
     return OwnLight(*zip(*sorted(found, reverse=True), strict=True))
+
+
+def _period(matrices: list[Array]) -> int:
+    """That of the photon numbers which they couple, or 0 if they are diagonal."""
+    lags = [np.subtract(*np.nonzero(np.abs(rho) > _NOISE)) for rho in matrices]
+    return math.gcd(*np.concatenate(lags).tolist())
 
 
 def _mean(rho: Array) -> float:
@@ -148,16 +153,16 @@ def _density(name: str, state: Any) -> Array:
     if (skew := float(np.abs(rho - rho.conj().T).max())) > _SIGN:
         raise InputError(f"{name} is not Hermitian, by {skew:.2g}")
     rho = (rho + rho.conj().T) / 2
-    if not abs((trace := float(rho.trace().real)) - 1) <= _TRACE:
+    if not -_CUT_OFF <= (trace := float(rho.trace().real)) - 1 <= _TRACE:
         raise InputError(
-            f"{name} has the trace {trace:.9g}, not 1; if its space cuts it off, use more levels"
+            f"{name} has the trace {trace:.11g}, not 1; if its space cuts it off, use more levels"
         )
     if (least := float(np.linalg.eigvalsh(rho)[0])) < -_SIGN:
         raise InputError(f"{name} has the negative eigenvalue {least:.2g}, so it is no state")
-    if (last := float(rho.diagonal().real[-2 + (size < 5) :].sum())) > _LAST_LEVEL:
+    if (last := float(rho.diagonal().real[-max(_period([rho]), 2) :].sum())) > _CUT_OFF:
         raise InputError(
             f"{name} has a weight of {last:.2g} at the top of its {size} levels, so they may cut "
-            f"off photons that Eve would get; use more, until that is below {_LAST_LEVEL:g}"
+            f"off photons that Eve would get; use more, until that is below {_CUT_OFF:g}"
         )
     return np.asarray(rho if rho.imag.any() else rho.real)
 

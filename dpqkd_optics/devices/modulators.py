@@ -125,6 +125,11 @@ def conjugate_phase(source: Source) -> float:
     return own.get(source.encoding, -(math.pi + errors[2] - errors[0]) / 2)
 
 
+def hides_the_encoding(source: Source) -> bool:
+    """Whether its phase is perfectly random, so that no setting's own phase can matter."""
+    return source.continuous and source.randomness == 1 and not source.phase_uncertainty
+
+
 def has_ideal_phase_encoding(source: Source) -> bool:
     return source.encoding == "phase" and not any(pm2_errors(source))
 

@@ -74,9 +74,9 @@ class Source:
         visibility: In place of q, an upper bound on the visibility between neighbouring pulses.
         memory: How many earlier pulses can affect a pulse. By default 0, or 1 with a visibility
             or a pattern error.
-        encoding: "phase", which polarization shares; "time-bin", with the key bits early and late
-            and the test states (early +- late) / sqrt 2; or "time-bin-swapped", with those bases'
-            roles swapped.
+        encoding: "phase", also for polarization that is made as H + exp(i phi) V; "time-bin", with
+            the key bits early and late and the test states (early +- late) / sqrt 2, also for the
+            linear H, V, D and A; or "time-bin-swapped", with those bases' roles swapped.
         encoding_uncertainty: A hard bound on how far each of PM2's phases is from its stated value.
         leakage: eps of all side channels: each pulse, with all that goes with it, has a squared
             overlap of at least 1 - eps with the model's state times one fixed state.

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from ..devices import bases
 from ..devices.evidence import Evidence
 from ..devices.full_table import STATES
+from ..devices.modulators import hides_the_encoding
 from ..devices.source import ENCODINGS, Source
 from . import causes
 
@@ -93,7 +94,7 @@ def _lone_states(evidence: Evidence) -> Iterator[str]:
 
 def _unstated_time_bins(source: Source, evidence: Evidence) -> str:
     """A table whose names put another basis in time than the source does."""
-    if source.continuous and source.randomness == 1:  # every encoding then has the same bound
+    if hides_the_encoding(source):
         return ""
     names = evidence.table.names if evidence.table else ()
     meant = next((x for x, own in zip(ENCODINGS[1:], names, strict=False) if "time" in own), None)

@@ -76,3 +76,12 @@ def test_the_worst_fidelity(phases):
     ]
     assert row.agrees
     assert max(inside) <= row.infidelity_worst_simulated <= row.infidelity_worst_bound
+
+
+def test_a_cutoff_that_the_uncertainty_does_not_allow():
+    wide, nothing = Source(8, encoding_uncertainty=0.2), dp.Measurements([0.5, 0.1], [0, 0], [0, 0])
+    assert dp.analyze(wide, nothing).key_rate == 0
+    proof = dp.key_rate(Source(8, encoding_uncertainty=0.1), Link(), 10, mu=0.5).certificate
+    proof["source"]["encoding_uncertainty"] = 0.2
+    with pytest.raises(dp.InputError, match="allows a cutoff of"):
+        dp.verify(proof)

@@ -57,7 +57,7 @@ def test_thermal_light_tends_to_its_one_photon_rate():
 
 
 def test_single_photons_need_no_decoy():
-    found = dp.key_rate(Source(light=[qutip.basis(3, 1)]), LINK, loss_db=20)
+    found = dp.key_rate(Source(light=[qutip.basis(4, 1)]), LINK, loss_db=20)
     ideal = found.gain * (1 - 2.16 * oracles.entropy(found.qber))
     assert found.key_rate == pytest.approx(ideal, rel=1e-3)
     assert dp.verify(found)
@@ -120,6 +120,9 @@ def diagonal(*weights):
         ([qutip.thermal_dm(101, 0.5)], "2 to 100 levels"),
         ([diagonal(0.5, 0.5), diagonal(1)], "one size"),
         ([diagonal(0.5, 0.4)], "trace 0.9"),
+        ([diagonal(0.99, 0.01 - 9e-7)], "trace 0.9999991"),
+        ([qutip.basis(3, 1)], "top of its 3 levels"),
+        ([(qutip.basis(8, 1) + 0.1 * qutip.basis(8, 5)).unit()], "top of its 8 levels"),
         ([2 * qutip.basis(4, 1)], "trace 4"),
         ({0.3: diagonal(0.9, -0.1, 0.2)}, r"light\[0.3\] has the negative eigenvalue -0.1"),
         ([diagonal(0.5, 0.5) + 0.1 * qutip.destroy(5)], "not Hermitian"),
@@ -158,3 +161,8 @@ def test_a_certificate_holds_only_for_its_own_states():
     other["source"]["light"]["columns"][0] = [[[n, x**0.5, 0]] for n, x in enumerate(weights)]
     moved["statistics"][1]["intensity"] = 0.101
     assert [dp.verify(x).valid for x in (proof, other, moved)] == [True, False, False]
+    proof["statistics"] = [
+        row | {"intensity_margin": 1e-3 * (not row["intensity"])} for row in proof["statistics"]
+    ]
+    proof["multipliers"] = {name: [*y[:2], 0] for name, y in proof["multipliers"].items()}
+    assert "no state for the intensity of row 3" in dp.verify(proof)[0].problem

@@ -14,7 +14,7 @@ from ...devices.events import Events
 from ...devices.modulators import is_leaky, is_plain, rank, settings
 from ...devices.source import Source
 
-IDLE = Choices(np.ones(8), 1.0, 1)  # where there are no clicks to search on
+IDLE = Choices(np.ones(4), 1.0, 1)  # where there are no clicks to search on
 
 
 def is_uncertain(source: Source, table: Events) -> bool:
