@@ -16,8 +16,8 @@ from dpqkd_optics.analytic.forecast import Forecast
 from dpqkd_optics.bounds.dual import ends_of
 from dpqkd_optics.devices.events import TEST
 from dpqkd_optics.devices.modulators import relative_errors
-from dpqkd_optics.search.bb84.multipliers import best_multipliers
 from dpqkd_optics.search.engine.tag_gains import Question, answers
+from dpqkd_optics.search.joint.multipliers import best_multipliers
 
 from . import peers
 

@@ -6,7 +6,7 @@ from dpqkd_optics.devices.receiver import IDEAL
 from dpqkd_optics.proofs import evidence
 from dpqkd_optics.proofs.joint_rate import JointRate
 from dpqkd_optics.proofs.task import Run, Scenario, Task
-from dpqkd_optics.search.bb84.multipliers import best_multipliers
+from dpqkd_optics.search.joint.multipliers import best_multipliers
 
 
 def link_events(source, link, loss_db, intensities, mismatched=False):

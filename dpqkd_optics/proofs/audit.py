@@ -14,7 +14,7 @@ from ..certificates.proof import Component, FiniteWitness
 from ..certificates.reading import Certificate
 from ..devices.events import Events
 from ..search.bb84 import choices
-from ..search.bb84.consistency import fits_each_kind
+from ..search.joint.consistency import fits_each_kind
 from . import consistency, refusals
 from .components import choices_of
 

@@ -17,7 +17,7 @@ from ..devices.events import KEY, Event, Span
 from ..devices.evidence import Evidence
 from ..devices.full_table import are_equally_sent
 from ..devices.source import Source
-from ..search.bb84.consistency import FALSE_ALARM
+from ..search.joint.consistency import FALSE_ALARM
 
 # Shares of an intensity by which a calibration may plausibly be off.
 _PLAUSIBLE = (0.002, 0.005, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2)

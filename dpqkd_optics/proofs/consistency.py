@@ -7,7 +7,7 @@ from ..bounds.joint import Choices
 from ..devices.events import Events
 from ..devices.evidence import Evidence
 from ..devices.source import Source
-from ..search.bb84 import consistency as bb84
+from ..search.joint import consistency as bb84
 from ..search.mdi import consistency as mdi
 
 

@@ -13,7 +13,8 @@ from ..devices.evidence import Evidence
 from ..devices.measurements import Measurements
 from ..errors import InputError
 from ..results import FINITE
-from ..search.bb84 import block_protocol, choices, weights
+from ..search.bb84 import block_protocol, choices
+from ..search.joint import weights
 from . import causes, evidence, plans, refusals, shown
 from .components import component_of
 from .consistency import find_conflict

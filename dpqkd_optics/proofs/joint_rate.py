@@ -9,7 +9,8 @@ from ..devices.evidence import Evidence
 from ..devices.modulators import rank
 from ..devices.source import Source
 from ..results import ASYMPTOTIC, NO_DIAGNOSTICS
-from ..search.bb84 import choices, multipliers, rate_protocol
+from ..search.bb84 import choices, rate_protocol, yields
+from ..search.joint import multipliers
 from ..validation import gate, receiver
 from . import evidence
 from .components import component_of
@@ -35,7 +36,7 @@ class JointRate(Estimator[Rate]):
         bound, y, q, ceiling = self.found
         checked = simulated(self, bound)
         rate = max(self.secret - self.leak, 0.0)
-        least_yield, error_rate = multipliers.single_photon(bound)
+        least_yield, error_rate = yields.single_photon(bound)
         values = by_event(bound.table, y.tolist())
         reason = "" if rate else why_no_key(self.source, bound, self.secret / self.clicks)
         notes = reason, ASYMPTOTIC, NO_DIAGNOSTICS * bool(rate and not least_yield)

@@ -19,7 +19,7 @@ from ..errors import InputError
 from ..files.documents import read_json
 from ..files.output import HasCertificate
 from ..files.text import PathLike, name_of
-from ..search.bb84 import weights
+from ..search.joint import weights
 from .components import choices_of
 
 PlanLike: TypeAlias = PathLike | Mapping[str, Any] | HasCertificate

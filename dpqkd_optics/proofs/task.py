@@ -17,7 +17,7 @@ from ..devices.protocol import Protocol
 from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
 from ..files.runs import Unreadable
-from ..search.bb84.weights import Start
+from ..search.joint.weights import Start
 from .plans import Plan
 
 

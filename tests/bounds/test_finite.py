@@ -11,7 +11,7 @@ from dpqkd_optics.analytic.forecast import Forecast
 from dpqkd_optics.bounds import finite, price
 from dpqkd_optics.devices import events
 from dpqkd_optics.devices.protocol import Protocol
-from dpqkd_optics.search.bb84 import fit
+from dpqkd_optics.search.joint import fit
 from tests import attacks, oracles
 
 

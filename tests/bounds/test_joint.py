@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
 from dpqkd_optics.bounds import encoding, joint, tags
-from dpqkd_optics.search.bb84 import fit
+from dpqkd_optics.search.joint import fit
 from tests import attacks, oracles
 from tests.inside import credit, link_events
 

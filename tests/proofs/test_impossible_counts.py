@@ -15,9 +15,9 @@ from dpqkd_optics.proofs import path
 from dpqkd_optics.proofs.consistency import Conflict
 from dpqkd_optics.proofs.finite_key import FiniteKey
 from dpqkd_optics.proofs.task import Run, Task
-from dpqkd_optics.search.bb84 import consistency
 from dpqkd_optics.search.engine import barrier, feasibility
 from dpqkd_optics.search.engine.problems import Dual, Likelihood
+from dpqkd_optics.search.joint import consistency
 from tests.oracles import FAULTS
 
 UNCERTAIN = Source(8, phase_uncertainty=0.02)

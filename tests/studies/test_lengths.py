@@ -13,8 +13,8 @@ from scipy import special
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
 from dpqkd_optics.devices.events import Events, Line
-from dpqkd_optics.search.bb84 import consistency
 from dpqkd_optics.search.engine import feasibility
+from dpqkd_optics.search.joint import consistency
 from tests import oracles
 
 REFERENCE = oracles.reference("joint.json")

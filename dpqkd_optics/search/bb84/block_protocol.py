@@ -11,10 +11,10 @@ from ...arrays import Array
 from ...bounds.finite import Block
 from ...devices.protocol import MOST_MU, Intensities, Protocol
 from ..guesses import ideal_terms, least_signal, likely_signal
-from . import weights
-from .climb import Axis
-from .fit import Case
-from .weights import Start
+from ..joint import weights
+from ..joint.climb import Axis
+from ..joint.fit import Case
+from ..joint.weights import Start
 
 _LEAST_SHARE = 1e-9
 _RAREST = 4.0  # how far the log odds of a decoy may fall in the key basis

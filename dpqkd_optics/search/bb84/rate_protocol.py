@@ -8,9 +8,9 @@ from ...analytic.forecast import Forecast
 from ...arrays import Array
 from ...devices.protocol import MOST_MU, Intensities, Protocol
 from ..guesses import ABOVE, LEAST_DECOY, least_signal, likely_signal, rounded
+from ..joint.climb import Axis, climb
+from ..joint.fit import Case
 from . import choices
-from .climb import Axis, climb
-from .fit import Case
 
 
 def best_intensities(forecast: Forecast, protocol: Protocol) -> Intensities:

@@ -15,8 +15,8 @@ from ...bounds.joint import Choices, JointBound
 from ...bounds.states import light_of
 from ...devices.events import Event, Events
 from ...devices.source import Source
+from ..bb84 import choices
 from ..engine.feasibility import fit_counts, fit_gains, gains_fit
-from . import choices
 
 FALSE_ALARM = 1e-10
 

@@ -12,7 +12,8 @@ from ...bounds.finite import Block, Weights
 from ...bounds.joint import Choices, JointBound
 from ...devices.events import Events
 from ...devices.source import Source
-from . import choices, rounding
+from ..bb84 import choices
+from . import rounding
 from .climb import CUTOFF_ACCURACY, Axis, Summit, climb
 from .fit import Case, Fit, tuned
 

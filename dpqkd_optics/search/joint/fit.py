@@ -11,9 +11,9 @@ from ...bounds import dual, finite, phase_error
 from ...bounds.joint import Choices, JointBound
 from ...devices.events import Events
 from ...devices.source import Source
+from ..bb84 import choices
 from ..engine import barrier
 from ..engine.problems import Data, Dual, Gains, Likelihood
-from . import choices
 
 ROUGH = 3e-3  # of the signal's gain: the accuracy at which options are compared
 _WELL_CENTRED = 0.05
