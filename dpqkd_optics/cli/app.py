@@ -79,6 +79,13 @@ def _with_setup(arguments: Sequence[str]) -> list[str]:
     return setup.expanded(arguments, _flags_of(command))
 
 
+def _warn_of_repeats(arguments: Sequence[str]) -> None:
+    flags = [word.partition("=")[0] for word in arguments if word.startswith("--")]
+    for flag in dict.fromkeys(x for x in flags if flags.count(x) > 1):
+        message = f"{flag} is given more than once, and only the last counts"
+        warnings.warn(message, DataWarning, stacklevel=1)
+
+
 def run(arguments: Sequence[str]) -> int:
     """Runs one command line, and returns its exit status."""
     said: set[str] = set()
@@ -93,6 +100,7 @@ def run(arguments: Sequence[str]) -> int:
             warnings.showwarning = warn  # type: ignore[assignment]
             for category in (CutoffWarning, DataWarning):
                 warnings.simplefilter("always", category)
+            _warn_of_repeats(arguments)
             return int(
                 app(_with_setup(arguments) or ["--help"], "dpqkd", standalone_mode=False) or 0
             )

@@ -27,7 +27,7 @@ _SOURCE = "Source (angles are radians unless they end in deg; lists make a sweep
 _FLAWS = "Real transmitters (lists make a sweep)"
 _SHARES = functools.partial(parsing.numbers, parse=parsing.share)
 _LISTS: dict[str, Callable[[str, str], list[float]]] = {
-    "secret_jitter": parsing.angles,
+    "secret_jitter": parsing.credited_angles,
     "randomness": _SHARES,
     "visibility": _SHARES,
     "encoding_uncertainty": parsing.angles,
@@ -67,7 +67,12 @@ class SourceFlags:
     ] = "0"
     states: Annotated[int, flag("N", "4, or 3 with only the test state 0.", _SOURCE)] = 4
     encoding: Annotated[
-        str, flag("NAME", "phase (also H + exp(i phi) V), or time-bin (also H, V, D, A).", _SOURCE)
+        str,
+        flag(
+            "NAME",
+            "phase (also H + exp(i phi) V), time-bin (also H, V, D, A) or time-bin-swapped.",
+            _SOURCE,
+        ),
     ] = "phase"
     phase_weights: Annotated[
         str | None, flag("LIST", "The relative chance of each phase. Equal by default.", _FLAWS)
@@ -212,7 +217,8 @@ class ReceiverFlags:
 DISTANCES = "0:150:10"
 _LINK = "Link (each flag overrides --link)"
 LinkName = Annotated[
-    str | None, flag("NAME|FILE", "cao2015 (the default), gys, lo2012 or a TOML file.", _LINK)
+    str | None,
+    flag("NAME|FILE", "cao2015 (the default, but for mdi), gys, lo2012 or a file.", _LINK),
 ]
 ErrorCorrection = Annotated[float | None, flag("F", "Its cost over the Shannon limit.", _LINK)]
 

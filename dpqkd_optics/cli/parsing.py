@@ -52,6 +52,18 @@ def angles(flag: str, text: str) -> list[float]:
     return values
 
 
+def credited_angles(flag: str, text: str) -> list[float]:
+    """Those that earn more key the larger they are, so that degrees must not pass for radians."""
+    values = angles(flag, text)
+    if max(values) > 1 and not re.search("rad|deg|\u00b0", text, re.IGNORECASE):
+        message = (
+            f"{flag}: {max(values):g} is read as radians. If it is degrees, THE KEY IS TOO HIGH; "
+            "end it in rad or deg"
+        )
+        warnings.warn(message, DataWarning, stacklevel=1)
+    return values
+
+
 def numbers(
     flag: str, text: str, most: int = checks.MAX_POINTS, parse: Parser = number
 ) -> list[float]:

@@ -37,8 +37,7 @@ class OwnLight:
                 f"light needs different intensities, one above 0; got {checks.shown(names)}"
             )
         for mu in names:
-            weights = self.weights(mu)
-            mean = float(weights @ np.arange(len(weights)))
+            weights, mean = self.weights(mu), self.mean(mu)
             if not abs(mean - mu) <= _LABEL * mu:
                 raise InputError(
                     f"the state for the intensity {mu:g} has a mean photon number of {mean:.4g}; "
@@ -94,6 +93,10 @@ class OwnLight:
     def weights(self, mu: float, size: int = 0) -> Array:
         """Those of the photon numbers."""
         return np.asarray((np.abs(self.factor(mu, size)) ** 2).sum(axis=1))
+
+    def mean(self, mu: float) -> float:
+        """The mean photon number of the state that is named so."""
+        return float(self.weights(mu) @ np.arange(self.levels))
 
 
 def light_of(given: object) -> OwnLight | None:
@@ -158,7 +161,10 @@ def _density(name: str, state: Any) -> Array:
             f"{name} has the trace {trace:.11g}, not 1; if its space cuts it off, use more levels"
         )
     if (least := float(np.linalg.eigvalsh(rho)[0])) < -_SIGN:
-        raise InputError(f"{name} has the negative eigenvalue {least:.2g}, so it is no state")
+        raise InputError(
+            f"{name} has the negative eigenvalue {least:.2g}, so it is no state; if a solver made "
+            "it, lower its atol and rtol"
+        )
     if (last := float(rho.diagonal().real[-max(_period([rho]), 2) :].sum())) > _CUT_OFF:
         raise InputError(
             f"{name} has a weight of {last:.2g} at the top of its {size} levels, so they may cut "

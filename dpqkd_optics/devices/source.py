@@ -286,6 +286,11 @@ class Source:
         return bool(self.__dict__.get("_is_default"))
 
     @property
+    def has_stated_memory(self) -> bool:
+        """Whether its memory was given, and did not follow from its other fields."""
+        return not isinstance(self.memory, _DerivedInt)
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """What the reader of its calibration doubted."""
         return self.phase_errors.warnings if isinstance(self.phase_errors, Calibration) else ()

@@ -63,11 +63,18 @@ def _weights(sheet: Sheet) -> list[float] | None:
     """The relative chance of each phase, in the order of k."""
     if (column := sheet.find("probability")) is None:
         return None
-    found = []
+    found, units = [], set()
     for line, number in sheet.read(column, ("%",)):
         if number is None or number.value < 0:
             raise sheet.error(line, column, "the chance of a phase cannot be negative")
         found.append(float(number.value / (100 if number.unit else 1)))
+        units |= {number.unit} if number.value else set()
+        if len(units) > 1:
+            raise sheet.error(line, column, "give all the chances in %, or none")
+    grouped = [x for x in sheet.cells(column) if re.fullmatch(r"[1-9]\d?[.,]\d{3}", x)]
+    if grouped and any(100 <= x < 1000 for x in found) and any(0 < x < 100 for x in found):
+        problem = f"{grouped[0]} may have a thousands separator; write the counts without one"
+        raise sheet.error(sheet.header_line, column, problem)
     total = math.fsum(found)
     if not total:
         raise sheet.error(sheet.header_line, column, "no phase has a chance above 0")

@@ -74,6 +74,17 @@ def refuse_among_phases(sheet: Sheet, spreads: str) -> None:
 
     `spreads` are the titles of standard deviations, which are no bound.
     """
+    for column in sheet.others(sheet.columns):
+        parts = [
+            re.fullmatch(r"([1-9]\d{0,15}) ?/ ?([1-9]\d{0,15})", x) for x in sheet.cells(column)
+        ]
+        shares = [int(x[1]) / int(x[2]) for x in parts if x]
+        if all(parts) and len(set(shares)) > 1 and math.isclose(sum(shares), 1, rel_tol=0.002):
+            raise sheet.question(
+                column,
+                "it looks like the chance of each phase. If it is, give them as decimals or whole "
+                "numbers, in a column probability",
+            )
     for column in sheet.unknown_numbers(sheet.columns):
         title, sizes = numbers.tidy(column.title), sheet.sizes(column)
         if not sizes or min(sizes) < 0:

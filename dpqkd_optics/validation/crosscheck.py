@@ -185,6 +185,8 @@ def cross_check(
     )
     inputs = {"sources": sources, "mu": mus, "j": components, "cutoff": cutoff}
     notes = (ROOT_FIDELITY, *hard_bounds(sources))
+    if any(one.leakage or one.pattern_error for one in sources):
+        notes += ("F is that of the pulse alone; leakage and pattern errors enter only a key.",)
     table = Runner(jobs, executor, progress).collect(
         functools.partial(_row, cutoff),
         points,

@@ -241,6 +241,9 @@ def allowances(
             if math.isnan(row.allowed) and not row.error:
                 has = yardstick.shown(row.key_rate_without)
                 notes.append(f"Even with no {row.flaw} the key is only {has}.")
+            if row.flaw == "phase_weights":
+                shape = "the stated" if row.source.phase_weights else "a cosine"
+                notes.append(f"The chances of the phases depart from 1/N in {shape} pattern.")
             notes += [f"The search for {row.flaw} ended at its limit."] * row.at_limit
         stated = [replace(row, assumptions=_of(row.source, yardstick)) for row in rows]
         notes += [*assumed(stated, inputs["units"]), yardstick.note]

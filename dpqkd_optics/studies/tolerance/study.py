@@ -179,7 +179,8 @@ def _units(given: Mapping[str, str] | None, angles: Mapping[str, bool]) -> dict[
     if not isinstance(given := given or {}, Mapping):
         raise InputError(f"units must be like {{'settling': '%'}}; got {checks.shown(given)}")
     options = {name: ("rad", "deg") if angle else ("", "%") for name, angle in angles.items()}
-    return {
-        x: checks.choice(f"the unit of {x}", given.get(x, own[0]), own)
-        for x, own in options.items()
-    }
+    for name, own in options.items():
+        if given.get(name, own[0]) not in own:
+            units = "rad or deg" if angles[name] else "% or as a plain number"
+            raise InputError(f"the unit of {name} is {units}; got {checks.shown(given[name])}")
+    return {name: given.get(name, own[0]) for name, own in options.items()}
