@@ -42,7 +42,8 @@ if TYPE_CHECKING:
     from .studies.keylength import key_length
     from .studies.keyrate import KeyRate, key_rate, sweep
     from .studies.lengths import KeyLength
-    from .studies.mdi import MdiKeyRate, mdi_key_rate
+    from .studies.mdi.rows import MdiKeyLength, MdiKeyRate
+    from .studies.mdi.study import mdi_key_rate
     from .studies.paper.claims import Claim
     from .studies.paper.figures import Paper, reproduce_paper
     from .studies.reach import Reach, reach
@@ -70,6 +71,7 @@ __all__ = [
     "KeyRate",
     "Link",
     "LinkSimulation",
+    "MdiKeyLength",
     "MdiKeyRate",
     "Measurements",
     "Paper",
@@ -129,7 +131,8 @@ _HOMES = {
     "studies.paper.claims": "Claim",
     "studies.keylength": "key_length",
     "studies.lengths": "KeyLength",
-    "studies.mdi": "MdiKeyRate mdi_key_rate",
+    "studies.mdi.rows": "MdiKeyLength MdiKeyRate",
+    "studies.mdi.study": "mdi_key_rate",
     "studies.keyrate": "KeyRate key_rate sweep",
     "studies.paper.figures": "Paper reproduce_paper",
     "studies.reach": "Reach reach",

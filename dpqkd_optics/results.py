@@ -31,11 +31,32 @@ _IF_ANY = (
     "assumptions",
     "key_lengths",
     "test_shares",
+    "shares",
+    "shares_b",
     "hashed_rows",
     "unknown_keys",
 )
-_KEYS = ("phases", "flaw", "run", "distance_km", "loss_db", "pulses", "max_error", "mu", "j")
-_STATED_ONCE = ("method", "decoys", "key_basis", "cross_checked", "agrees", "samples")
+_KEYS = (
+    "phases",
+    "flaw",
+    "run",
+    "distance_km",
+    "loss_db",
+    "relay_position",
+    "pulses",
+    "max_error",
+    "mu",
+    "j",
+)
+_STATED_ONCE = (
+    "method",
+    "decoys",
+    "key_basis",
+    "cross_checked",
+    "agrees",
+    "samples",
+    "relay_position",
+)
 HARD_BOUNDS = "Uncertainties are taken as hard bounds, not as standard deviations."
 _MOST_SHOWN = 60
 

@@ -1,5 +1,6 @@
 """The events that a link would give."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -7,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..devices.bases import falling
 from ..devices.events import Events, Line, gains_of, span_of
 from ..devices.evidence import Evidence
 from ..devices.full_table import FullTable, StateRow, merged
@@ -36,10 +38,10 @@ class Expected(NamedTuple):
         return cls(basis, mus, gain, min(wrong / (gain or 1), 1.0), sent)
 
 
-def _lines(rows: Sequence[Expected], share: float, is_finite: bool) -> Iterator[Line]:
-    """Exact gains, or mean counts. Intensities may be off by `share`."""
+def _lines(rows: Sequence[Expected], shares: Sequence[float], is_finite: bool) -> Iterator[Line]:
+    """Exact gains, or mean counts. Intensities may be off by each sender's share."""
     for place, (basis, mus, gain, qber, sent) in enumerate(rows):
-        spans, clicks = tuple(span_of(mu, share) for mu in mus), sent * gain
+        spans, clicks = tuple(map(span_of, mus, shares)), sent * gain
         gains = None if is_finite else gains_of((gain, gain), (qber, qber))
         yield Line(place, basis, mus, spans, sent, clicks, clicks * qber, gains=gains)
 
@@ -58,6 +60,7 @@ def _as_counts(rows: Sequence[Expected]) -> Measurements:
         detected=[min(round(row.sent * row.gain), math.floor(row.sent)) for row in rows],
         errors=[x if math.isnan(x := row.sent * row.gain * row.qber) else round(x) for row in rows],
         basis=[row.basis for row in rows],
+        intensity_b=[row.mus[1] for row in rows] if len(rows[0].mus) > 1 else None,
     )
 
 
@@ -142,7 +145,7 @@ class Forecast:
         self, protocol: Protocol, pulses: float | None = None, whole: bool = False
     ) -> Events:
         rows, is_finite = self.expected(protocol, pulses, whole), pulses is not None
-        lines = _lines(rows, self.source.intensity_uncertainty, is_finite)
+        lines = _lines(rows, [self.source.intensity_uncertainty], is_finite)
         return Events.of(lines, is_finite, self.receiver, self.source.states)
 
     def gains(self, intensities: Intensities) -> Events:
@@ -174,16 +177,41 @@ class RelayForecast(NamedTuple):
         (alice, bob), (a, b) = self.sources, map(math.prod, zip(self.etas, mus, strict=True))
         return relay.gains(self.link, alice, bob, a, b)
 
-    def expected(self, protocols: Sequence[Protocol]) -> list[Expected]:
-        pairs = itertools.product(*(one.intensities for one in protocols))
-        found = {mus: self.signals(mus) for mus in pairs}
-        return [
-            *(Expected.of("key", mus, x.key, x.key_errors) for mus, x in found.items()),
-            *(Expected.of("test", mus, x.test, x.test_errors) for mus, x in found.items()),
+    def expected(
+        self, protocols: Sequence[Protocol], pulses: float | None = None, lean: bool = False
+    ) -> list[Expected]:
+        """Every pair of intensities in both bases; if `lean`, only the signals in the key basis.
+
+        A block is lean, and its test basis has only the decoys.
+        """
+        sides = [
+            list(zip(x.intensities, x.shares or itertools.repeat(1.0), strict=False))
+            for x in protocols
         ]
+        bases = {"key": [x[:1] for x in sides] if lean or pulses else sides}
+        bases["test"] = [x[1:] for x in sides] if pulses else sides
+        signals, rows = functools.cache(self.signals), []
+        for basis, own in bases.items():
+            for (a, p), (b, q) in itertools.product(*own):
+                gain, wrong = signals((a, b))[:2] if basis == "key" else signals((a, b))[2:]
+                rows += [Expected.of(basis, (a, b), gain, wrong, (pulses or 1) * p * q)] * (
+                    p * q > 0
+                )
+        return sorted(rows, key=lambda row: (row.basis, falling(row.mus)))
 
-    def gains(self, protocols: Sequence[Protocol]) -> Events:
-        return Events.of(_lines(self.expected(protocols), 0.0, False), False)
+    def _events(self, rows: Sequence[Expected], is_finite: bool) -> Events:
+        shares = [one.intensity_uncertainty for one in self.sources]
+        return Events.of(_lines(rows, shares, is_finite), is_finite)
 
-    def evidence(self, protocols: tuple[Protocol, ...]) -> Evidence:
-        return Evidence(self.gains(protocols), _as_gains(self.expected(protocols)), protocols, True)
+    def events(
+        self, protocols: Sequence[Protocol], pulses: float | None = None, lean: bool = True
+    ) -> Events:
+        """What a search for the protocols takes."""
+        return self._events(self.expected(protocols, pulses, lean), pulses is not None)
+
+    def evidence(self, protocols: tuple[Protocol, ...], pulses: float | None) -> Evidence:
+        """The counts of a block, or without `pulses` the gains."""
+        rows = self.expected(protocols, pulses)
+        rows = [x._replace(sent=float(max(round(x.sent), 1))) for x in rows] if pulses else rows
+        data = (_as_counts if pulses else _as_gains)(rows)
+        return Evidence(self._events(rows, pulses is not None), data, protocols, True)

@@ -8,7 +8,7 @@ search loses key and never security. docs/tight-bound.md, "Truncation and roundi
 import contextlib
 import copy
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -146,7 +146,8 @@ class Operators:
             slack = (halves + gamma * (sizes - middles)) / (1 - gamma)
             self.spreads, self.patterns = slack * placed, sizes - halves + slack
         darks = [np.zeros((4, 2)) if one.dark is None else one.dark for one in patterns]
-        self.dark: Array | None = (
+        # [term, group, form]: the greater of each group's two linear forms is charged.
+        self.forms: Array | None = (
             np.array(darks) if any(x.dark is not None for x in patterns) else None
         )
         size = np.abs(centres)
@@ -171,6 +172,21 @@ class Operators:
         reach = 1 if self.patterns is middles else 4  # no entry of such a pattern is larger
         reach *= 4 if bends else 1  # nor is the stretch of an uncertain PM2's kets
         self._rounding = reach * space.copies * rounding.sum(axis=2)
+
+    def add_outright(
+        self, sizes: Mapping[int, tuple[float, float]], either: Sequence[tuple[float, float]]
+    ) -> None:
+        """Further charges that need no matrix.
+
+        These terms cost so much for each unit of a positive coefficient, and of a negative one. The
+        last terms give two linear forms of their coefficients, of which the greater is charged.
+        """
+        for place, costs in sizes.items():
+            self.outside[:, place] += costs
+        if either:
+            assert self.forms is None
+            self.forms = np.zeros((len(self.gamma), 1, 2))
+            self.forms[-len(either) :, 0] = either
 
     def unfolded(self, count: int) -> "Operators":
         """For a search: the same M, with the first terms' gamma moved into their spreads."""
@@ -203,14 +219,15 @@ class Operators:
         outside = np.where(coefficients > 0, *self.outside)
         beyond = float(np.abs(coefficients) @ outside + shift @ self.space.unseen)
         most = max(map(positive_trace, np.split(matrix, self.space.corners)))
-        return (most + beyond) * (1 + 1e-10) + self._without_light(coefficients)
+        return (most + beyond) * (1 + 1e-10) + self._of_forms(coefficients)
 
-    def _without_light(self, coefficients: Array) -> float:
-        """tr M_none, at the worse end for each of Bob's patterns."""
-        if self.dark is None:
+    def _of_forms(self, coefficients: Array) -> float:
+        """Such as tr M_none, at the worse end for each of Bob's patterns."""
+        if self.forms is None:
             return 0.0
-        worst = np.tensordot(coefficients, self.dark, 1).max(axis=1).sum()
-        return float(worst + 1e-13 * np.abs(coefficients) @ self.dark[:, :, 1].sum(axis=1))
+        worst = np.tensordot(coefficients, self.forms, 1).max(axis=1).sum()
+        sizes = np.abs(self.forms).max(axis=2).sum(axis=1)
+        return float(worst + 1e-13 * np.abs(coefficients) @ sizes)
 
 
 class Charged(Protocol):

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..devices.events import Event, Events
-from ..devices.source import Source
+from ..devices.pair import Senders
+from .common import Bound
 from .dual import UNIT
-from .joint import JointBound
 from .phase_error import entropy
 
 LARGEST_T = 0.5  # beyond it the bound on hashing does not hold
@@ -50,7 +50,7 @@ class Block(NamedTuple):
     price: float = 0.0
     is_forecast: bool = True
 
-    def surprise(self, source: Source) -> float:
+    def surprise(self, source: Senders) -> float:
         """L, in nats. Each group of independent pulses pays it."""
         return source.groups * (self.price - math.log(self.secrecy))
 
@@ -69,11 +69,12 @@ class Block(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """ln theta for each event, t, and q for each tag."""
+    """ln theta for each event, t, and q for each tag. A transfer's coefficient is per pulse."""
 
     logs: Array
     t: float
     phase_errors: Sequence[float]
+    transfers: Sequence[float] = ()
 
 
 class Budget(NamedTuple):
@@ -96,15 +97,18 @@ class Budget(NamedTuple):
         return math.floor(max(self.secret - charges, 0))
 
 
-def coefficients(bound: JointBound, weights: Weights) -> Array:
+def coefficients(bound: Bound, weights: Weights) -> Array:
     """Those of the bound's terms in M."""
     sent, logs = np.array([event.pulses for event in bound.events]), weights.logs
     factors = np.expm1(-weights.t * bound.credits(weights.phase_errors))
     tags = (sent * np.exp(logs))[[event for event, _ in bound.pairs], None] * factors
-    return np.concatenate((sent * np.expm1(logs), tags.ravel()))
+    moved = [
+        one.event.pulses * x for one, x in zip(bound.transfers, weights.transfers, strict=True)
+    ]
+    return np.concatenate((sent * np.expm1(logs), moved, tags.ravel()))
 
 
-def log_likelihood(bound: JointBound, weights: Weights) -> float:
+def log_likelihood(bound: Bound, weights: Weights) -> float:
     """sum_e n_e ln theta_e - c, rounded down, for the worst counts within their doubts."""
     terms = np.array([event.count for event in bound.events]) * weights.logs
     total = math.fsum(terms) - 8 * UNIT * float(np.abs(terms).sum())
@@ -112,9 +116,9 @@ def log_likelihood(bound: JointBound, weights: Weights) -> float:
     return total - bound.charge(coefficients(bound, weights))
 
 
-def budget(bound: JointBound, weights: Weights, block: Block) -> Budget:
+def budget(bound: Bound, weights: Weights, block: Block) -> Budget:
     assert weights.t <= LARGEST_T
     table, bits = bound.table, weights.t * math.log(2)
     credit = log_likelihood(bound, weights) / bits
-    charges = block.surprise(bound.source) / bits, block.leak(table), block.overhead(table)
+    charges = block.surprise(bound.senders) / bits, block.leak(table), block.overhead(table)
     return Budget(sifted(table), credit - 1e-10 * abs(credit), *charges)

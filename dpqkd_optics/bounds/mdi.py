@@ -1,124 +1,172 @@
-"""The bound for MDI-QKD, at given multipliers. docs/mdi.md has the derivation.
+"""The operators of the joint bound for MDI-QKD. docs/mdi.md has the derivation.
 
-It is the operator bound on the two senders' light together, with the fidelity linking the bases.
+Encodings are isometries, so M is bounded by three matrices on the two senders' light: for the right
+and the wrong announcements of the test basis, and for those of the key basis.
 """
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from ..analytic import overlaps, photons
-from ..arrays import Array
-from ..devices.events import KEY, TEST, Clicks, Event, Events
-from ..devices.source import Source
-from .dual import UNIT, Term
-from .phase_error import entropy
-from .states import Light, light_of
-from .tags import Tag, tags_of
+from ..devices.events import KEY, RIGHT, TEST, WRONG, Event, Events
+from ..devices.pair import Pair, Senders
+from . import dual, leakage
+from .common import Bound, Choices, PairChoices, TermName, Transfer
+from .dual import Pattern, Term
+from .joint import JointBound
+from .senders import PairSpace, Sender, distance
 
+Weights = tuple[float, float, float]  # in the three matrices
 
-class Gain(NamedTuple):
-    """One gain of the tag: that of these rows' `part`, from below (sign 1) or from above."""
-
-    total: Clicks
-    part: str
-    sign: int
-
-    def events(self, table: Events) -> list[Event]:
-        return [getattr(row, self.part) for row in table.with_total(self.total)]
-
-
-GAINS = {
-    "key": Gain(KEY, "total", 1),
-    "test": Gain(TEST, "total", 1),
-    "wrong": Gain(TEST, "wrong", -1),
+_KINDS = {
+    RIGHT: (1.0, 0.0, 0.0),
+    WRONG: (0.0, 1.0, 0.0),
+    TEST: (1.0, 1.0, 0.0),
+    KEY: (0.0, 0.0, 1.0),
 }
+_NONE = (0.0, 0.0, 0.0)
+LEAST_LINK, MOST_LINK = 1e-12, 1e3
 
 
-class Sender(NamedTuple):
-    """One sender's light, and the tag of the signal."""
+class PairBound(Bound):
+    """Only the signals' row carries key. An event may stand for so many `copies`.
 
-    source: Source
-    light: Light
-    tag: Tag
-    order: int
-    mu: float
+    Attributes:
+        tagged: Each sender, unless one has no tag.
+        distance: h, between the tag's kets in the two bases.
+    """
 
-    @classmethod
-    def of(cls, source: Source, cutoff: int, order: int, mu: float) -> "Sender":
-        light = light_of(source, cutoff)
-        return cls(source, light, tags_of(light, order, math.inf)[-1], order, mu)
+    def __init__(
+        self,
+        pair: Pair,
+        table: Events,
+        choices: Choices,
+        events: Sequence[Event] = (),
+        copies: int = 1,
+    ) -> None:
+        super().__init__(pair, table, choices, events)
+        assert choices.pair is not None
+        self.space = space = PairSpace(pair, choices.cutoff)
+        signal, share = table.signal.total, choices.pair.key_share
+        self.moved = copies * sum(leakage.moved(one, table.brightest_sent) for one in pair)
+        assert not (self.moved and share)
+        self.orders = tuple(min(order, space.cutoff) for order in choices.pair.orders)
+        found = map(Sender.of, pair, [space.cutoff] * 2, self.orders, signal.spans)
+        self.tagged = [one for one in found if one] if all(signal.mus) else []
+        self.tagged *= len(self.tagged) == 2
+        # With a = 0 the key basis's matrix can prove nothing, and its trace bounds it.
+        self._kinds = 2 if choices.order and not share else 3
+        self._places, self._used = dual.blocks_of(space.labels)
+        self._terms, self._patterns = list[Term](), list[Pattern]()
+        self._outright, spill = dict[int, tuple[float, float]](), list[tuple[float, float]]()
+
+        states = [space.state(event.spans) for event in self.events]
+        for event, state in zip(self.events, states, strict=True):
+            name = event.line, event.clicks
+            if event.clicks == KEY and self._kinds == 2:
+                self._outright[len(self._terms)] = 1.0, 0.0
+                self._add(name, state._replace(uncertainty=None, tail=0.0), _NONE)
+            else:
+                leaky = self._leaky(state, name, self._greatest_gain(event))
+                self._add(name, leaky, _KINDS[event.clicks])
+        for event, state in zip(self.events, states, strict=True):
+            if event.clicks == TEST and not all(high for _, high in event.spans):
+                self.transfers.append(Transfer(event, "transfer"))  # no light carries no bit
+                self._add((event.line, "transfer"), state, (1, -1, 0))
+        self.distance = distance(self.tagged) if self.tagged else 0.0
+        self.links: tuple[float, ...] = (1.0, 1.0, 1.0)
+        if self.tagged:
+            tag = space.tag(self.tagged)
+            h = self.distance + math.sqrt(self.moved)
+            self.links = choices.pair.links or _links(choices, tag, h)
+            if self._kinds == 3 and copies == 1:
+                self._add_link(signal, tag)
+            if choices.order:
+                spill = self._add_tag(signal, tag, share, h)
+
+        exact = np.zeros(len(space.labels))
+        blocks = (np.tile(x, (self._kinds, 1)) for x in (self._places, self._used))
+        whole = dual.Space(next(blocks), next(blocks), 1, exact, exact)
+        self.operators = dual.Operators(whole, self._terms, self._patterns, *choices[:2])
+        self.operators.add_outright(self._outright, spill)
+
+    def _add(self, name: TermName, term: Term, weights: Weights, doubts: Weights = _NONE) -> None:
+        """A term, with weights that may lie within their doubts.
+
+        They are scaled to at most 1 each and 2 in all. `dual.Operators` charges a tail twice, which
+        a term in one matrix does not need.
+        """
+        sizes = np.abs(weights) + doubts
+        scale = max(1.0, float(sizes.max()), float(sizes.sum()) / 2)
+        if scale > 1:
+            centre, doubt, rounding, tail, *_ = term
+            rounding = scale * (rounding + 8 * dual.UNIT * np.abs(centre))
+            term = Term(
+                scale * centre, None if doubt is None else scale * doubt, rounding, scale * tail
+            )
+        if sizes.sum() <= 1:
+            term = term._replace(tail=term.tail / 2)
+        gamma = self.choices.gammas.get(name) or term.gamma
+        self.gammas[name] = gamma or dual.gamma_for(term.rest, self.choices.gain_scale)
+        self._terms.append(term._replace(gamma=self.gammas[name]))
+        mask = self._used[:, :, None] & self._used[:, None, :]
+        middle, half, size = (
+            np.concatenate([x / scale * mask for x in own[: self._kinds]])
+            for own in (weights, doubts, sizes)
+        )
+        self._patterns.append(Pattern(middle, half, size) if min(weights) < 0 else Pattern(middle))
+
+    def _add_link(self, signal: Event, tag: Term) -> None:
+        """The tag's state in the key basis is within h of that in the test basis."""
+        gamma = self.links[2]
+        spill = (1 + 1 / gamma) * self.distance**2 * (1 + 1e-12)
+        self._outright[len(self._terms)] = spill, spill
+        self.transfers.append(Transfer(signal, "link"))
+        self._add((signal.line, "link"), tag, (-1, -1, 1), (gamma, gamma, 0))
+
+    def _add_tag(
+        self, signal: Event, tag: Term, share: float, h: float
+    ) -> list[tuple[float, float]]:
+        """A guessed and a missed round, and what each adds to the two sides of the spill."""
+        guessed, missed, _ = self.links
+        self.pairs.append((0, 0))
+        weights = (1 - share) * (1 - guessed), -share * (1 + missed), share
+        self._add((signal.line, (1, False)), tag, weights)
+        self._add((signal.line, (1, True)), tag, (0, 1 + missed, 0))
+        first, second = (x * h * h * (1 + 1e-12) for x in (1 / guessed - 1, 1 + 1 / missed))
+        return [(-(1 - share) * first, -share * second), (0.0, second)]
 
     @property
-    def probability(self) -> float:
-        """An upper bound on the tag's."""
-        return self.tag.greatest_probability(self.light, (self.mu, self.mu))
-
-    def weights(self) -> tuple[Array, float]:
-        """Upper bounds on the tag's weight at each photon number, and beyond the cutoff."""
-        ket, error = self.tag.ket((self.mu, self.mu))
-        return (np.abs(ket) + error) ** 2 * (1 + 1e-12), self.light.state((self.mu, self.mu)).tail
+    def settled(self) -> Choices:
+        assert self.choices.pair is not None
+        pair = PairChoices(self.orders, self.choices.pair.key_share, links=self.links)
+        return super().settled._replace(pair=pair)
 
 
-def lost_overlap(source: Source, weights: Array, tail: float) -> float:
-    """An upper bound on P (1 - F) for a tag with these photon weights.
-
-    F is the overlap of purifications whose qubit bases are conjugate. One photon gives the paper's
-    series. Any other number may take its overlap away, whatever phase each setting has.
-    """
-    blocks = overlaps.photon_overlaps(source, np.arange(len(weights)))
-    losses = 1 + np.abs(blocks).sum(axis=(0, 1)) / math.sqrt(8)
-    single = overlaps.from_distribution(source, np.ones(1, dtype=int), np.ones(1))
-    losses[1] = single.series + single.error + 4 * UNIT * abs(source.split - 0.5)
-    return float(weights @ losses + (1 + math.sqrt(2)) * tail) * (1 + 1e-12)
-
-
-class PairSpace:
-    """The photon numbers (n, m) of the two senders with n + m below the cutoff."""
-
-    def __init__(self, alice: Light, bob: Light) -> None:
-        self.lights, self.cutoff = (alice, bob), alice.cutoff
-        total, self._first = np.tril_indices(self.cutoff)
-        self._second = total - self._first
-        self.labels = self._first % alice.period * bob.period + self._second % bob.period
-        self.largest_block = int(np.bincount(self.labels).max())
-
-    def product(self, first: Term, second: Term, mu: float) -> Term:
-        """The tensor product. Its tail is at most that of a Poisson distribution of mean `mu`."""
-        (a, a_error), (b, b_error) = (
-            (term.centre[np.ix_(n, n)], term.rounding[np.ix_(n, n)])
-            for term, n in ((first, self._first), (second, self._second))
-        )
-        a_size, b_size = np.abs(a), np.abs(b)
-        rounding = a_error * (b_size + b_error) + a_size * (b_error + 4 * UNIT * b_size)
-        return Term(
-            a * b, None, rounding, float(photons.poisson_tail(mu, self.cutoff)) * (1 + 1e-9)
-        )
-
-    def state(self, mus: Sequence[float]) -> Term:
-        first, second = (light.state((mu, mu)) for light, mu in zip(self.lights, mus, strict=True))
-        return self.product(first, second, sum(mus))
-
-    def tag(self, senders: Sequence[Sender]) -> Term:
-        first, second = (one.tag.term(one.light, (one.mu, one.mu)) for one in senders)
-        return self.product(first, second, sum(one.mu for one in senders))
+def _links(choices: Choices, tag: Term, h: float) -> tuple[float, ...]:
+    """The gammas at which both sides of the spill are alike, and Eve's best split of h."""
+    assert choices.pair is not None
+    _, share, q, _ = choices.pair
+    right, wrong = (x * float(tag.centre.trace().real) + 1e-6 * h * h for x in choices.yields[1])
+    credit = math.log(2 - 2 * q)
+    first, second = (1 - share) * credit + 1e-12, share * credit - math.log(2 * q) + 1e-12
+    excess = math.inf
+    for _ in range(20):
+        kept = first / (1 + (first + second) / excess)
+        excess = math.sqrt(right * kept**2 + wrong * second**2) / max(h, 1e-100) + 1e-100
+    found = (
+        first / (excess + first + second),
+        second / excess,
+        min(h / math.sqrt(right + 1e-300), 1),
+    )
+    return tuple(min(max(gamma, LEAST_LINK), MOST_LINK) for gamma in found)
 
 
-def distance(senders: Sequence[Sender], losses: Sequence[float]) -> float:
-    """h >= sqrt(2 P (1 - F_A F_B)), from each P (1 - F), as 1 - ab <= (1 - a) + (1 - b)."""
-    first, second = (one.probability for one in senders)
-    return math.sqrt(2 * (losses[0] * second + losses[1] * first)) * (1 + 1e-12)
-
-
-def tag_clicks(gains: dict[str, float], h: float) -> tuple[float, float]:
-    """t and z: the tag's least gain in the key basis, and the most of it with a phase error."""
-    least = max(gains["key"], max(math.sqrt(gains.get("test", 0)) - h, 0) ** 2)
-    return least * (1 - 1e-10), (math.sqrt(gains["wrong"]) + h) ** 2 * (1 + 1e-10)
-
-
-def secret(gains: dict[str, float], h: float) -> float:
-    """t [1 - H(z / t)], in bits for each pair of signal pulses."""
-    least, wrong = tag_clicks(gains, h)
-    return max(least * (1 - entropy(wrong / least) - 1e-13), 0.0) if least > 0 else 0.0
+def bound_of(
+    source: Senders, table: Events, choices: Choices, events: Sequence[Event] = (), copies: int = 1
+) -> Bound:
+    """The joint bound for one sender or for two."""
+    if isinstance(source, Pair):
+        return PairBound(source, table, choices, events, copies)
+    return JointBound(source, table, choices, events, copies)

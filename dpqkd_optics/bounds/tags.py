@@ -12,6 +12,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..devices.events import Span
+from ..devices.modulators import is_plain
+from ..devices.source import Source
 from .dual import UNIT, Term
 from .states import OWN_ROUNDING, Light
 
@@ -75,6 +77,11 @@ class Tag(NamedTuple):
         ket, error = self.ket(span)
         kept = float(((np.abs(ket) + error) ** 2).sum())
         return (kept + light.state(span).tail) * (1 + 1e-12)
+
+
+def has_fixed_tags(source: Source) -> bool:
+    """Whether the tags are the paper's lambda_0 and lambda_1, whatever K is."""
+    return is_plain(source) and not source.phase_uncertainty
 
 
 def tags_of(light: Light, order: int, trade_off: float, whole: bool = True) -> tuple[Tag, ...]:

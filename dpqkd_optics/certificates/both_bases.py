@@ -17,6 +17,8 @@ def check_parts(first: Certificate, second: Certificate) -> None:
     """The second must be of the same devices and clicks, with the bases' roles swapped."""
     if first.bound != second.bound or first.bound not in ("joint", "finite"):
         raise InvalidError("its parts are not two keys of the tight bound")
+    if first.source_b or second.source_b:
+        raise InvalidError("MDI-QKD has no proof for a key from both bases")
     ours, theirs = first.receiver.swapped(), second.receiver
     same = first.source.states == 4 and first.source.swapped() == second.source
     for name in (key for key in vars(ours) if key != "bob_key_share" or ours.passive):

@@ -1,5 +1,6 @@
 """The charge c in ball arithmetic, by the steps of docs/tight-bound.md."""
 
+import abc
 import functools
 import itertools
 from collections.abc import Mapping, Sequence
@@ -17,7 +18,35 @@ from .reading import Certificate
 from .statistics import Interval
 
 
-class Charge:
+class Charged(abc.ABC):
+    """Takes the terms of M, by their row and name, and bounds c."""
+
+    choices: Component
+    lights: list[Tagged]
+
+    @abc.abstractmethod
+    def add_event(self, row: int, event: str, coefficient: arb) -> None: ...
+
+    @abc.abstractmethod
+    def add_tags(self, row: int, coefficients: Sequence[tuple[arb, arb]]) -> None: ...
+
+    @abc.abstractmethod
+    def total(self) -> arb: ...
+
+    def add_transfer(self, row: int, name: str, coefficient: arb) -> None:
+        raise InvalidError("only two senders have transfers")
+
+    def add_transfers(self, pulses: Sequence[Fraction]) -> None:
+        """Those of the choices, which are for each of their row's pulses."""
+        for (row, name), x in self.choices.pair.transfers.items() if self.choices.pair else ():
+            self.add_transfer(row, name, x * balls.exact(pulses[row]))
+
+    def credits(self) -> list[tuple[arb, arb]]:
+        """For each tag, that of a guessed round and of a missed one."""
+        return [((2 - 2 * arb(q)).log(), (2 * arb(q)).log()) for q in self.choices.phase_errors]
+
+
+class Charge(Charged):
     """Adds up M_h - M_none = sum_bc V_b K_hbc V_c^dag for each hidden outcome, and bounds c."""
 
     def __init__(self, claim: Certificate, spans: Sequence[Interval], choices: Component) -> None:
@@ -98,10 +127,6 @@ class Charge:
                 self.kernels[place][b, b] += at_worst(low, high)
                 sizes[place] += max(Fraction(-low), Fraction(high))
         self._bend(piece, [abs(each) * (1 + gamma) * balls.exact(x) for x in sizes], 0)
-
-    def credits(self) -> list[tuple[arb, arb]]:
-        """For each tag, that of a guessed round and of a missed one."""
-        return [((2 - 2 * arb(q)).log(), (2 * arb(q)).log()) for q in self.choices.phase_errors]
 
     def add_tags(self, row: int, coefficients: Sequence[tuple[arb, arb]]) -> None:
         """Each tag's |phi_s><phi_s|, with one coefficient if s is the guess and another if not."""

@@ -17,7 +17,7 @@ def of_counts(certificate: Certificate, rows: Sequence[Counted]) -> Events:
     lines = []
     for i, (basis, row) in enumerate(zip(certificate.bases, rows, strict=True)):
         sent, clicks, errors, doubt = (math.nan if x is None else float(x) for x in row[:4])
-        mus, spans = certificate.data.mus(i), _floats([row.span])
+        mus, spans = certificate.data.mus(i), _floats(row.spans)
         lines.append(Line(i, basis, mus, spans, sent, clicks, errors, doubt))
     return Events.of(lines, True, certificate.receiver, certificate.source.states)
 

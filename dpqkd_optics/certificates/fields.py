@@ -86,8 +86,3 @@ def _light(given: object) -> OwnLight:
         return tuple((n, a, b) for n, (_, a, b) in zip(levels, found, strict=True))
 
     return OwnLight(tuple(names), tuple(tuple(map(column, listed(x))) for x in states))
-
-
-def check_no_further_flaw(source: Source, bound: str) -> None:
-    for flaw in source.further_flaws.values():
-        raise InputError(f"the bound '{bound}' has no proof for {flaw}")

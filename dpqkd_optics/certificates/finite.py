@@ -9,8 +9,9 @@ from flint import arb
 from .. import checks
 from ..precision import precision
 from . import balls, fields, joint, names, price, statistics
-from .charge import Charge
+from .charge import Charged
 from .fields import InvalidError
+from .mdi import charge_of
 from .old import format2
 from .proof import FiniteWitness
 from .reading import Certificate
@@ -18,20 +19,20 @@ from .statistics import Interval
 
 
 class Counted(NamedTuple):
-    """One row's counts, and where its intensity lies."""
+    """One row's counts, and where its intensities lie."""
 
     sent: Fraction
     detected: Fraction
     errors: Fraction | None
     doubt: Fraction  # how many fewer the errors may be
-    span: Interval
+    spans: tuple[Interval, ...]
 
 
 def read_witness(claim: Certificate) -> FiniteWitness:
     def entry(key: str) -> object:
         return fields.get(claim.document, key)
 
-    given = fields.get(entry("component"), "trade_off", "component")
+    given = "inf" if claim.source_b else fields.get(entry("component"), "trade_off", "component")
     trade_off = math.inf if given == "inf" else checks.real("trade_off", given, 1, 1e6)
     return FiniteWitness(
         joint.read_component(claim)._replace(trade_off=trade_off),
@@ -74,23 +75,22 @@ def counted_rows(claim: Certificate) -> list[Counted]:
             blur = 0.0 if claim.bases[i] == "key" and rate else data.blur(i)
             errors = min(Fraction(math.ceil((rate + blur) * detected - 1e-6)), counts[1])
             doubt = errors - max(math.floor((rate - blur) * detected), 0)
-        span = statistics.spans_of(data, i, claim.source.intensity_uncertainty)[0]
-        rows.append(Counted(*counts, errors, doubt, span))
+        rows.append(Counted(*counts, errors, doubt, statistics.spans_of(claim, i)))
     return rows
 
 
 def events_of(claim: Certificate, rows: list[Counted]) -> dict[tuple[int, str], Fraction]:
     """The count of each event. The rows alone fix which these are, and no click is in two."""
-    events, seen = {}, set[tuple[float, int, str]]()
+    events, seen = {}, set[tuple[object, int, str]]()
     absent = {f"T{o}" for o in (0, 1) if not claim.receiver.efficiencies[2 + o]}
-    for i, (basis, row, mu) in enumerate(zip(claim.bases, rows, claim.data.intensity, strict=True)):
-        total, *parts = names.EVENTS[basis]
+    for i, (basis, row) in enumerate(zip(claim.bases, rows, strict=True)):
+        mus, (total, *parts) = claim.data.mus(i), names.EVENTS[basis]
         counts = {total: row.detected}
-        if parts and row.errors is not None and mu:
+        if parts and row.errors is not None and all(mus):
             counts = dict(zip(parts, (row.detected - row.errors, row.errors), strict=True))
         for name, count in counts.items():
             pairs = names.pairs_of(claim.source, basis, name)
-            if seen & (own := {(mu, *pair) for pair in pairs}):
+            if seen & (own := {(mus, *pair) for pair in pairs}):
                 raise InvalidError(f"row {i + 1} counts clicks that another row counts too")
             seen |= own
             if count or {pattern for _, pattern in pairs} - absent:
@@ -101,12 +101,12 @@ def events_of(claim: Certificate, rows: list[Counted]) -> dict[tuple[int, str], 
 def _terms(
     claim: Certificate,
     block: FiniteWitness,
-    charge: Charge,
+    charge: Charged,
     weights: list[tuple[float, float]],
 ) -> tuple[arb, list[arb], arb]:
     """t, each q, and L with the price of the choices. `weights` has each event's pulses and log."""
     t, rates = arb(block.t), list(map(arb, block.component.phase_errors))
-    paid = arb(0) if block.planned else price.of_tags(block, charge)
+    paid = arb(0) if block.planned else price.of_tags(claim, block, charge)
     if claim.version == 2:
         t, rates, grids = (t, rates, 0) if block.planned else format2.on_grids(block, len(weights))
         return t, rates, format2.surprise(block.secrecy) + paid + grids
@@ -116,7 +116,10 @@ def _terms(
         if claim.data.intensity[0] < max(claim.keyed_intensities, default=0):
             raise InvalidError("it has no plan, and its first row is not the strongest with key")
         paid += price.of_weights(block, weights)
-    return t, rates, claim.source.groups * (paid - arb(block.secrecy).log())
+        if claim.source_b:  # any lit row of the key basis could have been called the signals'
+            lit = [x == "key" and all(claim.data.mus(i)) for i, x in enumerate(claim.bases)]
+            paid += arb(max(sum(lit), 1)).log()
+    return t, rates, max(one.groups for one in claim.sources) * (paid - arb(block.secrecy).log())
 
 
 def supported_length(claim: Certificate, block: FiniteWitness) -> tuple[int, list[Counted]]:
@@ -137,8 +140,10 @@ def supported_length(claim: Certificate, block: FiniteWitness) -> tuple[int, lis
     ):
         raise InvalidError("its rows have more pulses than its block")
     keyed = [i for i, row in enumerate(rows) if claim.bases[i] == "key" and row.errors is not None]
+    keyed = [i for i in keyed if not (i and claim.source_b)]  # of two senders, only the signals
     with precision():
-        charge = Charge(claim, [row.span for row in rows], block.component)
+        charge = charge_of(claim, [row.spans for row in rows], block.component)
+        charge.add_transfers([row.sent for row in rows])
         weights = [(float(rows[i].sent), block.log_weights.get((i, x), 0.0)) for i, x in events]
         t, rates, surprise = _terms(claim, block, charge, weights)
         factors = [((2 - 2 * q) ** -t - 1, (2 * q) ** -t - 1) for q in rates]

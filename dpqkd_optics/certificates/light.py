@@ -26,6 +26,7 @@ class Piece(NamedTuple):
     centre: acb_mat
     width: acb_mat
     tail: arb
+    bounds: Sequence[Sequence[arb]] = ()  # entry by entry, from which the width follows
 
     def bounded(self, coefficient: arb, gamma: arb) -> acb_mat:
         """An operator that bounds the coefficient times it, but for the part that is split off."""
@@ -132,7 +133,7 @@ class Light:
                         self.toeplitz[n][m]
                     ) + large * self.drift[n][m]
         tail = balls.exact(high).gamma_lower(self.size, regularized=True) if high else arb(0)
-        return Piece(centre, self._width(bounds), tail)
+        return Piece(centre, self._width(bounds), tail, bounds)
 
     def pick(self, order: int) -> tuple[list[Picked], list[list[arb]]]:
         """The tags' vectors for K = `order`, and upper bounds on |G|."""
@@ -192,7 +193,7 @@ class Light:
         ket, errors = self.ket(picked, j, weight, span)
         sizes = [(abs(z), e) for z, e in zip(ket, errors, strict=True)]
         bounds = [[e * (b + f) + a * f for b, f in sizes] for a, e in sizes]
-        return Piece(balls.outer(ket, ket), self._width(bounds), self.state(span).tail)
+        return Piece(balls.outer(ket, ket), self._width(bounds), self.state(span).tail, bounds)
 
 
 class OwnState(Light):

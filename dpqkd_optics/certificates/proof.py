@@ -11,6 +11,7 @@ from ..devices.source import Source
 
 ByEvent: TypeAlias = Mapping[tuple[int, str], float]  # by the row's place and the event's name
 ROUNDS = (("guessed_0", "missed_0"), ("guessed_1", "missed_1"))  # by the tag's lowest photon number
+TRANSFERS = ("transfer", "link")
 _NAMES = {
     "key": ("key",),
     "test": ("test", "right", "wrong"),
@@ -18,11 +19,21 @@ _NAMES = {
 }
 
 
+class PairComponent(NamedTuple):
+    """Two senders' further choices. `transfers` are by row, and have the `TRANSFERS`' names."""
+
+    orders: list[int]
+    key_share: float
+    links: list[float]
+    transfers: ByEvent
+
+
 class Component(NamedTuple):
     """The joint bound's free choices. The lists have an entry for each of the min(K, 2) tags.
 
     With light of the user's own, `weights` has them for each of its states in turn. A leaky source
-    has `gammas`, for its events and for the `ROUNDS` of its tags.
+    has `gammas`, for its events and for the `ROUNDS` of its tags. Two senders have a weight each,
+    and one q.
     """
 
     scales: list[float]
@@ -32,6 +43,7 @@ class Component(NamedTuple):
     phase_errors: list[float]
     trade_off: float
     gammas: ByEvent
+    pair: PairComponent | None = None
 
 
 class JointWitness(NamedTuple):
@@ -53,16 +65,6 @@ class FiniteWitness(NamedTuple):
     pulses_known: bool = True
 
 
-class MdiWitness(NamedTuple):
-    """`multipliers` has a y for each row, for each of the tag's three gains."""
-
-    cutoff: int
-    gain_scale: float
-    orders: list[int]
-    tag_weights: list[float]
-    multipliers: Mapping[str, list[float]]
-
-
 class PaperWitness(NamedTuple):
     """Each entry of `links`, `order` and `tangents` starts with the indices of its constraint."""
 
@@ -82,7 +84,7 @@ class BothWitness(NamedTuple):
     correctness: float | None
 
 
-Witness: TypeAlias = JointWitness | FiniteWitness | MdiWitness | PaperWitness | BothWitness
+Witness: TypeAlias = JointWitness | FiniteWitness | PaperWitness | BothWitness
 
 
 class Proof(NamedTuple):

@@ -7,6 +7,7 @@ from .. import checks
 from ..devices.events import BASES, SINGLES
 from ..devices.link import MAX_ERROR_CORRECTION
 from ..devices.measurements import COLUMNS, MOST_LINES, Measurements
+from ..devices.pair import Pair
 from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
 from ..errors import InputError
@@ -30,7 +31,11 @@ _ENTRIES = {
         "leaked_bits",
         _JOINT,
     ),
-    "mdi": ("key_rate source_b multipliers", "cutoff gain_scale orders tag_weights"),
+    "mdi": (
+        "key_rate source_b multipliers key_length log_weights t pulses pulses_known secrecy "
+        "correctness planned leaked_bits",
+        "cutoff gain_scale orders tag_weights scales phase_errors key_share links transfers gammas",
+    ),
     "components": ("key_rate receiver multipliers", "count"),
     "operator": ("key_rate multipliers", "cutoff weights"),
 }
@@ -40,6 +45,7 @@ class Certificate(NamedTuple):
     """What all certificates share. Whether the claim holds is for the verifier to say.
 
     Attributes:
+        bound: "joint" or "finite" for one sender or for two; "mdi" is format 2's for two.
         given: The rows as the certificate has them.
         document: All of it, for the entries of its own bound.
     """
@@ -52,6 +58,11 @@ class Certificate(NamedTuple):
     bases: tuple[str, ...]
     given: tuple[Mapping[str, Any], ...]
     document: Mapping[str, Any]
+    source_b: Source | None = None
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        return (self.source, self.source_b) if self.source_b else (self.source,)
 
     def number(self, key: str, low: float, high: float = fields.HUGE) -> float:
         return checks.real(key, fields.get(self.document, key), low, high)
@@ -63,6 +74,8 @@ class Certificate(NamedTuple):
     @property
     def keyed_intensities(self) -> tuple[float, ...]:
         """Those whose bits make a finite key."""
+        if self.source_b:
+            return self.data.intensity[:1]
         rows = zip(self.bases, self.data.intensity, self.data.qber, self.data.gain, strict=True)
         return tuple(
             mu
@@ -157,9 +170,16 @@ def read(document: Any) -> Certificate:
     source = fields.source(fields.get(document, "source"), version)
     given = checks.items("statistics", fields.get(document, "statistics"), MOST_LINES)
     bound = checks.choice("bound", fields.get(document, "bound"), _BOUNDS[version])
+    other = None
+    if bound == "mdi":
+        other = fields.source(fields.get(document, "source_b"), version)
+        for flaw in Pair(source, other).unproven:
+            raise InputError(f"the bound 'mdi' has no proof for {flaw}")
+        if version > 2:
+            bound = "finite" if "key_length" in document else "joint"
     if ("key_length" if bound != "finite" else "key_rate") in document:
         raise InputError(f"the bound '{bound}' cannot prove both a key_rate and a key_length")
-    titles = {"intensity": "mu_a", "intensity_b": "mu_b"} if bound == "mdi" else {}
+    titles = {"intensity": "mu_a", "intensity_b": "mu_b"} if other else {}
     needed = ("intensity", "gain", "qber", *titles, *["basis"] * (version > 1))
     known = COLUMNS if version > 1 else (*needed, "sent", "detected", "errors")
     for row in given:  # an entry that is not read must not seem to have been
@@ -186,6 +206,7 @@ def read(document: Any) -> Certificate:
             if key not in ("sent", "detected", "errors")
         }
     allowed = (*BASES, *(SINGLES if version > 2 and bound in ("joint", "finite") else ()))
+    allowed = ("key", "test") if other else allowed
     bases = tuple(
         checks.choice("basis", x, allowed) for x in columns.get("basis", ["both"] * len(given))
     )
@@ -193,7 +214,7 @@ def read(document: Any) -> Certificate:
     checks.signal(data.intensity[0])
     if bases[0] not in ("both", "key") or (bound == "components" and set(bases) != {"both"}):
         raise InputError(f"the bound '{bound}' cannot take its key from rows of these bases")
-    described = version > 2 and bound != "mdi"
+    described = version > 2 and not other
     if not described and "receiver" in document:
         raise InputError("it has a receiver, for which its format or its bound has no proof")
     receiver = fields.receiver(fields.get(document, "receiver")) if described else IDEAL
@@ -204,8 +225,10 @@ def read(document: Any) -> Certificate:
             "only the tight bound, with rows for each basis, has a proof for three states or for "
             "a receiver that is not ideal"
         )
-    if bound not in ("joint", "finite"):
-        fields.check_no_further_flaw(source, bound)
+    for flaw in () if bound in ("joint", "finite") else source.further_flaws.values():
+        raise InputError(f"the bound '{bound}' has no proof for {flaw}")
+    if other and (data.intensity_margin or not all(data.mus(0))):
+        raise InputError("the bound 'mdi' needs two signals, and has no proof for their margins")
     if receiver.passive and not any(basis.endswith("/X") for basis in bases):
         raise InputError("its receiver is passive, but it counts no cross clicks")
-    return Certificate(version, bound, source, receiver, data, bases, given, document)
+    return Certificate(version, bound, source, receiver, data, bases, given, document, other)

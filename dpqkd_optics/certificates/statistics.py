@@ -37,10 +37,13 @@ def _margin(column: Sequence[float] | None, row: int) -> float:
     return column[row] if column else 0.0
 
 
-def spans_of(data: Measurements, row: int, share: float) -> tuple[Interval, ...]:
+def spans_of(claim: Certificate, row: int) -> tuple[Interval, ...]:
     """Within the wider of the row's own margin and the source's share."""
-    own = Fraction(_margin(data.intensity_margin, row))
-    return tuple(_within(mu, max(own, Fraction(share) * Fraction(mu)), 100) for mu in data.mus(row))
+    own = Fraction(_margin(claim.data.intensity_margin, row))
+    return tuple(
+        _within(mu, max(own, Fraction(source.intensity_uncertainty) * Fraction(mu)), 100)
+        for mu, source in zip(claim.data.mus(row), claim.sources, strict=True)
+    )
 
 
 def check_rates(data: Measurements, given: Sequence[Mapping[str, Any]]) -> None:
@@ -57,7 +60,7 @@ def check_rates(data: Measurements, given: Sequence[Mapping[str, Any]]) -> None:
 def rows_of(claim: Certificate) -> list[Row]:
     """The rows as stated. Format 1 has no rule for the vacuum, and trusts any wider interval."""
     data, given, bases, version = claim.data, claim.given, claim.bases, claim.version
-    failure_probability, share = claim.failure_probability, claim.source.intensity_uncertainty
+    failure_probability = claim.failure_probability
     check_rates(data, given)
     if failure_probability is not None and data.detected is None:
         raise InvalidError("it states a failure probability, but has no counts")
@@ -76,7 +79,7 @@ def rows_of(claim: Certificate) -> list[Row]:
             # Format 1 aimed at the very limit, with a binomial tail good to about 1e-3.
             tail = failure_probability / ends * (1.01 if version == 1 else 1)
             _check_against_counts(data, i, rates, found, tail)
-        rows.append(Row(bases[i], spans_of(data, i, share), *found))
+        rows.append(Row(bases[i], spans_of(claim, i), *found))
     return rows if version == 1 else _with_vacuum(rows, claim)
 
 

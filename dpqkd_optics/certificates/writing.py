@@ -11,7 +11,7 @@ from ..devices.source import Source
 from ..results import plain
 from ..version import __version__
 from .fields import DRIVES
-from .proof import BothWitness, ByEvent, Component, FiniteWitness, JointWitness, MdiWitness, Proof
+from .proof import BothWitness, ByEvent, Component, FiniteWitness, JointWitness, Proof
 
 FORMAT = 3
 CLICKS = ("total", "right", "wrong")
@@ -91,22 +91,20 @@ def _statistics(evidence: Evidence) -> list[dict[str, Any]]:
 
 def _witness(proof: Proof) -> dict[str, Any]:
     witness, rows = proof.witness, len(proof.evidence.events.lines)
+    is_mdi = len(proof.sources) > 1
     if isinstance(witness, JointWitness):
         return {
             "method": "tight",
-            "bound": "joint",
+            "bound": "mdi" if is_mdi else "joint",
             "component": _component(witness.component, rows),
             "multipliers": _columns(witness.multipliers, rows),
         }
     if isinstance(witness, FiniteWitness):
-        return {"method": "tight", "bound": "finite", **witness._asdict()} | {
+        return {"method": "tight", "bound": "mdi" if is_mdi else "finite", **witness._asdict()} | {
             "component": _component(witness.component, rows),
             "log_weights": _columns(witness.log_weights, rows),
         }
     entries = witness._asdict()
-    if isinstance(witness, MdiWitness):
-        multipliers = dict(entries.pop("multipliers"))
-        return {"method": "tight", "bound": "mdi", "component": entries, "multipliers": multipliers}
     component = {"count": entries.pop("components")}
     return {
         "method": "cao2015",
@@ -117,12 +115,18 @@ def _witness(proof: Proof) -> dict[str, Any]:
 
 
 def _component(component: Component, rows: int) -> dict[str, Any]:
-    return {
-        "cutoff": len(component.scales),
-        "scales": component.scales,
-        "gain_scale": component.gain_scale,
+    count, pair = len(component.scales), component.pair
+    own: dict[str, Any] = {
         "order": component.order,
         "trade_off": component.trade_off if component.trade_off < math.inf else "inf",
+    }
+    if pair:
+        own = pair._asdict() | {"transfers": _columns(pair.transfers, rows)}
+    return {
+        "cutoff": math.isqrt(2 * count) if pair else count,
+        "scales": component.scales,
+        "gain_scale": component.gain_scale,
+        **own,
         "tag_weights": component.weights,
         "phase_errors": component.phase_errors,
         **({"gammas": _columns(component.gammas, rows)} if component.gammas else {}),

@@ -15,6 +15,7 @@ from .options import (
     Mismatched,
     Mu,
     OutputFlags,
+    Plan,
     Secrecy,
     Shares,
     StatisticsFile,
@@ -50,10 +51,7 @@ def keylength(
     counts: Annotated[
         str | None, flag("FILE", "Counts by basis, in place of the link.", _RUN)
     ] = None,
-    plan: Annotated[
-        str | None,
-        flag("FILE", "A certificate from before the run, or previous for a table of blocks.", _RUN),
-    ] = None,
+    plan: Plan = None,
     leaked_bits: Annotated[
         str | None,
         flag("N[,N]", "What error correction disclosed, of each basis that makes key.", _RUN),

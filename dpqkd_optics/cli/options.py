@@ -43,6 +43,14 @@ KeyBasisShare = Annotated[
     float | None,
     flag("SHARE", "Alice's chance of the key basis. Optimised by default.", "Protocol"),
 ]
+Plan = Annotated[
+    str | None,
+    flag(
+        "FILE",
+        "A certificate from before the run, or previous for a table of blocks.",
+        "A measured run",
+    ),
+]
 Secrecy = Annotated[
     float, flag("P", "The chance allowed for the key not to be secret.", "Security")
 ]

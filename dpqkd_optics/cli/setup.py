@@ -27,18 +27,20 @@ def _names(*groups: Any) -> list[str]:
 
 # Of a protocol, what a run's own table states, and what holds for a link and a run alike.
 _OF_A_LINK = ["mu", "decoys", "shares", "test_shares", "key_basis_share", "mismatched"]
+_OF_A_LINK += ["mu_b", "decoys_b", "shares_b"]
 _OF_BOTH = ["pulses", "key_basis", "secrecy", "correctness", "method", "relay_position"]
 _OF_A_RUN = ["failure_probability", "clock_rate_hz", "signal_share", "sifting_factor"]
 _TABLES = {
-    "source": _names(SourceFlags),
+    "source": [*_names(SourceFlags), "phases_b", "setup_b"],
     "receiver": _names(ReceiverFlags),
-    "link": _names(LinkFlags, ChannelFlags),
+    "link": [*_names(LinkFlags, ChannelFlags), "loss_db_b"],
     "protocol": [*_OF_A_LINK, *_OF_BOTH, *_OF_A_RUN],
 }
 _SWITCHES = {"passive": "--active", "mismatched": "--no-mismatched"}  # and what turns each off
 # A flag on the command line also overrides the keys that it would clash with.
 _OVERRIDES = {
-    "distance": ["loss_db"],
+    "distance": ["loss_db", "loss_db_b"],
+    "loss_db_b": ["relay_position"],
     "loss_db": ["distance"],
     "randomness": ["visibility"],
     "visibility": ["randomness"],
@@ -99,7 +101,7 @@ def entries(path: PathLike) -> dict[str, str | bool]:
         raise InputError(f"{name}: give distance or loss_db, not both")
     if not found:
         raise InputError(f"{name} sets nothing")
-    for key in ("phase_errors", "link"):  # a file that it names lies beside it
+    for key in ("phase_errors", "link", "setup_b"):  # a file that it names lies beside it
         beside = os.path.join(os.path.dirname(os.path.expanduser(path)), str(found.get(key)))
         found |= {key: beside} if key in found and os.path.isfile(beside) else {}
     return found
@@ -168,7 +170,7 @@ def expanded(arguments: Sequence[str], known: Collection[str]) -> list[str]:
         )
     unused += [key for key, off in _SWITCHES.items() if off in stated]
     if command == "analyze" or stated.keys() & {"--counts", "--gains"}:
-        unused += [*_OF_A_LINK, "distance", "loss_db", "relay_position"]
+        unused += [*_OF_A_LINK, "distance", "loss_db", "loss_db_b", "relay_position"]
     else:  # a link has no names for its bases
         unused += _OF_A_RUN + ["key_basis"] * (str(given.get("key_basis")).lower() != "both")
     if "columns" in given and "--columns" in stated:  # they add up, and the flag's come last
@@ -177,9 +179,9 @@ def expanded(arguments: Sequence[str], known: Collection[str]) -> list[str]:
             rest[place] = rest[place].replace("=", f"={own}", 1)
         elif place + 1 < len(rest):
             rest[place + 1] = own + rest[place + 1]
-    unused += ["pulses"] * (command not in ("keylength", "tolerance"))
-    if command == "tolerance" and "pulses" not in given and "--pulses" not in stated:
-        unused += ["shares", "key_basis_share"]
+    unused += ["pulses"] * (command not in ("keylength", "tolerance", "mdi") or "--gains" in stated)
+    if command in ("tolerance", "mdi") and "pulses" not in given and "--pulses" not in stated:
+        unused += ["shares", "shares_b", "key_basis_share"]
     added = [
         _flag(key) if value is True else f"{_flag(key)}={value}"
         for key, value in given.items()

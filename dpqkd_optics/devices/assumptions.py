@@ -1,5 +1,6 @@
 """What a key assumed, in words, from the devices as they were described."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -67,7 +68,12 @@ def of(key: Claimed) -> Sentences:
         first.append("Nothing is assumed of the relay or its detectors.")
     else:
         first = [f"The source has {_source(source)}.", *_receiver(key.receiver)]
-    return Sentences([*first, *_hardware(key.sources), *_pulses(source), *_ALWAYS, *_key(key)])
+    alice, *bob = ([*_hardware(one, not other), *_pulses(one)] for one in key.sources)
+    if bob:
+        own = zip(("Alice", "Bob"), (alice, bob[0]), (bob[0], alice), strict=True)
+        apart = [f"{name}: {x}" for name, ours, theirs in own for x in ours if x not in theirs]
+        alice = [*(x for x in alice if x in bob[0]), *apart, "The two senders are independent."]
+    return Sentences([*first, *alice, *_ALWAYS, *_key(key)])
 
 
 def in_brief(rows: Iterable[Any]) -> list[str]:
@@ -75,22 +81,46 @@ def in_brief(rows: Iterable[Any]) -> list[str]:
     told = [row.assumptions[:BRIEF] for row in rows if row.assumptions]
     if not told:
         return []
-    same = [
-        own[0] if len(set(own)) == 1 else f"The sources have {own[0].rsplit(' and ', 1)[1]}"
-        for own in zip(*told, strict=True)
-    ]
+    same = map(_in_common, zip(*told, strict=True))
     return [f"Assumed: {' '.join(dict.fromkeys(same))} All the assumptions are in --json."]
 
 
-def defaults(rows: Sequence[Any]) -> list[str]:
+def _in_common(sentences: Sequence[str]) -> str:
+    """The sentence that they all are, or what all of them say that a source has."""
+    if len(set(sentences)) == 1:
+        return sentences[0]
+    first, *others = (re.split(", and |, | and ", x.partition(" has ")[2][:-1]) for x in sentences)
+    shared = [x for x in first if x != "exactly even" and all(x in own for own in others)]
+    listed = " and ".join(filter(None, (", ".join(shared[:-1]), *shared[-1:])))
+    return f"The sources have {listed}." if shared else "The sources differ."
+
+
+def defaults(rows: Sequence[Any], has_receiver: bool = True) -> list[str]:
     """What a table of measured keys says if nobody described the source or the receiver."""
     source = "Ten phases were assumed by default; give your source's --phases or --phase-errors."
     receiver = (
         "That receiver is the default. If yours is passive or its detectors differ, the key does "
         "not hold until you describe it (--passive, --efficiencies)."
     )
-    found = [receiver] * any(row.receiver == IDEAL and row.assumptions for row in rows)
+    found = [receiver] * any(
+        has_receiver and row.receiver == IDEAL and row.assumptions for row in rows
+    )
     return found + [source] * any(row.source.is_default for row in rows)
+
+
+def doubts_of(source: Source, is_finite: bool) -> Iterator[str]:
+    """What a description leaves open, or may have got wrong."""
+    if is_finite and source.randomness < 1 and not (source.memory or source.has_stated_memory):
+        yield (
+            "no memory was given with the randomness, so the phases were taken as independent. If "
+            "a pulse seeds the next, THE KEY MAY BE TOO HIGH; state how far that reaches (--memory)"
+        )
+    for mu in source.light.intensities if source.light else ():
+        if source.light and abs((mean := source.light.mean(mu)) - mu) > 0.01 * mu:
+            yield (
+                f"the state for the intensity {mu:g} has a mean photon number of {mean:.4g}; the "
+                "key holds for that state"
+            )
 
 
 def _share(value: float) -> str:
@@ -163,6 +193,12 @@ def _pulses(source: Source) -> Iterator[str]:
         )
     if source.groups > 1:
         yield f"Nothing in a pulse depends on pulses more than {source.memory or 1} before it."
+    elif source.randomness < 1:
+        yield "The phases of different pulses are independent."
+    if source.groups > 1 and source.randomness < 1:
+        yield "Given the phases within that memory, a phase is independent of all earlier ones."
+    if source.groups > 1 or is_leaky(source):
+        yield "Nothing in a pulse or its side channels depends on later choices."
     yield from _side_channels(source)
 
 
@@ -188,8 +224,8 @@ def _side_channels(source: Source) -> Iterator[str]:
         )
     if source.settling and source.leakage and not source.memory:
         yield (
-            "A side channel depends on earlier pulses only through PM1's phase, and no more "
-            "strongly than weak light that has passed PM1 once."
+            "A side channel depends on earlier pulses only through the same small turn as the "
+            "pulse itself, and no more strongly than weak light that has passed PM1 once."
         )
     elif source.leakage and not source.memory:
         yield "A side channel depends on no earlier pulse."
@@ -204,23 +240,23 @@ def _side_channels(source: Source) -> Iterator[str]:
         yield "No pulse is brighter than the brightest in the table."
 
 
-def _hardware(sources: tuple[Source, ...]) -> Iterator[str]:
-    share = max(one.intensity_uncertainty for one in sources)
+def _hardware(source: Source, is_alone: bool) -> Iterator[str]:
+    share = source.intensity_uncertainty
     known = f"within {_share(share)} of its stated value" if share else "exactly as stated"
     yield f"Each intensity is {known}, or within its row's margin if that is wider."
-    is_phase = sources[0].encoding == "phase"
-    if len(sources) == 1 and is_phase and not hides_the_encoding(sources[0]):
+    is_phase = source.encoding == "phase"
+    if is_alone and is_phase and not hides_the_encoding(source):
         yield (
             "All four states are made by a phase between the same two modes, and not as early and "
             "late, or by polarizers or lasers of their own."
         )
-    if sources[0].phase_weights:
+    if source.phase_weights:
         yield "The phases have exactly the stated chances; a basis's states are equally likely."
-    elif sources[0].randomness < 1 or sources[0].light:
+    elif source.randomness < 1 or source.light:
         yield "The states of a basis are equally likely."
     else:
         yield "The phases are equally likely, and so are the states of a basis."
-    if doubt := sources[0].encoding_uncertainty:
+    if doubt := source.encoding_uncertainty:
         yield (
             f"Each of PM2's phases is within {doubt:.3g} rad of its stated value, and its error "
             "does not depend on the intensity, on PM1's phase or on other pulses' choices."
@@ -262,6 +298,12 @@ def _key(key: Claimed) -> Iterator[str]:
         return
     if key.one_table:
         yield "The statistics hold in both bases."
+    if len(key.sources) > 1:
+        yield "Every row, of either basis, counts the same announcements of the relay."
+    if len(key.sources) > 1 and key.keyed:
+        yield "The key is Alice's bits in the key basis, where both sent their signal."
+        yield "The hash is two-universal, and sent is nominal, not a tally."
+        return
     if len(key.sources) > 1:
         yield "The key is Alice's bits in the key basis of MDI-QKD, in bits per pair of signals."
     elif key.both_bases:

@@ -125,15 +125,18 @@ def with_key_basis(table: FullTable, key_basis: str | None) -> FullTable:
     return table
 
 
+def falling(mus: Sequence[float]) -> tuple[float, ...]:
+    """The order of a basis's rows."""
+    return -math.prod(mus), *(-mu for mu in mus)
+
+
 def signal_first(data: Measurements, roles: Roles, mus: Sequence[float | None]) -> list[int]:
     """The rows by basis and falling intensity, with the key basis's signal moved to the front.
 
     It is the strongest row that has these intensities, where they are given.
     """
     rank = list(map(full_table.rank, roles.bases))
-    order = sorted(
-        range(len(rank)), key=lambda i: (rank[i], -math.prod(data.mus(i)), -data.intensity[i])
-    )
+    order = sorted(range(len(rank)), key=lambda i: (rank[i], falling(data.mus(i))))
     own = [row for row in order if roles.bases[row] in ("both", "key")]
     named = [
         row

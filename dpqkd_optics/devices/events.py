@@ -98,7 +98,7 @@ class Row(NamedTuple):
     def is_split(self) -> bool:
         """Whether the two parts say more of the channel than the total does."""
         known = not math.isnan(self.wrong.count)
-        return known and self.basis in BASES and self.total.clicks != KEY and self.total.mu > 0
+        return known and self.basis in BASES and self.total.clicks != KEY and all(self.total.mus)
 
 
 class Line(NamedTuple):
@@ -166,10 +166,11 @@ class Events:
     def of(
         cls, lines: Iterable[Line], is_finite: bool, receiver: Receiver = IDEAL, states: int = 4
     ) -> "Events":
-        """A rate is that of the signal. A finite key takes every row whose errors are known."""
+        """A rate is that of the signal. A finite key of one sender takes every row with errors."""
         rows: list[Row] = []
         for line in lines:
-            rows += line.rows(not math.isnan(line.errors) if is_finite else not rows, states)
+            takes_all = is_finite and len(line.mus) == 1
+            rows += line.rows(not math.isnan(line.errors) if takes_all else not rows, states)
         return cls(tuple(rows), is_finite, receiver)
 
     @property
@@ -251,7 +252,13 @@ class Events:
             if row.is_split:
                 found += [total] * (not self.is_finite and _total_says_more(row))
                 found += [row.right, row.wrong]
-            elif self.is_finite or total.span[1] or not self.receiver.is_ideal or "/" in row.basis:
+            elif (
+                self.is_finite
+                or total.span[1]
+                or not self.receiver.is_ideal
+                or "/" in row.basis
+                or len(total.mus) > 1
+            ):
                 found.append(total)
             elif total.gain not in dark:  # the vacuum is one state in any basis
                 found.append(total)

@@ -85,8 +85,12 @@ def protocol_of(
     key_basis_share: float | None = None,
     test_shares: Sequence[float] | None = None,
     words: Sequence[str] = ("auto", "none"),
+    automatic: int = 2,
 ) -> Protocol:
-    """Checks a caller's arguments. `words` are those that `decoys` may be."""
+    """Checks a caller's arguments. `words` are those that `decoys` may be.
+
+    "auto" stands for so many `automatic` decoys.
+    """
     mu = None if mu is None else checks.signal(mu)
     chosen: Intensities | str
     if isinstance(decoys, str):
@@ -99,7 +103,7 @@ def protocol_of(
         chosen = tuple(sorted(listed, reverse=True))
     if key_basis_share is not None:
         key_basis_share = checks.fraction("key_basis_share", key_basis_share)
-    count = 1 + ({"auto": 2, "one": 1}[chosen] if isinstance(chosen, str) else len(chosen))
+    count = 1 + ({"auto": automatic, "one": 1}[chosen] if isinstance(chosen, str) else len(chosen))
     in_key = None if shares is None else _shares("shares", shares, count, listed)
     if in_key and not in_key[0]:
         raise InputError("shares must give the signal a chance above 0")

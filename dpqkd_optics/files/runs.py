@@ -109,9 +109,7 @@ def runs_of(
         runs = _read(given, pulses, spare_pulses, columns, chances)
     for run in runs:
         if isinstance(run, Measurements) and (run.intensity_b is None) != (senders == 1):
-            problem = (
-                "it has mu_a and mu_b, so it is of MDI-QKD; use dpqkd mdi --gains, or mdi_key_rate"
-            )
+            problem = "it has mu_a and mu_b, so it is of MDI-QKD; use dpqkd mdi --gains or --counts"
             if senders > 1:
                 problem = "MDI-QKD needs mu_a and mu_b; for one sender use dpqkd analyze"
             raise InputError(f"{run.name or 'the data'}: {problem}")

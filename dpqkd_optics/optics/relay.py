@@ -5,6 +5,7 @@ itself, so one two-mode operator serves both bins, and the senders' states are c
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import qutip
@@ -68,7 +69,10 @@ def _sent(source: Source, weights: Array) -> list[sparse.csr_matrix]:
     with components.keeping_small_entries():
         light = components.diagonal(np.sqrt(weights)).to("csr")
         bins = components.beam_splitter(cutoff, 0.5).dag()
-        kets = [bins @ ket for ket in beam.encode(source, light, settings)]
+        # These photon numbers have no phase between them, so every encoding gives the same states.
+        kets = [
+            bins @ ket for ket in beam.encode(replace(source, encoding="phase"), light, settings)
+        ]
         return [_regrouped(ket @ ket.dag(), cutoff) for ket in kets]
 
 

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from .. import checks
 from ..devices.link import Channel
-from ..results import FLAWS
+from ..results import FLAWS, Table
 from ..studies.keyrate import KeyRate, sweep
 from ..studies.lengths import KeyLength
-from ..studies.mdi import MdiKeyRate
+from ..studies.mdi.rows import MdiKeyLength, MdiKeyRate
 from . import _runs
 from . import _style as style
 
@@ -29,9 +30,12 @@ def key_rate(results: KeyRate | Iterable[KeyRate], ax: Axes | None = None) -> Ax
     return style.with_legend(ax, style.RATE_LABEL)
 
 
-def mdi_key_rate(results: MdiKeyRate | Iterable[MdiKeyRate], ax: Axes | None = None) -> Axes:
-    """The same for MDI-QKD."""
-    rows, ax = style.rows_of(results, MdiKeyRate), style.axes(ax)
+def mdi_key_rate(results: Any, ax: Axes | None = None) -> Axes:
+    """The same for MDI-QKD's rates or lengths. The title or the legend says where the relay is."""
+    given = checks.one_or_more("results", results)
+    if isinstance(given[0], MdiKeyLength):
+        return key_length(results if isinstance(results, Table) else given, ax)
+    rows, ax = style.rows_of(given, MdiKeyRate), style.axes(ax)
     curves(ax, rows, style.axis_of(rows, results), "key_rate")
     return style.with_legend(ax, "Asymptotic key rate (bits per pair of signals)")
 
@@ -51,6 +55,8 @@ def key_length(results: KeyLength | Iterable[KeyLength], ax: Axes | None = None)
         if not is_curve or (named and (along not in style.CHANNELS or _repeat(rows, along))):
             return _runs.by_run(ax, rows)
     curves(ax, rows, along, "bits_per_pulse")
+    if isinstance(rows[0], MdiKeyLength):
+        return style.with_legend(ax, "Finite key (bits per pair of pulses sent)")
     for k, (source, own) in enumerate(style.grouped(rows, lambda row: row.source).items()):
         losses = sorted({row.loss_db for row in own if row.loss_db is not None})
         if own[0].link is None or along not in (*style.CHANNELS, "pulses"):
@@ -85,7 +91,11 @@ def _repeat(rows: Sequence[KeyLength], along: str) -> bool:
 
 def curves(ax: Axes, rows: Sequence[Any], along: str, value: str, log: bool = True) -> None:
     """A curve of `value` for each set of rows that differ only `along` the axis."""
-    names = [name for name in ("pulses", "method", "distance_km", "run") if name != along]
+    names = [
+        name
+        for name in ("pulses", "method", "distance_km", "run", "relay_position")
+        if name != along
+    ]
     names = [x for x in names if (along, x) != ("loss_db", "distance_km")] + ["mu"] * (
         along != "mu" and style.lists_mu(rows)
     )
@@ -95,6 +105,8 @@ def curves(ax: Axes, rows: Sequence[Any], along: str, value: str, log: bool = Tr
 
     def label(row: Any) -> str:
         parts = [style.source_label(row.source, sources, without=along)]
+        if (bob := getattr(row, "source_b", row.source)) != row.source:
+            parts.append(f"Bob: {style.source_label(bob, [*sources, bob])}")
         parts += [style.receiver_label(row.receiver)] if len(receivers) > 1 else []
         return ", ".join(
             filter(None, parts + [style.stated(name, getattr(row, name)) for name in varied])
@@ -138,7 +150,7 @@ def curves(ax: Axes, rows: Sequence[Any], along: str, value: str, log: bool = Tr
     ]
     if "distance_km" in fixed and getattr(rows[0], "loss_db", None) is not None:
         fixed.insert(fixed.index("distance_km") + 1, "loss_db")
-    if along not in style.CHANNELS or "pulses" in fixed:
+    if along not in style.CHANNELS or {"pulses", "relay_position"} & {*fixed}:
         ax.set_title(
             ", ".join(style.stated(name, getattr(rows[0], name)) for name in fixed), size=10
         )
@@ -154,20 +166,31 @@ def _points(rows: list[Any], along: str, value: str) -> tuple[list[Any], list[fl
         last, beyond = rows[keyed[-1]], rows[keyed[-1] + 1]
         if last._at is not None and getattr(beyond, value) == 0:
             rows[keyed[-1] + 1 : keyed[-1] + 1] = _approach(last, beyond, value)
+            if len(keyed) > 1:  # the step before may hold much of the bend
+                rows[keyed[-1] : keyed[-1]] = _bend(rows[keyed[-1] - 1], last, value)
     return [style.place(row, along) for row in rows], style.positive(
         getattr(row, value) for row in rows
     )
 
 
+def _between(first: Any, second: Any, share: float) -> Any:
+    near, far = (np.array([row.distance_km, row.loss_db]) for row in (first, second))
+    return first._at(Channel(*(near + share * (far - near)).tolist()))
+
+
+def _bend(before: Any, last: Any, value: str) -> list[Any]:
+    """Two more points in a step in which the key falls far faster than the light."""
+    fall = 10 * math.log10(max(getattr(before, value), 1e-300) / getattr(last, value))
+    is_steep = fall > 1.5 * (last.loss_db - before.loss_db) > 1
+    return [_between(before, last, share) for share in (0.5, 0.8) if is_steep]
+
+
 def _approach(last: Any, beyond: Any, value: str) -> list[Any]:
     """The points with key that bisection meets on its way to the reach."""
-    near, far = (np.array([row.distance_km, row.loss_db]) for row in (last, beyond))
-    found = []
+    found = [last]
     for _ in range(_HALVINGS):
-        if far[1] - near[1] < 0.02:
+        if beyond.loss_db - found[-1].loss_db < 0.02:
             break
-        middle = (near + far) / 2
-        row = last._at(Channel(*middle.tolist()))
-        near, far = (middle, far) if getattr(row, value) > 0 else (near, middle)
-        found += [row] * (near is middle)
-    return found
+        row = _between(found[-1], beyond, 0.5)
+        found, beyond = ([*found, row], beyond) if getattr(row, value) > 0 else (found, row)
+    return found[1:]

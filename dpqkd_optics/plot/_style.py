@@ -28,6 +28,7 @@ LABELS = {
     "loss_db": "Channel loss (dB)",
     "phases": "Number of phases $N$",
     "mu": "Mean photon number $\\mu$ (photons per pulse)",
+    "relay_position": "The relay's place (share of the distance from Alice)",
     "pulses": "Pulses in the block",
     "dac_bits": "DAC resolution (bits)",
     "gain_error": "Gain error of PM1",
@@ -170,6 +171,9 @@ def source_label(source: Source, among: Iterable[Source], without: str = "") -> 
         parts = [f"own light {owns.index(source.light) + 1}"]
     for name, form in _FLAWS.items():
         value = getattr(source, name)
+        follows = {"randomness": source.visibility, "memory": not source.has_stated_memory}
+        if follows.get(name):
+            continue
         if name != without and value and len({getattr(one, name) for one in others}) > 1:
             parts.append(form.format(value))
     if source.states < 4:
@@ -205,6 +209,7 @@ def lists_mu(rows: Sequence[Any]) -> bool:
         "link",
         "method",
         "pulses",
+        "relay_position",
         "run",
         "loss_db" if hasattr(rows[0], "distance_km") else "",
     )
@@ -222,6 +227,7 @@ def axis_of(rows: Sequence[Any], given: object = None) -> str:
     names = [channel] * hasattr(rows[0], "distance_km") + [
         *(x for x in FLAWS if x != "randomness" or not any(row.visibility for row in rows)),
         "pulses",
+        "relay_position",
         *["mu"] * lists_mu(rows),
         "phases",
         "run",
@@ -245,6 +251,8 @@ def stated(name: str, value: Any) -> str:
         mantissa, exponent = f"{value:.2e}".split("e")
         factor = "" if float(mantissa) == 1 else f"{float(mantissa):g}\\times"
         return f"${factor}10^{{{int(exponent)}}}$ pulses"
+    if name == "relay_position" and value is not None:
+        return "relay midway" if value == 0.5 else f"relay {value:.0%} of the way from Alice"
     forms = {"distance_km": "{:g} km", "loss_db": "{:g} dB", "mu": "$\\mu$ = {:g}"}
     return (
         ""
@@ -261,8 +269,10 @@ def set_axis(ax: Axes, along: str, places: Sequence[Any]) -> None:
     finite = [] if along == "run" else sorted(x for x in places if math.isfinite(x))
     if len(set(finite)) < 2:
         return
-    if along not in CHANNELS and finite[-1] > 50 * finite[0] > 0:
+    if along not in (*CHANNELS, "relay_position") and finite[-1] > 50 * finite[0] > 0:
         ax.set_xscale("log")
+    elif along in FLAWS and (least := min(x for x in finite if x)) > 0 and finite[-1] > 50 * least:
+        ax.set_xscale("symlog", linthresh=least, linscale=0.5)  # a logarithmic axis with a 0
     elif along in ("phases", "dac_bits", "memory"):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.update_datalim([(finite[0], 1), (finite[-1], 1)], updatey=False)

@@ -6,40 +6,45 @@ arithmetic comes the path's consistency check. That is in floating point, but it
 
 import numpy as np
 
-from ..certificates import events, fields, finite, joint, mdi, statistics
+from ..bounds.common import Choices, PairChoices
+from ..bounds.senders import pair_count
+from ..certificates import events, fields, finite, joint, statistics
 from ..certificates.fields import InvalidError
+from ..certificates.old import mdi
 from ..certificates.old.format1 import OperatorBound
 from ..certificates.paper import PaperBound
-from ..certificates.proof import Component, FiniteWitness
+from ..certificates.proof import FiniteWitness
 from ..certificates.reading import Certificate
 from ..devices.events import Events
-from ..search.bb84 import choices
-from ..search.joint.consistency import fits_each_kind
+from ..devices.pair import senders_of
+from ..search.bb84.each_kind import fits_each_kind
+from ..search.joint import choices
 from . import consistency, refusals
 from .components import choices_of
 
 
 def supported_rate(claim: Certificate, claimed: float) -> float:
     """Raises InvalidError if something that the certificate relies on is not so."""
-    source, component = claim.source, None
+    source, chosen = senders_of(claim.sources), None
     stated = statistics.rows_of(claim)
     rows, table = statistics.widened(stated, claim.version), events.of_gains(claim, stated)
-    uncertain = choices.is_uncertain(source, table)
     if claim.bound == "joint":
         component = joint.read_component(claim)
         y = joint.read_events(fields.get(claim.document, "multipliers"), "multipliers", claim.bases)
         supported = joint.supported_rate(claim, rows, component, y)
+        if choices.is_checked_at_its_own(source, table):
+            chosen = choices_of(component, table)
     elif claim.bound == "mdi":
-        supported = mdi.supported_rate(claim, rows)
-    elif uncertain:
+        supported, chosen = mdi.supported_rate(claim, rows), _of_format_2(claim)
+    elif choices.is_uncertain(source, table):
         raise InvalidError("the paper's bound has no proof for an uncertain source")
     else:
         supported = (OperatorBound if claim.bound == "operator" else PaperBound)(claim, rows).rate()
     if claim.version == 1:
         ends = np.array([row[2:] for row in stated], dtype=float).transpose(1, 2, 0)
-        fits = fits_each_kind(source, table, ends)
+        fits = fits_each_kind(claim.source, table, ends)
     else:
-        fits = _fits(claim, table, component if uncertain else None)
+        fits = _fits(claim, table, chosen)
     if fits is False or (fits is None and claimed > 0):
         raise InvalidError("no channel was found to produce its statistics")
     return supported if fits else 0.0
@@ -49,15 +54,19 @@ def supported_length(claim: Certificate, witness: FiniteWitness) -> tuple[int, s
     """The same for a block, with any doubt of its stated leak."""
     supported, rows = finite.supported_length(claim, witness)
     table = events.of_counts(claim, rows)
-    if not _fits(claim, table, witness.component):
+    if not _fits(claim, table, choices_of(witness.component, table)):
         raise InvalidError("no channel explains its counts")
     return supported, refusals.doubt_of_leak(table, witness.leaked_bits)
 
 
-def _fits(claim: Certificate, table: Events, component: Component | None) -> bool | None:
+def _of_format_2(claim: Certificate) -> Choices:
+    """The choices of an MDI certificate that its verifier has accepted."""
+    own = claim.document["component"]
+    pair = PairChoices(tuple(map(int, own["orders"])))
+    return Choices(np.ones(pair_count(int(own["cutoff"]))), own["gain_scale"], pair=pair)
+
+
+def _fits(claim: Certificate, table: Events, chosen: Choices | None) -> bool | None:
     """At first sight, and then at the bound's own choices."""
-    sources = mdi.senders_of(claim) if claim.bound == "mdi" else (claim.source,)
-    fits = consistency.fits(sources, table, table.lines, None)
-    if not (fits and component):
-        return fits
-    return consistency.fits(sources, table, table.lines, choices_of(component, table))
+    fits = consistency.fits(claim.sources, table, table.lines, None)
+    return fits and consistency.fits(claim.sources, table, table.lines, chosen) if chosen else fits

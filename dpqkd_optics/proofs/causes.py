@@ -182,8 +182,11 @@ def intensities(
     )
 
 
-def unlike_a_link(source: Source, evidence: Evidence) -> str:
+def unlike_a_link(sources: Sequence[Source], evidence: Evidence) -> str:
     """Why a run that fits may yet give no key."""
+    source, *other = sources
+    if other:
+        return ""
     if (
         evidence.is_forecast
         or source.light

@@ -3,12 +3,12 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from ..bounds.joint import Choices
+from ..bounds.common import Choices
 from ..devices.events import Events
 from ..devices.evidence import Evidence
+from ..devices.pair import senders_of
 from ..devices.source import Source
-from ..search.joint import consistency as bb84
-from ..search.mdi import consistency as mdi
+from ..search.joint import consistency
 
 
 class Conflict(NamedTuple):
@@ -23,9 +23,7 @@ def fits(
     sources: Sequence[Source], events: Events, lines: Collection[int], choices: Choices | None
 ) -> bool | None:
     """Whether these lines fit, or None if that could not be decided."""
-    if len(sources) > 1:
-        return mdi.fits(sources, events, lines)
-    return bb84.fits(sources[0], events.of_lines(lines), choices)
+    return consistency.fits(senders_of(sources), events.of_lines(lines), choices)
 
 
 def find_conflict(

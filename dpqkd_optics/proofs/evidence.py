@@ -23,7 +23,9 @@ def of(task: Task[Any]) -> Evidence:
         doubts = slips.of(task.sources, found) if task.basis is not Basis.SECOND else ()
         return found._replace(warnings=(*found.warnings, *doubts))
     if len(task.sources) > 1:
-        return relay_forecast(task, origin).evidence(origin.protocols)
+        return relay_forecast(task, origin).evidence(
+            origin.protocols, task.block and task.block.pulses
+        )
     return forecast(task, origin).evidence(origin.protocols[0], task.block and task.block.pulses)
 
 

@@ -13,7 +13,7 @@ from ..devices.evidence import Evidence
 from ..devices.measurements import Measurements
 from ..errors import InputError
 from ..results import FINITE
-from ..search.bb84 import block_protocol, choices
+from ..search.bb84 import block_protocol
 from ..search.joint import weights
 from . import causes, evidence, plans, refusals, shown
 from .components import component_of
@@ -41,9 +41,9 @@ def _previous(task: Task[Length], events: Events) -> plans.Plan | None:
         except InputError:
             continue
         name = f"the previous block ({bases.place(data).removesuffix(': ')})"
-        plan = plans.Plan(name, task.bounded[0], found.events, None, is_forecast=False)
-        if not (plans.misfit(plan, task.bounded[0], events) or find_conflict(task.bounded, found)):
-            return plans.choose([plan], task.bounded[0], events, is_second=False)
+        plan = plans.Plan(name, task.senders, found.events, None, is_forecast=False)
+        if not (plans.misfit(plan, task.senders, events) or find_conflict(task.bounded, found)):
+            return plans.choose([plan], task.senders, events, is_second=False)
     return None
 
 
@@ -85,7 +85,7 @@ class FiniteKey(Estimator[Length]):
 
     def __init__(self, task: Task[Length], evidence: Evidence) -> None:
         super().__init__(task, evidence)
-        (self.source,), events = task.bounded, self.events
+        self.source, events = task.senders, self.events
         self.plan = (
             plans.choose(task.plans, self.source, events, task.basis is Basis.SECOND)
             if task.plans
@@ -98,10 +98,9 @@ class FiniteKey(Estimator[Length]):
             self.start = start = task.start or weights.best_t(self.source, events, self.block)
             self.bound, self.weights = weights.weights_for(self.source, events, self.block, start)
         if self.block.price:
-            logs, t, q = self.weights
-            tags = 0 if choices.has_fixed_tags(self.source) else price.of_tags(self.source)
-            paid = price.total(events.used, logs.tolist(), t, q) + tags
-            self.block = self.block._replace(price=paid)
+            logs, t, q, _ = self.weights
+            paid = price.total(events.used, logs.tolist(), t, q) + price.of_tags(self.source)
+            self.block = self.block._replace(price=paid + price.of_signals(events))
         self.budget = budget = finite.budget(self.bound, self.weights, self.block)
         self.secret, self.leak = budget.credit - budget.statistical, budget.leak
         self.clicks, self.choices = budget.sifted, self.bound.settled
@@ -115,8 +114,8 @@ class FiniteKey(Estimator[Length]):
         return block._replace(pulses=block.pulses or shown.pulses_of(self.evidence))
 
     def certify(self) -> Length:
-        block, bound, (logs, t, q) = self.block, self.bound, self.weights
-        checked = simulated(self, bound)
+        block, bound, (logs, t, q, transfers) = self.block, self.bound, self.weights
+        infidelity, _ = simulated(self, bound)
         reason, needed = ("", None) if self.budget.length else self._no_key()
         doubt = refusals.doubt_of_leak(self.events, block.leaked_bits)
         notes = [reason, FINITE, EXPECTED * block.is_forecast, doubt and f"{doubt}."]
@@ -125,9 +124,9 @@ class FiniteKey(Estimator[Length]):
             self.task.plans and self.plan and not self.plan.suits(self.events)
         )
         known = shown.determined(self.task, self.evidence)
-        notes += [UNDETERMINED] * (not known.pulses)
+        notes += [UNDETERMINED] * (not known.pulses and len(self.task.sources) == 1)
         witness = FiniteWitness(
-            component_of(bound, q),
+            component_of(bound, q, transfers),
             by_event(self.events, logs.tolist()),
             t,
             block.pulses,
@@ -143,11 +142,11 @@ class FiniteKey(Estimator[Length]):
             notes,
             [doubt and bases.place(self.evidence.measurements) + doubt],
         )
-        return Length(proof, block, self.budget, [0.5, *q][-1], checked.infidelity, needed, *known)
+        return Length(proof, block, self.budget, [0.5, *q][-1], infidelity, needed, *known)
 
     def _no_key(self) -> tuple[str, float | None]:
         """Why there is none, and roughly the least block that would give some."""
-        odd = causes.unlike_a_link(self.source, self.evidence)
+        odd = causes.unlike_a_link(self.task.sources, self.evidence)
         growth = (self.start or weights.best_t(self.source, self.events, self.block)).growth
         if self.plan and growth == 1:
             return "No key: the plan's weights do not suit these counts.", None
@@ -157,5 +156,5 @@ class FiniteKey(Estimator[Length]):
                 f"No key: the block is too small, and about {needed:.1e} pulses would give some."
             )
             return odd or reason, needed
-        reason = why_no_key(self.source, self.bound, self.budget.credit / max(self.clicks, 1e-300))
+        reason = why_no_key(self.bound, self.budget.credit / max(self.clicks, 1e-300))
         return reason or odd or "No key: with these statistics, no block would give any.", None

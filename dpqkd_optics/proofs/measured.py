@@ -29,7 +29,7 @@ def evidence_of(task: Task[Any], run: Run, data: Measurements) -> Evidence:
         raise InputError(
             f"{bases.place(data)}failure_probability needs counts: give sent and detected, not gain"
         )
-    table, share = None, task.sources[0].intensity_uncertainty
+    table, shares = None, [one.intensity_uncertainty for one in task.sources]
     if isinstance(data, FullTable):
         table = bases.with_key_basis(data, run.key_basis)
         _check_names(task, run, data, table)
@@ -51,13 +51,13 @@ def evidence_of(task: Task[Any], run: Run, data: Measurements) -> Evidence:
     lines = []
     for i in order:
         mus, margin = data.mus(i), data.intensity_margin[i] if data.intensity_margin else 0.0
-        spans = tuple(span_of(mu, share, margin) for mu in mus)
+        spans = tuple(span_of(mu, share, margin) for mu, share in zip(mus, shares, strict=True))
         gains = None if is_finite else tuple(map(tuple, ends[:, :, i].tolist()))
         counts = _counts(data, i, roles.bases[i]) if is_finite else _gains(data, i)
         lines.append(Line(i, roles.bases[i], mus, spans, *counts, gains))
     events = Events.of(lines, is_finite, task.receiver, task.sources[0].states)
     protocols = tuple(shown.protocol_of(events, sender) for sender in range(len(task.sources)))
-    if is_finite:
+    if is_finite and len(protocols) == 1:
         protocols = (shown.with_chances(protocols[0], task, events, table),)
     widened = None if chance is None else ends
     doubts = _coarse_rates(data, lines) + (_tallies(table) if table and is_finite else ())
@@ -203,7 +203,7 @@ def _counts(data: Measurements, line: int, basis: str) -> tuple[float, float, fl
 
 
 def _coarse_rates(data: Measurements, lines: Sequence[Line]) -> tuple[str, ...]:
-    blurred = {x.place for x in lines if x.mus[0] and (x.doubt or data.qber[x.place] == 0)}
+    blurred = {x.place for x in lines if all(x.mus) and (x.doubt or data.qber[x.place] == 0)}
     return tuple(
         f"{bases.place(data)}{data.labels[i]}: the error rate {rate:g} is taken as up to "
         f"{rate + data.blur(i):g}, by its digits; give the count of errors"

@@ -48,7 +48,7 @@ def admit(task: Task[K]) -> None:
     if isinstance(task.origin, Run):
         events = evidence.of(task).events
         if task.plans:
-            plans.choose(task.plans, task.sources[0], events, task.basis is Basis.SECOND)
+            plans.choose(task.plans, task.senders, events, task.basis is Basis.SECOND)
     elif len(task.sources) == 1:
         evidence.forecast(task, task.origin)
         task.origin.protocols[0].for_light(task.sources[0].light)

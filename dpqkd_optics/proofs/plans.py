@@ -8,19 +8,21 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..bounds.common import Bound
 from ..bounds.finite import LARGEST_T, Block, Weights
-from ..bounds.joint import JointBound
+from ..bounds.mdi import bound_of
 from ..certificates import events, finite, reading, writing
 from ..certificates.fields import InvalidError
 from ..certificates.proof import FiniteWitness, names_of
 from ..devices.events import Event, Events, Row
+from ..devices.pair import Pair, Senders, each, senders_of
 from ..devices.source import FURTHER_FIELDS, Source
 from ..errors import InputError
 from ..files.documents import read_json
 from ..files.output import HasCertificate
 from ..files.text import PathLike, name_of
 from ..search.joint import weights
-from .components import choices_of
+from . import components
 
 PlanLike: TypeAlias = PathLike | Mapping[str, Any] | HasCertificate
 REFITTED = (
@@ -33,7 +35,7 @@ class Plan(NamedTuple):
     """One certificate for a length, with its counts; or an earlier block's counts alone."""
 
     name: str
-    source: Source
+    source: Senders
     events: Events
     witness: FiniteWitness | None
     is_forecast: bool
@@ -68,16 +70,21 @@ def read_plans(plan: PlanLike) -> tuple[Plan, ...]:
 
 def _plan(name: str, claim: reading.Certificate) -> Plan:
     table = events.of_counts(claim, finite.counted_rows(claim))
-    return Plan(name, claim.source, table, finite.read_witness(claim), claim.is_forecast)
+    return Plan(
+        name, senders_of(claim.sources), table, finite.read_witness(claim), claim.is_forecast
+    )
 
 
 def _described(row: Row) -> str:
+    others = "".join(f" and {mu:.9g}" for mu in row.total.mus[1:])
     mu, high = row.total.mu, row.total.span[1]
     unknown = (
-        math.isnan(row.wrong.count) and (row.basis == "key" or mu > 0) and "/" not in row.basis
+        math.isnan(row.wrong.count)
+        and (row.basis == "key" or all(row.total.mus))
+        and "/" not in row.basis
     )
     margin = f" \u00b1 {high - mu:.6g}" * (high > mu)
-    return f"{row.basis} {mu:.9g}{margin}" + " without errors" * unknown
+    return f"{row.basis} {mu:.9g}{margin}{others}" + " without errors" * unknown
 
 
 def _alike(first: Any, second: Any) -> bool:
@@ -85,14 +92,22 @@ def _alike(first: Any, second: Any) -> bool:
     return bool(np.allclose(first or 0, second or 0, rtol=0, atol=1e-12))
 
 
-def misfit(plan: Plan, source: Source, run: Events) -> str | None:
-    ours, theirs = map(writing.source_entry, (source, plan.source))
+def _other_source(source: Source, planned: Source) -> str | None:
+    ours, theirs = map(writing.source_entry, (source, planned))
     if ours["phases"] != theirs["phases"]:
         return f"it is for a source with other phases: {theirs['phases']}, not {ours['phases']}"
     for name in (key for key in ours | theirs if key != "jitter"):
         first, second = (entry.get(name, math.nan) for entry in (ours, theirs))
         if not (first == second or (name not in FURTHER_FIELDS and _alike(first, second))):
             return f"it is for a source with other {name.replace('_', ' ')}"
+    return None
+
+
+def misfit(plan: Plan, source: Senders, run: Events) -> str | None:
+    if isinstance(source, Pair) != isinstance(plan.source, Pair):
+        return f"it is {'not ' * isinstance(source, Pair)}for MDI-QKD"
+    if problem := next(filter(None, map(_other_source, each(source), each(plan.source))), None):
+        return problem
     now, before = (vars(table.receiver) for table in (run, plan.events))
     for name in (key for key in now if key != "bob_key_share" or run.receiver.passive):
         if not np.allclose(now[name] or 0, before[name] or 0, rtol=1e-6, atol=0):
@@ -104,10 +119,12 @@ def misfit(plan: Plan, source: Source, run: Events) -> str | None:
         )
     found, wanted = (set(x.split(", ")) for x in (counted, planned))
     lacking, extra = (", ".join(sorted(x)) or "none" for x in (wanted - found, found - wanted))
+    if found == wanted:
+        return "it has another row as its signal"
     return f"of its rows the run lacks {lacking}, and has instead {extra}"
 
 
-def choose(plans: Sequence[Plan], source: Source, run: Events, is_second: bool) -> Plan:
+def choose(plans: Sequence[Plan], source: Senders, run: Events, is_second: bool) -> Plan:
     """The one plan that fits, whatever the counts are. It must not have been made from them."""
     name, plans = plans[0].name, [plan for plan in plans if plan.is_second == is_second]
     if not plans:
@@ -129,7 +146,7 @@ def choose(plans: Sequence[Plan], source: Source, run: Events, is_second: bool) 
     return plan
 
 
-def weights_of(plan: Plan, source: Source, run: Events, block: Block) -> tuple[JointBound, Weights]:
+def weights_of(plan: Plan, source: Senders, run: Events, block: Block) -> tuple[Bound, Weights]:
     """The plan's weights for this run. Of the run they take only the nominal numbers of pulses."""
     if plan.witness is None or not plan.suits(run):
         table, blind = (
@@ -139,13 +156,13 @@ def weights_of(plan: Plan, source: Source, run: Events, block: Block) -> tuple[J
         bound, found = weights.weights_for(
             source, table, blind, weights.best_t(source, table, blind)
         )
-        return JointBound(source, run, bound.settled), found
+        return bound_of(source, run, bound.settled), found
     free = plan.witness.component
-    bound = JointBound(source, run, choices_of(free, run))
+    bound = bound_of(source, run, components.choices_of(free, run))
     logs = np.array([plan.witness.log_weights.get(name, 0.0) for name in names_of(run)])
-    if not bound.tags or np.abs(logs).max() > 100:
+    if not bound.pairs or np.abs(logs).max() > 100:
         raise InputError(f"{plan.name} has no usable tags or weights for this source")
-    return bound, Weights(logs, plan.witness.t, [free.phase_errors[x.photons] for x in bound.tags])
+    return bound, Weights(logs, plan.witness.t, *components.weights_of(free, bound))
 
 
 def _rescaled(plan: Events, run: Events) -> Events:

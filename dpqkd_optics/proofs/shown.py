@@ -57,6 +57,8 @@ def with_chances(
 
 def pulses_of(evidence: Evidence) -> float:
     """Those of a block that does not state them."""
+    if len(evidence.protocols) > 1:  # at least these
+        return sum(event.pulses for event in evidence.events.totals)
     (protocol,), key = evidence.protocols, sum(n for _, n in _sent(evidence.events, None)[0])
     if evidence.table:
         return evidence.table.sent_in(0) + evidence.table.sent_in(1)
@@ -90,6 +92,8 @@ def determined(task: Task[Any], evidence: Evidence) -> Determined:
 
     That the two are equal is borne out if it gives the stated pulses, or a round number.
     """
+    if len(task.sources) > 1 and not evidence.is_forecast:
+        return Determined(bool(task.block and task.block.pulses), False)
     if evidence.is_forecast or evidence.table or _bobs(task, evidence.events):
         return Determined(True, True)
     stated, inferred = task.block and task.block.pulses, pulses_of(evidence)

@@ -22,6 +22,7 @@ def of(sources: Sequence[Source], evidence: Evidence) -> tuple[str, ...]:
         *_inverted(evidence),
         *_lone_states(evidence),
         _unstated_time_bins(sources[0], evidence),
+        _few_signal_pairs(evidence),
     ]
     default = _DEFAULT_SOURCE * any(one.is_default for one in sources)
     return tuple(filter(None, (default, factor, *(x and place + x for x in found))))
@@ -47,6 +48,33 @@ def few_cross_clicks(source: Source, evidence: Evidence) -> str:
         f"There are {counted:g} cross clicks, where the clicks of the two arms suggest about "
         f"{expected:.2g}. If some were not counted, THE KEY MAY BE TOO HIGH."
     )
+
+
+def _few_signal_pairs(evidence: Evidence) -> str:
+    """A relay's gain in the key basis is at least its right less its wrong gain in the test basis.
+
+    Both go as the product of the two intensities, but for bright light, which the room allows for.
+    """
+    data, signal = evidence.measurements, evidence.events.signal.total
+    if not data.intensity_b or not data.gain[signal.line]:
+        return ""
+
+    def noise(line: int) -> float:
+        return 5 * math.sqrt(data.gain[line] / data.sent[line]) if data.sent else 0.0
+
+    gain = data.gain[signal.line] + noise(signal.line)
+    room = 1.05 * math.exp(3 * math.sqrt(2 * gain))
+    for test in (row.total for row in evidence.events.test_rows if all(row.total.mus)):
+        contrast = data.gain[test.line] * (1 - 2 * (data.qber[test.line] or 0.5))
+        scale = math.prod(a[0] / b[1] for a, b in zip(signal.spans, test.spans, strict=True))
+        if (contrast - noise(test.line)) * scale > room * gain:
+            return (
+                f"The test basis ({data.labels[test.line]}) suggests a gain of the signals that is "
+                f"{contrast * scale / data.gain[signal.line]:.2g} times theirs, so THE KEY MAY BE "
+                "TOO HIGH. Check that each row's sent is the pairs in which both senders chose "
+                "its basis and intensities, and that all rows count the same Bell states."
+            )
+    return ""
 
 
 def _many_dark_counts(evidence: Evidence) -> str:

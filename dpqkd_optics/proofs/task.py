@@ -6,13 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
+from ..bounds.common import Choices
 from ..bounds.finite import Block, Budget
-from ..bounds.joint import Choices
 from ..certificates.proof import Proof, Witness
+from ..devices.assumptions import doubts_of
 from ..devices.evidence import Evidence
 from ..devices.link import Channel, Link
 from ..devices.measurements import Measurements
 from ..devices.modulators import without_jitter
+from ..devices.pair import Senders, senders_of
 from ..devices.protocol import Protocol
 from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
@@ -116,6 +118,10 @@ class Task(Generic[K]):
         """The sources as the bounds take them: jitter is a channel that Eve could apply herself."""
         return tuple(map(without_jitter, self.sources))
 
+    @property
+    def senders(self) -> Senders:
+        return senders_of(self.bounded)
+
     def with_protocols(self, *protocols: Protocol) -> "Task[K]":
         assert isinstance(self.origin, Scenario)
         return replace(self, origin=self.origin._replace(protocols=protocols))
@@ -170,6 +176,7 @@ class Estimator(abc.ABC, Generic[K]):
         read = [
             *(text for one in sources for text in one.warnings),
             *evidence.measurements.warnings,
+            *(text for one in sources for text in doubts_of(one, self.events.is_finite)),
         ]
         doubts = dict.fromkeys(filter(None, (*read, *evidence.warnings, *warnings)))
         return Proof(sources, evidence, f, key, witness, tuple(filter(None, notes)), tuple(doubts))

@@ -12,11 +12,22 @@ from ..devices.protocol import LEAST_MU, MOST_MU, Intensities
 
 LEAST_DECOY = 1e-5
 ABOVE = 1.01  # the least ratio of the signal to a decoy that a search tries
+DIGITS = 3  # of an optimised intensity, so that a lab can set and record it exactly
 
 
 def rounded(logarithm: float) -> float:
     """The exponential, rounded so that the ends of a range come out as they were written."""
     return float(f"{math.exp(logarithm):.10g}")
+
+
+def short(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def chances_of(odds: Array, digits: int) -> tuple[float, ...]:
+    """The signal's and each decoy's, from the decoys' log odds against the signal."""
+    others = [short(share, digits + 1) for share in special.softmax([0, *odds])[1:].tolist()]
+    return short(1 - math.fsum(others), digits + 10), *others
 
 
 def least_signal(decoys: Intensities | None) -> float:

@@ -1,8 +1,5 @@
 """The length of a finite key: for a link, with its protocol optimised, or for a run."""
 
-import itertools
-import os
-import re
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -17,16 +14,15 @@ from ..devices.receiver import Receiver, receiver_of
 from ..devices.source import Source, sources_of
 from ..errors import InputError
 from ..files.chances import Chances
-from ..files.runs import Columns, Data, Unreadable, runs_of
+from ..files.runs import Columns, Data, runs_of
 from ..parallel import Progress, Runner, Workers
 from ..proofs import plans
 from ..proofs.finite_key import FiniteKey
 from ..proofs.task import Basis, Run, Scenario, Task
 from ..results import Table
+from .blocks import blocks_of, is_chained, leak_of
 from .lengths import LENGTHS, KeyLength, Lengths, notes_on
 from .rows import admit_any, basis_of_a_link, basis_of_a_run, is_one
-
-_LOOK_BACK = 4  # blocks, for one that can serve as the plan
 
 
 class _Keywords(Workers, total=False):
@@ -150,7 +146,6 @@ def key_length(
         "receiver": (bob := receiver_of(receiver)),
     }
     leak = other_leak = None
-    is_chained = isinstance(plan, str) and plan == "previous" and not os.path.isfile(plan)
     origins: Sequence[tuple[Scenario | Run, Block]]
     if counts is None:
         checks.absent({"plan": plan, "leaked_bits": leaked_bits}, "a run; give its counts")
@@ -207,21 +202,8 @@ def key_length(
             )
         chances = Chances(shares, test_shares, key_basis_share, bob.bob_key_share, name)
         runs = runs_of(counts, size, spare_pulses=True, columns=columns, chances=chances)
-        if len(runs) > 1 and leak is not None:
-            raise InputError(
-                f"leaked_bits is that of one run; the counts have {len(runs)}, so give each its "
-                "own in a column leaked_bits"
-            )
-        if is_chained:
-            _check_order([run.run or "" for run in runs])
         block = Block(size or 0, secrecy, correctness, f, leak, is_forecast=False)
-        origins = [
-            (
-                Run(run, name, earlier=_before(runs, k) if is_chained else ()),
-                block._replace(leaked_bits=_leak(leak, run)),
-            )
-            for k, run in enumerate(runs)
-        ]
+        origins = blocks_of(runs, Run(runs[0], name), block, plan)
         readable = [run for run in runs if isinstance(run, Measurements)]
         inputs |= {"measurements": readable[0] if len(runs) == 1 else readable, "pulses": size}
         inputs |= {
@@ -229,7 +211,7 @@ def key_length(
             "planned": plan is not None,
             "key_basis": key_basis,
         }
-    earlier = () if plan is None or is_chained else plans.read_plans(plan)
+    earlier = () if plan is None or is_chained(plan) else plans.read_plans(plan)
     total = checks.sweep_size(len(sources), len(origins))
     tasks = [
         Task(
@@ -242,7 +224,7 @@ def key_length(
             earlier,
             bob,
             basis,
-            _leak(other_leak, origin[0]),
+            leak_of(other_leak, origin[0]),
         )
         for one in sources
         for origin, block in origins
@@ -256,28 +238,3 @@ def key_length(
         return replace(found, notes=notes_on(tasks, found))
 
     return runner.collect(LENGTHS.attempt, tasks, total, table)
-
-
-def _check_order(names: Sequence[str]) -> None:
-    """A later block can depend on this one's counts, so it is no plan for it."""
-    if all(re.fullmatch(r"\d+|\d{4}-\d\d-\d\d[ T\d:.Z]*|\d\d:\d\d[\d:.]*", x) for x in names):
-        for first, second in itertools.pairwise(names):
-            if (len(first), first) > (len(second), second) and (
-                first.isdigit() or len(first) == len(second)
-            ):
-                raise InputError(
-                    f"the plan previous needs the blocks in the order of time, but {first} stands "
-                    f"before {second}; sort them, or write their dates in full"
-                )
-
-
-def _before(runs: Sequence[Measurements | Unreadable], place: int) -> tuple[Measurements, ...]:
-    latest = runs[max(place - _LOOK_BACK, 0) : place][::-1]
-    return tuple(run for run in latest if isinstance(run, Measurements))
-
-
-def _leak(stated: float | None, run: object) -> float | None:
-    """The larger of the argument and the table's own."""
-    return max(
-        (x for x in (stated, getattr(run, "leaked_bits", None)) if x is not None), default=None
-    )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 from ..bounds import finite
 from ..devices.assumptions import defaults, in_brief
@@ -81,10 +81,13 @@ class KeyLength(Proven):
     key_lengths: tuple[int, ...] = field(default=(), metadata=LAST)
     hashed_rows: tuple[str, ...] = field(default=(), metadata=LAST)
 
-    _columns: ClassVar = (
+    _columns: ClassVar[tuple[str, ...]] = (
         *("phases", "run", "distance_km", "pulses", "key_length", "bits_per_pulse", "mu"),
         *("key_basis_share", "key_basis", "pulses_needed", "cross_checked", "error"),
     )
+
+
+Row = TypeVar("Row", bound=KeyLength)
 
 
 @dataclass(frozen=True, repr=False)
@@ -102,10 +105,13 @@ class Lengths(Table[KeyLength]):
 
 def notes_on(tasks: Sequence[Task[Length]], rows: Lengths) -> tuple[str, ...]:
     reasons = rows if len(rows) == 1 else [row for row in rows if row.pulses_needed is None]
-    notes, block = notes_of((task.sources[0] for task in tasks), reasons), tasks[0].block
+    notes, block = (
+        notes_of((one for task in tasks for one in task.sources), reasons),
+        tasks[0].block,
+    )
     assert block is not None
     notes += in_brief(rows)
-    notes += [EXPECTED] if block.is_forecast else defaults(rows)
+    notes += [EXPECTED] if block.is_forecast else defaults(rows, len(tasks[0].sources) == 1)
     notes += [
         x
         for x in (FORECAST_LEAK, plans.REFITTED, UNDETERMINED)
@@ -126,6 +132,8 @@ def _hashing(row: KeyLength, is_alone: bool) -> str:
     """Which bits a run's length is of. Hashing fewer of them to that length is not secure."""
     if not row.hashed_rows:
         return ""
+    if len(row._proven().sources) > 1:
+        return "Hash the sifted bits of the two signals in the key basis, and no others."
     parts = row._proven().parts or [row._proven()]
     mus = {x.total.mu for part in parts for x in part.evidence.events.keyed}
     listed = ", ".join(f"{mu:g}" for mu in sorted(mus, reverse=True))
@@ -136,8 +144,8 @@ def _hashing(row: KeyLength, is_alone: bool) -> str:
     )
 
 
-def _blank(task: Task[Length]) -> KeyLength:
-    (source,), origin, block = task.sources, task.origin, task.block
+def blank(task: Task[Length]) -> KeyLength:
+    (source, *_), origin, block = task.sources, task.origin, task.block
     assert block is not None
     row = KeyLength(
         phases=source.phases,
@@ -155,10 +163,10 @@ def _blank(task: Task[Length]) -> KeyLength:
     return replace(row, data=origin.measurements.name, run=origin.measurements.run)
 
 
-def _filled(row: KeyLength, _: Task[Length], length: Length) -> KeyLength:
+def filled(row: Row, _: Task[Length], length: Length) -> Row:
     budget, evidence = length.budget, length.proof.evidence
-    (protocol,), pulses = (
-        evidence.protocols,
+    protocol, pulses = (
+        evidence.protocols[0],
         length.block.pulses if length.pulses_known else math.nan,
     )
     if not length.bases_known:
@@ -195,4 +203,4 @@ def _filled(row: KeyLength, _: Task[Length], length: Length) -> KeyLength:
     )
 
 
-LENGTHS = Rows(_blank, _filled)
+LENGTHS = Rows(blank, filled)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 from .. import checks, doubts
-from ..certificates import both_bases, fields, finite, mdi, reading
+from ..certificates import both_bases, fields, finite, reading
 from ..certificates.fields import InvalidError
 from ..certificates.proof import FiniteWitness
 from ..certificates.reading import Certificate
@@ -172,12 +172,11 @@ def _judged(document: Any) -> Verdict:
 
 def _assumptions(parts: Sequence[Certificate]) -> Sentences:
     first = parts[0]
-    sources = mdi.senders_of(first) if first.bound == "mdi" else (first.source,)
     method = "tight" if first.bound in ("joint", "finite", "mdi") else "cao2015"
     keyed = tuple(part.keyed_intensities for part in parts if part.bound == "finite")
     one_table = "both" in first.bases and not first.document.get("forecast")
     found = assumptions.of(
-        Claimed(sources, first.receiver, method, len(parts) > 1, keyed, one_table)
+        Claimed(first.sources, first.receiver, method, len(parts) > 1, keyed, one_table)
     )
     return Sentences([*found[:-1], _FORMAT_1]) if first.version == 1 else found
 

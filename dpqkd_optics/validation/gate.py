@@ -9,7 +9,8 @@ from ..analytic.fidelity import ClosedForm
 from ..arrays import Array
 from ..bounds.joint import JointBound
 from ..bounds.kets import stretches
-from ..bounds.mdi import Sender, lost_overlap
+from ..bounds.mdi import PairBound
+from ..bounds.senders import Sender, lost_overlap
 from ..bounds.tags import Tag
 from ..devices.modulators import at_corner, is_plain, settings
 from ..devices.source import Source
@@ -95,27 +96,26 @@ def check_joint(source: Source, bound: JointBound, cutoff: int | None) -> Checke
     return checked
 
 
-def check_sender(sender: Sender, cutoff: int | None) -> float:
-    """P (1 - F) of one sender's tag in MDI-QKD: the worse of the bound's and the simulation's."""
-    checked = check_tag(sender.source, sender.mu, sender.tag, cutoff)
-    beam, tag = checked.beam, sender.tag
+def check_pair(bound: PairBound, cutoff: int | None) -> float:
+    """Each sender's tag in MDI-QKD. It gives the 1 - F_A F_B that the bound takes."""
+    for sender, mu in zip(bound.tagged, bound.table.signal.total.mus, strict=True):
+        _check_sender(sender._replace(span=(mu, mu)), cutoff)
+    return min(sum(one.lost / one.probability for one in bound.tagged), 1.0)
+
+
+def _check_sender(sender: Sender, cutoff: int | None) -> None:
+    """The simulated photons must give the stated tag's P (1 - F), and the bound's be no less."""
+    source, light, tag, (mu, _) = sender
+    checked = check_tag(source, mu, tag, cutoff)
+    beam, tail = checked.beam, light.state(sender.span).tail
     probability = beam.probability * tag.weight * tag.vector[tag.photons].real
-    weights = probability * np.abs(beam.ket.full().ravel()) ** 2
-    own, tail = sender.weights()
-    stated, simulated = (
-        lost_overlap(sender.source, own, tail),
-        lost_overlap(sender.source, weights, 0.0),
-    )
-    allowed = (
-        1e-6 * stated
-        + 3 * tail
-        + probability * (1e-20 + 8 * math.sqrt(beam.noise * stated / probability))
-    )
-    if abs(stated - simulated) > allowed or probability * checked.simulated > stated + allowed:
+    stated = lost_overlap(source, np.abs(tag.ket(sender.span)[0]) ** 2, tail)
+    simulated = lost_overlap(source, probability * np.abs(beam.ket.full().ravel()) ** 2, 0.0)
+    allowed = 1e-6 * stated + 3 * tail
+    allowed += probability * (1e-20 + 8 * math.sqrt(beam.noise * stated / probability))
+    if abs(stated - simulated) > allowed or probability * checked.simulated > sender.lost + allowed:
         raise CrossCheckError(
-            f"the cross-check failed at mu={sender.mu:g}: the bound takes 1-F = "
-            f"{stated / probability:.6e}, "
-            f"but the simulated tag gives {simulated / probability:.6e}, and "
-            f"{checked.simulated:.6e} exactly"
+            f"the cross-check failed at mu={mu:g}: the bound takes 1-F = "
+            f"{stated / probability:.6e}, but the simulated tag gives "
+            f"{simulated / probability:.6e}, and {checked.simulated:.6e} exactly"
         )
-    return float(max(stated, simulated))

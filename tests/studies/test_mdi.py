@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import optimize
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
@@ -145,8 +146,28 @@ def test_the_search_beats_its_neighbours(phases, position):
 
 def test_published_gains():
     result = dp.mdi_key_rate(Source(12), Link(error_correction=1.14), gains=RUBENOK, key_basis="Z")
-    assert result.key_rate == pytest.approx(3.975e-6, rel=1e-3)
+    assert result.key_rate == pytest.approx(5.30e-6, rel=2e-3)
     assert (result.mu, result.decoys_b, result.key_basis) == (0.396, (0.05, 0), "Z")
+    assert dp.verify(result)
+
+
+def test_the_yield_and_its_errors_are_bounded_together():
+    data = dp.read_measurements(oracles.FAULTS / "mdi_separate_bounds.csv")
+    result = dp.mdi_key_rate(Source(math.inf), gains=data, key_basis="Z")
+    signal, *rows = data.to_records()
+    # A linear programme in the right and the wrong yields of up to 9 photons from each.
+    weights = [np.outer(poisson(x["mu_a"], 10), poisson(x["mu_b"], 10)).ravel() for x in rows]
+    chances = np.kron(np.eye(2), np.array(weights) / [[x["gain"]] for x in rows])
+    shares = [1 - x["qber"] for x in rows] + [x["qber"] for x in rows]
+
+    def credit(q):
+        costs = np.kron(np.log2([2 - 2 * q, 2 * q]), np.eye(100)[11])
+        return 1e-3 * optimize.linprog(costs, None, None, 1e-3 * chances, shares, (0, 1e3)).fun
+
+    best = -optimize.minimize_scalar(lambda q: -credit(q), bounds=(1e-3, 0.5)).fun
+    leak = 1.16 * signal["gain"] * oracles.entropy(signal["qber"])
+    joint = (0.4 * math.exp(-0.4)) ** 2 * best - leak
+    assert 2.055e-5 <= result.key_rate <= joint <= 1.001 * result.key_rate
     assert dp.verify(result)
 
 
@@ -209,8 +230,10 @@ def test_an_edited_certificate_is_caught(edit):
 @pytest.mark.parametrize(
     "flag",
     [
-        "--phase-uncertainty 0.01",
-        "--intensity-uncertainty 1%",
+        "--encoding-uncertainty 0.01",
+        "--settling 0.003",
+        "--pattern-error 1e-4",
+        "--states 3",
         "--afterpulse 0.01",
         "--mismatched",
         "--method cao2015",

@@ -105,8 +105,9 @@ def test_bounds_without_a_proof_refuse_it_by_name(source):
     flag = "no proof for .*--" + name.replace("_", "-")
     with pytest.raises(dp.InputError, match=flag):
         dp.key_rate(source, LINK, 10, method="cao2015")
-    with pytest.raises(dp.InputError, match=flag):
-        dp.mdi_key_rate(source, LINK, 10)
+    if name in ("encoding_uncertainty", "pattern_error", "settling"):
+        with pytest.raises(dp.InputError, match=flag):
+            dp.mdi_key_rate(source, LINK, 10)
     entry = dp.key_rate(source, LINK, **POINT).certificate["source"]
     forged = dp.key_rate(Source(4), LINK, **POINT, method="cao2015").certificate
     with pytest.raises(dp.InputError, match=flag):

@@ -10,7 +10,7 @@ from ...analytic.forecast import Forecast
 from ...arrays import Array
 from ...bounds.finite import Block
 from ...devices.protocol import MOST_MU, Intensities, Protocol
-from ..guesses import ideal_terms, least_signal, likely_signal
+from ..guesses import DIGITS, chances_of, ideal_terms, least_signal, likely_signal, short
 from ..joint import weights
 from ..joint.climb import Axis
 from ..joint.fit import Case
@@ -18,7 +18,6 @@ from ..joint.weights import Start
 
 _LEAST_SHARE = 1e-9
 _RAREST = 4.0  # how far the log odds of a decoy may fall in the key basis
-_DIGITS = 3  # of an optimised intensity, so that a lab can set and record it exactly
 
 
 class _Coordinates:
@@ -102,28 +101,21 @@ class _Coordinates:
         return starts
 
     def protocol(self, x: Array, digits: int = 15) -> Protocol:
-        def short(value: float, extra: int = 0) -> float:
-            return float(f"{value:.{digits + extra}g}")
-
         given = self.given
-        mu = given.mu or max(short(math.exp(x[0])), short(self.least, 7))
-        weak = [short(math.exp(x[1]) * mu)] * self.weak
-        in_key, in_test = np.split(x[2:-3], 2)
-
-        def chances(odds: Array) -> tuple[float, ...]:
-            others = [short(share, 1) for share in special.softmax([0, *odds])[1:].tolist()]
-            return short(1 - math.fsum(others), 10), *others
+        mu = given.mu or max(short(math.exp(x[0]), digits), short(self.least, digits + 7))
+        weak = [short(math.exp(x[1]) * mu, digits)] * self.weak
+        in_key, in_test = (chances_of(odds, digits) for odds in np.split(x[2:-3], 2))
 
         def key_share(odds: float) -> float:
-            return short(1 - short(float(special.expit(-odds)), 1), 12)
+            return short(1 - short(float(special.expit(-odds)), digits + 1), digits + 12)
 
-        shares, alice = given.shares or chances(in_key), given.key_basis_share or key_share(x[-2])
+        shares, alice = given.shares or in_key, given.key_basis_share or key_share(x[-2])
         return replace(
             given.at((mu, *weak, *self.fixed)),
             shares=shares,
             key_basis_share=alice,
             test_shares=given.test_shares
-            or (chances(in_test) if self.apart and not given.shares else shares),
+            or (in_test if self.apart and not given.shares else shares),
             bob_key_share=given.bob_key_share
             or (key_share(x[-3]) if self.apart and self.own_bob else alice),
         )
@@ -139,7 +131,7 @@ def best_protocol(
     coordinates = _Coordinates(forecast, block, given)
     if not coordinates.hopeful or not forecast.model.eta > 1e-18:
         x = coordinates.guesses()[0][0]
-        return coordinates.protocol(x, _DIGITS), Start(x)
+        return coordinates.protocol(x, DIGITS), Start(x)
 
     def case_at(x: Array) -> Case:
         table = forecast.events(coordinates.protocol(x), block.pulses)
@@ -147,10 +139,10 @@ def best_protocol(
 
     climbs = [(weights.best_start(case_at, x, axes), axes) for x, axes in coordinates.guesses()]
     found, axes = max(climbs, key=lambda one: (one[0].key, -one[0].growth))
-    best = coordinates.protocol(found.x, _DIGITS), found
+    best = coordinates.protocol(found.x, DIGITS), found
     hopeless = found.growth == math.inf
     for start in () if hopeless or alike else coordinates.set_apart(found.x, axes):
         apart = weights.best_start(case_at, *start)
         if (apart.key, -apart.growth) > (best[1].key, -best[1].growth):
-            best = coordinates.protocol(apart.x, _DIGITS), apart
+            best = coordinates.protocol(apart.x, DIGITS), apart
     return best

@@ -7,11 +7,13 @@ import numpy as np
 from ...analytic import photons
 from ...arrays import Array
 from ...bounds import kets, tags
-from ...bounds.joint import Choices, JointBound
+from ...bounds.common import Choices
+from ...bounds.joint import JointBound
 from ...bounds.phase_error import secret
 from ...bounds.states import Light, light_of
+from ...bounds.tags import has_fixed_tags
 from ...devices.events import Events
-from ...devices.modulators import is_leaky, is_plain, rank, settings
+from ...devices.modulators import is_leaky, rank, settings
 from ...devices.source import Source
 
 IDLE = Choices(np.ones(4), 1.0, 1)  # where there are no clicks to search on
@@ -23,11 +25,6 @@ def is_uncertain(source: Source, table: Events) -> bool:
         bool(source.phase_uncertainty or source.encoding_uncertainty or is_leaky(source))
         or not table.has_exact_intensities
     )
-
-
-def has_fixed_tags(source: Source) -> bool:
-    """Whether the tags are the paper's lambda_0 and lambda_1, whatever K is."""
-    return is_plain(source) and not source.phase_uncertainty
 
 
 def _dark(table: Events) -> float:
@@ -60,15 +57,15 @@ def untagged(source: Source, table: Events, accuracy: float) -> Choices:
     )
 
 
-def with_worse_corner(bound: JointBound, coefficients: Array, slack: float) -> Choices | None:
-    """Its choices with one more corner of PM2, if one costs more than `slack` above the others."""
-    if not bound.source.encoding_uncertainty:
+def for_attack(bound: JointBound, gains: Array) -> Choices | None:
+    if not bound.moved:
         return None
-    charges, known = bound.charges(coefficients), bound.choices.corners
-    worst = int(np.argmax(charges))
-    if not charges[worst] > max(charges[corner] for corner in known) + slack:
-        return None
-    return bound.choices._replace(corners=(*known, worst))
+    yields = list(bound.choices.yields)
+    for k, tag in enumerate(bound.tags):  # the signal's pairs come first
+        weight = float(bound.operators.centres[len(bound.events) + 2 * k].trace().real)
+        guessed, missed = np.maximum(gains[2 * k : 2 * k + 2] / weight, 0).tolist()
+        yields[tag.j] = guessed, missed
+    return bound.choices._replace(yields=tuple(yields))
 
 
 def tagged(source: Source, table: Events, base: Choices) -> dict[int, Choices]:

@@ -6,18 +6,16 @@ import numpy as np
 
 from ...analytic.forecast import Forecast
 from ...arrays import Array
+from ...bounds.tags import has_fixed_tags
 from ...devices.protocol import MOST_MU, Intensities, Protocol
 from ..guesses import ABOVE, LEAST_DECOY, least_signal, likely_signal, rounded
 from ..joint.climb import Axis, climb
 from ..joint.fit import Case
-from . import choices
 
 
 def best_intensities(forecast: Forecast, protocol: Protocol) -> Intensities:
     source, mu, decoys = forecast.source, protocol.mu, protocol.given_decoys
-    exact = choices.has_fixed_tags(source) and not (
-        source.intensity_uncertainty or source.further_flaws
-    )
+    exact = has_fixed_tags(source) and not (source.intensity_uncertainty or source.further_flaws)
     if decoys is None and exact and source.phases > 3:
         # With exact gains and an exact even grid, a weaker decoy only ever tells more.
         decoys = (min(LEAST_DECOY, (mu or 1) / 10), 0.0)

@@ -80,6 +80,16 @@ def _flat(array: Array) -> Array:
     return array.reshape(len(array), -1)
 
 
+def _rotated(adjoint: Array, changes: Array, vectors: Array) -> Array:
+    """V^dag X V for each block of each change. Large blocks are often zero, and then skipped."""
+    if vectors.shape[1] < 40:
+        return np.asarray(adjoint @ changes @ vectors)
+    found = np.zeros(changes.shape, dtype=np.result_type(changes, vectors))
+    for change, block in np.argwhere(changes.any(axis=(2, 3))):
+        found[change, block] = adjoint[block] @ changes[change, block] @ vectors[block]
+    return found
+
+
 class Point:
     """The smoothed bound at z. `differentiate` adds the Newton step."""
 
@@ -108,7 +118,7 @@ class Point:
         )
         self._adjoint = adjoint = self.vectors.conj().swapaxes(1, 2)
         changes = (local.first[free] @ _flat(matrices)).reshape(-1, *matrices.shape[1:])
-        self._rotated = _flat(rotated := adjoint @ changes @ self.vectors)
+        self._rotated = _flat(rotated := _rotated(adjoint, changes, self.vectors))
         self._speeds = _flat(rotated.diagonal(axis1=2, axis2=3).real)
         curvature = local.curvature
         if local.second.size:

@@ -12,8 +12,8 @@ from scipy import special
 
 from ...arrays import Array
 from ...bounds import dual, finite
+from ...bounds.common import Bound
 from ...bounds.dual import Operators
-from ...bounds.joint import JointBound
 from . import barrier
 from .problems import Dual, Gains, Likelihood
 
@@ -26,25 +26,33 @@ class Finding(NamedTuple):
 
 
 def gains_fit(operators: Operators, ends: Array, truncated: bool) -> bool | None:
-    return fit_gains(operators, operators, ends, truncated).fits
+    return _fit_gains(operators, operators, ends, truncated, 0).fits
 
 
-def fit_gains(operators: Operators, whole: dual.Charged, ends: Array, truncated: bool) -> Finding:
+def fit_gains(bound: Bound) -> Finding:
+    """For a bound without tags. Its operators may have only some of its corners."""
+    ends = dual.ends_of(bound.events)
+    return _fit_gains(bound.operators, bound, ends, True, len(bound.transfers))
+
+
+def _fit_gains(
+    operators: Operators, whole: dual.Charged, ends: Array, truncated: bool, transfers: int
+) -> Finding:
     """True with operators E that give these gains, False with multipliers that prove 0 > 0.
 
-    If `truncated`, the E need only come within what the cutoff leaves open. The `operators` may
-    have only some corners of the `whole`.
+    If `truncated`, the E need only come within what the cutoff leaves open.
     """
     if not ends[0].any():
         return Finding(True)  # E = 0
     scale = float(ends[1].max())
     data = Gains(ends, operators if truncated else None)
-    problem = Dual(operators, data, scale, ceiling=1e-3 * scale)
+    problem = Dual(operators, data, scale, ceiling=1e-3 * scale, transfers=[1.0] * transfers)
     point = barrier.solve(problem, 0.1 * scale)
     if point.newton_decrement < barrier.CENTRED:
         return Finding(True)
     y = problem.multipliers(point.z)
-    return Finding(False if dual.interval_bound(whole, y, ends, np.zeros(0)) > 0 else None, y)
+    proven = dual.interval_bound(whole, y[: problem.weighted], ends, y[problem.weighted :]) > 0
+    return Finding(False if proven else None, y)
 
 
 def threshold(events: int, chance: float) -> float:
@@ -53,7 +61,7 @@ def threshold(events: int, chance: float) -> float:
     return events * (math.log(2) - float(special.lambertw(-math.exp(-1 - excess), -1).real))
 
 
-def fit_counts(bound: JointBound, false_alarm: float) -> Finding:
+def fit_counts(bound: Bound, false_alarm: float) -> Finding:
     """The same for the counts of a bound without tags. Noise gives False with that chance."""
     events, operators = bound.events, bound.searched()
     clicks, pulses = sum(e.count for e in events), sum(e.pulses for e in events)
@@ -61,12 +69,13 @@ def fit_counts(bound: JointBound, false_alarm: float) -> Finding:
         return Finding(True)
     limit = threshold(len(events), false_alarm)
     data = Likelihood(events, pulses, 1.0, operators, bound.choices.gain_scale, lenient=True)
-    problem = Dual(operators, data, clicks / pulses, ceiling=2 * limit / pulses)
+    shares = [one.event.pulses / pulses for one in bound.transfers]
+    problem = Dual(operators, data, clicks / pulses, ceiling=2 * limit / pulses, transfers=shares)
     point = barrier.solve(problem, barrier.beta_for(problem, 0.5 * limit / clicks))
     if point.bound + point.gap >= limit / pulses > 0.5 * point.bound:
         point = barrier.solve(problem, barrier.beta_for(problem, 0.5 / clicks), point)
     if point.bound <= limit / pulses and point.newton_decrement < barrier.CENTRED:
         return Finding(True)
-    weights = finite.Weights(problem.log_weights(point.z), 1.0, [])
+    weights = problem.weights(point.z)
     fits = False if finite.log_likelihood(bound, weights) > limit else None
     return Finding(fits, finite.coefficients(bound, weights))

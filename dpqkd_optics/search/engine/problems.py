@@ -14,6 +14,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...bounds.dual import Operators
+from ...bounds.finite import Weights
 from ...devices.events import Event
 from .barrier import Local, Point, softened
 
@@ -107,11 +108,40 @@ class Likelihood:
         return min(own, self.toll.room(y, step, allowed))
 
 
+class _WithTransfers:
+    """Further multipliers, which earn nothing and pay only their tolls."""
+
+    def __init__(self, data: Data, shares: Array, operators: Operators) -> None:
+        self.data, self.t, self.count = data, data.t, len(data.shares)
+        self.shares, own = (
+            np.append(data.shares, shares),
+            slice(self.count, self.count + len(shares)),
+        )
+        gamma, (below, above) = operators.gamma[own], operators.outside[:, own]
+        self.toll = Gains(shares * np.array([-below / (1 + gamma), above / (1 - gamma)]))
+
+    def start(self, beta: float) -> Array:
+        return np.append(self.data.start(beta), 0 * self.toll.shares)
+
+    def local(self, y: Array, beta: float) -> tuple[float, float, Array, Array, Array]:
+        first, second = (
+            self.data.local(y[: self.count], beta),
+            self.toll.local(y[self.count :], beta),
+        )
+        slope, curvature, drift = map(np.append, first[2:], second[2:])
+        return first[0] + second[0], first[1] + second[1], slope, curvature, drift
+
+    def room(self, y: Array, step: Array, allowed: float) -> float:
+        own = self.toll.room(y[self.count :], step[self.count :], allowed)
+        return min(self.data.room(y[: self.count], step[: self.count], allowed), own)
+
+
 class Dual:
     """The data, less the charge for the events' operators and for those that follow them.
 
     Those are a guessed and a missed round for each of the `pairs` (event, tag), or else have the
     fixed coefficients `others`. `pinned` holds variables that are not to move, NaN for the rest.
+    The first `weighted` events have data. The others are `transfers`, with these shares.
     """
 
     def __init__(
@@ -123,7 +153,10 @@ class Dual:
         pairs: Sequence[tuple[int, int]] = (),
         others: Sequence[float] = (),
         ceiling: float = math.inf,
+        transfers: Sequence[float] = (),
     ) -> None:
+        self.weighted = len(data.shares)
+        data = _WithTransfers(data, np.array(transfers), operators) if transfers else data
         self.operators, self.data, self.pairs = operators, data, pairs
         self.scale, self.ceiling, space = scale, ceiling, operators.space
         self.corners = space.corners, len(space.photons) // space.corners
@@ -141,8 +174,8 @@ class Dual:
         self.linear = np.zeros(len(self.matrices))  # what each coefficient adds to the charge
         if operators.is_leaky:  # else it is only what a rough cutoff costs, which would mislead
             self.linear[events:terms] = signs * np.where(signs > 0, *operators.outside[:, events:])
-        if operators.dark is not None:
-            self._add_dark_counts(operators.dark)
+        if operators.forms is not None:
+            self._add_forms(operators.forms)
         self._sizes = events + self.tags + np.arange(len(self.uncertain))
         self.pinned = np.full(events + self.tags + len(self.uncertain), math.nan)
         self.free: Array = np.arange(len(self.pinned))
@@ -155,12 +188,14 @@ class Dual:
         own, size = np.eye(len(self.pinned))[[self.uncertain, self._sizes]]
         self._margins = np.concatenate((size + own, size - own))
 
-    def _add_dark_counts(self, dark: Array) -> None:
-        """Their least is charged outright. One more block holds what each pattern may add."""
-        self.linear[: len(dark)] += dark[:, :, 0].sum(axis=1)
-        block = np.zeros_like(self.matrices[:, :1])
-        block[: len(dark), 0, range(4), range(4)] = dark[:, :, 1] - dark[:, :, 0]
-        self.matrices = np.concatenate((self.matrices, block), axis=1)
+    def _add_forms(self, forms: Array) -> None:
+        """The first of each two is charged outright. Further blocks hold what the second adds."""
+        (terms, count, _), size = forms.shape, self.matrices.shape[2]
+        self.linear[:terms] += forms[:, :, 0].sum(axis=1)
+        block, place = np.divmod(np.arange(count), size)
+        more = np.zeros((len(self.matrices), block[-1] + 1, size, size), dtype=self.matrices.dtype)
+        more[:terms, block, place, place] = forms[:, :, 1] - forms[:, :, 0]
+        self.matrices = np.concatenate((self.matrices, more), axis=1)
 
     def with_pins(self, values: Mapping[int, float]) -> "Dual":
         """The same problem with these variables held."""
@@ -294,7 +329,12 @@ class Dual:
 
     def log_weights(self, z: Array) -> Array:
         """The same as ln theta."""
-        return np.asarray(np.log1p(np.maximum(self.data.t * self.multipliers(z), LEAST_WEIGHT - 1)))
+        y = self.multipliers(z)[: self.weighted]
+        return np.asarray(np.log1p(np.maximum(self.data.t * y, LEAST_WEIGHT - 1)))
+
+    def weights(self, z: Array) -> Weights:
+        transfers = self.data.t * self.multipliers(z)[self.weighted :]
+        return Weights(self.log_weights(z), self.data.t, self.phase_errors(z), transfers.tolist())
 
     def phase_errors(self, z: Array) -> list[float]:
         """Each tag's q."""

@@ -8,12 +8,13 @@ from scipy import optimize
 
 from ...arrays import Array
 from ...bounds import dual, finite, phase_error
-from ...bounds.joint import Choices, JointBound
+from ...bounds.common import Bound, Choices
+from ...bounds.mdi import bound_of
 from ...devices.events import Events
-from ...devices.source import Source
-from ..bb84 import choices
+from ...devices.pair import Senders, each
 from ..engine import barrier
 from ..engine.problems import Data, Dual, Gains, Likelihood
+from . import choices
 
 ROUGH = 3e-3  # of the signal's gain: the accuracy at which options are compared
 _WELL_CENTRED = 0.05
@@ -28,7 +29,7 @@ class Case(NamedTuple):
             what a block costs whatever its size.
     """
 
-    source: Source
+    source: Senders
     table: Events
     cost: float
     overhead: float = 0.0
@@ -36,12 +37,12 @@ class Case(NamedTuple):
     pulses: float = 1.0
 
     @classmethod
-    def of_rate(cls, source: Source, stated: Events, error_correction: float) -> "Case":
+    def of_rate(cls, source: Senders, stated: Events, error_correction: float) -> "Case":
         table = stated.widened()
         return cls(source, table, phase_error.leak(table.signal, error_correction) * math.log(2))
 
     @classmethod
-    def of_block(cls, source: Source, table: Events, block: finite.Block, t: float) -> "Case":
+    def of_block(cls, source: Senders, table: Events, block: finite.Block, t: float) -> "Case":
         leak, fixed = block.leak(table) * math.log(2), block.overhead(table) * math.log(2)
         fixed = block.surprise(source) / t + fixed
         return cls(source, table, leak / block.pulses, fixed / block.pulses, t, block.pulses)
@@ -53,15 +54,17 @@ class Case(NamedTuple):
             return max(finite.sifted(self.table) / self.pulses, 1e-30)
         return max(self.table.signal.total.gain[1], 1e-6 * self.table.largest_gain)
 
-    @property
-    def units(self) -> Array:
+    def units(self, bound: Bound) -> Array:
         """How each multiplier goes with the protocol: a decoy's and the vacuum's as 1 / nu."""
-        mus, sent = np.array([(e.mu, e.pulses if self.t else 1) for e in self.table.used]).T
-        weakest = mus[mus > 0].min()
-        return np.asarray(np.where(mus <= weakest, mus[0] / weakest, 1) / (sent / sent[0]))
+        events = [*bound.events, *(one.event for one in bound.transfers)]
+        found = np.array([events[0].pulses / e.pulses if self.t else 1.0 for e in events])
+        for mus in np.array([e.mus for e in events]).T:
+            weakest = mus[mus > 0].min()
+            found *= np.where(mus <= weakest, mus[0] / weakest, 1)
+        return found
 
-    def pose(self, chosen: Choices) -> tuple[JointBound, Dual]:
-        bound = JointBound(self.source, self.table, chosen)
+    def pose(self, chosen: Choices) -> tuple[Bound, Dual]:
+        bound = bound_of(self.source, self.table, chosen)
         events, operators = bound.events, bound.searched()
         data: Data
         if self.t:
@@ -69,14 +72,17 @@ class Case(NamedTuple):
         else:
             data = Gains(dual.ends_of(events), operators)
         ceiling = math.inf if self.t else self.clicks
-        return bound, Dual(operators, data, self.clicks, pairs=bound.pairs, ceiling=ceiling)
+        shares = [x.event.pulses / self.pulses if self.t else 1.0 for x in bound.transfers]
+        return bound, Dual(
+            operators, data, self.clicks, pairs=bound.pairs, ceiling=ceiling, transfers=shares
+        )
 
 
 class Fit(NamedTuple):
     """A point on the central path of one case."""
 
     case: Case
-    bound: JointBound
+    bound: Bound
     problem: Dual
     point: barrier.Point
 
@@ -101,7 +107,7 @@ class Fit(NamedTuple):
         """The fit of a similar case, or of other choices, at the same beta."""
         bound, problem = case.pose(chosen or self.bound.choices)
         if problem.matrices.shape == self.problem.matrices.shape:
-            ratios = case.units / self.case.units
+            ratios = case.units(bound) / self.case.units(self.bound)
             z = problem.carried(self.point.z, self.problem, ratios)
             point = barrier.resolve(
                 problem, self.point, _WELL_CENTRED, z, problem.by_variable(ratios)
@@ -146,7 +152,7 @@ def tuned(
         while (option := options.get(best.bound.choices.order + direction)) and best.is_centred:
             other = best.bound.choices._replace(order=option.order, trade_off=option.trade_off)
             trial = best.moved(case, other)
-            if case.source.phase_uncertainty and _merit(trial, best) < -3e-3 * case.clicks:
+            if each(case.source)[0].phase_uncertainty and _merit(trial, best) < -3e-3 * case.clicks:
                 trial = _with_better_scales(trial)  # the scales were those of the other K
             if _merit(trial, best) <= 1e-4 * case.clicks:
                 break
@@ -162,20 +168,26 @@ def _merit(trial: Fit, best: Fit) -> float:
     return trial.point.bound - best.point.bound
 
 
+def polished(case: Case, cutoff_accuracy: float, accuracy: float, hint: Choices | None) -> Fit:
+    """The fit at that accuracy, with the better of any rival choices."""
+    fits = [tuned(case, cutoff_accuracy, hint, keep_tags=bool(hint))]
+    if rival := choices.rival(fits[0].bound):
+        fits.append(tuned(case, cutoff_accuracy, rival))
+        best = max(fit.point.bound for fit in fits)
+        fits = [fit for fit in fits if fit.point.bound + fit.point.gap >= best]
+    fits = [_with_best_gammas(fit.polished(accuracy)) for fit in fits]
+    return max(fits, key=lambda fit: fit.point.bound)
+
+
 def _with_best_gammas(fit: Fit) -> Fit:
-    """With each tag's yields under the attack, from which the gammas of a leaky source follow."""
+    """With each tag's yields under the attack, from which some gammas follow."""
     for _ in range(2):
-        bound = fit.bound
-        if not (bound.moved and fit.is_centred):
+        if not fit.is_centred:
             break
-        yields, gains = list(bound.choices.yields), fit.point.expectations()
-        for k, tag in enumerate(bound.tags):  # the signal's pairs come first
-            place = len(bound.events) + 2 * k
-            weight = float(bound.operators.centres[place].trace().real)
-            guessed, missed = np.maximum(gains[place : place + 2] / weight, 0).tolist()
-            yields[tag.j] = guessed, missed
-        trial = fit.moved(fit.case, bound.choices._replace(yields=tuple(yields)))
-        if not trial.value > fit.value:
+        problem = fit.problem
+        gains = fit.point.expectations()[problem.events :][: 2 * len(problem.pairs)]
+        chosen = choices.for_attack(fit.bound, gains, problem.phase_errors(fit.point.z))
+        if chosen is None or not (trial := fit.moved(fit.case, chosen)).value > fit.value:
             break
         fit = trial
     return fit

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...bounds.joint import JointBound
+from ...bounds.common import Bound
+from ...bounds.mdi import bound_of
 from ...devices.events import Events
-from ...devices.source import Source
-from ..bb84 import choices
-from .fit import Case, tuned
+from ...devices.pair import Pair, Senders
+from . import choices
+from .fit import Case, polished
 
 # Of the signal's gain. An uncertain source's scales are only searched roughly anyway.
 _ACCURACY, _UNCERTAIN_ACCURACY = 1e-5, 1e-4
@@ -18,20 +19,23 @@ LEAST_GAIN = 1e-22  # below this there is nothing to search for
 
 
 class Multipliers(NamedTuple):
-    """A y for each event and a q for each tag. The best could prove at most `ceiling` bits."""
+    """A y for each event and transfer, and each tag's q. No others prove over `ceiling` bits."""
 
-    bound: JointBound
+    bound: Bound
     y: Array
     phase_errors: list[float]
     ceiling: float
 
 
-def best_multipliers(source: Source, stated: Events, error_correction: float) -> Multipliers:
+def best_multipliers(source: Senders, stated: Events, error_correction: float) -> Multipliers:
     case = Case.of_rate(source, stated, error_correction)
     if case.table.signal.total.gain[1] < LEAST_GAIN:
-        bound = JointBound(source, case.table, choices.IDLE)
-        return Multipliers(bound, np.zeros(len(bound.events)), [0.5], case.clicks)
+        bound = bound_of(source, case.table, choices.idle(source))
+        return Multipliers(
+            bound, np.zeros(len(bound.events) + len(bound.transfers)), [0.5], case.clicks
+        )
     accuracy = _UNCERTAIN_ACCURACY if choices.is_uncertain(source, stated) else _ACCURACY
-    _, bound, problem, point = tuned(case, accuracy).polished(accuracy / 5)
+    finest = accuracy / (50 if isinstance(source, Pair) else 5)  # its key is a smaller difference
+    _, bound, problem, point = polished(case, accuracy, finest, None)
     ceiling = (point.bound + point.gap) / math.log(2)
     return Multipliers(bound, problem.multipliers(point.z), problem.phase_errors(point.z), ceiling)

@@ -68,7 +68,9 @@ def _offers(fit: Fit, variable: int, variance: float) -> Iterator[_Offer]:
 def short_weights(fit: Fit) -> Weights:
     """The weights that leave the most credit once they are paid for."""
     nat = fit.case.source.groups / (fit.case.t * fit.case.pulses)  # of price, in the search's units
-    count, values = fit.problem.events + fit.problem.tags, dict[int, float]()
+    weighted, events = fit.problem.weighted, fit.problem.events
+    priced = [*range(weighted), *range(events, events + fit.problem.tags)]
+    count, values = len(priced), dict[int, float]()
     finest = barrier.beta_for(fit.problem, _FINEST)
     fit = _at(fit, max(nat, finest))
     # The barrier keeps a nat or so clear of each kink. Where those are many, more digits cost less.
@@ -76,7 +78,7 @@ def short_weights(fit: Fit) -> Weights:
     fit = _at(fit, beta := max(nat * min(0.5 * count / max(kinks, 1), 1), finest))
     while len(values) < count:
         variances = np.nan_to_num(fit.point.variances() * nat).clip(1e-300)
-        offers = [x for k in range(count) if k not in values for x in _offers(fit, k, variances[k])]
+        offers = [x for k in priced if k not in values for x in _offers(fit, k, variances[k])]
         best = min(offers, key=lambda one: one.price + one.loss)
         trial = _pinned(fit, best)
         for _ in range(3):  # the bound may fall faster than its curvature says
@@ -91,8 +93,9 @@ def short_weights(fit: Fit) -> Weights:
             best = min(own, key=lambda one: one.price + one.loss)
             trial = _pinned(fit, best)
         fit, values[best.variable] = trial, best.value
-    found = [values[k] for k in range(count)]
-    return Weights(np.array(found[: fit.problem.events]), fit.case.t, found[fit.problem.events :])
+    found, last = [values[k] for k in priced], _at(fit, beta / 30) if events > weighted else fit
+    transfers = fit.problem.weights(last.point.z).transfers  # they have no price
+    return Weights(np.array(found[:weighted]), fit.case.t, found[weighted:], transfers)
 
 
 def _at(fit: Fit, beta: float) -> Fit:

@@ -8,14 +8,14 @@ import numpy as np
 
 from ...arrays import Array
 from ...bounds import finite
+from ...bounds.common import Bound, Choices
 from ...bounds.finite import Block, Weights
-from ...bounds.joint import Choices, JointBound
+from ...bounds.mdi import bound_of
 from ...devices.events import Events
-from ...devices.source import Source
-from ..bb84 import choices
-from . import rounding
+from ...devices.pair import Senders
+from . import choices, rounding
 from .climb import CUTOFF_ACCURACY, Axis, Summit, climb
-from .fit import Case, Fit, tuned
+from .fit import Case, Fit, polished, tuned
 
 _ACCURACY, _UNCERTAIN_ACCURACY = 1e-4, 3e-4  # of the sifted bits
 _RETRIES = 4
@@ -78,7 +78,7 @@ def best_start(case_at: Callable[[Array], Case], start: Array, axes: list[Axis])
     return Start(summit.x, summit.fit.bound.choices, 1.0, summit.credit - case.cost - case.overhead)
 
 
-def best_t(source: Source, table: Events, block: Block) -> Start:
+def best_t(source: Senders, table: Events, block: Block) -> Start:
     """The same with ln t alone."""
     bits = 0.2 * finite.sifted(table)
     if not bits:
@@ -92,27 +92,26 @@ def best_t(source: Source, table: Events, block: Block) -> Start:
 
 
 def weights_for(
-    source: Source, table: Events, block: Block, start: Start
-) -> tuple[JointBound, Weights]:
+    source: Senders, table: Events, block: Block, start: Start
+) -> tuple[Bound, Weights]:
     """The best weights at the start's t. If the block pays a price for them, they are short."""
     t, hint = min(math.exp(start.x[-1]), finite.LARGEST_T), start.hint
     if block.price:
         t = min(rounding.shortened(t, 1), key=lambda short: abs(math.log(short / t)))
     case = Case.of_block(source, table, block, t)
     if not finite.sifted(table) > 1e-6:
-        bound = JointBound(source, table, choices.IDLE)
-        return bound, Weights(np.zeros(len(table.used)), t, [0.5])
+        bound = bound_of(source, table, choices.idle(source))
+        return bound, Weights(np.zeros(len(table.used)), t, [0.5], [0.0] * len(bound.transfers))
     uncertain = choices.is_uncertain(source, table)
     accuracy = _UNCERTAIN_ACCURACY if uncertain else _ACCURACY
-    fit = tuned(case, accuracy / (1 if uncertain else 5), hint, keep_tags=bool(hint))
+    fit = polished(case, accuracy / (1 if uncertain else 5), accuracy, hint)
     if block.price:
-        return _short(fit.polished(accuracy) if source.encoding_uncertainty else fit)
-    fit = fit.polished(accuracy).polished(accuracy / 10)
-    logs = fit.problem.log_weights(fit.point.z)
-    return fit.bound, Weights(logs, t, fit.problem.phase_errors(fit.point.z))
+        return _short(fit)
+    fit = fit.polished(accuracy / 10)
+    return fit.bound, fit.problem.weights(fit.point.z)
 
 
-def _short(fit: Fit) -> tuple[JointBound, Weights]:
+def _short(fit: Fit) -> tuple[Bound, Weights]:
     """Rounding can make another corner of an uncertain PM2 bind, and is then done again."""
     while True:
         found = rounding.short_weights(fit)

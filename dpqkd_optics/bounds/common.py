@@ -1,0 +1,140 @@
+"""What the joint bound is for one sender and for two: terms, their charge, and the credit."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..arrays import Array
+from ..devices.events import Clicks, Event, Events
+from ..devices.pair import Senders
+from . import dual
+
+# A term's line, and its event's clicks, or its tag's photons and whether it is a missed round, or
+# the name of a transfer.
+TermName: TypeAlias = tuple[int, Clicks | tuple[int, bool] | str]
+
+
+class PairChoices(NamedTuple):
+    """What the bound of two senders leaves free besides.
+
+    Attributes:
+        orders: Each sender's K.
+        key_share: a over f_g: how far the tag's yield is taken from the key basis.
+        links: gamma_g, gamma_m and that of the transfer between the bases. By default they follow
+            from the yields and the `phase_error`.
+    """
+
+    orders: tuple[int, ...]
+    key_share: float = 0.0
+    phase_error: float = 0.03
+    links: tuple[float, ...] = ()
+
+
+class Choices(NamedTuple):
+    """What the bound leaves free, apart from its multipliers. Any values are valid.
+
+    Attributes:
+        scales: The v of `dual.Operators`, one for each photon number below the cutoff.
+        gain_scale: See there.
+        order, trade_off: K and the share of weight, for `tags_of`. K = 0 is no tag at all.
+        gammas: For a leaky source, those of any terms. The others' follow from their gains.
+        yields: Roughly each tag's yields of guessed and of missed rounds, for those gains.
+        corners: Those of an uncertain PM2 at which a search looks. The bound takes all.
+        pair: For two senders. The scales are then by pairs of photon numbers, and any K > 0 says
+            only that their tag earns credit.
+    """
+
+    scales: Array
+    gain_scale: float
+    order: int = 0
+    trade_off: float = math.inf
+    gammas: Mapping[TermName, float] = {}
+    yields: tuple[tuple[float, float], ...] = ((0.0, 0.0),) * 2
+    corners: tuple[int, ...] = (0b0101, 0b1010)  # they tilt one basis against the other
+    pair: PairChoices | None = None
+
+    @property
+    def cutoff(self) -> int:
+        return len(self.scales)
+
+
+class Transfer(NamedTuple):
+    """A term that leaves M as it is, or raises it, whatever its coefficient. So that is free.
+
+    It is counted in the pulses of an `event`.
+    """
+
+    event: Event
+    name: str
+
+
+class Bound:
+    """The operator of each event and transfer, then of a guessed and a missed round for each pair.
+
+    A pair is an event that carries key and the place of a tag. By default the events are those that
+    the table has for this bound.
+
+    Attributes:
+        operators: With an uncertain PM2 they have only the chosen corners, and prove nothing.
+        moved: The squared norm by which side channels may move a ket.
+        gammas: Those of the terms that have their own.
+    """
+
+    operators: dual.Operators
+    moved: float
+
+    def __init__(
+        self, source: Senders, table: Events, choices: Choices, events: Sequence[Event]
+    ) -> None:
+        self.senders, self.table, self.choices = source, table, choices
+        self.events, self.gammas = events or table.used, dict[TermName, float]()
+        self.transfers: list[Transfer] = []
+        self.pairs: list[tuple[int, int]] = []
+
+    def charges(self, coefficients: Array) -> list[float]:
+        """Upper bounds on c at each corner of an uncertain PM2, or else the one."""
+        return [self.operators.charge(coefficients)]
+
+    def charge(self, coefficients: Array) -> float:
+        """An upper bound on c."""
+        return max(self.charges(coefficients))
+
+    def _greatest_gain(self, event: Event) -> float:
+        """Roughly what the model's states can have, if the true ones give the event's."""
+        gain = event.count / event.pulses if self.table.is_finite else event.gain[1]
+        return (math.sqrt(gain) + math.sqrt(self.moved)) ** 2
+
+    def _leaky(self, term: dual.Term, name: TermName, gain: float) -> dual.Term:
+        if not self.moved:
+            return term
+        term = term._replace(moved=self.moved)
+        self.gammas[name] = self.choices.gammas.get(name) or dual.gamma_for(term.rest, gain)
+        return term._replace(gamma=self.gammas[name])
+
+    def searched(self) -> dual.Operators:
+        """The operators as a search takes them. Counts have no simple toll for a large gamma."""
+        is_large, count = (
+            self.moved and self.table.is_finite,
+            len(self.events) + len(self.transfers),
+        )
+        return self.operators.unfolded(count) if is_large else self.operators
+
+    @property
+    def settled(self) -> Choices:
+        """The choices with nothing left to the gains. Multipliers suit only their own gammas."""
+        return self.choices._replace(gammas=self.gammas)
+
+    def credits(self, phase_errors: Sequence[float]) -> Array:
+        """[pair, guessed or missed] in nats, rounded down, given each tag's q."""
+        q = np.array([phase_errors[tag] for _, tag in self.pairs])
+        exact = np.stack((np.log1p(1 - 2 * q), np.log(2 * q)), axis=1)
+        return np.asarray(exact - 4 * dual.UNIT * np.abs(exact))
+
+    def secret(self, y: Array, phase_errors: Sequence[float]) -> float:
+        """The secret bits per signal pulse before error correction. y has the transfers too."""
+        y, transfers = np.split(y, [len(self.events)])
+        others = np.concatenate((transfers, -self.credits(phase_errors).ravel()))
+        nats = dual.interval_bound(self, y, dual.ends_of(self.events), others)
+        return max(nats, 0.0) / math.log(2) * (1 - 1e-10)
