@@ -4,6 +4,7 @@ import json
 import pickle
 import warnings
 from concurrent.futures import Future
+from pathlib import Path
 
 import pytest
 
@@ -47,3 +48,40 @@ def test_a_readers_warning_is_shown_once_and_kept(dpqkd, saved):
     _, out, err = dpqkd("analyze --phases 10 --json --certificate c.json", table)
     assert json.loads(out)["rows"][0]["warnings"] == [err.removeprefix("warning: ").strip()]
     assert "oven" in dpqkd("verify c.json")[1]
+
+
+def test_a_length_asks_for_the_memory_of_a_gain_switched_laser(dpqkd):
+    command = "keylength --phases inf --randomness 0.999 --distance 10 --pulses 1e9 --mu 0.4 "
+    command += "--decoys 0.1,0 --shares 0.8,0.15,0.05 --key-basis-share 0.9 --json"
+    _, out, err = dpqkd(command)
+    assert ("--memory" in err, "phases of different pulses are independent" in out) == (True, True)
+    assert dpqkd(command + " --memory 0")[2] == ""
+
+
+@pytest.mark.parametrize(
+    ("flags", "warning"),
+    [("--secret-jitter 5", "read as radians"), ("--leakage 1e-6 --leakage=1e-9", "only the last")],
+)
+def test_slips_in_the_flags_that_raise_a_key(dpqkd, flags, warning):
+    status, _, err = dpqkd(f"fidelity --phases 4 {flags}")
+    assert (status, warning in err) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("title", "cells", "problem"),
+    [
+        ("Anteil", "2/8 3/8 3/8", "chance of each phase"),
+        ("probability", "30% 30 40%", "in %, or none"),
+        ("probability", "998 1.024 978", "thousands"),
+    ],
+)
+def test_chances_of_the_phases_that_could_be_misread(title, cells, problem):
+    rows = "".join(f"{120 * k},{x}\n" for k, x in enumerate(cells.split()))
+    Path("pm1.csv").write_text(f"phase_deg,{title}\n{rows}")
+    with pytest.raises(dp.InputError, match=problem):
+        dp.read_calibration("pm1.csv")
+
+
+def test_a_sweep_says_what_its_sources_share(dpqkd):
+    out = dpqkd("keyrate --phases 6,8 --leakage 1e-12 --distance 10 --mu 0.3 --decoys 0.05,0")[1]
+    assert "The sources have leakage of 1e-12 and four states." in " ".join(out.split())
