@@ -54,7 +54,7 @@ def statistics(source, kraus, rows):
     return dp.Measurements(intensities, right + wrong, qber, basis=bases)
 
 
-def _entropy(matrix):
+def entropy(matrix):
     return special.entr(np.maximum(np.linalg.eigvalsh(matrix), 0)).sum() / np.log(2)
 
 
@@ -62,17 +62,17 @@ def secret_bits(source, kraus, mu):
     """H(A|Eve) for each pulse of the key basis, counting only those that click."""
     states = encoded(source, mu, size_of(kraus))
     zero, one = (sum(k @ states[b] @ k.conj().T for k in kraus) / 2 for b in (0, 2))
-    return _entropy(zero) + _entropy(one) - _entropy(zero + one)
+    return entropy(zero) + entropy(one) - entropy(zero + one)
 
 
-def _root(operator):
+def root_of(operator):
     values, vectors = np.linalg.eigh(operator)
     return (vectors * np.sqrt(np.clip(values, 0, 1))) @ vectors.conj().T
 
 
 def from_operators(source, operators, mu):
     """The attack with these E_o that tells Eve most about the key bit."""
-    first, second = map(_root, operators)
+    first, second = map(root_of, operators)
     states = encoded(source, mu, size_of(operators))
     return [first, linalg.polar(first @ (states[0] - states[2]) @ second)[0] @ second]
 

@@ -15,7 +15,7 @@ ROWS = [(basis, i) for basis in ("key", "test") for i in range(4)]
 def entropy(factor):
     """That of the sum of its columns' projectors."""
     narrow = factor if len(factor) > factor.shape[1] else factor.T
-    return attacks._entropy(narrow.conj().T @ narrow)
+    return attacks.entropy(narrow.conj().T @ narrow)
 
 
 def entropy_of(kraus, factors):

@@ -136,4 +136,4 @@ def secret_bits(source, isometry, operators, mu):
         / 2
         for b in (0, 2)
     )
-    return attacks._entropy(zero) + attacks._entropy(one) - attacks._entropy(zero + one)
+    return attacks.entropy(zero) + attacks.entropy(one) - attacks.entropy(zero + one)
