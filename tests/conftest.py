@@ -1,6 +1,8 @@
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test processes already fill the cores
+os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**28))  # glibc then reuses arrays' memory
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 import pytest

@@ -15,7 +15,7 @@ SOURCES = [Source(4), Source(6, gain_error=0.01)]
 
 def both_studies(**where):
     return (
-        dp.sweep(SOURCES, Link(), [0, 200], **where).to_records(),
+        dp.sweep(SOURCES, Link(), [0, 200], mu=0.1, **where).to_records(),
         dp.tolerance(SOURCES, Link(), 30, [0, 0.02], samples=2, mu=0.1, **where).to_records(),
     )
 
@@ -33,7 +33,7 @@ def test_a_real_dask_cluster(dpqkd):
     with LocalCluster(host="127.0.0.1", **options) as cluster:
         for line in (
             "keyrate --phases 4,8 --distance 0:100:50 --json",
-            "tolerance --phases 6 --max-error 0.1 --samples 3 --json",
+            "tolerance --phases 6 --max-error 0.1 --samples 3 --mu 0.1 --json",
         ):
             remote = dpqkd(line, "--scheduler", cluster.scheduler_address)
             assert remote[:2] == (0, dpqkd(line)[1])
@@ -63,11 +63,16 @@ def test_ctrl_c_keeps_the_finished_rows():
 
 
 def test_tolerance_is_what_its_modulators_give():
-    study = dp.tolerance([Source(4), Source(10)], Link(), 50, [0.01, 0.3], samples=3, seed=5)
+    study = dp.tolerance(
+        [Source(4), Source(10)], Link(), 50, [0.01, 0.3], samples=3, seed=5, mu=0.4
+    )
     draws = [np.random.default_rng([5, 10, k]).uniform(-1, 1, 10) for k in range(3)]
-    rates = sorted(dp.key_rate(Source(10, 0.3 * x), Link(), 50).key_rate for x in draws)
+    rates = sorted(dp.key_rate(Source(10, 0.3 * x), Link(), 50, mu=0.4).key_rate for x in draws)
     assert [study[3].key_rate_worst, study[3].key_rate_median] == rates[:2]
-    assert study[3].share_worst == rates[0] / dp.key_rate(Source(math.inf), Link(), 50).key_rate
+    assert (
+        study[3].share_worst
+        == rates[0] / dp.key_rate(Source(math.inf), Link(), 50, mu=0.4).key_rate
+    )
     assert (study.least_phases, study.largest_error) == (10, {4: None, 10: 0.01})
     assert "does not prove" in str(study)
 

@@ -145,8 +145,9 @@ def mdi_key_rate(
     >>> result = mdi_key_rate(Source(phases=10), distance_km=100, mu=0.53, decoys=[0.01, 0])
     >>> f"{result.key_rate:.2e}"
     '4.50e-06'
-    >>> round(mdi_key_rate(Source(phases=8), distance_km=50, pulses=1e11).key_length, -4)
-    900000
+    >>> block = {"mu": 0.42, "decoys": [0.25, 0.055, 0], "shares": [0.7, 0.02, 0.24, 0.04]}
+    >>> round(mdi_key_rate(Source(phases=8), distance_km=50, pulses=1e11, **block).key_length, -4)
+    890000
     """
     sources = sources_of(source)
     bob = None if source_b is None else checks.instance("source_b", source_b, Source)
