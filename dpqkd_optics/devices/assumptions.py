@@ -115,8 +115,10 @@ def doubts_of(source: Source, is_finite: bool) -> Iterator[str]:
             "no memory was given with the randomness, so the phases were taken as independent. If "
             "a pulse seeds the next, THE KEY MAY BE TOO HIGH; state how far that reaches (--memory)"
         )
-    for mu in source.light.intensities if source.light else ():
-        if source.light and abs((mean := source.light.mean(mu)) - mu) > 0.01 * mu:
+    if not source.light:
+        return
+    for mu in source.light.intensities:
+        if abs((mean := source.light.mean(mu)) - mu) > 0.01 * mu:
             yield (
                 f"the state for the intensity {mu:g} has a mean photon number of {mean:.4g}; the "
                 "key holds for that state"
@@ -298,15 +300,21 @@ def _key(key: Claimed) -> Iterator[str]:
         return
     if key.one_table:
         yield "The statistics hold in both bases."
-    if len(key.sources) > 1:
-        yield "Every row, of either basis, counts the same announcements of the relay."
-    if len(key.sources) > 1 and key.keyed:
-        yield "The key is Alice's bits in the key basis, where both sent their signal."
+    yield from _bits_of_two(key) if len(key.sources) > 1 else _bits_of_one(key)
+    if key.keyed:
         yield "The hash is two-universal, and sent is nominal, not a tally."
-        return
-    if len(key.sources) > 1:
+
+
+def _bits_of_two(key: Claimed) -> Iterator[str]:
+    yield "Every row, of either basis, counts the same announcements of the relay."
+    if key.keyed:
+        yield "The key is Alice's bits in the key basis, where both sent their signal."
+    else:
         yield "The key is Alice's bits in the key basis of MDI-QKD, in bits per pair of signals."
-    elif key.both_bases:
+
+
+def _bits_of_one(key: Claimed) -> Iterator[str]:
+    if key.both_bases:
         yield "The key is Alice's bits in each basis, hashed apart, and used only if both verify."
         yield "The error counts cover every sifted bit, those of failed frames included."
     else:
@@ -314,5 +322,3 @@ def _key(key: Claimed) -> Iterator[str]:
     for basis, mus in zip(("key", "test"), key.keyed, strict=False):
         listed = ", ".join(f"{mu:g}" for mu in mus)
         yield f"The bits to hash are all those of the {basis} basis at the intensities {listed}."
-    if key.keyed:
-        yield "The hash is two-universal, and sent is nominal, not a tally."

@@ -42,10 +42,8 @@ class JointRate(Estimator[Rate]):
     def certify(self) -> Rate:
         bound, y, q, ceiling = self.found
         infidelity, cutoff = simulated(self, bound)
-        rate, (values, transfers) = (
-            max(self.secret - self.leak, 0.0),
-            np.split(y, [len(bound.events)]),
-        )
+        rate = max(self.secret - self.leak, 0.0)
+        values, transfers = np.split(y, [len(bound.events)])
         if isinstance(bound, PairBound):
             least_yield, error_rate = least_pair_yield(bound), math.nan
         else:
