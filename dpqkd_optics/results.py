@@ -23,8 +23,9 @@ FINITE = "The length is that of a finite block, and holds against any attack on 
 FLAWS = (
     *("dac_bits", "gain_error", "jitter", "phase_uncertainty", "intensity_uncertainty"),
     *("secret_jitter", "randomness", "visibility", "memory", "leakage", "pattern_error"),
-    *("settling", "encoding_uncertainty"),
+    *("settling", "encoding_uncertainty", "split", "arm_loss_db"),
 )
+_FLAWLESS = (("randomness", 1), ("split", 0.5))  # where that is not 0
 _IF_ANY = (
     *FLAWS,
     "warnings",
@@ -92,7 +93,7 @@ class Result:
 
     def summary(self) -> dict[str, Any]:
         """The record, less what is missing and the flaws that the source does not have."""
-        record = (x for x in self.to_record().items() if x != ("randomness", 1))
+        record = (x for x in self.to_record().items() if x not in _FLAWLESS)
         return {k: x for k, x in record if not display.is_blank(x) and (x or k not in _IF_ANY)}
 
     def _brief(self) -> dict[str, Any]:

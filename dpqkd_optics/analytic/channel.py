@@ -19,7 +19,7 @@ def photon_error_rates(source: Source, link: Link) -> Array:
 
     This is (1 - V cos eps) / 2 with V = (1 - 2 e_d) 2 sqrt(s (1 - s)), arranged not to cancel.
     """
-    s = source.split
+    s = source.split_out
     half = np.array(pm2_errors(source)).reshape(2, 2).T / 2
     own = (math.sqrt(s) - math.sqrt(1 - s)) ** 2 / 2 + 2 * math.sqrt(s - s * s) * np.sin(half) ** 2
     return np.asarray(link.misalignment + (1 - 2 * link.misalignment) * own)
@@ -31,7 +31,7 @@ def misalignments(source: Source, link: Link) -> dict[str, float]:
     Light of PM2 phase phi gives the test outcome 0 with the chance (1 + V sin phi) / 2.
     """
     key, test = np.minimum(photon_error_rates(source, link).mean(axis=1), 1).tolist()
-    s, errors = source.split, pm2_errors(source)
+    s, errors = source.split_out, pm2_errors(source)
     visibility = (1 - 2 * link.misalignment) * 2 * math.sqrt(s - s * s)
     mixed = (1 - visibility * (math.sin(errors[0]) + math.sin(errors[2])) / 2) / 2
     return {"key": key, "test": test, "both": max(key, test), "mixed": mixed}

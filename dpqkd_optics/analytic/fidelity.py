@@ -151,7 +151,7 @@ def infidelity_first_order(source: Source, mu: float, j: int) -> float:
     """
     source, mu, j = _checked(source, mu, j)
     checks.whole("j of the first-order formula", j, 0, 1)
-    if not is_even(source) or not has_ideal_phase_encoding(source) or source.split != 0.5:
+    if not is_even(source) or not has_ideal_phase_encoding(source) or source.split_out != 0.5:
         raise InputError(
             "the first-order formula is for a source without flaws; "
             "use infidelity_series(..., order=1)"

@@ -19,7 +19,7 @@ from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
 from . import relay
 from .channel import LinkModel
-from .receiver import ReceiverModel
+from .receiver import ReceiverModel, as_received
 
 
 class Expected(NamedTuple):
@@ -81,7 +81,8 @@ class Forecast:
         receiver: Receiver = IDEAL,
     ) -> None:
         self.source, self.link, self.bases, self.receiver = source, link, bases, receiver
-        self.model, self.detectors = LinkModel(source, link, loss_db), None
+        even, dimmed_db = as_received(source, receiver, loss_db)
+        self.model, self.detectors = LinkModel(even, link, dimmed_db), None
         if not (bases and receiver.is_ideal and receiver.efficiencies == IDEAL.efficiencies):
             self.detectors = ReceiverModel(source, link, receiver, loss_db)
             self.model.eta = float(self.detectors.arms.mean(axis=1).max())

@@ -31,7 +31,7 @@ def from_distribution(source: Source, n: Array, q: Array) -> Infidelities:
 
     # F = |Re a| + |Im a|. Once the signs are known, 1 - F is a sum of terms that are not
     # negative, and those of n = 0 and n = 1 are written so that they vanish exactly.
-    s = source.split
+    s = source.split_out
     z = (1 - s + 1j * s) ** n
     a = complex(q @ z)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -13,11 +14,19 @@ from ..devices.receiver import Receiver
 from ..devices.source import Source
 
 
+def as_received(source: Source, receiver: Receiver, loss_db: float) -> tuple[Source, float]:
+    """The source and the loss that would give a receiver without a dimmer the same light."""
+    if not receiver.balanced or (s := source.split_out) == 0.5:
+        return source, loss_db
+    return replace(source, split=0.5, arm_loss_db=0), loss_db - 10 * math.log10(2 * min(s, 1 - s))
+
+
 class ReceiverModel:
     """Double clicks within a basis get a random bit."""
 
     def __init__(self, source: Source, link: Link, receiver: Receiver, loss_db: float) -> None:
-        s, stray, self.passive = source.split, link.misalignment, receiver.passive
+        source, loss_db = as_received(source, receiver, loss_db)
+        s, stray, self.passive = source.split_out, link.misalignment, receiver.passive
         # [setting, basis, bit]: the angle of each state from each detector's, and its share there.
         quarters = np.arange(4)[:, None, None] - np.arange(2)[:, None] - 2 * np.arange(2) + 2
         angles = (quarters + 2) % 4 - 2 + np.array(pm2_errors(source))[:, None, None] * 2 / np.pi

@@ -55,11 +55,11 @@ def ideal_gains(link: Link, a: float, b: float) -> Gains:
 def _bins(source: Source) -> Array:
     """[setting, early or late]: the amplitudes of one photon. The key basis is the two bins."""
     signal = (
-        math.sqrt(source.split)
+        math.sqrt(source.split_out)
         * np.array([1, 1j, -1, -1j])
         * np.exp(1j * np.array(pm2_errors(source)))
     )
-    return np.asarray(math.sqrt(1 - source.split) + np.outer(signal, [1, -1])) / math.sqrt(2)
+    return np.asarray(math.sqrt(1 - source.split_out) + np.outer(signal, [1, -1])) / math.sqrt(2)
 
 
 def accepted(minus: Array, plus: Array, link: Link) -> Gains:
@@ -93,7 +93,7 @@ def averaged_gains(link: Link, alice: Source, bob: Source, a: float, b: float) -
 
 def gains(link: Link, alice: Source, bob: Source, a: float, b: float) -> Gains:
     """The closed form where it holds, and otherwise the average."""
-    if all(one.split == 0.5 and not any(pm2_errors(one)) for one in (alice, bob)):
+    if all(one.split_out == 0.5 and not any(pm2_errors(one)) for one in (alice, bob)):
         return ideal_gains(link, a, b)
     return averaged_gains(link, alice, bob, a, b)
 

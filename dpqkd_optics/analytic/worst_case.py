@@ -85,7 +85,7 @@ def _weight_range(source: Source, mu: float, j: int) -> tuple[Array, Array, Arra
 def proven_worst(source: Source, mu: float, j: int) -> float:
     """An upper bound on 1 - F_j. Jitter can only lower it."""
     (stated, low, high, tail), worst = _weight_range(source, mu, j), 0.0
-    n, s = np.arange(len(stated)), source.split
+    n, s = np.arange(len(stated)), source.split_out
     # Between the corners of PM2, each overlap is within w^2 <k^2> of their mixture.
     bend = math.sqrt(2) * source.encoding_uncertainty**2 * n * s * (1 - s + n * s)
     for true in _exact_pm2s(source):

@@ -52,7 +52,7 @@ def lost_overlap(source: Source, weights: Array, tail: float) -> float:
     blocks = overlaps.photon_overlaps(source, np.arange(len(weights)))
     losses = 1 + np.abs(blocks).sum(axis=(0, 1)) / math.sqrt(8)
     single = overlaps.from_distribution(source, np.ones(1, dtype=int), np.ones(1))
-    losses[1] = single.series + single.error + 4 * UNIT * abs(source.split - 0.5)
+    losses[1] = single.series + single.error + 4 * UNIT * abs(source.split_out - 0.5)
     return float(weights @ losses + (1 + math.sqrt(2)) * tail) * (1 + 1e-12)
 
 

@@ -43,7 +43,10 @@ def _exactly(given: object, names: list[str], where: str) -> dict[str, Any]:
 
 
 def receiver(given: object) -> Receiver:
-    found = Receiver(**_exactly(given, [x.name for x in dataclasses.fields(Receiver)], "receiver"))
+    """It is listed as balanced only if it is."""
+    names = [x.name for x in dataclasses.fields(Receiver) if x.name != "balanced"]
+    names += ["balanced"] * (isinstance(given, Mapping) and "balanced" in given)
+    found = Receiver(**_exactly(given, names, "receiver"))
     if found.passive and found.dark_counts is None:
         raise InputError("a passive receiver needs its dark_counts; got null")
     return found

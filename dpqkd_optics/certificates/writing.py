@@ -39,14 +39,15 @@ def write(proof: Proof) -> dict[str, Any]:
         "key_basis": evidence.key_basis,
         "forecast": evidence.is_forecast,
         "source": source_entry(source),
-        **(
-            {"source_b": source_entry(other[0])}
-            if other
-            else {"receiver": plain(evidence.events.receiver)}
-        ),
+        **({"source_b": source_entry(other[0])} if other else {"receiver": _receiver(evidence)}),
         "statistics": _statistics(evidence),
         **copy.deepcopy(_witness(proof)),
     }
+
+
+def _receiver(evidence: Evidence) -> dict[str, Any]:
+    entries = plain(evidence.events.receiver).items()
+    return {name: value for name, value in entries if name != "balanced" or value}
 
 
 def _run_of(evidence: Evidence) -> str:
@@ -56,14 +57,17 @@ def _run_of(evidence: Evidence) -> str:
 
 
 def source_entry(source: Source) -> dict[str, Any]:
-    """The source. The DAC and the gain error go into the phase errors, unless PM1 settles."""
+    """The source. The DAC and the gain error go into the phase errors, unless PM1 settles.
+
+    An arm's loss goes into the split.
+    """
     errors = np.array(source.phase_errors or ()) if source.settling else source.total_phase_errors
     drives = [name for name in DRIVES if source.settling and getattr(source, name)]
     return {
         "phases": "inf" if source.continuous else source.phases,
         "phase_errors": errors.tolist() if errors.any() else None,
         "encoding_errors": source.encoding_errors and list(source.encoding_errors),
-        "split": source.split,
+        "split": source.split_out,
         "jitter": source.jitter,
         "phase_uncertainty": source.phase_uncertainty,
         "intensity_uncertainty": source.intensity_uncertainty,

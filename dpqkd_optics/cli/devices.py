@@ -35,6 +35,8 @@ _LISTS: dict[str, Callable[[str, str], list[float]]] = {
     "pattern_error": _SHARES,
     "settling": _SHARES,
     "memory": parsing.numbers,
+    "split": _SHARES,
+    "arm_loss_db": parsing.numbers,
 }
 
 
@@ -57,7 +59,10 @@ class SourceFlags:
     encoding_errors: Annotated[
         str | None, flag("LIST", "PM2's 4 errors, at 0, pi/2, pi and 3pi/2.", _SOURCE)
     ] = None
-    split: Annotated[float, flag("SHARE", "The share of light in the signal arm.", _SOURCE)] = 0.5
+    split: Annotated[str, flag("SHARE", "The share of light in the signal arm.", _SOURCE)] = "0.5"
+    arm_loss_db: Annotated[
+        str | None, flag("DB", "How much more that arm loses, as in PM2.", _SOURCE)
+    ] = None
     phase_uncertainty: Annotated[
         str | None,
         flag("ANGLE", "A hard bound on how far each phase is from its stated value.", _SOURCE),
@@ -151,7 +156,6 @@ class SourceFlags:
         shared: dict[str, Any] = {
             "phase_errors": errors,
             "encoding_errors": encoding,
-            "split": self.split,
             "states": self.states,
             "phase_weights": weights,
             "encoding": self.encoding.strip().lower().replace("_", "-"),
@@ -203,6 +207,14 @@ class ReceiverFlags:
     dark_counts: Annotated[
         str | None, flag("[MIN,]MAX", "Bounds on one detector's dark counts in a pulse.", _RECEIVER)
     ] = None
+    balanced: Annotated[
+        bool,
+        typer.Option(
+            "--balanced/--unbalanced",
+            help="Whether Bob dims the brighter of two unequal pulses to match the other.",
+            rich_help_panel=_RECEIVER,
+        ),
+    ] = False
 
     def build(self) -> "Receiver":
         from ..devices.receiver import Receiver
@@ -210,7 +222,12 @@ class ReceiverFlags:
         efficiencies = parsing.shares("--efficiencies", self.efficiencies)
         dark = parsing.shares("--dark-counts", self.dark_counts)
         return Receiver(
-            self.passive, self.bob_key_share, efficiencies, self.efficiency_uncertainty, dark
+            self.passive,
+            self.bob_key_share,
+            efficiencies,
+            self.efficiency_uncertainty,
+            dark,
+            self.balanced,
         )
 
 

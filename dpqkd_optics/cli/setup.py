@@ -36,7 +36,8 @@ _TABLES = {
     "link": [*_names(LinkFlags, ChannelFlags), "loss_db_b"],
     "protocol": [*_OF_A_LINK, *_OF_BOTH, *_OF_A_RUN],
 }
-_SWITCHES = {"passive": "--active", "mismatched": "--no-mismatched"}  # and what turns each off
+# Each switch, and what turns it off.
+_SWITCHES = {"passive": "--active", "mismatched": "--no-mismatched", "balanced": "--unbalanced"}
 # A flag on the command line also overrides the keys that it would clash with.
 _OVERRIDES = {
     "distance": ["loss_db", "loss_db_b"],

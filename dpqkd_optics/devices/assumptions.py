@@ -286,6 +286,8 @@ def _receiver(receiver: Receiver) -> Iterator[str]:
     else:
         least, most = receiver.dark_counts
         yield f"Each detector has {least:.3g} to {most:.3g} dark counts a pulse, in any light."
+    if receiver.balanced:
+        yield "Bob dims the brighter pulse by the same factor in both bases."
     if receiver.has_one_test_detector:
         yield "The test arm has one detector, and the key arm has one efficiency for both bits."
     yield "The two test outcomes are orthogonal modes, and a double click gets a random bit."

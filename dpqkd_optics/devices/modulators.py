@@ -103,7 +103,7 @@ _TIME_BINS = (Setting(0.0, 0), Setting(0.5, 0), Setting(1.0, 0), Setting(0.5, 2)
 def settings(source: Source) -> tuple[Setting, ...]:
     """0_x, 0_y, 1_x and 1_y. The modes are (reference, signal), or (early, late)."""
     if source.encoding == "phase":
-        return tuple(Setting(source.split, b, x) for b, x in enumerate(pm2_errors(source)))
+        return tuple(Setting(source.split_out, b, x) for b, x in enumerate(pm2_errors(source)))
     return _TIME_BINS if source.encoding == "time-bin" else (*_TIME_BINS[1:], _TIME_BINS[0])
 
 
@@ -136,7 +136,7 @@ def has_ideal_phase_encoding(source: Source) -> bool:
 
 def with_continuous_phase(source: Source) -> Source:
     """The same splitter and PM2 behind a perfect PM1: the source that rates are set beside."""
-    errors, split = source.encoding_errors, source.split
+    errors, split = source.encoding_errors, source.split_out
     return Source(math.inf, None, errors, split, states=source.states, encoding=source.encoding)
 
 

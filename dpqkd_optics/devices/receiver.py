@@ -27,6 +27,8 @@ class Receiver:
         dark_counts: For one detector and pulse: the most, or the least and the most. A forecast
             takes the link's by default. A passive receiver's run needs them; without them, an
             active receiver's detectors are taken to share one rate.
+        balanced: Whether Bob dims the brighter of two unequal pulses to match the other, alike in
+            both bases. That gives full visibility, and keeps 2 min(s, 1 - s) of the light.
 
     >>> Receiver(passive=True, bob_key_share=0.9, dark_counts=2e-7)
     Receiver(passive=True, bob_key_share=0.9, dark_counts=(0.0, 2e-07))
@@ -37,6 +39,7 @@ class Receiver:
     efficiencies: tuple[float, ...] = EQUAL
     efficiency_uncertainty: float = 0.0
     dark_counts: tuple[float, float] | None = None
+    balanced: bool = False
 
     def __init__(
         self,
@@ -45,6 +48,7 @@ class Receiver:
         efficiencies: Sequence[float] | None = None,
         efficiency_uncertainty: float = 0.0,
         dark_counts: float | Sequence[float] | None = None,
+        balanced: bool = False,
     ) -> None:
         share = None if bob_key_share is None else checks.fraction("bob_key_share", bob_key_share)
         name = "efficiency_uncertainty (a share, such as 0.02)"
@@ -54,6 +58,7 @@ class Receiver:
             efficiencies=EQUAL if efficiencies is None else _efficiencies(efficiencies),
             efficiency_uncertainty=checks.real(name, efficiency_uncertainty, 0, 1, below=True),
             dark_counts=None if dark_counts is None else _dark_counts(dark_counts),
+            balanced=checks.instance("balanced", balanced, bool),
         )
         if passive and share is None:
             raise InputError(

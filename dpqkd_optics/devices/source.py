@@ -12,6 +12,7 @@ from .. import checks
 from ..arrays import Array
 from ..errors import InputError
 from .light import OwnLight, light_of
+from .link import transmittance_of
 from .phases import MAX_ANGLE, Calibration, angles, randomness_of, visibility_of, weights_of
 
 MAX_MEMORY = 1000
@@ -35,7 +36,7 @@ FURTHER_FIELDS = tuple(_BEYOND_THE_PAPER)
 _OF_THE_LASER = (
     *("phase_errors", "phase_weights", "phases", "gain_error", "dac_bits", "phase_uncertainty"),
     *("intensity_uncertainty", "secret_jitter", "visibility", "randomness", "pattern_error"),
-    "settling",
+    *("settling", "arm_loss_db"),
 )
 
 
@@ -59,6 +60,8 @@ class Source:
         phase_errors: N fixed, known errors delta_k of PM1.
         encoding_errors: The errors of PM2 at 0, pi/2, pi and 3 pi/2 (0_x, 0_y, 1_x, 1_y).
         split: The fraction of the light that enters the signal arm.
+        arm_loss_db: How much more that arm loses than the other, as in PM2; negative if less. An
+            intensity is always that of the light that leaves the transmitter.
         jitter: The standard deviation of PM1's Gaussian pulse-to-pulse noise.
         gain_error: PM1's relative gain error, V_pi(assumed) / V_pi(true) - 1.
         dac_bits: The resolution of the DAC that drives PM1.
@@ -113,6 +116,7 @@ class Source:
     pattern_error: float = 0.0
     settling: float = 0.0
     light: OwnLight | None = None
+    arm_loss_db: float = 0.0
 
     def __init__(
         self,
@@ -138,6 +142,7 @@ class Source:
         pattern_error: float = 0.0,
         settling: float = 0.0,
         light: Mapping[float, Any] | Sequence[Any] | OwnLight | None = None,
+        arm_loss_db: float = 0.0,
     ) -> None:
         deltas, weights = (
             angles("phase_errors", phase_errors),
@@ -179,7 +184,9 @@ class Source:
             pattern_error=checks.real("pattern_error", pattern_error, 0, 2),
             settling=checks.real("settling (a share, such as 0.003)", settling, 0, 0.5),
             light=light_of(light),
+            arm_loss_db=checks.real("arm_loss_db", arm_loss_db, -60, 200),
         )
+        checks.fraction("the signal pulse's share after the arm's loss", self.split_out)
         self.__dict__.update(randomness=self._randomness(randomness), memory=self._memory(memory))
         self._check_lists(weights)
         self._check_combinations()
@@ -242,7 +249,7 @@ class Source:
                 "gain-switched laser has all its doubt in q"
             )
         of_pm2 = {"encoding_errors": any(self.encoding_errors or ()), "split": self.split != 0.5}
-        of_pm2["encoding_uncertainty"] = bool(self.encoding_uncertainty)
+        of_pm2 |= {x: bool(getattr(self, x)) for x in ("encoding_uncertainty", "arm_loss_db")}
         for name in (x for x, given in of_pm2.items() if given and self.encoding != "phase"):
             raise InputError(
                 f"there is no proof for time bins with {name}, which describes the phase-encoding "
@@ -265,6 +272,14 @@ class Source:
     def continuous(self) -> bool:
         """Whether the phase is continuous, and not one of N."""
         return self.phases == math.inf
+
+    @property
+    def split_out(self) -> float:
+        """The signal pulse's share of the light that leaves. A laser's pulse stays coherent."""
+        if not self.arm_loss_db:
+            return self.split
+        signal = self.split * transmittance_of(self.arm_loss_db)
+        return signal / (signal + (1 - self.split))
 
     @property
     def groups(self) -> int:

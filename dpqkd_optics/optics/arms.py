@@ -1,7 +1,7 @@
 """A real receiver in Fock space: a splitter, and two arms with an interferometer and detectors.
 
-Every component keeps the total photon number, and every detector counts photons. So one ket that
-holds all photon numbers at once gives the clicks of each.
+Every component keeps the total photon number, or like a dimmer takes a definite number off, and
+every detector counts photons. So one ket that holds all photon numbers gives the clicks of each.
 """
 
 from functools import lru_cache
@@ -42,7 +42,12 @@ def yields(source: Source, link: Link, receiver: Receiver, cutoff: int) -> Array
             for k in (0, 2)
         )
         every = Qobj(np.ones(cutoff))
-        for b, light in enumerate(beam.encode(source, every, _SETTINGS)):
+        parts = (
+            (b, absorbed, light)
+            for b, sent in enumerate(beam.encode(source, every, _SETTINGS))
+            for absorbed, light in enumerate(beam.dimmed(source, sent, receiver.balanced))
+        )
+        for b, absorbed, light in parts:
 
             def chances(share: float, light: Qobj = light) -> Array:
                 return np.asarray(
@@ -58,7 +63,8 @@ def yields(source: Source, link: Link, receiver: Receiver, cutoff: int) -> Array
                 in_key, in_test = chances(1.0), chances(0.0)
                 readings = [in_key * bit[:, None] for bit in key] + [in_test * bit for bit in test]
             for column, reading in enumerate(readings):
-                found[:, b, column] = np.bincount(totals, reading.ravel())[:cutoff]
+                by_photons = np.bincount(totals, reading.ravel())
+                found[absorbed:, b, column] += by_photons[: cutoff - absorbed]
     return found
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from qutip import Qobj
+from qutip import Qobj, qeye, tensor
 
 from ..arrays import Array
 from ..devices.modulators import Setting, error_spread
@@ -24,6 +24,16 @@ def encode(source: Source, light: Qobj, settings: list[tuple[str, int]]) -> list
         chosen = [settings_of(source)[BASES.index(basis) + 2 * bit] for basis, bit in settings]
         arms = {s: components.beam_splitter(cutoff, s) @ ports for s in {x.split for x in chosen}}
         return [components.signal_modulator(cutoff, x.angle) @ arms[x.split] for x in chosen]
+
+
+def dimmed(source: Source, light: Qobj, balanced: bool) -> list[Qobj]:
+    """Both pulses after Bob's dimmer, if he is `balanced`: a part for each number absorbed."""
+    s, cutoff = source.split_out, light.dims[0][0]
+    if not balanced or s == 0.5:
+        return [light]
+    with components.keeping_small_entries():
+        loss, idle = components.loss_channel(cutoff, min(s, 1 - s) / max(s, 1 - s)), qeye(cutoff)
+        return [(tensor(x, idle) if s < 0.5 else tensor(idle, x)).to("csr") @ light for x in loss]
 
 
 def analyser(source: Source, cutoff: int, basis: str) -> Qobj:

@@ -43,6 +43,8 @@ LABELS = {
     "pattern_error": "Pattern error $r$",
     "settling": "Settling of PM1 (share of a step)",
     "encoding_uncertainty": "Uncertainty of PM2 (rad)",
+    "split": "Share $s$ of the light in the signal arm",
+    "arm_loss_db": "Loss in PM2's arm (dB)",
 }
 _FLAWS = {
     "dac_bits": "{} bits",
@@ -57,6 +59,8 @@ _FLAWS = {
     "pattern_error": "pattern error {:.2g}",
     "settling": "settling {:.2g}",
     "encoding_uncertainty": "PM2 $\\pm${:.3g} rad",
+    "split": "split {:.3g}",
+    "arm_loss_db": "arm loss {:g} dB",
 }
 _SIZE = (7.0, 4.6)
 # Okabe and Ito's colour-blind-safe palette, less its yellow and black.
@@ -193,7 +197,7 @@ def receiver_label(receiver: Receiver) -> str:
     if len(set(receiver.efficiencies)) > 1:
         parts.append(":".join(f"{x:g}" for x in receiver.efficiencies))
     parts += [f"to {100 * x:g}%" for x in [receiver.efficiency_uncertainty] if x]
-    return " ".join(parts)
+    return " ".join(parts + ["balanced"] * receiver.balanced)
 
 
 def place(row: Any, along: str) -> Any:

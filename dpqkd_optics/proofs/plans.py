@@ -109,7 +109,8 @@ def misfit(plan: Plan, source: Senders, run: Events) -> str | None:
     if problem := next(filter(None, map(_other_source, each(source), each(plan.source))), None):
         return problem
     now, before = (vars(table.receiver) for table in (run, plan.events))
-    for name in (key for key in now if key != "bob_key_share" or run.receiver.passive):
+    idle = {"balanced"} if run.receiver.passive else {"balanced", "bob_key_share"}  # in the bound
+    for name in (key for key in now if key not in idle):
         if not np.allclose(now[name] or 0, before[name] or 0, rtol=1e-6, atol=0):
             return f"it is for a receiver with {name} {before[name]}, not {now[name]}"
     planned, counted = (", ".join(map(_described, one.rows)) for one in (plan.events, run))

@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import checks, doubts
 from ..analytic import channel, photons
-from ..analytic.receiver import ReceiverModel
+from ..analytic.receiver import ReceiverModel, as_received
 from ..arrays import Array
 from ..devices.link import Channel, Link, channel_inputs, channels_of, transmittance_of
 from ..devices.modulators import component_count
@@ -144,11 +144,10 @@ def simulate(
     }
     inputs |= channel_inputs(channels, loss_db)
     is_ideal = bob.is_ideal and bob.efficiencies == IDEAL.efficiencies
+    bob = bob if is_ideal else bob.on(link)
     notes = (AFTERPULSES,) if link.afterpulse else ()
     return Runner(jobs, executor, progress).collect(
-        functools.partial(
-            _row if is_ideal else functools.partial(_real_row, bob.on(link)), link, mu, js, cutoff
-        ),
+        functools.partial(_row if is_ideal else _real_row, bob, link, mu, js, cutoff),
         itertools.product(sources, channels),
         len(sources) * len(channels),
         lambda rows: Table(tuple(rows), inputs | {"j": js, "cutoff": cutoff}, notes),
@@ -173,15 +172,21 @@ def _light(
 
 
 def _row(
-    link: Link, mu: float, js: tuple[int, ...], cutoff: int | None, point: tuple[Source, Channel]
+    receiver: Receiver,
+    link: Link,
+    mu: float,
+    js: tuple[int, ...],
+    cutoff: int | None,
+    point: tuple[Source, Channel],
 ) -> LinkSimulation:
     source, (distance, loss) = point
     optics, states, warnings = _light(source, mu, js, cutoff)
     operators = {
-        size: click_operators(source, link, loss, size)
+        size: click_operators(source, link, loss, size, receiver.balanced)
         for size in {state.shape[0] for state in states.values()}
     }
-    model = channel.LinkModel(source, link, loss)
+    even, dimmed_db = as_received(source, receiver, loss)
+    model = channel.LinkModel(even, link, dimmed_db)
     seen, components = {}, []
     for j, state in states.items():
         gain, *wrong = (chance(operator, state) for operator in operators[state.shape[0]])
@@ -193,7 +198,7 @@ def _row(
 
     gain, qber = seen[None]
     (modelled,), (modelled_wrong,) = model.gains(np.array([optics.mu]))
-    exact, exact_wrong = channel.threshold_detectors(source, link, loss, optics.mu)
+    exact, exact_wrong = channel.threshold_detectors(even, link, dimmed_db, optics.mu)
     exact_qber = _ratio(exact_wrong, exact)
     return LinkSimulation(
         phases=source.phases,

@@ -114,7 +114,7 @@ def sampled(
         raise InputError(
             f"tolerance needs finite, distinct phases, or else a flaw; got {checks.shown(counts)}"
         )
-    if len({(one.encoding_errors, one.split, one.states, one.encoding) for one in sources}) > 1:
+    if len({(one.encoding_errors, one.split_out, one.states, one.encoding) for one in sources}) > 1:
         raise InputError(
             "a tolerance study's sources must share encoding, encoding_errors, split and states"
         )
