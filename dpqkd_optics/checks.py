@@ -11,6 +11,7 @@ from .errors import InputError
 
 MAX_PHASES = 4096
 MAX_MU = 20.0
+MAX_BRIGHT_MU = 1e9 + MAX_MU  # with a strong reference, of which only the signal pulse is simulated
 MIN_MU = 1e-12  # far below any laser's use, and far above floating-point underflow
 MAX_DECOYS = 8
 MAX_POINTS = 1_000_000
@@ -110,14 +111,14 @@ def choice(name: str, value: object, options: Iterable[str]) -> str:
     return value
 
 
-def signal(mu: object) -> float:
+def signal(mu: object, most: float = MAX_MU) -> float:
     """The mean photon number of a signal."""
-    return real("mu", mu, MIN_MU, MAX_MU)
+    return real("mu", mu, MIN_MU, most)
 
 
-def intensity(name: str, value: object) -> float:
+def intensity(name: str, value: object, most: float = MAX_MU) -> float:
     """A mean photon number that may be zero."""
-    number = real(name, value, 0, MAX_MU)
+    number = real(name, value, 0, most)
     if 0 < number < MIN_MU:
         raise InputError(f"{name} must be 0 or at least {MIN_MU:g}; got {shown(number)}")
     return number

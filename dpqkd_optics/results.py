@@ -18,6 +18,10 @@ NO_DIAGNOSTICS = (
     "y1_lower, e1_upper and phase_error_upper say nothing here: they bound one photon by itself, "
     "while the key bounds it together with the vacuum and with all of Bob's outcomes."
 )
+KNOWN_PHASE = (
+    "The key is that of a known phase. It holds for any N and any reference, and takes only the "
+    "signal's intensity."
+)
 FINITE = "The length is that of a finite block, and holds against any attack on such devices."
 # What a design study may vary of a source. Every row with a source carries them.
 FLAWS = (

@@ -20,3 +20,7 @@ def credit(source, data, receiver=IDEAL):
     task = Task(JointRate, (source,), Run(data), 1, receiver=receiver)
     bound, y, phase_errors, _ = best_multipliers(*task.bounded, evidence.of(task).events, 1)
     return bound.secret(y, phase_errors)
+
+
+def run_events(source, data, receiver=IDEAL):
+    return evidence.of(Task(JointRate, (source,), Run(data), 1, receiver=receiver)).events

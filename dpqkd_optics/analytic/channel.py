@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..checks import MAX_MU
 from ..devices.link import Link, transmittance_of
 from ..devices.modulators import pm2_errors
 from ..devices.receiver import IDEAL
@@ -67,8 +68,11 @@ class LinkModel:
             each = self._arrives(np.arange(self.light.levels))
             random = weights @ np.minimum(self._random(each), 1 - each)
             return self._clicks(weights @ each, random, bases)
-        arrives, size = -np.expm1(-self.eta * mu), photons.size_for(float(mu.max()), 1e-20)
+        arrives = -np.expm1(-self.eta * mu)
         random = self._random(arrives)
+        if mu.max() > MAX_MU:  # too many photon numbers to list
+            return self._clicks(arrives, np.minimum(random, 1 - arrives), bases)
+        size = photons.size_for(float(mu.max()), 1e-20)
         if (1 - self.eta) ** size < self.background + self.afterpulse * (1 + self.background):
             each = self._arrives(np.arange(size))
             surplus = np.maximum(self._random(each) - (1 - each), 0)

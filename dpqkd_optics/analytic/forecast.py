@@ -50,7 +50,14 @@ def _as_gains(rows: Sequence[Expected]) -> Measurements:
     bases, mus, gains, qbers, _ = zip(*rows, strict=True)
     first, *second = zip(*mus, strict=True)
     names = None if "both" in bases else bases
-    return Measurements(first, gains, qbers, intensity_b=second[0] if second else None, basis=names)
+    return Measurements(
+        first,
+        gains,
+        qbers,
+        intensity_b=second[0] if second else None,
+        basis=names,
+        strong_reference=True,
+    )
 
 
 def _as_counts(rows: Sequence[Expected]) -> Measurements:
@@ -61,6 +68,7 @@ def _as_counts(rows: Sequence[Expected]) -> Measurements:
         errors=[x if math.isnan(x := row.sent * row.gain * row.qber) else round(x) for row in rows],
         basis=[row.basis for row in rows],
         intensity_b=[row.mus[1] for row in rows] if len(rows[0].mus) > 1 else None,
+        strong_reference=True,
     )
 
 

@@ -35,9 +35,12 @@ def of_tags(source: Senders) -> float:
 
 
 def of_signals(table: Events) -> float:
-    """Two senders' key comes from one row, which could be any lit one of the key basis."""
+    """Two senders' key comes from one row, which could be any lit one of the key basis.
+
+    A known phase is a second bound to choose. It takes the chance that t > 1/2 leaves unused.
+    """
     lit = [x for x in table.rows if x.basis == "key" and len(x.total.mus) > 1 and all(x.total.mus)]
-    return math.log(len(lit) or 1) * (1 + 1e-12)
+    return math.log(8 if table.known_phase else len(lit) or 1) * (1 + 1e-12)
 
 
 def of_t(t: float) -> float:

@@ -20,7 +20,7 @@ def check_parts(first: Certificate, second: Certificate) -> None:
     if first.source_b or second.source_b:
         raise InvalidError("MDI-QKD has no proof for a key from both bases")
     ours, theirs = first.receiver.swapped(), second.receiver
-    same = first.source.states == 4 and first.source.swapped() == second.source
+    same = first.source.states == 4 and first.described[0].swapped() == second.described[0]
     for name in (key for key in vars(ours) if key != "bob_key_share" or ours.passive):
         same = same and np.allclose(getattr(ours, name) or 0, getattr(theirs, name) or 0, 1e-12, 0)
     if not same:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ..devices.events import Events, Line, Span
 from .finite import Counted
@@ -13,13 +14,18 @@ def _floats(intervals: Sequence[Interval]) -> tuple[Span, ...]:
     return tuple((float(low), float(high)) for low, high in intervals)
 
 
+def _events(certificate: Certificate, lines: Sequence[Line], is_finite: bool) -> Events:
+    found = Events.of(lines, is_finite, certificate.receiver, certificate.source.states)
+    return replace(found, known_phase=bool(certificate.known))
+
+
 def of_counts(certificate: Certificate, rows: Sequence[Counted]) -> Events:
     lines = []
     for i, (basis, row) in enumerate(zip(certificate.bases, rows, strict=True)):
         sent, clicks, errors, doubt = (math.nan if x is None else float(x) for x in row[:4])
         mus, spans = certificate.data.mus(i), _floats(row.spans)
         lines.append(Line(i, basis, mus, spans, sent, clicks, errors, doubt))
-    return Events.of(lines, True, certificate.receiver, certificate.source.states)
+    return _events(certificate, lines, True)
 
 
 def of_gains(certificate: Certificate, rows: Sequence[Row]) -> Events:
@@ -27,4 +33,4 @@ def of_gains(certificate: Certificate, rows: Sequence[Row]) -> Events:
     for i, (row, gain, rate) in enumerate(zip(rows, data.gain, data.qber, strict=True)):
         counts = 1.0, gain, math.nan if rate is None else gain * rate, 0.0
         lines.append(Line(i, row.basis, data.mus(i), _floats(row.spans), *counts, _floats(row[2:])))
-    return Events.of(lines, False, certificate.receiver, certificate.source.states)
+    return _events(certificate, lines, False)

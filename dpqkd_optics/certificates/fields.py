@@ -34,7 +34,7 @@ def numbers(
     return [checks.real(name, value, low, high) for value in found]
 
 
-def _exactly(given: object, names: list[str], where: str) -> dict[str, Any]:
+def exactly(given: object, names: list[str], where: str) -> dict[str, Any]:
     """Every field must be there, and no other, so that none can be read in two ways."""
     found = {name: get(given, name, where) for name in names}
     if isinstance(given, Mapping) and (unknown := set(given) - set(names)):
@@ -46,7 +46,7 @@ def receiver(given: object) -> Receiver:
     """It is listed as balanced only if it is."""
     names = [x.name for x in dataclasses.fields(Receiver) if x.name != "balanced"]
     names += ["balanced"] * (isinstance(given, Mapping) and "balanced" in given)
-    found = Receiver(**_exactly(given, names, "receiver"))
+    found = Receiver(**exactly(given, names, "receiver"))
     if found.passive and found.dark_counts is None:
         raise InputError("a passive receiver needs its dark_counts; got null")
     return found
@@ -59,7 +59,7 @@ def source(given: object, version: int) -> Source:
     if version > 2 and isinstance(given, Mapping):
         optional = FURTHER_FIELDS + DRIVES * bool(given.get("settling"))
         names += ["states", *(name for name in optional if name in given)]
-    fields = _exactly(given, names, "source")
+    fields = exactly(given, names, "source")
     if fields["phases"] is None:
         raise InputError("source needs its number of phases; got null")
     if fields["phases"] == "inf":
@@ -70,7 +70,7 @@ def source(given: object, version: int) -> Source:
 
 
 def _light(given: object) -> OwnLight:
-    entries, most = _exactly(given, ["intensities", "columns"], "light"), checks.MAX_DECOYS + 1
+    entries, most = exactly(given, ["intensities", "columns"], "light"), checks.MAX_DECOYS + 1
     names = [
         checks.intensity("light", x) for x in checks.items("light", entries["intensities"], most)
     ]

@@ -116,6 +116,8 @@ def _terms(
         if claim.data.intensity[0] < max(claim.keyed_intensities, default=0):
             raise InvalidError("it has no plan, and its first row is not the strongest with key")
         paid += price.of_weights(block, weights)
+        if claim.known:  # the second of two bounds, with the chance that t > 1/2 leaves unused
+            paid += arb(8).log()
         if claim.source_b:  # any lit row of the key basis could have been called the signals'
             lit = [x == "key" and all(claim.data.mus(i)) for i, x in enumerate(claim.bases)]
             paid += arb(max(sum(lit), 1)).log()

@@ -121,7 +121,15 @@ class Proof(NamedTuple):
         method = "cao2015" if isinstance(self.witness, PaperWitness) else "tight"
         one_table = events.signal.basis == "both" and not self.evidence.is_forecast
         return assumptions.of(
-            Claimed(self.sources, events.receiver, method, bool(self.parts), keyed, one_table)
+            Claimed(
+                self.sources,
+                events.receiver,
+                method,
+                bool(self.parts),
+                keyed,
+                one_table,
+                events.known_phase,
+            )
         )
 
 

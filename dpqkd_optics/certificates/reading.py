@@ -11,7 +11,7 @@ from ..devices.pair import Pair
 from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
 from ..errors import InputError
-from . import fields
+from . import fields, known_phase
 from .writing import FORMAT
 
 _BOUNDS = {1: ("operator", "components"), 2: ("joint", "components", "finite", "mdi")}
@@ -25,10 +25,10 @@ _JOINT = "cutoff scales gain_scale order trade_off tag_weights phase_errors gamm
 _ENTRIES = {
     "list": ("certificates note", ""),
     "both": ("key_rate key_length note warnings run bound secrecy correctness parts", ""),
-    "joint": ("key_rate receiver multipliers", _JOINT),
+    "joint": ("key_rate receiver known_phase multipliers", _JOINT),
     "finite": (
-        "key_length receiver log_weights t pulses pulses_known secrecy correctness planned "
-        "leaked_bits",
+        "key_length receiver known_phase log_weights t pulses pulses_known secrecy correctness "
+        "planned leaked_bits",
         _JOINT,
     ),
     "mdi": (
@@ -48,6 +48,7 @@ class Certificate(NamedTuple):
         bound: "joint" or "finite" for one sender or for two; "mdi" is format 2's for two.
         given: The rows as the certificate has them.
         document: All of it, for the entries of its own bound.
+        known: For a known phase. `source` is then the one that stands in for the `described` one.
     """
 
     version: int
@@ -59,6 +60,11 @@ class Certificate(NamedTuple):
     given: tuple[Mapping[str, Any], ...]
     document: Mapping[str, Any]
     source_b: Source | None = None
+    known: known_phase.KnownPhase | None = None
+
+    @property
+    def described(self) -> tuple[Source, ...]:
+        return (self.known.described,) if self.known else self.sources
 
     @property
     def sources(self) -> tuple[Source, ...]:
@@ -181,9 +187,9 @@ def read(document: Any) -> Certificate:
         raise InputError(f"the bound '{bound}' cannot prove both a key_rate and a key_length")
     titles = {"intensity": "mu_a", "intensity_b": "mu_b"} if other else {}
     needed = ("intensity", "gain", "qber", *titles, *["basis"] * (version > 1))
-    known = COLUMNS if version > 1 else (*needed, "sent", "detected", "errors")
+    columns_known = COLUMNS if version > 1 else (*needed, "sent", "detected", "errors")
     for row in given:  # an entry that is not read must not seem to have been
-        readable = {*(titles.get(key, key) for key in known), "intervals"} - {"intensity_b"}
+        readable = {*(titles.get(key, key) for key in columns_known), "intervals"} - {"intensity_b"}
         if isinstance(row, Mapping) and (unknown := set(row) - readable):
             raise InputError(
                 f"a row of statistics has an unknown entry {checks.shown(min(unknown, key=str))}"
@@ -196,7 +202,7 @@ def read(document: Any) -> Certificate:
         )
     columns: dict[str, Any] = {
         key: [fields.get(row, titles.get(key, key), "a row of statistics") for row in given]
-        for key in dict.fromkeys((*needed, *known))
+        for key in dict.fromkeys((*needed, *columns_known))
         if key in needed or (key != "intensity_b" and any(key in row for row in given))
     }
     if bound == "finite" and fields.get(document, "forecast") is True:  # its counts are not whole
@@ -210,8 +216,11 @@ def read(document: Any) -> Certificate:
     bases = tuple(
         checks.choice("basis", x, allowed) for x in columns.get("basis", ["both"] * len(given))
     )
-    data = Measurements(**columns, name="statistics")
-    checks.signal(data.intensity[0])
+    is_known = "known_phase" in document
+    if is_known and (version < 3 or other or bound not in ("joint", "finite")):
+        raise InputError("it has a known_phase, for which its format or its bound has no proof")
+    data = Measurements(**columns, name="statistics", strong_reference=is_known)
+    checks.signal(data.intensity[0], checks.MAX_BRIGHT_MU)
     if bases[0] not in ("both", "key") or (bound == "components" and set(bases) != {"both"}):
         raise InputError(f"the bound '{bound}' cannot take its key from rows of these bases")
     described = version > 2 and not other
@@ -231,4 +240,6 @@ def read(document: Any) -> Certificate:
         raise InputError("the bound 'mdi' needs two signals, and has no proof for their margins")
     if receiver.passive and not any(basis.endswith("/X") for basis in bases):
         raise InputError("its receiver is passive, but it counts no cross clicks")
-    return Certificate(version, bound, source, receiver, data, bases, given, document, other)
+    known = known_phase.read(document["known_phase"], source, data) if is_known else None
+    source = known.stand_in if known else source
+    return Certificate(version, bound, source, receiver, data, bases, given, document, other, known)

@@ -39,6 +39,10 @@ def _margin(column: Sequence[float] | None, row: int) -> float:
 
 def spans_of(claim: Certificate, row: int) -> tuple[Interval, ...]:
     """Within the wider of the row's own margin and the source's share."""
+    if claim.known:
+        mu, share = Fraction(claim.data.intensity[0]), claim.known.described.intensity_uncertainty
+        margins = mu * Fraction(share), *map(Fraction, claim.data.intensity_margin or ())
+        return (claim.known.span(mu + x for x in margins),)
     own = Fraction(_margin(claim.data.intensity_margin, row))
     return tuple(
         _within(mu, max(own, Fraction(source.intensity_uncertainty) * Fraction(mu)), 100)

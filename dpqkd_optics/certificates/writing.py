@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..devices.evidence import Evidence
+from ..devices.reference import signal_alone
 from ..devices.source import Source
 from ..results import plain
 from ..version import __version__
@@ -40,6 +41,7 @@ def write(proof: Proof) -> dict[str, Any]:
         "forecast": evidence.is_forecast,
         "source": source_entry(source),
         **({"source_b": source_entry(other[0])} if other else {"receiver": _receiver(evidence)}),
+        **({"known_phase": _alone(source, evidence)} if evidence.events.known_phase else {}),
         "statistics": _statistics(evidence),
         **copy.deepcopy(_witness(proof)),
     }
@@ -48,6 +50,10 @@ def write(proof: Proof) -> dict[str, Any]:
 def _receiver(evidence: Evidence) -> dict[str, Any]:
     entries = plain(evidence.events.receiver).items()
     return {name: value for name, value in entries if name != "balanced" or value}
+
+
+def _alone(source: Source, evidence: Evidence) -> dict[str, float]:
+    return {"split": signal_alone(source).split, "intensity": evidence.events.signal.total.span[1]}
 
 
 def _run_of(evidence: Evidence) -> str:

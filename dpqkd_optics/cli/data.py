@@ -52,11 +52,12 @@ def analyze(
     of error correction, and the curve in a plot of many runs. The rate is asymptotic, not a
     finite-size key.
     """
+    from ..devices.reference import brightest_of
     from ..files.runs import runs_of
     from . import report
 
     sources, bob, fibre = source.sources(), receiver.build(), link.build()
-    runs = runs_of(file, pulses, columns=source.meanings())
+    runs = runs_of(file, pulses, columns=source.meanings(), brightest=brightest_of(sources))
     report.check_exports(len(sources) * len(runs), certificate, statistics)
     report.check_paths(output, [file, *source.files(), link.link], certificate, statistics)
     from ..studies.analyze import analyze

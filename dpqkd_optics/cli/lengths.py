@@ -83,6 +83,7 @@ def keylength(
             len(sources), len(sizes), channel.count(DISTANCES), parsing.count(mus)
         )
     else:
+        from ..devices.reference import brightest_of
         from ..files.chances import Chances
         from ..files.runs import runs_of
         from . import setup
@@ -95,7 +96,14 @@ def keylength(
         named = None if str(key_basis).strip().lower() == "both" else key_basis
         chances = Chances(in_key, in_test, key_basis_share, bob.bob_key_share, named)
         chances = setup.with_chances(chances, source.setup) if source.setup else chances
-        runs = runs_of(counts, size, spare_pulses=True, columns=source.meanings(), chances=chances)
+        runs = runs_of(
+            counts,
+            size,
+            spare_pulses=True,
+            columns=source.meanings(),
+            chances=chances,
+            brightest=brightest_of(sources),
+        )
         in_key = in_test = key_basis_share = None  # the runs now state them
         points = len(sources) * len(runs)
     report.check_exports(points, certificate, statistics)

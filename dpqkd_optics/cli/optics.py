@@ -37,7 +37,7 @@ def fidelity(
     from . import report
 
     sources, js = source.sources(), _components(j)
-    mus = [checks.signal(value) for value in parsing.numbers("--mu", mu)]
+    mus = [checks.signal(value, checks.MAX_BRIGHT_MU) for value in parsing.numbers("--mu", mu)]
     checks.sweep_size(len(sources), len(mus))
     checks.choice("--plot-kind", plot_kind, _PICTURES)
     if plot_kind != _PICTURES[0] and output.plot is None:

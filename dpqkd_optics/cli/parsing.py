@@ -102,7 +102,7 @@ def signals(text: str | None) -> float | list[float] | None:
     """--mu: None, one intensity, or a list of them."""
     if text is None:
         return None
-    values = list(map(checks.signal, numbers("--mu", text)))
+    values = [checks.signal(x, checks.MAX_BRIGHT_MU) for x in numbers("--mu", text)]
     return values if len(values) > 1 else values[0]
 
 

@@ -50,6 +50,7 @@ class Claimed(NamedTuple):
     Attributes:
         keyed: For a finite key, the intensities whose bits make it, for each basis that makes key.
         one_table: Whether the same statistics stand for both bases.
+        known_phase: Whether Eve was given each pulse's phase.
     """
 
     sources: tuple[Source, ...]
@@ -58,6 +59,7 @@ class Claimed(NamedTuple):
     both_bases: bool = False
     keyed: tuple[tuple[float, ...], ...] = ()
     one_table: bool = False
+    known_phase: bool = False
 
 
 def of(key: Claimed) -> Sentences:
@@ -300,6 +302,11 @@ def _key(key: Claimed) -> Iterator[str]:
     if key.method == "cao2015":
         yield "The paper's bound assumes key from both bases equally, with the same statistics."
         return
+    if key.known_phase:
+        yield (
+            "Eve may know each pulse's phase, which must be independent of the basis and bit; and "
+            "nothing in the reference pulse, however bright, depends on them."
+        )
     if key.one_table:
         yield "The statistics hold in both bases."
     yield from _bits_of_two(key) if len(key.sources) > 1 else _bits_of_one(key)

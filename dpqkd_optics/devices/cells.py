@@ -35,12 +35,14 @@ def is_known(value: object) -> bool:
     return not (value is None or is_nan or type(value).__name__ == "NAType")
 
 
-def checked_row(cells: dict[str, Any], pulses: float | None) -> dict[str, Any]:
+def checked_row(
+    cells: dict[str, Any], pulses: float | None, brightest: float = checks.MAX_MU
+) -> dict[str, Any]:
     def known(key: str) -> bool:
         return is_known(cells.get(key))
 
     row: dict[str, Any] = {
-        key: checks.intensity(key, cells[key])
+        key: checks.intensity(key, cells[key], brightest)
         for key in ("intensity", "intensity_b")
         if key in cells
     }
@@ -52,7 +54,8 @@ def checked_row(cells: dict[str, Any], pulses: float | None) -> dict[str, Any]:
         row["basis"] = cells["basis"].strip()
     for key in ("intensity_margin", "gain_margin", "qber_margin"):
         if key in cells:
-            row[key] = checks.real(key, cells[key], 0, 1) if known(key) else 0.0
+            most = brightest if key == "intensity_margin" and brightest > checks.MAX_MU else 1
+            row[key] = checks.real(key, cells[key], 0, most) if known(key) else 0.0
     row["qber"] = checks.real("qber", cells["qber"], 0, 1) if known("qber") else None
     row["qber_rounding"] = _rounding(cells)
     if "detected" not in cells:

@@ -161,6 +161,7 @@ class Events:
     is_finite: bool
     receiver: Receiver = IDEAL
     left_out: float = 0.0  # the brightest of the run's rows that are not among these
+    known_phase: bool = False  # whether the spans are those of the signal pulse alone
 
     @classmethod
     def of(

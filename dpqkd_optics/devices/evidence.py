@@ -19,6 +19,7 @@ class Evidence(NamedTuple):
         key_basis: What the measurements call it.
         intervals: [clicks, end, line], if a `failure_probability` widened the counts.
         warnings: Doubts about how the measurements were taken.
+        whole: All the events, if those are only the ones that serve a known phase.
     """
 
     events: Events
@@ -30,6 +31,7 @@ class Evidence(NamedTuple):
     intervals: Array | None = None
     warnings: tuple[str, ...] = ()
     table: FullTable | None = None
+    whole: Events | None = None
 
     @property
     def gain(self) -> float:

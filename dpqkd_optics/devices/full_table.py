@@ -130,6 +130,7 @@ def as_measurements(lines: Sequence[Merged], is_counted: bool, like: Measurement
         loss_db=like.loss_db,
         warnings=like.warnings,
         leaked_bits=like.leaked_bits,
+        strong_reference=True,
     )
 
 

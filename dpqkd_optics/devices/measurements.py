@@ -42,6 +42,7 @@ class Measurements:
         name: What messages and plots call the data.
         run, distance_km, loss_db: What tells this run from others.
         warnings: What the reader doubted. They go into each result and certificate.
+        strong_reference: Allows intensities above 20, most of whose light is the reference's.
 
     >>> Measurements([0.5, 0.1], sent=[1000, 1000], detected=[40, 8], errors=[2, None]).qber
     (0.05, None)
@@ -91,6 +92,7 @@ class Measurements:
         warnings: Sequence[str] = (),
         qber_rounding: Column = None,
         leaked_bits: float | None = None,
+        strong_reference: bool = False,
     ) -> None:
         values = basis, intensity, intensity_b, gain, qber, sent, detected, errors
         given = dict(
@@ -112,10 +114,13 @@ class Measurements:
             _check_digits(columns, pulses, name, names)
             pulses = None
         rows: list[dict[str, Any]] = []
+        brightest = checks.MAX_BRIGHT_MU if strong_reference else checks.MAX_MU
         for i, label in enumerate(names):
             try:
                 rows.append(
-                    checked_row({key: column[i] for key, column in columns.items()}, pulses)
+                    checked_row(
+                        {key: column[i] for key, column in columns.items()}, pulses, brightest
+                    )
                 )
                 _check_new(rows, names)
             except InputError as error:
@@ -157,7 +162,7 @@ class Measurements:
         """A copy with these columns in place of its own."""
         given: dict[str, Any] = {x.name: getattr(self, x.name) for x in fields(Measurements)}
         given.update({"gain": None} if self.sent else {}, **columns)
-        return Measurements(**given)
+        return Measurements(**given, strong_reference=True)
 
     def with_sent(self, factors: Sequence[float]) -> "Measurements":
         """A copy in which each row's `sent` is multiplied by its factor."""

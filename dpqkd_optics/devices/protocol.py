@@ -86,20 +86,21 @@ def protocol_of(
     test_shares: Sequence[float] | None = None,
     words: Sequence[str] = ("auto", "none"),
     automatic: int = 2,
+    brightest: float = checks.MAX_MU,
 ) -> Protocol:
     """Checks a caller's arguments. `words` are those that `decoys` may be.
 
     "auto" stands for so many `automatic` decoys.
     """
-    mu = None if mu is None else checks.signal(mu)
+    mu = None if mu is None else checks.signal(mu, brightest)
     chosen: Intensities | str
     if isinstance(decoys, str):
         listed: Intensities = ()
         chosen = () if checks.choice("decoys", decoys, words) == "none" else decoys
         if chosen and mu is not None:
-            checks.real("mu, with automatic decoys,", mu, 100 * checks.MIN_MU, checks.MAX_MU)
+            checks.real("mu, with automatic decoys,", mu, 100 * checks.MIN_MU, brightest)
     else:
-        listed = _decoys([decoys] if isinstance(decoys, float | int) else decoys, mu)
+        listed = _decoys([decoys] if isinstance(decoys, float | int) else decoys, mu, brightest)
         chosen = tuple(sorted(listed, reverse=True))
     if key_basis_share is not None:
         key_basis_share = checks.fraction("key_basis_share", key_basis_share)
@@ -117,9 +118,9 @@ def protocol_of(
     )
 
 
-def _decoys(decoys: Iterable[float], mu: float | None) -> Intensities:
+def _decoys(decoys: Iterable[float], mu: float | None, brightest: float) -> Intensities:
     given = checks.items("decoys (or 'none' or 'auto')", decoys, checks.MAX_DECOYS)
-    listed = tuple(checks.intensity("a decoy", nu) for nu in given)
+    listed = tuple(checks.intensity("a decoy", nu, brightest) for nu in given)
     for nu, following in itertools.pairwise(sorted(listed)):
         if nu == following:
             raise InputError(f"the decoys must differ; got {checks.shown(nu)} twice")

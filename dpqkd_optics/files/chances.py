@@ -152,5 +152,11 @@ def _stated_basis(
 def _key_basis(sheet: Sheet, rows: list[Line], named: str | None) -> str:
     """As for any table, except that nothing shows which basis was sent more often."""
     columns: Line = {key: [row[key] for row in rows] for key in ("intensity", "basis")}
-    blank = Measurements(**columns, gain=[0] * len(rows), qber=[0] * len(rows), name=sheet.name)
+    blank = Measurements(
+        **columns,
+        gain=[0] * len(rows),
+        qber=[0] * len(rows),
+        name=sheet.name,
+        strong_reference=sheet.strong_reference,
+    )
     return str(bases.roles_of(blank, named).key_basis).casefold()

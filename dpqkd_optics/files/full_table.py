@@ -4,6 +4,7 @@ import math
 import re
 from typing import NamedTuple
 
+from .. import checks
 from ..devices.full_table import FullTable, StateRow
 from ..devices.measurements import Measurements
 from ..errors import InputError
@@ -234,4 +235,7 @@ def run_of(sheet: Sheet, identity: Identity) -> FullTable:
         leaked_bits=leak_of(sheet),
         **identity._asdict(),
     )
+    if not sheet.strong_reference:
+        for row in rows.values():
+            checks.intensity(f"{sheet.name}, {row.label}: intensity".removeprefix(", "), row.mu)
     return FullTable(list(rows.values()), counted is not None, names, _bob_key_share(sheet), like)

@@ -44,7 +44,13 @@ def run_of(
     columns: dict[str, Any] = {key: [row.get(key) for row in rows] for key in keys}
     columns.setdefault("qber", [None] * len(rows))
     columns["leaked_bits"] = chances.leak_of(sheet)
-    data = Measurements(**columns, pulses=pulses, name=sheet.name, **identity._asdict())
+    data = Measurements(
+        **columns,
+        pulses=pulses,
+        name=sheet.name,
+        strong_reference=sheet.strong_reference,
+        **identity._asdict(),
+    )
     if pulses and "sent" not in columns:
         _doubt_probabilities(sheet, rows)
     for row, rate in zip(rows, data.qber, strict=True):

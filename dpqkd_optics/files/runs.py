@@ -89,11 +89,12 @@ def runs_of(
     spare_pulses: bool = False,
     columns: Columns = None,
     chances: Chances = NO_CHANCES,
+    brightest: float = checks.MAX_MU,
 ) -> list[Measurements | Unreadable]:
     """Each run of the data, of which some may be unreadable.
 
     `senders` is 2 for MDI-QKD. With `spare_pulses`, a table need not use `pulses`. The
-    `chances` give `sent` to a table that lacks it.
+    `chances` give `sent` to a table that lacks it. `brightest` is the limit of the sources.
     """
     given: Any = [data] if isinstance(data, Measurements) else data
     if (
@@ -106,7 +107,7 @@ def runs_of(
         chances.refuse_if_given()
         runs = list(checks.items("data", given, checks.MAX_RUNS))
     else:
-        runs = _read(given, pulses, spare_pulses, columns, chances)
+        runs = _read(given, pulses, spare_pulses, columns, chances, brightest > checks.MAX_MU)
     for run in runs:
         if isinstance(run, Measurements) and (run.intensity_b is None) != (senders == 1):
             problem = "it has mu_a and mu_b, so it is of MDI-QKD; use dpqkd mdi --gains or --counts"
@@ -124,6 +125,7 @@ def _read(
     spare_pulses: bool,
     columns: Columns,
     chances: Chances = NO_CHANCES,
+    strong_reference: bool = False,
 ) -> list[Measurements | Unreadable]:
     """Each run carries the warnings about the whole table, and those about its own rows."""
     with doubts.keeping() as shared:
@@ -136,6 +138,7 @@ def _read(
             sheet, scheme, parts = full, None, _full_runs(full, None if spare_pulses else pulses)
         else:
             scheme, pulses, parts = _runs(sheet, pulses, spare_pulses)
+    sheet.strong_reference = strong_reference
     if not (scheme and scheme.lacks_sent):
         chances.refuse_if_given()
     runs: list[Measurements | Unreadable] = []

@@ -88,8 +88,9 @@ def basis_factor(evidence: Evidence) -> str:
             f"The receiver as described allows {least:.3g} to {most:.3g}; check --efficiencies, "
             "--efficiency-uncertainty and --bob-key-share."
         ) + " If a splitter chooses the basis, it needs --passive." * (not receiver.passive)
+    digits = next((k for k in range(3, 17) if float(f"{factor:.{k}g}") != 1), 3)
     return (
-        f"{bases.place(data)}the test basis's gain is {factor:.3g} times the key basis's, by one "
+        f"{bases.place(data)}the test basis's gain is {factor:.{digits}g} times the key basis's, by one "
         f"factor at every intensity and beyond noise. {advice}"
     )
 

@@ -7,6 +7,7 @@ from ..analytic import channel
 from ..analytic.forecast import Forecast, RelayForecast
 from ..devices.evidence import Evidence
 from ..devices.link import transmittance_of
+from ..devices.reference import with_known_phase
 from ..errors import InputError
 from ..files.runs import Unreadable
 from . import measured, slips
@@ -15,6 +16,15 @@ from .task import Basis, Run, Scenario, Task
 
 def of(task: Task[Any]) -> Evidence:
     """The task's events. A link's protocols must have nothing left open."""
+    found = _as_counted(task)
+    if not task.known_phase:
+        return found
+    return found._replace(
+        events=with_known_phase(task.sources[0], found.events), whole=found.events
+    )
+
+
+def _as_counted(task: Task[Any]) -> Evidence:
     origin = task.origin
     if isinstance(origin, Run):
         if isinstance(origin.measurements, Unreadable):
@@ -31,7 +41,7 @@ def of(task: Task[Any]) -> Evidence:
 
 def forecast(task: Task[Any], scenario: Scenario) -> Forecast:
     """A full table where the devices need one; else each basis, or one set of lines for both."""
-    (source,), mixed = task.bounded, scenario.protocols[0].mismatched
+    (source,), mixed = task.steady, scenario.protocols[0].mismatched
     link, receiver = replace(scenario.link, error_correction=task.error_correction), task.receiver
     errors, one = channel.misalignments(source, link), task.basis is Basis.ONE
     alike = errors["key"] == errors["test"] or task.estimator.method == "cao2015"

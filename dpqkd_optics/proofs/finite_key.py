@@ -75,6 +75,8 @@ class FiniteKey(Estimator[Length]):
     @staticmethod
     def design(task: Task[Length], scenario: Scenario) -> Task[Length]:
         assert task.block is not None
+        if task.known_phase:  # it comes with its protocol
+            return task
         model = evidence.forecast(task, scenario)
         given = scenario.protocols[0].for_light(task.sources[0].light)
         given = replace(given, bob_key_share=task.receiver.bob_key_share or given.bob_key_share)

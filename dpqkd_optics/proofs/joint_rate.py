@@ -27,6 +27,8 @@ from .task import Estimator, Rate, Scenario, Task
 class JointRate(Estimator[Rate]):
     @staticmethod
     def design(task: Task[Rate], scenario: Scenario) -> Task[Rate]:
+        if task.known_phase:  # it comes with its protocol
+            return task
         given = scenario.protocols[0].for_light(task.sources[0].light)
         best = rate_protocol.best_intensities(evidence.forecast(task, scenario), given)
         return task.with_protocols(given.at(best))
@@ -84,7 +86,7 @@ def simulated(solved: Estimator[Any], bound: Bound) -> tuple[float, int | None]:
     assert isinstance(bound, JointBound)
     if isinstance(task.origin, Scenario) and evidence.forecast(task, task.origin).detectors:
         link, channel, *_ = task.origin
-        receiver.check_receiver(bound.source, link, task.receiver, channel.loss_db, signal.mu)
+        receiver.check_receiver(task.steady[0], link, task.receiver, channel.loss_db, signal.mu)
     checked = gate.check_joint(bound.source, bound, task.cutoff)
     return checked.infidelity, checked.beam.truncation.cutoff
 

@@ -59,12 +59,13 @@ def pulses_of(evidence: Evidence) -> float:
     """Those of a block that does not state them."""
     if len(evidence.protocols) > 1:  # at least these
         return sum(event.pulses for event in evidence.events.totals)
-    (protocol,), key = evidence.protocols, sum(n for _, n in _sent(evidence.events, None)[0])
+    events = evidence.whole or evidence.events
+    (protocol,), key = evidence.protocols, sum(n for _, n in _sent(events, None)[0])
     if evidence.table:
         return evidence.table.sent_in(0) + evidence.table.sent_in(1)
     assert protocol.key_basis_share is not None
     assert protocol.bob_key_share is not None
-    counted = sum(row.total.pulses for row in evidence.events.rows if row.basis in BASES)
+    counted = sum(row.total.pulses for row in events.rows if row.basis in BASES)
     return float(round(max(key / protocol.key_basis_share / protocol.bob_key_share, counted)))
 
 
@@ -94,7 +95,7 @@ def determined(task: Task[Any], evidence: Evidence) -> Determined:
     """
     if len(task.sources) > 1 and not evidence.is_forecast:
         return Determined(bool(task.block and task.block.pulses), False)
-    if evidence.is_forecast or evidence.table or _bobs(task, evidence.events):
+    if evidence.is_forecast or evidence.table or _bobs(task, evidence.whole or evidence.events):
         return Determined(True, True)
     stated, inferred = task.block and task.block.pulses, pulses_of(evidence)
     equal = math.isclose(inferred, stated or float(f"{inferred:.3g}"), rel_tol=2e-6, abs_tol=50)

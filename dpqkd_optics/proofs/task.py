@@ -17,8 +17,10 @@ from ..devices.modulators import without_jitter
 from ..devices.pair import Senders, senders_of
 from ..devices.protocol import Protocol
 from ..devices.receiver import IDEAL, Receiver
+from ..devices.reference import signal_alone
 from ..devices.source import Source
 from ..files.runs import Unreadable
+from ..results import KNOWN_PHASE
 from ..search.joint.weights import Start
 from .plans import Plan
 
@@ -99,6 +101,7 @@ class Task(Generic[K]):
             SECOND, of which the second has its devices and events with the bases swapped.
         other_leak: What was disclosed of the second basis's bits, if not the same as of the first.
         start: Where the design of a block's protocol left the search for its weights.
+        known_phase: Whether Eve is given each pulse's phase, so that the reference plays no part.
     """
 
     estimator: "type[Estimator[K]]"
@@ -112,11 +115,17 @@ class Task(Generic[K]):
     basis: Basis = Basis.ONE
     other_leak: float | None = None
     start: Start | None = None
+    known_phase: bool = False
+
+    @property
+    def steady(self) -> tuple[Source, ...]:
+        """The sources without jitter, which is a channel that Eve could apply herself."""
+        return tuple(map(without_jitter, self.sources))
 
     @property
     def bounded(self) -> tuple[Source, ...]:
-        """The sources as the bounds take them: jitter is a channel that Eve could apply herself."""
-        return tuple(map(without_jitter, self.sources))
+        """The sources as the bounds take them."""
+        return tuple(map(signal_alone, self.sources)) if self.known_phase else self.steady
 
     @property
     def senders(self) -> Senders:
@@ -178,5 +187,6 @@ class Estimator(abc.ABC, Generic[K]):
             *evidence.measurements.warnings,
             *(text for one in sources for text in doubts_of(one, self.events.is_finite)),
         ]
+        notes = [*notes, KNOWN_PHASE * self.task.known_phase]
         doubts = dict.fromkeys(filter(None, (*read, *evidence.warnings, *warnings)))
         return Proof(sources, evidence, f, key, witness, tuple(filter(None, notes)), tuple(doubts))

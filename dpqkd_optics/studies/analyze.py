@@ -13,11 +13,12 @@ from ..devices.link import MAX_ERROR_CORRECTION, Link
 from ..devices.measurements import Measurements
 from ..devices.modulators import with_continuous_phase
 from ..devices.receiver import Receiver, receiver_of
+from ..devices.reference import brightest_of
 from ..devices.source import Source, sources_of
 from ..errors import InputError
 from ..files.runs import Columns, Data, runs_of
 from ..parallel import Progress, Runner, Workers
-from ..proofs import both_bases, path
+from ..proofs import best, both_bases, path
 from ..proofs.consistency import Conflict
 from ..proofs.refusals import check_exact
 from ..proofs.task import Basis, Rate, Run, Task
@@ -157,10 +158,14 @@ def analyze(
         check_exact(sources, method, "; use tight")
     clock = _Clock(clock_rate_hz, signal_share, sifting_factor)
     clock.pulses_per_second()
-    mu, cutoff = None if mu is None else checks.signal(mu), checks.cutoff(cutoff)
+    limit = brightest_of(sources)
+    mu, cutoff = None if mu is None else checks.signal(mu, limit), checks.cutoff(cutoff)
     f = checks.real("error_correction", error_correction, 1, MAX_ERROR_CORRECTION)
     chance = checks.failure_probability(failure_probability)
-    runner, runs = Runner(jobs, executor, progress), runs_of(data, pulses, columns=columns)
+    runner, runs = (
+        Runner(jobs, executor, progress),
+        runs_of(data, pulses, columns=columns, brightest=limit),
+    )
     total = checks.sweep_size(len(sources), len(runs))
     bob, (basis, name) = receiver_of(receiver), basis_of_a_run(key_basis)
     origins = [Run(run, name, (mu,), chance) for run in runs]
@@ -245,12 +250,15 @@ def _blank(clock: _Clock, task: Task[Rate]) -> Analysis:
 def _filled(clock: _Clock, row: Analysis, task: Task[Rate], rate: Rate) -> Analysis:
     speed, share = clock.pulses_per_second(), row.source.intensity_uncertainty
     ideal = replace(with_continuous_phase(row.source), intensity_uncertainty=share)
+    continuous, beside = None, replace(task, sources=(ideal,), cutoff=None)
+    if not row.source.light:
+        continuous = _rate_if_any(replace(beside, known_phase=best.needs_known_phase(task)))
+    if rate.proof.evidence.events.known_phase:  # that key holds for continuous phase too
+        continuous = max(continuous or 0, rate.proof.key)
     return replace(
         with_rate(row, rate),
         key_basis=rate.proof.evidence.key_basis,
-        key_rate_continuous=None
-        if row.source.light
-        else _rate_if_any(replace(task, sources=(ideal,), cutoff=None)),
+        key_rate_continuous=continuous,
         bits_per_second=None if speed is None else rate.proof.key * speed,
     )
 

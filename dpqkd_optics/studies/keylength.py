@@ -11,6 +11,7 @@ from ..devices.link import MAX_ERROR_CORRECTION, Link, channel_inputs, channels_
 from ..devices.measurements import Measurements
 from ..devices.protocol import Decoys, protocol_of
 from ..devices.receiver import Receiver, receiver_of
+from ..devices.reference import brightest_of
 from ..devices.source import Source, sources_of
 from ..errors import InputError
 from ..files.chances import Chances
@@ -168,6 +169,7 @@ def key_length(
                 key_basis_share=key_basis_share,
                 test_shares=test_shares,
                 words=words,
+                brightest=brightest_of(sources),
             )
             for x in mus
         ]
@@ -201,7 +203,14 @@ def key_length(
                 checks.real("leaked_bits", x, 0, 1e19) for x in (given[0], given[-1])
             )
         chances = Chances(shares, test_shares, key_basis_share, bob.bob_key_share, name)
-        runs = runs_of(counts, size, spare_pulses=True, columns=columns, chances=chances)
+        runs = runs_of(
+            counts,
+            size,
+            spare_pulses=True,
+            columns=columns,
+            chances=chances,
+            brightest=brightest_of(sources),
+        )
         block = Block(size or 0, secrecy, correctness, f, leak, is_forecast=False)
         origins = blocks_of(runs, Run(runs[0], name), block, plan)
         readable = [run for run in runs if isinstance(run, Measurements)]

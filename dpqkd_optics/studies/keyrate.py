@@ -10,10 +10,10 @@ from .. import checks
 from ..devices.link import Channel, Link, channel_inputs, channel_of, channels_of
 from ..devices.protocol import USUAL_DECOYS, Decoys, Protocol, protocol_of
 from ..devices.receiver import IDEAL, Receiver, receiver_of
+from ..devices.reference import brightest_of
 from ..devices.source import Source, sources_of
 from ..parallel import Progress, Runner
-from ..proofs import both_bases, path
-from ..proofs.consistency import Conflict
+from ..proofs import best
 from ..proofs.task import Basis, Rate, Scenario, Task
 from ..results import ASYMPTOTIC, CARRIED, Table
 from .rows import METHODS, Certified, Rows, basis_of_a_link, notes_of, with_rate
@@ -85,9 +85,7 @@ class Curve(NamedTuple):
 
     def margin(self, source: Source, loss_db: float) -> float:
         """Secret bits over leaked bits, less 1: positive exactly where there is key."""
-        parts = both_bases.parts(self.task(source, Channel(math.nan, loss_db)))
-        found = (one for one in map(path.solve, parts) if not isinstance(one, Conflict))
-        return max((x.secret / max(x.leak, 1e-3 * x.secret, 1e-300) for x in found), default=0) - 1
+        return best.margin(self.task(source, Channel(math.nan, loss_db)))
 
 
 def curves_of(
@@ -103,11 +101,12 @@ def curves_of(
 ) -> list[Curve]:
     """Checks the arguments that the studies of a rate share. There is a curve for each mu."""
     link, method = checks.instance("link", link, Link), checks.choice("method", method, METHODS)
-    protocols = [protocol_of(one, decoys, mismatched) for one in checks.one_or_more("mu", mu)]
+    mus, limit = checks.one_or_more("mu", mu), brightest_of(sources)
+    protocols = [protocol_of(one, decoys, mismatched, brightest=limit) for one in mus]
     cutoff, bob, basis = checks.cutoff(cutoff), receiver_of(receiver), basis_of_a_link(key_basis)
     curves = [Curve(link, one, method, cutoff, bob, basis) for one in protocols]
     for source in sources:
-        both_bases.admit(curves[0].task(source, Channel(0, 0)))
+        best.admit(curves[0].task(source, Channel(0, 0)))
     return curves
 
 
@@ -148,7 +147,8 @@ def key_rate(
         link: The fibre and the receiver.
         distance_km: The length of the fibre.
         loss_db: The fibre's loss, in place of its length.
-        mu: The signal's mean photon number; by default the best from 1e-4 to 1.
+        mu: The signal's mean photon number; by default the best from 1e-4 to 1. With a strong
+            reference it may be up to 1e9, and the signal pulse has the source's `split` of it.
         decoys: Up to 8 intensities below mu, "none", or "auto" for the vacuum and the best
             weak decoy.
         method: "tight", the joint bound on the two-mode states, or "cao2015", the paper's.

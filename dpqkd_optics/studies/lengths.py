@@ -12,7 +12,7 @@ from ..proofs import plans
 from ..proofs.finite_key import EXPECTED, FORECAST_LEAK, UNDETERMINED
 from ..proofs.task import Length, Scenario, Task
 from ..results import CARRIED, FINITE, HARD_BOUNDS, LAST, Table
-from .rows import Proven, Rows, notes_of
+from .rows import Proven, Rows, known_phase, notes_of
 from .totals import Total, as_extras, total_of
 
 _TWICE = "Some runs have the very same counts. If they are one block, the total counts it twice."
@@ -110,7 +110,7 @@ def notes_on(tasks: Sequence[Task[Length]], rows: Lengths) -> tuple[str, ...]:
         tasks[0].block,
     )
     assert block is not None
-    notes += in_brief(rows)
+    notes += [*known_phase(rows), *in_brief(rows)]
     notes += [EXPECTED] if block.is_forecast else defaults(rows, len(tasks[0].sources) == 1)
     notes += [
         x

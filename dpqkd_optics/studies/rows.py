@@ -15,11 +15,11 @@ from ..devices.measurements import Measurements
 from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
 from ..errors import CheckError, InputError
-from ..proofs import both_bases
+from ..proofs import best
 from ..proofs.joint_rate import JointRate
 from ..proofs.paper_rate import PaperRate
 from ..proofs.task import Basis, Estimator, K, Rate, Scenario, Task
-from ..results import ASYMPTOTIC, CARRIED, LAST, NO_DIAGNOSTICS, Result, hard_bounds
+from ..results import ASYMPTOTIC, CARRIED, KNOWN_PHASE, LAST, NO_DIAGNOSTICS, Result, hard_bounds
 
 METHODS: dict[str, type[Estimator[Rate]]] = {x.method: x for x in (JointRate, PaperRate)}
 
@@ -147,7 +147,7 @@ class Rows(Generic[K, Row]):
     filled: Callable[[Row, Task[K], K], Row]
 
     def proven(self, task: Task[K]) -> Row:
-        key = both_bases.prove(task)
+        key = best.prove(task)
         at = functools.partial(self._at, task) if isinstance(task.origin, Scenario) else None
         row = self.filled(self.blank(task), task, key)
         proof = key.proof
@@ -184,7 +184,7 @@ def admit_any(tasks: Iterable[Task[K]]) -> None:
     first = None
     for task in tasks:
         try:
-            return both_bases.admit(task)
+            return best.admit(task)
         except InputError as error:
             first = first or error
     assert first is not None
@@ -203,7 +203,15 @@ def notes_of(sources: Iterable[Source], rows: Sequence[Any]) -> list[str]:
     if len(reasons) < len(notes):
         reasons = [reason.replace("No key", "No key in some rows", 1) for reason in reasons]
     reasons += [NO_DIAGNOSTICS] * (len(notes) == 1 and NO_DIAGNOSTICS in notes[0])
+    reasons += known_phase(rows)
     return hard_bounds(sources) + list(dict.fromkeys(reasons)) + in_brief(rows)
+
+
+def known_phase(rows: Sequence[Any]) -> list[str]:
+    """What a table says of keys for which Eve was given the phase."""
+    count = sum(KNOWN_PHASE in row.note for row in rows)
+    some = KNOWN_PHASE.replace("The key", f"In {count} of the {len(rows)} rows the key", 1)
+    return [KNOWN_PHASE if count == len(rows) else some] * bool(count)
 
 
 def basis_of_a_run(key_basis: str | None) -> tuple[Basis, str | None]:

@@ -175,8 +175,9 @@ def _assumptions(parts: Sequence[Certificate]) -> Sentences:
     method = "tight" if first.bound in ("joint", "finite", "mdi") else "cao2015"
     keyed = tuple(part.keyed_intensities for part in parts if part.bound == "finite")
     one_table = "both" in first.bases and not first.document.get("forecast")
+    known = any(part.known for part in parts)
     found = assumptions.of(
-        Claimed(first.sources, first.receiver, method, len(parts) > 1, keyed, one_table)
+        Claimed(first.described, first.receiver, method, len(parts) > 1, keyed, one_table, known)
     )
     return Sentences([*found[:-1], _FORMAT_1]) if first.version == 1 else found
 
@@ -227,7 +228,7 @@ def _of_both(document: Any, parts: Sequence[Certificate], verdicts: Sequence[Ver
 
 
 def _verdict(claim: Certificate, rate: float, supported: float, problem: str | None) -> Verdict:
-    what = claim.source.phases, claim.data.intensity[0], rate, supported, not problem, problem
+    what = claim.described[0].phases, claim.data.intensity[0], rate, supported, not problem, problem
     forecast = claim.is_forecast if claim.version > 2 or claim.bound == "finite" else None
     return Verdict(*what, claim.version, warnings=claim.warnings, forecast=forecast)
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import math
 import warnings
 from collections.abc import Iterable
@@ -13,9 +14,10 @@ from .. import checks
 from ..analytic import fidelity as analytic
 from ..analytic import worst_case
 from ..arrays import Array
+from ..devices import reference
 from ..devices.modulators import as_seen, component_count, component_index
 from ..devices.source import Source, sources_of
-from ..errors import CutoffWarning
+from ..errors import CutoffWarning, InputError
 from ..optics import fidelity
 from ..optics.beam import Beam, factors, jittered
 from ..parallel import Progress, Runner
@@ -24,6 +26,7 @@ from . import settling
 
 ROOT_FIDELITY = "F is the root fidelity, as in qutip; an infidelity is 1 - F."
 RESOLUTION = 1e-28  # of the simulated 1 - F: the square of a distance good to 1e-14
+_ALONE = "the signal pulse alone, as for a known phase"
 _RELATIVE = 1e-7
 _QUTIP_ACCURACY = 1e-5  # qutip.fidelity takes square roots of eigenvalues that are rounding noise
 
@@ -33,7 +36,8 @@ class FidelityCheck(Result):
     """One component's 1 - F(rho_x, rho_y), simulated and in closed form.
 
     Attributes:
-        j: The component; None for the one that the tight estimator chooses.
+        j: The component; None for the one that the tight estimator chooses, or for the
+            signal pulse alone.
         probability: P_j in closed form.
         infidelity_simulated: From the simulated kets.
         infidelity_exact: The exact closed form.
@@ -168,7 +172,9 @@ def cross_check(
 
     Args:
         source: One source or several.
-        mu: One mean photon number or several.
+        mu: One mean photon number or several. Above 20, which needs a strong reference, the one
+            row is for the signal pulse alone. Its 1 - F is that of a known phase, and bounds the
+            whole source's.
         j: The components, by default 0 and 1. A source of N phases has those below N.
         cutoff: The dimension of each mode; automatic by default.
         jobs, executor, progress: As for `sweep`.
@@ -177,12 +183,25 @@ def cross_check(
     [(0, '2.6070e-10', True), (1, '2.4465e-11', True)]
     """
     sources = sources_of(source)
-    mus = tuple(map(checks.signal, checks.one_or_more("mu", mu)))
-    components, cutoff = components_of(sources, j), checks.cutoff(cutoff)
-    pairs = sum(k < component_count(one) for one in sources for k in components)
-    points = (
-        (one, x, k) for one in sources for x in mus for k in components if k < component_count(one)
+    mus = tuple(
+        checks.signal(x, reference.brightest_of(sources)) for x in checks.one_or_more("mu", mu)
     )
+    for one in sources if max(mus) > checks.MAX_MU else ():
+        checks.real(
+            f"mu, at a split of {one.split_out:g},", max(mus), 0, reference.brightest_of([one])
+        )
+        if flaw := reference.unproven(one):
+            raise InputError(f"a mu above {checks.MAX_MU:g} has no model with {flaw}")
+    components, cutoff = components_of(sources, j), checks.cutoff(cutoff)
+    checks.sweep_size(
+        len(mus), sum(k < component_count(one) for one in sources for k in components)
+    )
+    points = [
+        (one, x, k)
+        for one, x in itertools.product(sources, mus)
+        for k in (components if x <= checks.MAX_MU else [0])
+        if k < component_count(one)
+    ]
     inputs = {"sources": sources, "mu": mus, "j": components, "cutoff": cutoff}
     notes = (ROOT_FIDELITY, *hard_bounds(sources))
     if any(one.leakage or one.pattern_error for one in sources):
@@ -190,7 +209,7 @@ def cross_check(
     table = Runner(jobs, executor, progress).collect(
         functools.partial(_row, cutoff),
         points,
-        checks.sweep_size(pairs, len(mus)),
+        len(points),
         lambda rows: Table(tuple(rows), inputs, notes),
     )
     low = next((row for row in table if row.note.startswith("cutoff")), None)
@@ -201,6 +220,13 @@ def cross_check(
 
 def _row(cutoff: int | None, point: tuple[Source, float, int]) -> FidelityCheck:
     stated, mu, j = point
+    if mu > checks.MAX_MU:
+        weak = min(reference.intensity_alone(stated, mu), checks.MAX_MU)
+        row = _row(cutoff, (reference.signal_alone(stated), weak, 0))
+        note = _ALONE if row.agrees else row.note
+        return dataclasses.replace(
+            row, phases=stated.phases, mu=mu, j=None, source=stated, note=note
+        )
     source = as_seen(stated)
     row = dataclasses.replace(check(source, mu, j, cutoff)[0], source=stated)
     if source.settling:

@@ -64,7 +64,8 @@ def check_joint(source: Source, bound: JointBound, cutoff: int | None) -> Checke
 
     With settling, that of the next two pulses too; and those overlaps at each corner that binds.
     """
-    mu = bound.table.signal.total.mu
+    signal = bound.table.signal.total
+    mu = signal.span[1] if bound.table.known_phase else signal.mu
     if source.settling and (found := settling.compare(source, bound.table.brightest_sent)).problem:
         raise CrossCheckError(f"the cross-check failed: {found.problem}")
     *others, last = bound.tags

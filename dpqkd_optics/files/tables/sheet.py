@@ -38,6 +38,7 @@ class Sheet:
         self.header_line, self.titles = header
         self.title_lines, self.noun = title_lines, "column" if title_lines else noun
         self.blurred: set[int] = set()
+        self.strong_reference = False  # whether its intensities may be above the usual limit
         self.mark = numbers.decimal_mark(row[c.place] for _, row in data for c in columns)
 
     def part(self, data: list[Row]) -> "Sheet":

@@ -10,6 +10,7 @@ from ...bounds.finite import Block
 from ...devices.link import Link, channel_of
 from ...devices.protocol import USUAL_DECOYS, Decoys, protocol_of
 from ...devices.receiver import Receiver
+from ...devices.reference import brightest_of
 from ...devices.source import Source, sources_of
 from ...errors import InputError
 from ...parallel import Progress, Runner, Workers
@@ -139,7 +140,12 @@ def tolerance(
         chances = checks.chance("secrecy", secrecy), checks.chance("correctness", correctness)
         block = Block(size, *chances, link.error_correction)
         protocol = protocol_of(
-            mu, decoys, mismatched, shares=shares, key_basis_share=key_basis_share
+            mu,
+            decoys,
+            mismatched,
+            shares=shares,
+            key_basis_share=key_basis_share,
+            brightest=brightest_of(sources),
         )
         curve = curve._replace(protocol=protocol)
     yardstick, runner = Yardstick(curve, channel, block), Runner(jobs, executor, progress)

@@ -9,7 +9,7 @@ from ...bounds.finite import Block
 from ...devices.assumptions import in_brief
 from ...devices.link import Channel
 from ...devices.source import Source
-from ...proofs import both_bases
+from ...proofs import best
 from ...proofs.finite_key import EXPECTED, FiniteKey
 from ...proofs.task import Length, Scenario, Task
 from ...results import ASYMPTOTIC, FINITE
@@ -38,9 +38,7 @@ class Yardstick(NamedTuple):
         return Task(FiniteKey, (source,), scenario, f, cutoff, self.block, (), receiver, basis)
 
     def admit(self, source: Source) -> None:
-        both_bases.admit(
-            self._length(source) if self.block else self.curve.task(source, self.channel)
-        )
+        best.admit(self._length(source) if self.block else self.curve.task(source, self.channel))
 
     def measure(self, source: Source) -> Measured:
         if self.block:

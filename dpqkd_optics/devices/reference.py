@@ -1,0 +1,51 @@
+"""A strong reference pulse, and the source whose key holds whatever the reference is.
+
+Give Eve each pulse's phase. At one intensity the reference is then a state that she could make
+herself, and she could dim a brighter signal pulse to the true one. See docs/unequal-pulses.md.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+from .. import checks
+from .events import Events, Row
+from .source import Source
+
+
+def brightest_of(sources: Iterable[Source]) -> float:
+    """The limit on an intensity. It is higher where the signal pulse is the weaker."""
+    least = min(one.split_out for one in sources)
+    return checks.MAX_MU if least >= 0.5 else min(checks.MAX_MU / least, checks.MAX_BRIGHT_MU)
+
+
+def unproven(source: Source) -> str | None:
+    """What it has for which a known phase has no proof."""
+    flaws = source.further_flaws
+    return next((flaws[x] for x in ("light", "encoding", "pattern_error") if x in flaws), None)
+
+
+def signal_alone(source: Source) -> Source:
+    """One phase, and next to no reference. An uncertain PM2's bound needs light in both arms."""
+    return Source(
+        1,
+        encoding_errors=source.encoding_errors,
+        split=0.5 if source.encoding_uncertainty else math.nextafter(1, 0),
+        states=source.states,
+        encoding_uncertainty=source.encoding_uncertainty,
+        leakage=source.leakage,
+        memory=int(source.memory),
+    )
+
+
+def intensity_alone(source: Source, mu: float) -> float:
+    """That at which `signal_alone` has a signal pulse at least as bright."""
+    return mu * source.split_out / signal_alone(source).split * (1 + 2.0**-50)
+
+
+def with_known_phase(source: Source, events: Events) -> Events:
+    """The rows of the signal's intensity, as events of `signal_alone`."""
+    rows = [row for row in events.rows if row.total.mu == events.signal.total.mu]
+    mu = intensity_alone(source, max(row.total.span[1] for row in rows))
+    dimmed = (Row(row.basis, *(x._replace(spans=((mu, mu),)) for x in row[1:])) for row in rows)
+    return replace(events, rows=tuple(dimmed), known_phase=True)
