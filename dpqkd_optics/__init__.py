@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from .studies.mdi.study import mdi_key_rate
     from .studies.paper.claims import Claim
     from .studies.paper.figures import Paper, reproduce_paper
+    from .studies.randomization import Randomization, RandomizationStudy, randomization
     from .studies.reach import Reach, reach
     from .studies.tolerance.flaws import Allowance
     from .studies.tolerance.modulators import Tolerance, ToleranceStudy
@@ -75,6 +76,8 @@ __all__ = [
     "MdiKeyRate",
     "Measurements",
     "Paper",
+    "Randomization",
+    "RandomizationStudy",
     "Reach",
     "Receiver",
     "Source",
@@ -95,6 +98,7 @@ __all__ = [
     "key_rate",
     "mdi_key_rate",
     "plot",
+    "randomization",
     "reach",
     "read_calibration",
     "read_link",
@@ -135,6 +139,7 @@ _HOMES = {
     "studies.mdi.study": "mdi_key_rate",
     "studies.keyrate": "KeyRate key_rate sweep",
     "studies.paper.figures": "Paper reproduce_paper",
+    "studies.randomization": "Randomization RandomizationStudy randomization",
     "studies.reach": "Reach reach",
     "studies.tolerance.flaws": "Allowance",
     "studies.tolerance.modulators": "Tolerance ToleranceStudy",

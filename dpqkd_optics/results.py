@@ -49,6 +49,7 @@ _KEYS = (
     "loss_db",
     "relay_position",
     "pulses",
+    "duration_s",
     "max_error",
     "mu",
     "j",
@@ -60,6 +61,7 @@ _STATED_ONCE = (
     "cross_checked",
     "agrees",
     "samples",
+    "clock_rate_hz",
     "relay_position",
 )
 HARD_BOUNDS = "Uncertainties are taken as hard bounds, not as standard deviations."

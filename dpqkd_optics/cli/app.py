@@ -10,7 +10,7 @@ import typer
 
 from ..errors import CheckError, CutoffWarning, DataWarning, InputError
 from ..version import __version__
-from . import data, hints, lengths, mdi, optics, rates, tolerance
+from . import data, hints, lengths, mdi, optics, randomization, rates, tolerance
 from .flags import with_groups
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
@@ -21,6 +21,7 @@ for _command in (
     lengths.keylength,
     rates.reach,
     optics.simulate,
+    randomization.randomization,
     rates.paper,
     tolerance.tolerance,
     data.analyze,

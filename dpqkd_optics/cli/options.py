@@ -1,7 +1,8 @@
 """The flags of the protocol and of the output, which commands share."""
 
+import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, TypedDict
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 
 import typer
 
@@ -93,6 +94,39 @@ class ProtocolFlags:
 
     def count(self) -> int:
         return parsing.count(parsing.signals(self.mu))
+
+
+_BLOCK = "The block (any two of these give the third)"
+
+
+class BlockKeywords(TypedDict):
+    pulses: Any
+    clock_rate_hz: Any
+    duration_s: Any
+
+
+@dataclass
+class BlockFlags:
+    pulses: Annotated[
+        str | None, flag("LIST", "The pulses sent, or for mdi the pairs.", _BLOCK)
+    ] = None
+    clock_rate_hz: Annotated[str | None, flag("LIST", "The pulses sent in a second.", _BLOCK)] = (
+        None
+    )
+    duration_s: Annotated[
+        str | None, flag("LIST", "The seconds for which they are sent.", _BLOCK)
+    ] = None
+
+    def arguments(self) -> BlockKeywords:
+        """Each is None, a number or a list."""
+        pulses, clock, duration = (
+            parsing.one_or_list("--" + name.replace("_", "-"), text)
+            for name, text in vars(self).items()
+        )
+        return {"pulses": pulses, "clock_rate_hz": clock, "duration_s": duration}
+
+    def count(self) -> int:
+        return math.prod(map(parsing.count, self.arguments().values()))
 
 
 Json = Annotated[

@@ -106,6 +106,12 @@ def signals(text: str | None) -> float | list[float] | None:
     return values if len(values) > 1 else values[0]
 
 
+def one_or_list(flag: str, text: str | None) -> float | list[float] | None:
+    """None, one number, or a list of several."""
+    values = None if text is None else numbers(flag, text)
+    return values[0] if values and len(values) == 1 else values
+
+
 def count(values: object) -> int:
     """How many points a value or a list makes."""
     return len(values) if isinstance(values, list) else 1

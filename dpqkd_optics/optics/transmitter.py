@@ -107,8 +107,8 @@ class Interferometer:
         """A factor B of the single-mode state B B^dag that leaves PM1."""
         if j is not None:
             return beam.jittered(self._seen, self._beam(j).ket)
-        light = beam.jittered(self._seen, Qobj(_narrowed(self._pulses)))
-        return Qobj(_narrowed(light.full()))
+        light = beam.jittered(self._seen, Qobj(narrowed(self._pulses)))
+        return Qobj(narrowed(light.full()))
 
     def probability(self, j: int) -> float:
         """P_j, the weight of component j, whatever the cutoff."""
@@ -185,7 +185,7 @@ def _flag(chosen: truncation.Truncation) -> None:
         doubts.warn(chosen.complaint(), CutoffWarning, stacklevel=3)
 
 
-def _narrowed(factor: Array) -> Array:
+def narrowed(factor: Array) -> Array:
     """A factor of the same state with no more columns than rows."""
     return np.asarray(np.linalg.qr(factor.conj().T, mode="r")).conj().T
 

@@ -1,7 +1,7 @@
 """Figures. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
 from ._analysis import analysis
-from ._curves import infidelity, reach, simulation
+from ._curves import infidelity, randomization, reach, simulation
 from ._rates import key_length, key_rate, mdi_key_rate
 from ._states import density_matrix, photon_numbers, wigner
 from ._tolerance import tolerance
@@ -14,6 +14,7 @@ __all__ = [
     "key_rate",
     "mdi_key_rate",
     "photon_numbers",
+    "randomization",
     "reach",
     "simulation",
     "tolerance",

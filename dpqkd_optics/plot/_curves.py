@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 
 from .. import checks
 from ..results import FLAWS
+from ..studies.randomization import Randomization
 from ..studies.reach import Reach
 from ..validation.crosscheck import FidelityCheck
 from ..validation.link import LinkSimulation
@@ -80,6 +81,19 @@ def infidelity(
     if along == "mu":
         ax.set_xscale("log")
     return style.finish(ax, ax.get_xlabel(), "Infidelity $1 - F_j(\\rho_x, \\rho_y)$", handles)
+
+
+def randomization(results: Randomization | Iterable[Randomization], ax: Axes | None = None) -> Axes:
+    """A block's distance to continuous phase, against N or whatever else varies, and any target."""
+    rows, ax = style.rows_of(results, Randomization), style.axes(ax)
+    curves(ax, rows, style.axis_of(rows), "block_distance", log=False)
+    if any(row.block_distance for row in rows):
+        ax.set_yscale("log")
+    else:
+        style.say(ax, "The distance is 0 at every point")
+    if target := getattr(results, "inputs", {}).get("target"):
+        ax.axhline(target, color="0.4", linestyle=":", label="target")
+    return style.with_legend(ax, "Trace distance of the block to continuous phase, at most")
 
 
 def reach(results: Reach | Iterable[Reach], ax: Axes | None = None) -> Axes:

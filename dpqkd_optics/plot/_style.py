@@ -253,6 +253,8 @@ def stated(name: str, value: Any) -> str:
     """A setting, for a title or a legend."""
     if name == "pulses":
         mantissa, exponent = f"{value:.2e}".split("e")
+        if value < 1000:
+            return f"{value:g} pulse" + "s" * bool(value != 1)
         factor = "" if float(mantissa) == 1 else f"{float(mantissa):g}\\times"
         return f"${factor}10^{{{int(exponent)}}}$ pulses"
     if name == "relay_position" and value is not None:

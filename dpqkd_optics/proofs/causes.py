@@ -90,8 +90,8 @@ def basis_factor(evidence: Evidence) -> str:
         ) + " If a splitter chooses the basis, it needs --passive." * (not receiver.passive)
     digits = next((k for k in range(3, 17) if float(f"{factor:.{k}g}") != 1), 3)
     return (
-        f"{bases.place(data)}the test basis's gain is {factor:.{digits}g} times the key basis's, by one "
-        f"factor at every intensity and beyond noise. {advice}"
+        f"{bases.place(data)}the test basis's gain is {factor:.{digits}g} times the key "
+        f"basis's, by one factor at every intensity and beyond noise. {advice}"
     )
 
 
