@@ -105,7 +105,10 @@ def grid(
     cells = {name: column(own) for name, own in values.items()}
     same = [name for name in names if name in fixed and len(set(cells[name])) == 1]
     prose = [
-        name for name in names if name not in same and max(map(len, cells[name])) > _LONGEST_CELL
+        name
+        for name in names
+        if name not in same
+        and max(map(len, cells[name])) > (2 if _are_lists(values[name]) else 1) * _LONGEST_CELL
     ]
     shown = [name for name in names if name not in (*same, *prose)]
     remarks = [
@@ -146,6 +149,10 @@ def grid(
             lines += [_line(row, widths), *(own if part is parts[-1] else ())]
     stated = ", ".join(f"{name}={cell(values[name][0])}" for name in same)
     return lines + wrapped(stated and f"In every row: {stated}")
+
+
+def _are_lists(values: Sequence[Any]) -> bool:
+    return all(isinstance(x, list) and not any(isinstance(y, str) for y in x) for x in values)
 
 
 def _line(cells: Sequence[str], widths: Sequence[int]) -> str:

@@ -57,6 +57,10 @@ _KEYS = (
 _STATED_ONCE = (
     "method",
     "decoys",
+    "decoys_b",
+    "shares",
+    "shares_b",
+    "test_shares",
     "key_basis",
     "cross_checked",
     "agrees",

@@ -18,6 +18,8 @@ _MEANT = {
     "nu decoy": ("--decoys", ""),
     "f fec ec-efficiency": ("--error-correction", ""),
     "block block-size n-pulses": ("--pulses", ""),
+    "clock clock-rate rep-rate repetition-rate": ("--clock-rate-hz", ""),
+    "duration time seconds": ("--duration-s", ""),
     "epsilon eps eps-sec": ("--secrecy", ""),
     "output save": ("--out", ""),
 }

@@ -8,6 +8,7 @@ from . import parsing
 from .devices import DISTANCES, ChannelFlags, LinkFlags, ReceiverFlags, SourceFlags
 from .flags import flag
 from .options import (
+    BlockFlags,
     CertificateFile,
     Correctness,
     KeyBasis,
@@ -31,9 +32,9 @@ def keylength(
     receiver: ReceiverFlags,
     link: LinkFlags,
     channel: ChannelFlags,
+    block: BlockFlags,
     output: OutputFlags,
     work: WorkFlags,
-    pulses: Annotated[str | None, flag("LIST", "The pulses sent in the block.", "Protocol")] = None,
     mu: Mu = None,
     decoys: Annotated[
         str,
@@ -66,24 +67,28 @@ def keylength(
     a run, give --counts, with the columns basis, intensity, sent, detected and errors, or the full
     table.
     """
+    from ..devices.reference import brightest_of
     from . import report
 
     sources, bob, fibre = source.sources(), receiver.build(), link.build()
-    sizes = None if pulses is None else parsing.numbers("--pulses", pulses)
-    block = sizes[0] if sizes and len(sizes) == 1 else sizes
-    mus, chosen, runs = parsing.signals(mu), parsing.decoys(decoys, _DECOYS), None
+    sizes = block.arguments()
+    mus, chosen, runs = (
+        parsing.signals(mu, brightest_of(sources)),
+        parsing.decoys(decoys, _DECOYS),
+        None,
+    )
     in_key, in_test = (
         parsing.shares("--shares", shares),
         parsing.shares("--test-shares", test_shares),
     )
     if counts is None:
-        if sizes is None:
+        if block == BlockFlags():
             raise InputError("give --pulses for a link, or --counts for a run")
         points = checks.sweep_size(
-            len(sources), len(sizes), channel.count(DISTANCES), parsing.count(mus)
+            len(sources), block.count(), channel.count(DISTANCES), parsing.count(mus)
         )
     else:
-        from ..devices.reference import brightest_of
+        from ..devices.timing import timing_of
         from ..files.chances import Chances
         from ..files.runs import runs_of
         from . import setup
@@ -92,7 +97,7 @@ def keylength(
             raise InputError(
                 "--distance and --loss-db are for a link, and --counts takes its place"
             )
-        size = None if block is None else checks.pulses(checks.single("--pulses", block, "a link"))
+        size = timing_of(**sizes, instead="a link").pulses
         named = None if str(key_basis).strip().lower() == "both" else key_basis
         chances = Chances(in_key, in_test, key_basis_share, bob.bob_key_share, named)
         chances = setup.with_chances(chances, source.setup) if source.setup else chances
@@ -115,7 +120,6 @@ def keylength(
             sources,
             fibre,
             channel.distances(DISTANCES) if runs is None else None,
-            block,
             loss_db=channel.losses(),
             mu=mus,
             decoys=chosen,
@@ -133,6 +137,7 @@ def keylength(
             receiver=bob,
             test_shares=in_test,
             cutoff=source.cutoff,
+            **sizes,
             **where,
         )
     failures = [row.error for row in table]

@@ -9,6 +9,7 @@ from . import parsing, setup
 from .devices import ChannelFlags, LinkFlags, SourceFlags
 from .flags import flag, from_text
 from .options import (
+    BlockFlags,
     CertificateFile,
     Correctness,
     FailureProbability,
@@ -60,6 +61,7 @@ def mdi(
     bob: BobFlags,
     link: LinkFlags,
     channel: ChannelFlags,
+    block: BlockFlags,
     output: OutputFlags,
     work: WorkFlags,
     mu: Mu = None,
@@ -70,9 +72,6 @@ def mdi(
     relay_position: Annotated[
         str, flag("LIST", "The share of the distance on Alice's side.", "Protocol")
     ] = "0.5",
-    pulses: Annotated[
-        str | None, flag("LIST", "The pairs sent in a block, for a finite key.", "Protocol")
-    ] = None,
     shares: Shares = None,
     secrecy: Secrecy = 1e-10,
     correctness: Correctness = 1e-15,
@@ -102,23 +101,21 @@ def mdi(
     sources, other, fibre = source.sources(), bob.source(source), link.build("lo2012")
     mus, chosen = parsing.signals(mu), parsing.decoys(decoys, parsing.DECOYS)
     positions = parsing.numbers("--relay-position", relay_position, parse=parsing.share)
-    sizes = None if pulses is None else parsing.numbers("--pulses", pulses)
+    sizes = block.arguments()
     if gains is not None and counts is not None:
         raise InputError("give --gains for a rate or --counts for a length, not both")
     data, runs = gains if counts is None else counts, None
     if data is not None:
+        from ..devices.timing import timing_of
         from ..files.runs import runs_of
 
-        size = sizes and checks.pulses(
-            checks.single("--pulses", sizes if sizes[1:] else sizes[0], "a link")
-        )
-        runs = runs_of(
-            data, size or None, senders=2, spare_pulses=gains is None, columns=source.meanings()
-        )
-        sizes = sizes if gains is None else None
+        size = timing_of(**sizes, instead="a link").pulses
+        runs = runs_of(data, size, senders=2, spare_pulses=gains is None, columns=source.meanings())
+        if gains is not None and size:  # the runs now state it
+            sizes = BlockFlags().arguments()
     places = channel.count(_DISTANCES) if runs is None else len(runs)
     points = checks.sweep_size(
-        len(sources), places, len(positions), *map(parsing.count, (mus, sizes))
+        len(sources), places, len(positions), parsing.count(mus), block.count()
     )
     report.check_exports(points, certificate, statistics)
     files = [*source.files(), bob.setup_b, link.link, data, plan]
@@ -141,7 +138,6 @@ def mdi(
             gains=runs if counts is None else None,
             key_basis=key_basis,
             failure_probability=failure_probability,
-            pulses=sizes[0] if sizes and len(sizes) == 1 else sizes,
             shares=parsing.shares("--shares", shares),
             shares_b=parsing.shares("--shares-b", bob.shares_b),
             secrecy=secrecy,
@@ -150,6 +146,7 @@ def mdi(
             plan=plan,
             leaked_bits=leaked_bits,
             cutoff=source.cutoff,
+            **sizes,
             **where,
         )
     failures = [row.error for row in table]

@@ -34,10 +34,11 @@ def fidelity(
     F is the root fidelity of rho_x and rho_y, as in qutip, and the rows give 1 - F. With an
     uncertainty they add a proven worst case, beside the worst that the simulation finds.
     """
+    from ..devices.reference import brightest_of
     from . import report
 
     sources, js = source.sources(), _components(j)
-    mus = [checks.signal(value, checks.MAX_BRIGHT_MU) for value in parsing.numbers("--mu", mu)]
+    mus = [checks.signal(value, brightest_of(sources)) for value in parsing.numbers("--mu", mu)]
     checks.sweep_size(len(sources), len(mus))
     checks.choice("--plot-kind", plot_kind, _PICTURES)
     if plot_kind != _PICTURES[0] and output.plot is None:

@@ -1,6 +1,7 @@
 """The flags of the protocol and of the output, which commands share."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 
@@ -11,6 +12,7 @@ from .flags import flag
 
 if TYPE_CHECKING:
     from ..devices.protocol import Decoys
+    from ..devices.source import Source
 
 Method = Annotated[str, flag("NAME", "The estimator: tight or cao2015.", "Protocol")]
 Mu = Annotated[str | None, flag("LIST", "The signal intensity. Optimised by default.", "Protocol")]
@@ -81,9 +83,11 @@ class ProtocolFlags:
     mismatched: Mismatched = False
     key_basis: Annotated[str | None, flag("both", "Make key from both bases.", "Protocol")] = None
 
-    def arguments(self) -> RateKeywords:
+    def arguments(self, sources: "Sequence[Source]") -> RateKeywords:
+        from ..devices.reference import brightest_of
+
         decoys = parsing.decoys("0.001,0" if self.decoys is None else self.decoys, parsing.DECOYS)
-        mu = parsing.signals(self.mu)
+        mu = parsing.signals(self.mu, brightest_of(sources))
         return {
             "mu": mu,
             "decoys": decoys,
@@ -93,7 +97,7 @@ class ProtocolFlags:
         }
 
     def count(self) -> int:
-        return parsing.count(parsing.signals(self.mu))
+        return parsing.count(parsing.one_or_list("--mu", self.mu))
 
 
 _BLOCK = "The block (any two of these give the third)"

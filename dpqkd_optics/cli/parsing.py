@@ -98,11 +98,11 @@ def shares(flag: str, text: str | None) -> list[float] | None:
     return None if text is None else numbers(flag, text, parse=share)
 
 
-def signals(text: str | None) -> float | list[float] | None:
+def signals(text: str | None, most: float = checks.MAX_MU) -> float | list[float] | None:
     """--mu: None, one intensity, or a list of them."""
     if text is None:
         return None
-    values = [checks.signal(x, checks.MAX_BRIGHT_MU) for x in numbers("--mu", text)]
+    values = [checks.signal(x, most) for x in numbers("--mu", text)]
     return values if len(values) > 1 else values[0]
 
 

@@ -32,7 +32,7 @@ def keyrate(
     sources = source.sources()
     points = checks.sweep_size(len(sources), channel.count(DISTANCES), protocol.count())
     report.check_exports(points, certificate, statistics)
-    fibre, shared = link.build(), protocol.arguments()
+    fibre, shared = link.build(), protocol.arguments(sources)
     bob = receiver.build()
     report.check_paths(output, [*source.files(), link.link], certificate, statistics)
     from ..studies.keyrate import sweep
@@ -64,7 +64,8 @@ def reach(
     """How far is there any key?"""
     from . import report
 
-    sources, fibre, shared = source.sources(), link.build(), protocol.arguments()
+    sources = source.sources()
+    fibre, shared = link.build(), protocol.arguments(sources)
     bob = receiver.build()
     report.check_paths(output, [*source.files(), link.link])
     with report.keeping_finished_rows(output), work.arguments() as where:

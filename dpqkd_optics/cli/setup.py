@@ -29,13 +29,15 @@ def _names(*groups: Any) -> list[str]:
 _OF_A_LINK = ["mu", "decoys", "shares", "test_shares", "key_basis_share", "mismatched"]
 _OF_A_LINK += ["mu_b", "decoys_b", "shares_b"]
 _OF_BOTH = ["pulses", "key_basis", "secrecy", "correctness", "method", "relay_position"]
-_OF_A_RUN = ["failure_probability", "clock_rate_hz", "signal_share", "sifting_factor"]
+_OF_BOTH += ["clock_rate_hz", "duration_s"]
+_OF_A_RUN = ["failure_probability", "signal_share", "sifting_factor"]
 _TABLES = {
     "source": [*_names(SourceFlags), "phases_b", "setup_b"],
     "receiver": _names(ReceiverFlags),
     "link": [*_names(LinkFlags, ChannelFlags), "loss_db_b"],
     "protocol": [*_OF_A_LINK, *_OF_BOTH, *_OF_A_RUN],
 }
+_WITH_BLOCKS = ("keylength", "tolerance", "mdi", "randomization")
 # Each switch, and what turns it off.
 _SWITCHES = {"passive": "--active", "mismatched": "--no-mismatched", "balanced": "--unbalanced"}
 # A flag on the command line also overrides the keys that it would clash with.
@@ -43,6 +45,8 @@ _OVERRIDES = {
     "distance": ["loss_db", "loss_db_b"],
     "loss_db_b": ["relay_position"],
     "loss_db": ["distance"],
+    "pulses": ["duration_s"],
+    "duration_s": ["pulses"],
     "randomness": ["visibility"],
     "visibility": ["randomness"],
 }
@@ -180,9 +184,11 @@ def expanded(arguments: Sequence[str], known: Collection[str]) -> list[str]:
             rest[place] = rest[place].replace("=", f"={own}", 1)
         elif place + 1 < len(rest):
             rest[place + 1] = own + rest[place + 1]
-    unused += ["pulses"] * (command not in ("keylength", "tolerance", "mdi") or "--gains" in stated)
-    if command in ("tolerance", "mdi") and "pulses" not in given and "--pulses" not in stated:
-        unused += ["shares", "shares_b", "key_basis_share"]
+    if command not in _WITH_BLOCKS or "--gains" in stated:
+        unused += ["pulses", "duration_s", *["clock_rate_hz"] * (command != "analyze")]
+    is_block = any(x in given or _flag(x) in stated for x in ("pulses", "duration_s", "counts"))
+    if command in _WITH_BLOCKS[1:] and not is_block:
+        unused += ["shares", "shares_b", "key_basis_share", "clock_rate_hz"]
     added = [
         _flag(key) if value is True else f"{_flag(key)}={value}"
         for key, value in given.items()

@@ -7,7 +7,15 @@ from ..errors import InputError
 from . import parsing
 from .devices import ChannelFlags, LinkFlags, ReceiverFlags, SourceFlags
 from .flags import flag
-from .options import Correctness, KeyBasisShare, OutputFlags, ProtocolFlags, Secrecy, Shares
+from .options import (
+    BlockFlags,
+    Correctness,
+    KeyBasisShare,
+    OutputFlags,
+    ProtocolFlags,
+    Secrecy,
+    Shares,
+)
 from .workers import WorkFlags
 
 _QUESTION, _SAMPLED = "The question", "Without --flaw: sampled modulators"
@@ -19,6 +27,7 @@ def tolerance(
     link: LinkFlags,
     channel: ChannelFlags,
     protocol: ProtocolFlags,
+    block: BlockFlags,
     output: OutputFlags,
     work: WorkFlags,
     flaw: Annotated[
@@ -31,9 +40,6 @@ def tolerance(
     ] = 0.9,
     target_key: Annotated[
         float | None, flag("BITS", "In its place: of the block, or else per pulse.", _QUESTION)
-    ] = None,
-    pulses: Annotated[
-        float | None, flag("N", "The size of the block. Endless by default.", _QUESTION)
     ] = None,
     shares: Shares = None,
     key_basis_share: KeyBasisShare = None,
@@ -54,12 +60,13 @@ def tolerance(
 
     With --flaw it finds the worst value that still meets the target. Without, it samples modulators
     with known errors, and guarantees a rate for unknown ones; --phases is then 4,6,8,10,12 by
-    default. The one --distance is 50. Answers are in deg or % where the question was.
+    default. The one --distance is 50, and the block endless, by default. Answers are
+    in deg or % where the question was.
     """
     from . import report
 
     sources = source.sources(None if flaw else "4,6,8,10,12")
-    fibre, shared = link.build(), protocol.arguments()
+    fibre, shared = link.build(), protocol.arguments(sources)
     distances, losses, mu = channel.distances("50"), channel.losses(), shared["mu"]
     if channel.count("50") > 1 or isinstance(mu, list):
         raise InputError("tolerance takes one distance or loss, and one mu; got a list")
@@ -84,7 +91,6 @@ def tolerance(
             seed=seed,
             target_share=target_share,
             target_key=target_key,
-            pulses=pulses,
             shares=parsing.shares("--shares", shares),
             key_basis_share=key_basis_share,
             secrecy=secrecy,
@@ -97,6 +103,7 @@ def tolerance(
             key_basis=protocol.key_basis,
             receiver=bob,
             cutoff=source.cutoff,
+            **block.arguments(),
             **question,
             **where,
         )

@@ -19,6 +19,7 @@ from ..devices.protocol import Protocol
 from ..devices.receiver import IDEAL, Receiver
 from ..devices.reference import signal_alone
 from ..devices.source import Source
+from ..devices.timing import UNTIMED, Timing
 from ..files.runs import Unreadable
 from ..results import KNOWN_PHASE
 from ..search.joint.weights import Start
@@ -102,6 +103,7 @@ class Task(Generic[K]):
         other_leak: What was disclosed of the second basis's bits, if not the same as of the first.
         start: Where the design of a block's protocol left the search for its weights.
         known_phase: Whether Eve is given each pulse's phase, so that the reference plays no part.
+        timing: The block's clock rate and duration, as far as they were given.
     """
 
     estimator: "type[Estimator[K]]"
@@ -116,6 +118,7 @@ class Task(Generic[K]):
     other_leak: float | None = None
     start: Start | None = None
     known_phase: bool = False
+    timing: Timing = UNTIMED
 
     @property
     def steady(self) -> tuple[Source, ...]:

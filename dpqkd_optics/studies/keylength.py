@@ -13,6 +13,7 @@ from ..devices.protocol import Decoys, protocol_of
 from ..devices.receiver import Receiver, receiver_of
 from ..devices.reference import brightest_of
 from ..devices.source import Source, sources_of
+from ..devices.timing import Timing, require_blocks, timing_of, timings_of
 from ..errors import InputError
 from ..files.chances import Chances
 from ..files.runs import Columns, Data, runs_of
@@ -52,6 +53,8 @@ def key_length(
     *,
     loss_db: float | None = None,
     mu: float | None = None,
+    clock_rate_hz: float | None = None,
+    duration_s: float | None = None,
     counts: Measurements | None = None,
     **keywords: Unpack[_Keywords],
 ) -> KeyLength: ...
@@ -64,6 +67,8 @@ def key_length(
     *,
     loss_db: float | Iterable[float] | None = None,
     mu: float | Iterable[float] | None = None,
+    clock_rate_hz: float | Iterable[float] | None = None,
+    duration_s: float | Iterable[float] | None = None,
     counts: Data | None = None,
     **keywords: Unpack[_Keywords],
 ) -> Table[KeyLength] | Any: ...
@@ -75,6 +80,8 @@ def key_length(
     *,
     loss_db: float | Iterable[float] | None = None,
     mu: float | Iterable[float] | None = None,
+    clock_rate_hz: float | Iterable[float] | None = None,
+    duration_s: float | Iterable[float] | None = None,
     decoys: Decoys | Literal["one"] = "auto",
     shares: Sequence[float] | None = None,
     key_basis_share: float | None = None,
@@ -102,6 +109,8 @@ def key_length(
     Args:
         link, distance_km, loss_db, mismatched: As for `key_rate`. A run takes only f from a link.
         pulses: The pulses sent in the block. A run needs it only for a table of probabilities.
+        clock_rate_hz, duration_s: Any two of these and `pulses` give the third. The row then has
+            `bits_per_second`.
         mu, decoys: The intensities, optimised unless given. "auto" is a weak decoy and the vacuum,
             and "one" a single decoy.
         shares: The chance of the signal, then of each decoy. Optimised unless given.
@@ -147,15 +156,17 @@ def key_length(
         "receiver": (bob := receiver_of(receiver)),
     }
     leak = other_leak = None
-    origins: Sequence[tuple[Scenario | Run, Block]]
+    origins: Sequence[tuple[Scenario | Run, Block, Timing]]
     if counts is None:
         checks.absent({"plan": plan, "leaked_bits": leaked_bits}, "a run; give its counts")
         basis = basis_of_a_link(key_basis)
-        if pulses is None:
+        timings = timings_of(pulses, clock_rate_hz, duration_s)
+        if not require_blocks(timings):
             raise InputError(
-                "a key length needs the number of pulses in the block (--pulses), or counts"
+                "a key length needs the number of pulses in the block (--pulses, or "
+                "--clock-rate-hz and --duration-s), or counts"
             )
-        sizes = tuple(map(checks.pulses, checks.one_or_more("pulses", pulses)))
+        sizes = tuple(timing.pulses for timing in timings)
         mus, words = checks.one_or_more("mu", mu), ("auto", "one", "none")
         if (light := sources[0].light) and len(sources) == len(mus) == 1 and str(decoys) == "auto":
             own = protocol_of(mus[0], "auto").for_light(light)  # so that shares can be counted
@@ -175,9 +186,13 @@ def key_length(
         ]
         channels = channels_of(fibre, distance_km, loss_db, len(sources) * len(sizes) * len(mus))
         origins = [
-            (Scenario(fibre, channel, (protocol,)), Block(size, secrecy, correctness, f))
+            (
+                Scenario(fibre, channel, (protocol,)),
+                Block(timing.pulses or 0, secrecy, correctness, f),
+                timing,
+            )
             for protocol in protocols
-            for size in sizes
+            for timing in timings
             for channel in channels
         ]
         inputs |= {"link": fibre, "pulses": sizes, "key_basis": key_basis, **vars(protocols[0])}
@@ -195,7 +210,8 @@ def key_length(
             of_a_link | {"mismatched": mismatched or None},
             "a link; a run's counts already state it",
         )
-        size = None if pulses is None else checks.pulses(checks.single("pulses", pulses, "a link"))
+        timing = timing_of(pulses, clock_rate_hz, duration_s, "a link")
+        size = timing.pulses
         basis, name = basis_of_a_run(key_basis)
         if leaked_bits is not None:
             given = checks.one_or_more("leaked_bits", leaked_bits, 1 + (basis is Basis.BOTH))
@@ -212,7 +228,7 @@ def key_length(
             brightest=brightest_of(sources),
         )
         block = Block(size or 0, secrecy, correctness, f, leak, is_forecast=False)
-        origins = blocks_of(runs, Run(runs[0], name), block, plan)
+        origins = [(*x, timing) for x in blocks_of(runs, Run(runs[0], name), block, plan)]
         readable = [run for run in runs if isinstance(run, Measurements)]
         inputs |= {"measurements": readable[0] if len(runs) == 1 else readable, "pulses": size}
         inputs |= {
@@ -234,11 +250,12 @@ def key_length(
             bob,
             basis,
             leak_of(other_leak, origin[0]),
+            timing=timing,
         )
         for one in sources
-        for origin, block in origins
+        for origin, block, timing in origins
     ]
-    if total == 1 and is_one(source, distance_km, loss_db, pulses, mu):
+    if total == 1 and is_one(source, distance_km, loss_db, pulses, mu, clock_rate_hz, duration_s):
         return LENGTHS.one(tasks[0])
     admit_any(tasks)
 

@@ -15,6 +15,9 @@ from ..results import CARRIED, FINITE, HARD_BOUNDS, LAST, Table
 from .rows import Proven, Rows, known_phase, notes_of
 from .totals import Total, as_extras, total_of
 
+_ECHOES = {"test_shares": "shares", "bob_key_share": "key_basis_share"}
+_ECHOES |= {"decoys_b": "decoys", "shares_b": "shares"}
+_PROTOCOL = ("decoys", "shares", *_ECHOES)
 _TWICE = "Some runs have the very same counts. If they are one block, the total counts it twice."
 
 
@@ -43,6 +46,7 @@ class KeyLength(Proven):
             no block would.
         data, key_basis, run: For a run, as in `Analysis`.
         hashed_rows: For a run, the rows of its table whose sifted bits are to be hashed.
+        clock_rate_hz, duration_s, bits_per_second: Where the block's time is known.
         error: Why this row of a table failed; `key_length` is then None.
     """
 
@@ -80,10 +84,14 @@ class KeyLength(Proven):
     bob_key_share: float = field(default=math.nan, metadata=LAST)
     key_lengths: tuple[int, ...] = field(default=(), metadata=LAST)
     hashed_rows: tuple[str, ...] = field(default=(), metadata=LAST)
+    clock_rate_hz: float | None = field(default=None, metadata=LAST)
+    duration_s: float | None = field(default=None, metadata=LAST)
+    bits_per_second: float | None = field(default=None, metadata=LAST)
 
     _columns: ClassVar[tuple[str, ...]] = (
-        *("phases", "run", "distance_km", "pulses", "key_length", "bits_per_pulse", "mu"),
-        *("key_basis_share", "key_basis", "pulses_needed", "cross_checked", "error"),
+        *("phases", "run", "distance_km", "pulses", "duration_s", "key_length", "bits_per_pulse"),
+        *("bits_per_second", "mu", "decoys", "shares", "test_shares", "key_basis_share"),
+        *("bob_key_share", "key_basis", "pulses_needed", "clock_rate_hz", "cross_checked", "error"),
     )
 
 
@@ -102,6 +110,15 @@ class Lengths(Table[KeyLength]):
     def _extras(self) -> dict[str, Any]:
         return as_extras(self.total)
 
+    def _shown(self, most: int | None) -> tuple[list[dict[str, Any]], list[str], int]:
+        """A link's protocol is shown where it says something new, and a run's is in its table."""
+        records, names, keys = super()._shown(most)
+        idle = [x for x, other in _ECHOES.items() if all(y.get(x) == y[other] for y in records)]
+        idle += [
+            x for x in _PROTOCOL if not any(y.get(x) for y in records) or not self.rows[0].link
+        ]
+        return records, [name for name in names if name not in idle], keys
+
 
 def notes_on(tasks: Sequence[Task[Length]], rows: Lengths) -> tuple[str, ...]:
     reasons = rows if len(rows) == 1 else [row for row in rows if row.pulses_needed is None]
@@ -119,6 +136,8 @@ def notes_on(tasks: Sequence[Task[Length]], rows: Lengths) -> tuple[str, ...]:
     ]
     notes += [HARD_BOUNDS] * any(getattr(task.place, "intensity_margin", None) for task in tasks)
     notes += dict.fromkeys(_hashing(row, len(rows) == 1) for row in rows if row.key_length)
+    if any(row.key_length and row.clock_rate_hz and not row.duration_s for row in rows):
+        notes.append("bits_per_second needs the block's --pulses or --duration-s.")
     if rows.total and 0 < len(guessed := [x for x in rows if x.leak_is_forecast]) < len(rows):
         notes.append(f"No leak is stated for {', '.join(f'run {x.run}' for x in guessed)}.")
     if rows.total:
@@ -157,13 +176,15 @@ def blank(task: Task[Length]) -> KeyLength:
         leak_is_forecast=block.leaked_bits is None,
         source=source,
         receiver=task.receiver,
+        clock_rate_hz=task.timing.clock_rate_hz,
+        duration_s=task.timing.duration_s,
     )
     if isinstance(origin, Scenario):
         return replace(row, pulses=block.pulses, link=origin.link)
     return replace(row, data=origin.measurements.name, run=origin.measurements.run)
 
 
-def filled(row: Row, _: Task[Length], length: Length) -> Row:
+def filled(row: Row, task: Task[Length], length: Length) -> Row:
     budget, evidence = length.budget, length.proof.evidence
     protocol, pulses = (
         evidence.protocols[0],
@@ -171,9 +192,13 @@ def filled(row: Row, _: Task[Length], length: Length) -> Row:
     )
     if not length.bases_known:
         protocol = replace(protocol, key_basis_share=None, bob_key_share=None)
+    timing = task.timing.completed(pulses)
     return replace(
         row,
         pulses=pulses,
+        clock_rate_hz=timing.clock_rate_hz,
+        duration_s=timing.duration_s,
+        bits_per_second=timing.per_second(length.proof.key),
         planned=not length.block.price,
         hashed_rows=tuple(
             part.evidence.measurements.labels[x.total.line]

@@ -58,8 +58,8 @@ class MdiKeyRate(Proven):
     link: Link = field(metadata=CARRIED)
 
     _columns: ClassVar = (
-        *("phases", "run", "distance_km", "relay_position", "mu", "mu_b", "decoys", "key_basis"),
-        *("key_rate", "gain", "qber", "cross_checked", "error"),
+        *("phases", "run", "distance_km", "relay_position", "mu", "mu_b", "decoys", "decoys_b"),
+        *("key_basis", "key_rate", "gain", "qber", "cross_checked", "error"),
     )
 
 
@@ -79,8 +79,9 @@ class MdiKeyLength(KeyLength):
     source_b: Source = field(metadata=CARRIED)
 
     _columns: ClassVar = (
-        *("phases", "run", "distance_km", "relay_position", "pulses", "key_length"),
-        *("bits_per_pulse", "mu", "mu_b", "key_basis", "pulses_needed", "cross_checked", "error"),
+        *("phases", "run", "distance_km", "relay_position", "pulses", "duration_s", "key_length"),
+        *("bits_per_pulse", "bits_per_second", "mu", "decoys", "shares", "mu_b", "decoys_b"),
+        *("shares_b", "key_basis", "pulses_needed", "clock_rate_hz", "cross_checked", "error"),
     )
 
 

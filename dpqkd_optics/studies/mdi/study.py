@@ -13,6 +13,7 @@ from ...devices.link import Channel, Link, channel_inputs, channels_of
 from ...devices.measurements import Measurements
 from ...devices.protocol import Decoys, Protocol, protocol_of
 from ...devices.source import Source, sources_of
+from ...devices.timing import Timing, require_blocks, timing_of, timings_of
 from ...errors import InputError
 from ...files.runs import Columns, Data, runs_of
 from ...parallel import Progress, Runner, Workers
@@ -34,6 +35,7 @@ class _Keywords(Workers, total=False):
     decoys: Decoys
     decoys_b: Decoys | None
     loss_db_b: float | None
+    clock_rate_hz: float | Iterable[float] | None
     key_basis: str | None
     failure_probability: float | None
     shares: Sequence[float] | None
@@ -77,6 +79,7 @@ def mdi_key_rate(
     distance_km: float | Iterable[float] | None = None,
     *,
     pulses: float | Iterable[float] | None = None,
+    duration_s: float | Iterable[float] | None = None,
     loss_db: float | Iterable[float] | None = None,
     mu: float | Iterable[float] | None = None,
     relay_position: float | Iterable[float] = 0.5,
@@ -101,6 +104,8 @@ def mdi_key_rate(
     key_basis: str | None = None,
     failure_probability: float | None = None,
     pulses: float | Iterable[float] | None = None,
+    clock_rate_hz: float | Iterable[float] | None = None,
+    duration_s: float | Iterable[float] | None = None,
     shares: Sequence[float] | None = None,
     shares_b: Sequence[float] | None = None,
     secrecy: float = 1e-10,
@@ -134,7 +139,7 @@ def mdi_key_rate(
             `analyze` takes, in place of the link. The first gives a rate, and the second a length.
             `mu` and `mu_b` then name the signals.
         key_basis, failure_probability: As for `analyze`.
-        secrecy, correctness, plan, leaked_bits: As for `key_length`.
+        clock_rate_hz, duration_s, secrecy, correctness, plan, leaked_bits: As for `key_length`.
         columns: What titles of the table mean, as for `read_runs`.
         cutoff, jobs, executor, progress: As for `sweep`.
 
@@ -164,7 +169,8 @@ def mdi_key_rate(
     positions = [checks.real("relay_position", one, 0, 1) for one in given]
     chance, f = checks.failure_probability(failure_probability), fibre.error_correction
     runner, data = Runner(jobs, executor, progress), gains if counts is None else counts
-    is_finite = counts is not None or (gains is None and pulses is not None)
+    timings = timings_of(pulses, clock_rate_hz, duration_s)
+    is_finite = counts is not None or (gains is None and require_blocks(timings))
     block = Block(
         0, checks.chance("secrecy", secrecy), checks.chance("correctness", correctness), f
     )
@@ -178,12 +184,10 @@ def mdi_key_rate(
     inputs: dict[str, object] = {"sources": sources, "link": fibre, "source_b": bob}
     inputs["relay_position"] = positions[0] if len(positions) == 1 else positions
     inputs |= {**of_a_run, "cutoff": cutoff, "mu": mus[0] if len(mus) == 1 else mus, "mu_b": mu_b}
-    origins: Sequence[tuple[Scenario | Run, Block | None]]
+    origins: Sequence[tuple[Scenario | Run, Block | None, Timing]]
     if data is None:
         checks.absent(of_a_run, "measured gains; give them")
-        sizes = (
-            [checks.pulses(x) for x in checks.one_or_more("pulses", pulses)] if is_finite else [0]
-        )
+        sizes = [timing.pulses for timing in timings]
         others = len(sources) * len(mus) * len(sizes) * len(positions)
         channels = channels_of(fibre, distance_km, loss_db, others)
         places = [(x, position) for position in positions for x in channels]
@@ -198,9 +202,10 @@ def mdi_key_rate(
         origins = [
             (
                 Scenario(fibre, channel, pair, position),
-                block._replace(pulses=size) if size else None,
+                block._replace(pulses=timing.pulses) if timing.pulses else None,
+                timing,
             )
-            for pair, size, (channel, position) in itertools.product(pairs, sizes, places)
+            for pair, timing, (channel, position) in itertools.product(pairs, timings, places)
         ]
         inputs |= channel_inputs(channels, loss_db)
         inputs["decoys"] = tuple(one.given_decoys for one in pairs[0])
@@ -213,15 +218,19 @@ def mdi_key_rate(
             raise InputError(
                 "a measured table takes the place of the distance, loss, decoys and relay position"
             )
-        size: Any = checks.single("pulses", pulses, "a link")
-        size = size and checks.pulses(size)
+        timing = timing_of(pulses, clock_rate_hz, duration_s, "a link")
+        size = timing.pulses
+        if not is_finite:
+            require_blocks([timing])
         runs = runs_of(data, size, senders=2, spare_pulses=is_finite, columns=columns)
         likes = [Run(runs[0], key_basis, (x, mu_b or x), chance) for x in mus]
-        origins = [(like._replace(measurements=run), None) for like in likes for run in runs]
+        origins = [
+            (like._replace(measurements=run), None, timing) for like in likes for run in runs
+        ]
         if is_finite:
             leak = None if leaked_bits is None else checks.real("leaked_bits", leaked_bits, 0, 1e19)
             block = block._replace(pulses=size or 0, leaked_bits=leak, is_forecast=False)
-            origins = [one for like in likes for one in blocks_of(runs, like, block, plan)]
+            origins = [(*x, timing) for like in likes for x in blocks_of(runs, like, block, plan)]
             inputs |= {"pulses": size, "leaked_bits": leak, "planned": plan is not None}
         inputs["measurements"] = [run for run in runs if isinstance(run, Measurements)]
     inputs |= {"secrecy": block.secrecy, "correctness": block.correctness} if is_finite else {}
@@ -231,14 +240,18 @@ def mdi_key_rate(
         MdiKey if is_finite else MdiRate,
     )
     tasks: list[Task[Any]] = [
-        Task[Any](estimator, (one, bob or one), origin, f, cutoff, own_block, earlier)
+        Task[Any](
+            estimator, (one, bob or one), origin, f, cutoff, own_block, earlier, timing=timing
+        )
         for one in sources
-        for origin, own_block in origins
+        for origin, own_block, timing in origins
     ]
     rows: Rows[Any, Any] = (
         LENGTHS if is_finite else Rows(functools.partial(blank_rate, fibre), filled_rate)
     )
-    if total == 1 and is_one(source, distance_km, loss_db, mu, relay_position, pulses):
+    if total == 1 and is_one(
+        source, distance_km, loss_db, mu, relay_position, pulses, clock_rate_hz, duration_s
+    ):
         row: MdiKeyRate | MdiKeyLength = rows.one(tasks[0])
         return row
     admit_any(tasks)

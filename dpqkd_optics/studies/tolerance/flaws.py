@@ -108,6 +108,7 @@ class Allowance(Result):
         is_within: Whether that is no worse than `allowed`.
         key_rate, key_rate_without, key_rate_target: At that value, without the flaw, and as asked.
         at_limit: Whether the search ended at its limit, so that more may be allowed.
+        bits_per_second: The key at that value, where the block's time is known.
         tried: Each value that was tried, with its key.
     """
 
@@ -127,10 +128,11 @@ class Allowance(Result):
     source: Source = field(metadata=CARRIED)
     tried: tuple[tuple[float, float], ...] = field(default=(), metadata=CARRIED)
     assumptions: Sequence[str] = field(default=(), metadata=LAST, hash=False)
+    bits_per_second: float | None = field(default=None, metadata=LAST)
 
     _columns: ClassVar = (
         *("phases", "flaw", "allowed", "stated", "is_within", "key_rate", "key_rate_without"),
-        "error",
+        *("bits_per_second", "error"),
     )
 
 
@@ -213,6 +215,7 @@ def _allowance(
         allowed=allowed,
         is_within=row.stated >= allowed if flaw.is_a_least else row.stated <= allowed,
         key_rate=tried[allowed].key_rate,
+        bits_per_second=yardstick.per_second(tried[allowed].key_rate),
         at_limit=size * scale > 0.9 * flaw.limit,
         assumptions=tried[allowed].assumptions,
     )

@@ -40,6 +40,7 @@ class Tolerance(Result):
         meets_target: Whether the worst sample reaches the target share.
         key_rate_guaranteed, share_guaranteed, guaranteed_meets_target: The same for errors that
             are within that size but unknown, and may drift. cao2015 has no such rate.
+        bits_per_second: The worst sample's key, where the block's time is known.
         error: Why a sample failed; the rates are then NaN.
     """
 
@@ -59,10 +60,11 @@ class Tolerance(Result):
     guaranteed_meets_target: bool = False
     note: str = ASYMPTOTIC
     assumptions: Sequence[str] = field(default=(), metadata=LAST, hash=False)
+    bits_per_second: float | None = field(default=None, metadata=LAST)
 
     _columns: ClassVar = (
         *("phases", "max_error", "key_rate_median", "key_rate_worst", "key_rate_guaranteed"),
-        *("share_worst", "share_guaranteed", "meets_target", "error"),
+        *("share_worst", "share_guaranteed", "bits_per_second", "meets_target", "error"),
     )
 
 
@@ -191,6 +193,7 @@ def _rows(
             share_guaranteed=assured,
             guaranteed_meets_target=assured >= target,
             note=yardstick.note,
+            bits_per_second=yardstick.per_second(worst),
             assumptions=assumptions.of(
                 Claimed((drawn,), curve.receiver, curve.method, curve.basis is Basis.BOTH)
             ),

@@ -12,6 +12,7 @@ from ...devices.protocol import USUAL_DECOYS, Decoys, protocol_of
 from ...devices.receiver import Receiver
 from ...devices.reference import brightest_of
 from ...devices.source import Source, sources_of
+from ...devices.timing import require_blocks, timing_of
 from ...errors import InputError
 from ...parallel import Progress, Runner, Workers
 from ...results import Table
@@ -31,6 +32,8 @@ class _Keywords(Workers, total=False):
     target_share: float
     target_key: float | None
     pulses: float | None
+    clock_rate_hz: float | None
+    duration_s: float | None
     shares: Sequence[float] | None
     key_basis_share: float | None
     secrecy: float
@@ -78,6 +81,8 @@ def tolerance(
     target_share: float = 0.9,
     target_key: float | None = None,
     pulses: float | None = None,
+    clock_rate_hz: float | None = None,
+    duration_s: float | None = None,
     shares: Sequence[float] | None = None,
     key_basis_share: float | None = None,
     secrecy: float = 1e-10,
@@ -110,7 +115,8 @@ def tolerance(
         target_share: The share to keep: of the key without the flaw, or else of continuous phase's.
         target_key: In its place, the bits of the block, or without one the bits per pulse.
         pulses: The size of the block; by default it is endless.
-        shares, key_basis_share, secrecy, correctness: For a block, as for `key_length`.
+        clock_rate_hz, duration_s, shares, key_basis_share, secrecy, correctness: For a block, as
+            for `key_length`.
         units: "deg" or "%" for any flaw, or for "max_error", that is to be shown so. Arguments and
             records stay in radians and shares.
         decoys: By default "auto" with a flaw or a block, and otherwise as for `sweep`.
@@ -125,20 +131,21 @@ def tolerance(
     ('1e-08', True)
     """
     sources, mu = sources_of(source), checks.single("mu", mu, "a study for each")
+    timing = timing_of(pulses, clock_rate_hz, duration_s, "a study for each")
+    is_finite = require_blocks([timing])
     if decoys is None:
-        decoys = USUAL_DECOYS if flaw is None and pulses is None else "auto"
+        decoys = USUAL_DECOYS if flaw is None and not is_finite else "auto"
     (curve,) = curves_of(sources, link, mu, decoys, method, cutoff, mismatched, receiver, key_basis)
     block, channel = None, channel_of(link, distance_km, loss_db, "a study for each")
-    if pulses is None:
+    if timing.pulses is None:
         checks.absent(
             {"shares": shares, "key_basis_share": key_basis_share}, "a block; give pulses"
         )
     elif curve.method != "tight":
         raise InputError(f"{method} has no proof for a finite block (--pulses); use tight")
     else:
-        size = checks.pulses(checks.single("pulses", pulses, "a study for each"))
         chances = checks.chance("secrecy", secrecy), checks.chance("correctness", correctness)
-        block = Block(size, *chances, link.error_correction)
+        block = Block(timing.pulses, *chances, link.error_correction)
         protocol = protocol_of(
             mu,
             decoys,
@@ -148,7 +155,7 @@ def tolerance(
             brightest=brightest_of(sources),
         )
         curve = curve._replace(protocol=protocol)
-    yardstick, runner = Yardstick(curve, channel, block), Runner(jobs, executor, progress)
+    yardstick, runner = Yardstick(curve, channel, block, timing), Runner(jobs, executor, progress)
     for one in sources:
         yardstick.admit(one)
     target = Target(checks.real("target_share", target_share, 0, 1, above=True), None)
@@ -161,7 +168,7 @@ def tolerance(
     shared = {
         "target_share": target.share,
         "target_key": target_key,
-        "pulses": block and block.pulses,
+        **timing._asdict(),
     }
     if flaw is not None:
         if max_error is not USUAL_SIZES:

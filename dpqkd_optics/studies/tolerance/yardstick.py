@@ -9,6 +9,7 @@ from ...bounds.finite import Block
 from ...devices.assumptions import in_brief
 from ...devices.link import Channel
 from ...devices.source import Source
+from ...devices.timing import UNTIMED, Timing
 from ...proofs import best
 from ...proofs.finite_key import EXPECTED, FiniteKey
 from ...proofs.task import Length, Scenario, Task
@@ -31,6 +32,7 @@ class Yardstick(NamedTuple):
     curve: Curve
     channel: Channel
     block: Block | None
+    timing: Timing = UNTIMED
 
     def _length(self, source: Source) -> Task[Length]:
         link, protocol, _, cutoff, receiver, basis = self.curve
@@ -55,9 +57,13 @@ class Yardstick(NamedTuple):
     def note(self) -> str:
         return f"{EXPECTED} {FINITE}" if self.block else ASYMPTOTIC
 
+    def per_second(self, key_rate: float) -> float | None:
+        return self.timing.per_second(key_rate * self.pulses)
+
     def shown(self, key_rate: float) -> str:
         if self.block:
-            return f"{key_rate * self.pulses:,.0f} bits from {self.pulses:g} pulses"
+            speed = f", or {x:.4g} bits per second" if (x := self.per_second(key_rate)) else ""
+            return f"{key_rate * self.pulses:,.0f} bits from {self.pulses:g} pulses{speed}"
         return f"{key_rate:.4e} bits per pulse"
 
 
