@@ -15,6 +15,7 @@ from dpqkd_optics import Link, Source, cross_check, key_length, key_rate, mdi_ke
 from dpqkd_optics.analytic.forecast import Forecast
 from dpqkd_optics.bounds.dual import ends_of
 from dpqkd_optics.devices.events import TEST
+from dpqkd_optics.devices.link import Channel
 from dpqkd_optics.devices.modulators import relative_errors
 from dpqkd_optics.search.engine.tag_gains import Question, answers
 from dpqkd_optics.search.joint.multipliers import best_multipliers
@@ -76,7 +77,7 @@ def _bound(name: str, source: Source, is_real: bool = False) -> list[str]:
     mus, posed = (0.45, 0.01, 0), {}
     solved, failures, differences = {}, [0, 0], [0.0]
     for km in DISTANCES[::2]:
-        events = Forecast(source, LINK, 0.2 * km, ("both",)).gains(mus)
+        events = Forecast(source, LINK, Channel(km, 0.2 * km), ("both",)).gains(mus)
         posed[km] = best_multipliers(source, events, LINK.error_correction).bound
 
     def ends(km: float) -> list[np.ndarray]:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .cli.setup import read_setup
     from .devices.link import Link
     from .devices.measurements import Measurements
+    from .devices.profile import LossProfile
     from .devices.receiver import Receiver
     from .devices.source import Source
     from .errors import (
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from .files.calibration import read_calibration
     from .files.link import read_link
     from .files.output import write_certificate, write_results
+    from .files.profile import read_loss_profile
     from .files.runs import read_measurements, read_runs
     from .optics.transmitter import Interferometer
     from .parallel import Interrupted, WorkersLostError
@@ -72,6 +74,7 @@ __all__ = [
     "KeyRate",
     "Link",
     "LinkSimulation",
+    "LossProfile",
     "MdiKeyLength",
     "MdiKeyRate",
     "Measurements",
@@ -102,6 +105,7 @@ __all__ = [
     "reach",
     "read_calibration",
     "read_link",
+    "read_loss_profile",
     "read_measurements",
     "read_runs",
     "read_setup",
@@ -120,6 +124,8 @@ _HOMES = {
     "cli.setup": "read_setup",
     "devices.link": "Link",
     "devices.measurements": "Measurements",
+    "devices.profile": "LossProfile",
+    "files.profile": "read_loss_profile",
     "devices.receiver": "Receiver",
     "devices.source": "Source",
     "errors": "CheckError CrossCheckError CutoffWarning DataWarning "

@@ -4,15 +4,16 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arrays import Array
 from ..devices.bases import falling
 from ..devices.events import Events, Line, gains_of, span_of
 from ..devices.evidence import Evidence
 from ..devices.full_table import FullTable, StateRow, merged
-from ..devices.link import Link
+from ..devices.link import Channel, Link
 from ..devices.measurements import Measurements
 from ..devices.protocol import Intensities, Protocol
 from ..devices.receiver import IDEAL, Receiver
@@ -76,24 +77,38 @@ class Forecast:
     """One sender's link: a line for each intensity in each of the `bases`, or else a full table.
 
     Attributes:
-        model: The textbook model. It serves an ideal receiver's four states, and first guesses.
-        detectors: What serves in its place otherwise.
+        model: The textbook model, at the mean transmittance, for first guesses.
+        has_detectors: Whether each detector is modelled. The textbook model serves an ideal
+            receiver's four states.
     """
 
     def __init__(
         self,
         source: Source,
         link: Link,
-        loss_db: float,
+        channel: Channel,
         bases: tuple[str, ...],
         receiver: Receiver = IDEAL,
     ) -> None:
         self.source, self.link, self.bases, self.receiver = source, link, bases, receiver
-        even, dimmed_db = as_received(source, receiver, loss_db)
-        self.model, self.detectors = LinkModel(even, link, dimmed_db), None
-        if not (bases and receiver.is_ideal and receiver.efficiencies == IDEAL.efficiencies):
-            self.detectors = ReceiverModel(source, link, receiver, loss_db)
-            self.model.eta = float(self.detectors.arms.mean(axis=1).max())
+        even, dimmed_db = as_received(source, receiver, 0.0)
+        self.model = LinkModel(even, link, dimmed_db + channel.loss_db)
+        is_textbook = bases and receiver.is_ideal and receiver.efficiencies == IDEAL.efficiencies
+        self.has_detectors, (self._times, losses) = (
+            not is_textbook,
+            zip(*channel.levels, strict=True),
+        )
+        self._models: Sequence[LinkModel] = [self.model]
+        self._detectors: Sequence[ReceiverModel] = []
+        if self.has_detectors:
+            self._detectors = [ReceiverModel(source, link, receiver, x) for x in losses]
+            self.model.eta = float(self._mean([x.arms for x in self._detectors]).mean(axis=1).max())
+        elif channel.profile:
+            self._models = [LinkModel(even, link, dimmed_db + x) for x in losses]
+
+    def _mean(self, values: Sequence[Any]) -> Array:
+        """Over the channel's levels of loss. It is gains that add up, and not their dB."""
+        return np.asarray(values[0] if len(values) == 1 else np.tensordot(self._times, values, 1))
 
     def _sent(self, protocol: Protocol, pulses: float) -> tuple[list[list[float]], float]:
         """Alice's pulses [basis, intensity], and Bob's chance of the key basis."""
@@ -113,19 +128,19 @@ class Forecast:
             both = {"key": (key, bob), "test": (test, 1 - bob), "mixed": (key, 1 - bob)}
             sent = [x * both[basis][1] for basis in self.bases for x in both[basis][0]]
             sent = [x and float(max(round(x), 1)) for x in sent] if whole else sent
-        found = (x.tolist() for x in (self.detectors or self.model).gains(np.array(mus), bases))
+        models: Sequence[LinkModel | ReceiverModel] = self._detectors or self._models
+        found = self._mean([one.gains(np.array(mus), bases) for one in models]).tolist()
         return [row for row in map(Expected.of, bases, zip(mus), *found, sent) if row.sent]
 
     def _states(
         self, protocol: Protocol, pulses: float | None, whole: bool
     ) -> tuple[list[StateRow], float]:
         """The full table's rows, and Bob's chance of the key basis."""
-        assert self.detectors is not None
         mus, states = protocol.intensities, self.source.states
         sent, bob = (
             self._sent(protocol, pulses) if pulses else (None, self.receiver.bob_key_share or 0.5)
         )
-        chances = self.detectors.clicks(np.array(mus))
+        chances = self._mean([one.clicks(np.array(mus)) for one in self._detectors])
         chances *= 1 if self.receiver.passive else np.array([bob, bob, 1 - bob, 1 - bob, math.nan])
         rows = []
         for (i, mu), b in itertools.product(enumerate(mus), (0, 2, 1, 3)[:states]):

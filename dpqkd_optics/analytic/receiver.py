@@ -71,10 +71,15 @@ class ReceiverModel:
 
     def gains(self, mus: Array, bases: Sequence[str]) -> tuple[Array, Array]:
         """Q and EQ of four states, at each intensity in its own pair of bases."""
-        found = []
-        for clicks, basis in zip(self.clicks(mus), bases, strict=True):
-            alice, bob = int(basis == "test"), 2 * (basis in ("test", "mixed"))
-            own = clicks[alice::2, bob : bob + 2]
-            found.append((own.sum() / 2, (own[0, 1] + own[1, 0]) / 2))
-        gain, wrong = np.array(found).T
-        return np.minimum(gain, 1), wrong
+        return by_basis(self.clicks(mus), bases)
+
+
+def by_basis(tables: Array, bases: Sequence[str]) -> tuple[Array, Array]:
+    """The same from the chances of each intensity's [setting, column of the full table]."""
+    found = []
+    for clicks, basis in zip(tables, bases, strict=True):
+        alice, bob = int(basis == "test"), 2 * (basis in ("test", "mixed"))
+        own = clicks[alice::2, bob : bob + 2]
+        found.append((own.sum() / 2, (own[0, 1] + own[1, 0]) / 2))
+    gain, wrong = np.array(found).T
+    return np.minimum(gain, 1), wrong

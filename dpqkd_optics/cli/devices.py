@@ -20,6 +20,7 @@ from .flags import flag
 
 if TYPE_CHECKING:
     from ..devices.link import Link
+    from ..devices.profile import LossProfile
     from ..devices.receiver import Receiver
     from ..devices.source import Source
 
@@ -290,3 +291,28 @@ class ChannelFlags:
 
     def count(self, default: str) -> int:
         return len(self.distances(default) or self.losses() or ())
+
+
+@dataclass
+class ProfileFlags(ChannelFlags):
+    loss_profile: Annotated[
+        str | None,
+        flag("FILE", "Loss against time, as over a satellite's pass, in its place.", _LINK),
+    ] = None
+
+    def distances(self, default: str) -> list[float] | None:
+        if self.loss_profile is None:
+            return super().distances(default)
+        if self.distance is not None or self.loss_db is not None:
+            raise InputError("--loss-profile takes the place of --distance and --loss-db")
+        return None
+
+    def count(self, default: str) -> int:
+        return super().count(default) or 1
+
+    def profile(self, source: SourceFlags) -> "LossProfile | None":
+        if self.loss_profile is None:
+            return None
+        from ..files.profile import read_loss_profile
+
+        return read_loss_profile(self.loss_profile, columns=source.meanings())

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from .. import checks
 from ..errors import InputError
 from . import parsing
-from .devices import DISTANCES, ChannelFlags, LinkFlags, ReceiverFlags, SourceFlags
+from .devices import DISTANCES, LinkFlags, ProfileFlags, ReceiverFlags, SourceFlags
 from .flags import flag
 from .options import (
     BlockFlags,
@@ -31,10 +31,13 @@ def keylength(
     source: SourceFlags,
     receiver: ReceiverFlags,
     link: LinkFlags,
-    channel: ChannelFlags,
+    channel: ProfileFlags,
     block: BlockFlags,
     output: OutputFlags,
     work: WorkFlags,
+    window_s: Annotated[
+        str | None, flag("START,END", "The part of a loss profile to keep.", "Protocol")
+    ] = None,
     mu: Mu = None,
     decoys: Annotated[
         str,
@@ -82,7 +85,7 @@ def keylength(
         parsing.shares("--test-shares", test_shares),
     )
     if counts is None:
-        if block == BlockFlags():
+        if block == BlockFlags() and channel.loss_profile is None:
             raise InputError("give --pulses for a link, or --counts for a run")
         points = checks.sweep_size(
             len(sources), block.count(), channel.count(DISTANCES), parsing.count(mus)
@@ -93,9 +96,10 @@ def keylength(
         from ..files.runs import runs_of
         from . import setup
 
-        if channel != ChannelFlags():
+        if channel != ProfileFlags():
             raise InputError(
-                "--distance and --loss-db are for a link, and --counts takes its place"
+                "--distance, --loss-db and --loss-profile are for a link, and --counts takes its "
+                "place"
             )
         size = timing_of(**sizes, instead="a link").pulses
         named = None if str(key_basis).strip().lower() == "both" else key_basis
@@ -112,7 +116,8 @@ def keylength(
         in_key = in_test = key_basis_share = None  # the runs now state them
         points = len(sources) * len(runs)
     report.check_exports(points, certificate, statistics)
-    report.check_paths(output, [*source.files(), link.link, counts, plan], certificate, statistics)
+    files = [*source.files(), link.link, channel.loss_profile, counts, plan]
+    report.check_paths(output, files, certificate, statistics)
     from ..studies.keylength import key_length
 
     with report.keeping_finished_rows(output), work.arguments() as where:
@@ -121,6 +126,8 @@ def keylength(
             fibre,
             channel.distances(DISTANCES) if runs is None else None,
             loss_db=channel.losses(),
+            loss_profile=channel.profile(source),
+            window_s=None if window_s is None else parsing.numbers("--window-s", window_s),
             mu=mus,
             decoys=chosen,
             shares=in_key,

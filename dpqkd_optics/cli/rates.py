@@ -6,7 +6,7 @@ from typing import Annotated
 
 from .. import checks
 from ..errors import InputError
-from .devices import DISTANCES, ChannelFlags, LinkFlags, ReceiverFlags, SourceFlags
+from .devices import DISTANCES, LinkFlags, ProfileFlags, ReceiverFlags, SourceFlags
 from .flags import flag
 from .options import CertificateFile, Json, OutputFlags, ProtocolFlags, StatisticsFile
 from .workers import WorkFlags
@@ -16,7 +16,7 @@ def keyrate(
     source: SourceFlags,
     receiver: ReceiverFlags,
     link: LinkFlags,
-    channel: ChannelFlags,
+    channel: ProfileFlags,
     protocol: ProtocolFlags,
     output: OutputFlags,
     work: WorkFlags,
@@ -34,7 +34,9 @@ def keyrate(
     report.check_exports(points, certificate, statistics)
     fibre, shared = link.build(), protocol.arguments(sources)
     bob = receiver.build()
-    report.check_paths(output, [*source.files(), link.link], certificate, statistics)
+    report.check_paths(
+        output, [*source.files(), link.link, channel.loss_profile], certificate, statistics
+    )
     from ..studies.keyrate import sweep
 
     with report.keeping_finished_rows(output), work.arguments() as where:
@@ -43,6 +45,7 @@ def keyrate(
             fibre,
             channel.distances(DISTANCES),
             loss_db=channel.losses(),
+            loss_profile=channel.profile(source),
             receiver=bob,
             cutoff=source.cutoff,
             **shared,

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..files import documents
 from ..files.text import PathLike, name_of
 from . import parsing
-from .devices import ChannelFlags, LinkFlags, ReceiverFlags, SourceFlags
+from .devices import LinkFlags, ProfileFlags, ReceiverFlags, SourceFlags
 from .flags import from_text
 
 if TYPE_CHECKING:
@@ -27,14 +27,14 @@ def _names(*groups: Any) -> list[str]:
 
 # Of a protocol, what a run's own table states, and what holds for a link and a run alike.
 _OF_A_LINK = ["mu", "decoys", "shares", "test_shares", "key_basis_share", "mismatched"]
-_OF_A_LINK += ["mu_b", "decoys_b", "shares_b"]
+_OF_A_LINK += ["mu_b", "decoys_b", "shares_b", "window_s"]
 _OF_BOTH = ["pulses", "key_basis", "secrecy", "correctness", "method", "relay_position"]
 _OF_BOTH += ["clock_rate_hz", "duration_s"]
 _OF_A_RUN = ["failure_probability", "signal_share", "sifting_factor"]
 _TABLES = {
     "source": [*_names(SourceFlags), "phases_b", "setup_b"],
     "receiver": _names(ReceiverFlags),
-    "link": [*_names(LinkFlags, ChannelFlags), "loss_db_b"],
+    "link": [*_names(LinkFlags, ProfileFlags), "loss_db_b"],
     "protocol": [*_OF_A_LINK, *_OF_BOTH, *_OF_A_RUN],
 }
 _WITH_BLOCKS = ("keylength", "tolerance", "mdi", "randomization")
@@ -42,9 +42,10 @@ _WITH_BLOCKS = ("keylength", "tolerance", "mdi", "randomization")
 _SWITCHES = {"passive": "--active", "mismatched": "--no-mismatched", "balanced": "--unbalanced"}
 # A flag on the command line also overrides the keys that it would clash with.
 _OVERRIDES = {
-    "distance": ["loss_db", "loss_db_b"],
+    "distance": ["loss_db", "loss_db_b", "loss_profile", "window_s"],
     "loss_db_b": ["relay_position"],
-    "loss_db": ["distance"],
+    "loss_db": ["distance", "loss_profile", "window_s"],
+    "loss_profile": ["distance", "loss_db", "pulses", "duration_s"],
     "pulses": ["duration_s"],
     "duration_s": ["pulses"],
     "randomness": ["visibility"],
@@ -106,7 +107,7 @@ def entries(path: PathLike) -> dict[str, str | bool]:
         raise InputError(f"{name}: give distance or loss_db, not both")
     if not found:
         raise InputError(f"{name} sets nothing")
-    for key in ("phase_errors", "link", "setup_b"):  # a file that it names lies beside it
+    for key in ("phase_errors", "link", "setup_b", "loss_profile"):  # files lie beside it
         beside = os.path.join(os.path.dirname(os.path.expanduser(path)), str(found.get(key)))
         found |= {key: beside} if key in found and os.path.isfile(beside) else {}
     return found
@@ -175,7 +176,14 @@ def expanded(arguments: Sequence[str], known: Collection[str]) -> list[str]:
         )
     unused += [key for key, off in _SWITCHES.items() if off in stated]
     if command == "analyze" or stated.keys() & {"--counts", "--gains"}:
-        unused += [*_OF_A_LINK, "distance", "loss_db", "loss_db_b", "relay_position"]
+        unused += [
+            *_OF_A_LINK,
+            "distance",
+            "loss_db",
+            "loss_db_b",
+            "loss_profile",
+            "relay_position",
+        ]
     else:  # a link has no names for its bases
         unused += _OF_A_RUN + ["key_basis"] * (str(given.get("key_basis")).lower() != "both")
     if "columns" in given and "--columns" in stated:  # they add up, and the flag's come last

@@ -13,7 +13,7 @@ from ..results import FLAWS, Table
 from ..studies.keyrate import KeyRate, sweep
 from ..studies.lengths import KeyLength
 from ..studies.mdi.rows import MdiKeyLength, MdiKeyRate
-from . import _runs
+from . import _passes, _runs
 from . import _style as style
 
 _HALVINGS = 6  # of the step in which the key ends
@@ -44,9 +44,12 @@ def key_length(results: KeyLength | Iterable[KeyLength], ax: Axes | None = None)
     """Bits per pulse, with a curve for each block size, and on a link the asymptotic limit.
 
     One measured run shows where its bits went. Runs that no distance or loss orders get a bar each.
+    One key of a loss profile shows that profile, and its best window.
     """
     rows, ax = style.rows_of(results, KeyLength), style.axes(ax)
     along = style.axis_of(rows, results)
+    if len(rows) == 1 and rows[0].loss_profile:
+        return _passes.profile(ax, rows[0], rows[0].loss_profile)
     if rows[0].link is None:
         if len(rows) == 1 and not rows[0].error:
             return _runs.budget(ax, rows[0])
@@ -59,7 +62,7 @@ def key_length(results: KeyLength | Iterable[KeyLength], ax: Axes | None = None)
         return style.with_legend(ax, "Finite key (bits per pair of pulses sent)")
     for k, (source, own) in enumerate(style.grouped(rows, lambda row: row.source).items()):
         losses = sorted({row.loss_db for row in own if row.loss_db is not None})
-        if own[0].link is None or along not in (*style.CHANNELS, "pulses"):
+        if own[0].link is None or own[0].loss_profile or along not in (*style.CHANNELS, "pulses"):
             break
         decoys: Any = "auto" if own[0].decoys else ()
         limit = sweep(
@@ -152,7 +155,7 @@ def curves(ax: Axes, rows: Sequence[Any], along: str, value: str, log: bool = Tr
         fixed.insert(fixed.index("distance_km") + 1, "loss_db")
     if along not in style.CHANNELS or {"pulses", "relay_position"} & {*fixed}:
         ax.set_title(
-            ", ".join(style.stated(name, getattr(rows[0], name)) for name in fixed), size=10
+            ", ".join(filter(None, (style.stated(x, getattr(rows[0], x)) for x in fixed))), size=10
         )
 
 

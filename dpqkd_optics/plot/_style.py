@@ -259,6 +259,8 @@ def stated(name: str, value: Any) -> str:
         return f"${factor}10^{{{int(exponent)}}}$ pulses"
     if name == "relay_position" and value is not None:
         return "relay midway" if value == 0.5 else f"relay {value:.0%} of the way from Alice"
+    if isinstance(value, float) and math.isnan(value):
+        return ""
     forms = {"distance_km": "{:g} km", "loss_db": "{:g} dB", "mu": "$\\mu$ = {:g}"}
     return (
         ""

@@ -50,8 +50,8 @@ def forecast(task: Task[Any], scenario: Scenario) -> Forecast:
         names = ()
     elif alike and one and receiver.is_ideal and not (task.block or mixed):
         names = ("both",)
-    found = Forecast(source, link, scenario.channel.loss_db, names, receiver.on(link))
-    if found.detectors and link.afterpulse:
+    found = Forecast(source, link, scenario.channel, names, receiver.on(link))
+    if found.has_detectors and link.afterpulse:
         raise InputError(
             "afterpulses (--afterpulse) have a model only for four states and an active receiver "
             "with equal detectors"

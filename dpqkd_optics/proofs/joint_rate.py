@@ -84,7 +84,7 @@ def simulated(solved: Estimator[Any], bound: Bound) -> tuple[float, int | None]:
             relay.check_relay(link, (alice, bob), a, b)
         return gate.check_pair(bound, task.cutoff), None
     assert isinstance(bound, JointBound)
-    if isinstance(task.origin, Scenario) and evidence.forecast(task, task.origin).detectors:
+    if isinstance(task.origin, Scenario) and evidence.forecast(task, task.origin).has_detectors:
         link, channel, *_ = task.origin
         receiver.check_receiver(task.steady[0], link, task.receiver, channel.loss_db, signal.mu)
     checked = gate.check_joint(bound.source, bound, task.cutoff)

@@ -1,14 +1,16 @@
 """The length of a finite key: for a link, with its protocol optimised, or for a run."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, Unpack, overload
 
 from .. import checks
 from ..bounds.finite import Block
 from ..devices.link import MAX_ERROR_CORRECTION, Link, channel_inputs, channels_of
 from ..devices.measurements import Measurements
+from ..devices.profile import LossProfile
 from ..devices.protocol import Decoys, protocol_of
 from ..devices.receiver import Receiver, receiver_of
 from ..devices.reference import brightest_of
@@ -16,12 +18,15 @@ from ..devices.source import Source, sources_of
 from ..devices.timing import Timing, require_blocks, timing_of, timings_of
 from ..errors import InputError
 from ..files.chances import Chances
+from ..files.profile import profile_of
 from ..files.runs import Columns, Data, runs_of
+from ..files.text import PathLike
 from ..parallel import Progress, Runner, Workers
 from ..proofs import plans
 from ..proofs.finite_key import FiniteKey
-from ..proofs.task import Basis, Run, Scenario, Task
+from ..proofs.task import Basis, Length, Run, Scenario, Task
 from ..results import Table
+from . import passes
 from .blocks import blocks_of, is_chained, leak_of
 from .lengths import LENGTHS, KeyLength, Lengths, notes_on
 from .rows import admit_any, basis_of_a_link, basis_of_a_run, is_one
@@ -40,6 +45,8 @@ class _Keywords(Workers, total=False):
     error_correction: float | None
     receiver: Receiver | None
     test_shares: Sequence[float] | None
+    loss_profile: LossProfile | PathLike | None
+    window_s: Sequence[float] | None
     cutoff: int | None
     columns: Columns
 
@@ -95,6 +102,8 @@ def key_length(
     error_correction: float | None = None,
     receiver: Receiver | None = None,
     test_shares: Sequence[float] | None = None,
+    loss_profile: LossProfile | PathLike | None = None,
+    window_s: Sequence[float] | None = None,
     cutoff: int | None = None,
     columns: Columns = None,
     jobs: int = 1,
@@ -111,6 +120,10 @@ def key_length(
         pulses: The pulses sent in the block. A run needs it only for a table of probabilities.
         clock_rate_hz, duration_s: Any two of these and `pulses` give the third. The row then has
             `bits_per_second`.
+        loss_profile: In place of the fibre, a `LossProfile` or a file of one, as of a satellite's
+            pass. Its gains are averaged over its time. The block lasts as long, and the row names
+            the best window to keep.
+        window_s: The start and the end of the part of that profile to keep.
         mu, decoys: The intensities, optimised unless given. "auto" is a weak decoy and the vacuum,
             and "one" a single decoy.
         shares: The chance of the signal, then of each decoy. Optimised unless given.
@@ -156,11 +169,18 @@ def key_length(
         "receiver": (bob := receiver_of(receiver)),
     }
     leak = other_leak = None
+    profile = None if loss_profile is None else profile_of(loss_profile, columns)
+    if not profile:
+        checks.absent({"window_s": window_s}, "a loss profile; give one")
     origins: Sequence[tuple[Scenario | Run, Block, Timing]]
     if counts is None:
         checks.absent({"plan": plan, "leaked_bits": leaked_bits}, "a run; give its counts")
         basis = basis_of_a_link(key_basis)
-        timings = timings_of(pulses, clock_rate_hz, duration_s)
+        if profile:
+            checks.absent({"duration_s": duration_s}, "a fibre; a loss profile has its own")
+            timings = passes.timings_over(profile, pulses, clock_rate_hz)
+        else:
+            timings = timings_of(pulses, clock_rate_hz, duration_s)
         if not require_blocks(timings):
             raise InputError(
                 "a key length needs the number of pulses in the block (--pulses, or "
@@ -184,7 +204,9 @@ def key_length(
             )
             for x in mus
         ]
-        channels = channels_of(fibre, distance_km, loss_db, len(sources) * len(sizes) * len(mus))
+        channels = channels_of(
+            fibre, distance_km, loss_db, len(sources) * len(sizes) * len(mus), profile
+        )
         origins = [
             (
                 Scenario(fibre, channel, (protocol,)),
@@ -203,6 +225,7 @@ def key_length(
         of_a_link: dict[str, object] = {
             "distance_km": distance_km,
             "loss_db": loss_db,
+            "loss_profile": profile,
             "mu": mu,
             "decoys": chosen,
         }
@@ -255,12 +278,20 @@ def key_length(
         for one in sources
         for origin, block, timing in origins
     ]
+    one_of: Callable[[Task[Length]], KeyLength] = LENGTHS.one
+    row_of: Callable[[Task[Length]], KeyLength] = LENGTHS.attempt
+    if window_s is not None:
+        if len(ends := checks.items("window_s", window_s, 2)) != 2:
+            raise InputError("window_s takes two times, the start and the end")
+        tasks, inputs["window_s"] = [passes.within(task, ends) for task in tasks], ends
+    elif profile:
+        one_of, row_of = (partial(passes.with_best_window, x) for x in (one_of, row_of))
     if total == 1 and is_one(source, distance_km, loss_db, pulses, mu, clock_rate_hz, duration_s):
-        return LENGTHS.one(tasks[0])
+        return one_of(tasks[0])
     admit_any(tasks)
 
     def table(rows: list[KeyLength]) -> Lengths:
         found = Lengths(tuple(rows), inputs)
         return replace(found, notes=notes_on(tasks, found))
 
-    return runner.collect(LENGTHS.attempt, tasks, total, table)
+    return runner.collect(row_of, tasks, total, table)

@@ -8,15 +8,18 @@ from typing import Any, ClassVar, NamedTuple
 
 from .. import checks
 from ..devices.link import Channel, Link, channel_inputs, channel_of, channels_of
+from ..devices.profile import LossProfile
 from ..devices.protocol import USUAL_DECOYS, Decoys, Protocol, protocol_of
 from ..devices.receiver import IDEAL, Receiver, receiver_of
 from ..devices.reference import brightest_of
 from ..devices.source import Source, sources_of
+from ..files.profile import profile_of
+from ..files.text import PathLike
 from ..parallel import Progress, Runner
 from ..proofs import best
 from ..proofs.task import Basis, Rate, Scenario, Task
 from ..results import ASYMPTOTIC, CARRIED, Table
-from .rows import METHODS, Certified, Rows, basis_of_a_link, notes_of, with_rate
+from .rows import METHODS, Certified, Rows, basis_of_a_link, notes_of, of_a_profile, with_rate
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -137,6 +140,7 @@ def key_rate(
     mismatched: bool = False,
     receiver: Receiver | None = None,
     key_basis: str | None = None,
+    loss_profile: LossProfile | PathLike | None = None,
 ) -> KeyRate:
     """The asymptotic secret key rate of BB84 with this source, in bits per signal pulse.
 
@@ -159,6 +163,8 @@ def key_rate(
             the share of its key arm.
         key_basis: "both" for a key from each basis. The rate is then their mean, weighted as if
             Alice chose the key basis as often as Bob, by default half the time.
+        loss_profile: In place of the fibre, a `LossProfile` or a file of one, as of a satellite's
+            pass. Its gains are averaged over its time.
 
     Raises:
         CrossCheckError: If the simulation and the closed form disagree.
@@ -171,7 +177,8 @@ def key_rate(
     (curve,) = curves_of(
         [source], link, mu, decoys, method, cutoff, mismatched, receiver, key_basis
     )
-    return RATES.one(curve.task(source, channel_of(link, distance_km, loss_db, "sweep")))
+    profile = None if loss_profile is None else profile_of(loss_profile, None)
+    return RATES.one(curve.task(source, channel_of(link, distance_km, loss_db, "sweep", profile)))
 
 
 def sweep(
@@ -187,6 +194,7 @@ def sweep(
     mismatched: bool = False,
     receiver: Receiver | None = None,
     key_basis: str | None = None,
+    loss_profile: LossProfile | PathLike | None = None,
     jobs: int = 1,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -207,12 +215,15 @@ def sweep(
     """
     sources = sources_of(source)
     curves = curves_of(sources, link, mu, decoys, method, cutoff, mismatched, receiver, key_basis)
-    channels = channels_of(link, distance_km, loss_db, len(sources) * len(curves))
+    profile = None if loss_profile is None else profile_of(loss_profile, None)
+    channels = channels_of(link, distance_km, loss_db, len(sources) * len(curves), profile)
     inputs = {"sources": sources, **channel_inputs(channels, loss_db), **inputs_of(curves)}
 
     def table(rows: list[KeyRate]) -> Table[KeyRate]:
-        notes = ("key_rate is in bits per signal pulse.", *notes_of(sources, rows), ASYMPTOTIC)
-        return Table(tuple(rows), inputs, notes)
+        notes = [*notes_of(sources, rows), *of_a_profile(curves[0].task(sources[0], channels[0]))]
+        return Table(
+            tuple(rows), inputs, ("key_rate is in bits per signal pulse.", *notes, ASYMPTOTIC)
+        )
 
     tasks = (curve.task(one, x) for one in sources for curve in curves for x in channels)
     total = len(sources) * len(curves) * len(channels)

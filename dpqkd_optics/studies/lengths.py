@@ -8,11 +8,12 @@ from typing import Any, ClassVar, TypeVar
 from ..bounds import finite
 from ..devices.assumptions import defaults, in_brief
 from ..devices.link import Link
+from ..devices.profile import LossProfile
 from ..proofs import plans
 from ..proofs.finite_key import EXPECTED, FORECAST_LEAK, UNDETERMINED
 from ..proofs.task import Length, Scenario, Task
 from ..results import CARRIED, FINITE, HARD_BOUNDS, LAST, Table
-from .rows import Proven, Rows, known_phase, notes_of
+from .rows import Proven, Rows, known_phase, notes_of, of_a_profile
 from .totals import Total, as_extras, total_of
 
 _ECHOES = {"test_shares": "shares", "bob_key_share": "key_basis_share"}
@@ -47,6 +48,9 @@ class KeyLength(Proven):
         data, key_basis, run: For a run, as in `Analysis`.
         hashed_rows: For a run, the rows of its table whose sifted bits are to be hashed.
         clock_rate_hz, duration_s, bits_per_second: Where the block's time is known.
+        window_start_s, window_end_s, window_key_length: For a loss profile, the stretch of it that
+            gives the longest key by itself, and that key. All else is of the whole profile.
+        window_elevation_deg: The lowest elevation in that window.
         error: Why this row of a table failed; `key_length` is then None.
     """
 
@@ -87,10 +91,16 @@ class KeyLength(Proven):
     clock_rate_hz: float | None = field(default=None, metadata=LAST)
     duration_s: float | None = field(default=None, metadata=LAST)
     bits_per_second: float | None = field(default=None, metadata=LAST)
+    window_start_s: float | None = field(default=None, metadata=LAST)
+    window_end_s: float | None = field(default=None, metadata=LAST)
+    window_elevation_deg: float | None = field(default=None, metadata=LAST)
+    window_key_length: int | None = field(default=None, metadata=LAST)
+    loss_profile: LossProfile | None = field(default=None, metadata=CARRIED)
 
     _columns: ClassVar[tuple[str, ...]] = (
         *("phases", "run", "distance_km", "pulses", "duration_s", "key_length", "bits_per_pulse"),
-        *("bits_per_second", "mu", "decoys", "shares", "test_shares", "key_basis_share"),
+        *("bits_per_second", "window_start_s", "window_end_s", "window_key_length"),
+        *("mu", "decoys", "shares", "test_shares", "key_basis_share"),
         *("bob_key_share", "key_basis", "pulses_needed", "clock_rate_hz", "cross_checked", "error"),
     )
 
@@ -136,6 +146,16 @@ def notes_on(tasks: Sequence[Task[Length]], rows: Lengths) -> tuple[str, ...]:
     ]
     notes += [HARD_BOUNDS] * any(getattr(task.place, "intensity_margin", None) for task in tasks)
     notes += dict.fromkeys(_hashing(row, len(rows) == 1) for row in rows if row.key_length)
+    notes += of_a_profile(tasks[0])
+    if len(rows) == 1 and (row := rows[0]).window_key_length:
+        is_all = row.window_key_length == row.key_length
+        window = f"--window-s={row.window_start_s:.12g},{row.window_end_s:.12g}"
+        notes.append(
+            "The whole profile is the best window."
+            if is_all
+            else f"key_length is that of the whole profile. For the best window alone, with its "
+            f"protocol, add {window}."
+        )
     if any(row.key_length and row.clock_rate_hz and not row.duration_s for row in rows):
         notes.append("bits_per_second needs the block's --pulses or --duration-s.")
     if rows.total and 0 < len(guessed := [x for x in rows if x.leak_is_forecast]) < len(rows):
@@ -180,7 +200,9 @@ def blank(task: Task[Length]) -> KeyLength:
         duration_s=task.timing.duration_s,
     )
     if isinstance(origin, Scenario):
-        return replace(row, pulses=block.pulses, link=origin.link)
+        return replace(
+            row, pulses=block.pulses, link=origin.link, loss_profile=origin.channel.profile
+        )
     return replace(row, data=origin.measurements.name, run=origin.measurements.run)
 
 

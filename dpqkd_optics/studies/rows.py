@@ -207,6 +207,18 @@ def notes_of(sources: Iterable[Source], rows: Sequence[Any]) -> list[str]:
     return hard_bounds(sources) + list(dict.fromkeys(reasons)) + in_brief(rows)
 
 
+def of_a_profile(task: Task[Any]) -> list[str]:
+    """What a table says if its channel is a loss profile, whose numbers may include detectors."""
+    if not (isinstance(task.origin, Scenario) and task.origin.channel.profile):
+        return []
+    efficiency = task.origin.link.detector_efficiency
+    detectors = (
+        f" The link's detector efficiency of {efficiency:g} comes on top; if the profile includes "
+        "it, give --detector-efficiency 1."
+    )
+    return ["loss_db is that of the profile's mean transmittance." + detectors * (efficiency < 1)]
+
+
 def known_phase(rows: Sequence[Any]) -> list[str]:
     """What a table says of keys for which Eve was given the phase."""
     count = sum(KNOWN_PHASE in row.note for row in rows)

@@ -179,7 +179,7 @@ def _row(
     cutoff: int | None,
     point: tuple[Source, Channel],
 ) -> LinkSimulation:
-    source, (distance, loss) = point
+    source, (distance, loss, _) = point
     optics, states, warnings = _light(source, mu, js, cutoff)
     operators = {
         size: click_operators(source, link, loss, size, receiver.balanced)
@@ -245,7 +245,7 @@ def _real_row(
     cutoff: int | None,
     point: tuple[Source, Channel],
 ) -> LinkSimulation:
-    source, (distance, loss) = point
+    source, (distance, loss, _) = point
     (optics, states, warnings), fibre = _light(source, mu, js, cutoff), transmittance_of(loss)
     size = photons.size_for(mu * fibre, 1e-16)
     if source.light:

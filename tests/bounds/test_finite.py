@@ -10,6 +10,7 @@ from dpqkd_optics import Link, Source
 from dpqkd_optics.analytic.forecast import Forecast
 from dpqkd_optics.bounds import finite, price
 from dpqkd_optics.devices import events
+from dpqkd_optics.devices.link import Channel
 from dpqkd_optics.devices.protocol import Protocol
 from dpqkd_optics.search.joint import fit
 from tests import attacks, oracles
@@ -40,7 +41,7 @@ def hidden_chances(source, bound, operators, mu):
 )
 def test_the_bound_fails_no_more_often_than_it_says(source):
     link, pulses, t, chance = Link(0.2, 0.5, 1e-5, 0.01), 1e7, 0.002, 0.05
-    forecast = Forecast(source, link, 8, ("key", "test"))
+    forecast = Forecast(source, link, Channel(40, 8), ("key", "test"))
     table = forecast.events(Protocol(0.4, (0.1, 0), (0.8, 0.15, 0.05), 0.8), pulses)
     block = finite.Block(pulses, 0.1, 0.1, 1)
     best = fit.tuned(fit.Case.of_block(source, table, block, t), 1e-5).polished(1e-6)
@@ -71,7 +72,7 @@ def test_the_bound_fails_no_more_often_than_it_says(source):
 
 def test_the_prior_of_a_weight_sums_to_at_most_1():
     signal, *_, event = (
-        Forecast(Source(), Link(), 0, ("key", "test"))
+        Forecast(Source(), Link(), Channel(0, 0), ("key", "test"))
         .events(Protocol(0.4, (), (1,), 0.9), 1e9)
         .used
     )

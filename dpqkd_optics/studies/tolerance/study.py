@@ -164,7 +164,8 @@ def tolerance(
         target = target._replace(
             key_rate=checks.real("target_key", target_key, 0, most, above=True) / most
         )
-    inputs: dict[str, Any] = {"sources": sources, **channel._asdict()}
+    inputs: dict[str, Any] = {"sources": sources, "distance_km": channel.distance_km}
+    inputs["loss_db"] = channel.loss_db
     shared = {
         "target_share": target.share,
         "target_key": target_key,

@@ -1,0 +1,125 @@
+"""Loss profiles: a row for each time of a pass."""
+
+import itertools
+import math
+import re
+import statistics
+from collections.abc import Mapping
+
+from .. import checks
+from ..devices.profile import MOST_SAMPLES, LossProfile
+from ..errors import InputError
+from .tables import numbers, titles
+from .tables.sheet import Sheet
+from .tables.table import Layout, read_table
+from .tables.titles import Column, Meaning
+from .text import PathLike
+
+_SPELLINGS = {
+    "time": "t times timesec seconds sec secs ts elapsed elapsedtime",
+    "elevation": "elev el elevationangle",
+    "loss": "losses totalloss channelloss linkloss attenuation db",
+    "transmittance": (
+        "eta \u03b7 etatot etatotal etalink efficiency totalefficiency linkefficiency "
+        "channelefficiency transmission transmissivity"
+    ),
+}
+_MEANINGS = {x: Meaning(key) for key, words in _SPELLINGS.items() for x in (key, *words.split())}
+_LAYOUT = Layout(
+    meaning=_MEANINGS.get,
+    is_header=lambda keys: "time" in keys and bool(keys & {"loss", "transmittance"}),
+    hint="loss|eta|effici|transmi|attenu|db|\u03b7",
+    lacking="columns of time and loss",
+    expected="time_s, and loss_db or transmittance",
+    most_rows=MOST_SAMPLES,
+)
+_SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0}
+# Titles that say nothing more of the loss: the geometry, and the parts of a total efficiency.
+_IDLE = r"dist|range|azim|zenith|alt|eta[ _]?(diff|atm|sys)"
+
+
+def read_loss_profile(path: PathLike, *, columns: Mapping[str, str] | None = None) -> LossProfile:
+    """Reads a table of time, loss in dB or efficiency, and any elevation, as text or .xlsx.
+
+    `columns` says what titles mean, as in `read_runs`.
+
+    Raises:
+        InputError: Naming the file, line and column of whatever is unreadable or ambiguous.
+    """
+    sheet = read_table(path, _LAYOUT, columns)
+    time, used = sheet.find("time"), [x for x in map(sheet.find, _SPELLINGS) if x]
+    assert time is not None
+    kept, *others = (_transmittance(sheet, x) for x in used if x.key in ("loss", "transmittance"))
+    for (line, _), a, b in zip(sheet.rows, kept, *others, strict=True) if others else ():
+        if not math.isclose(a, b, rel_tol=0.15):
+            problem = f"it disagrees with the column {used[-2].title!r}; keep the total alone"
+            raise sheet.error(line, used[-1], problem)
+    times, angles = _times(sheet, time), _elevation(sheet)
+    unknown = (x for x in sheet.others(used) if re.match(_IDLE, numbers.tidy(x.title)))
+    sheet.report_ignored([*used, *unknown])
+    try:
+        return LossProfile(times, None, kept, angles)
+    except InputError as error:
+        raise InputError(f"{sheet.name}: {error}") from None
+
+
+def profile_of(given: LossProfile | PathLike, columns: Mapping[str, str] | None) -> LossProfile:
+    """A caller's argument."""
+    return given if isinstance(given, LossProfile) else read_loss_profile(given, columns=columns)
+
+
+def _values(sheet: Sheet, column: Column, *units: str) -> list[tuple[int, float, str]]:
+    return [
+        (line, float(x.value), x.unit) for line, x in sheet.read(column, units) if x is not None
+    ]
+
+
+def _times(sheet: Sheet, column: Column) -> list[float]:
+    cells = _values(sheet, column, *filter(None, _SECONDS))
+    times = [value * _SECONDS[unit] for _, value, unit in cells]
+    steps = [b - a for a, b in itertools.pairwise(times)]
+    usual = statistics.median(steps or [0])
+    for (line, *_), step in zip(cells[1:], steps, strict=True):
+        if step * usual <= 0:
+            problem = "the times must keep rising or keep falling; give one pass, each time once"
+            raise sheet.error(line, column, problem)
+        if step / usual > 20:
+            doubt = (
+                f"the gap of {abs(step):g} s before it counts as sending, with the loss at its ends"
+            )
+            sheet.warn(line, column, doubt + "; give one pass at a time")
+    return times
+
+
+def _transmittance(sheet: Sheet, column: Column) -> list[float]:
+    """A loss is in dB. A number of dB that is never above 0 is a gain, and so is its negative."""
+    cells = _values(sheet, column, "db", *["%"] * (column.key == "transmittance"))
+    sizes = [value for _, value, _ in cells]
+    if column.key == "transmittance" and column.unit != "db":
+        for line, value, unit in cells:
+            if not 0 <= value <= (100 if unit else 1):
+                problem = f"{value:g} is no share of the light; put (dB) or (%) in the title"
+                raise sheet.error(line, column, problem)
+            if value and not unit and any(x for _, _, x in cells):
+                raise sheet.error(line, column, "give all the values in %, or none")
+        return [value / (100 if unit else 1) for _, value, unit in cells]
+    is_said = column.unit or "db" in numbers.tidy(titles.read_as(sheet.titles[column.place]))
+    if not is_said and min(sizes) >= 0 and max(sizes) <= 1:
+        problem = "these may be dB or shares of the light; call the column loss_db or transmittance"
+        raise sheet.error(sheet.header_line, column, problem)
+    sign = math.copysign(1, statistics.median(sizes))
+    for line, value, _ in cells:
+        if not 0 <= sign * value <= checks.MAX_LOSS_DB:
+            raise sheet.error(line, column, f"{value:g} dB is no loss, beside the other lines")
+    return [10 ** (-abs(value) / 10) for value in sizes]
+
+
+def _elevation(sheet: Sheet) -> list[float] | None:
+    """Without a unit, angles that stay within a quarter turn in radians are left out."""
+    if (column := sheet.find("elevation")) is None:
+        return None
+    cells = _values(sheet, column, "rad", "deg")
+    if not any(unit or value > math.pi / 2 + 1e-3 for _, value, unit in cells):
+        sheet.warn(sheet.header_line, column, "it has no unit, and is not used; add (deg) or (rad)")
+        return None
+    return [math.degrees(value) if unit == "rad" else value for _, value, unit in cells]
