@@ -31,7 +31,7 @@ LAYERS = [
     "plot",
     "cli",
 ]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def imports_of(path):
@@ -95,6 +95,9 @@ assert settings() == before
     [
         ("analyze_measurements", "1.038e-03 bits per pulse"),
         ("calibration_to_certificate", "Valid: True"),
+        ("blind_computing", "T = 0.1: 5.5e+06 pulses a qubit, and the least N is 17"),
+        ("coin_flipping", "10 km, K = 9000, mu = 0.0089: classical 0.9367; the least N is 3"),
+        ("strong_reference", "N = 10: 2.03e-02 bits with equal pulses, 7.16e-03 at 1e9 photons"),
         ("counts_to_key", "bits. Valid: True\nWith the plan: 1,4"),
         ("choose_a_modulator", "the least N is 8"),
         ("compare_methods", "tight: key at 157.5 km\ncao2015: key at 42.5 km"),
@@ -146,7 +149,7 @@ def test_the_readme_shows_real_output(dpqkd):
         assert ours == pytest.approx(theirs, rel=5e-3)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_docs_run_and_their_links_lead_somewhere(page, dpqkd):
     text = page.read_text(encoding="utf-8")
     shutil.copytree(ROOT / "examples", "examples")

@@ -1,7 +1,7 @@
 """How far a pulse is from one with continuous phase, in closed form.
 
 Continuous phase keeps only the diagonal P of rho = A T A. The trace distance is half the trace norm
-of the rest, and F = tr sqrt(P T P). docs/randomization.md has the derivation.
+of the rest, and F = tr sqrt(P T P). docs/proofs/randomization.md has the derivation.
 """
 
 import math

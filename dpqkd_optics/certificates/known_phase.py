@@ -1,4 +1,4 @@
-"""A key for which Eve is given each pulse's phase, by docs/unequal-pulses.md."""
+"""A key for which Eve is given each pulse's phase, by docs/proofs/known-phase.md."""
 
 from collections.abc import Iterable
 from fractions import Fraction

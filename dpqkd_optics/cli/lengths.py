@@ -17,6 +17,7 @@ from .options import (
     Mu,
     OutputFlags,
     Plan,
+    Sample,
     Secrecy,
     Shares,
     StatisticsFile,
@@ -63,6 +64,7 @@ def keylength(
     key_basis: KeyBasis = None,
     certificate: CertificateFile = None,
     statistics: StatisticsFile = None,
+    sample: Sample = None,
 ) -> None:
     """How many secret bits does a finite block give?
 
@@ -115,7 +117,7 @@ def keylength(
         )
         in_key = in_test = key_basis_share = None  # the runs now state them
         points = len(sources) * len(runs)
-    report.check_exports(points, certificate, statistics)
+    report.check_exports(points, certificate, statistics, sample)
     files = [*source.files(), link.link, channel.loss_profile, counts, plan]
     report.check_paths(output, files, certificate, statistics)
     from ..studies.keylength import key_length
@@ -143,6 +145,7 @@ def keylength(
             key_basis=key_basis,
             receiver=bob,
             test_shares=in_test,
+            sample=sample,
             cutoff=source.cutoff,
             **sizes,
             **where,

@@ -17,6 +17,7 @@ from .options import (
     Mu,
     OutputFlags,
     Plan,
+    Sample,
     Secrecy,
     Shares,
     StatisticsFile,
@@ -89,6 +90,7 @@ def mdi(
     failure_probability: FailureProbability = None,
     certificate: CertificateFile = None,
     statistics: StatisticsFile = None,
+    sample: Sample = None,
 ) -> None:
     """How much key does MDI-QKD give?
 
@@ -117,7 +119,7 @@ def mdi(
     points = checks.sweep_size(
         len(sources), places, len(positions), parsing.count(mus), block.count()
     )
-    report.check_exports(points, certificate, statistics)
+    report.check_exports(points, certificate, statistics, sample)
     files = [*source.files(), bob.setup_b, link.link, data, plan]
     report.check_paths(output, files, certificate, statistics)
     from ..studies.mdi.study import mdi_key_rate
@@ -145,6 +147,7 @@ def mdi(
             counts=None if counts is None else runs,
             plan=plan,
             leaked_bits=leaked_bits,
+            sample=sample,
             cutoff=source.cutoff,
             **sizes,
             **where,

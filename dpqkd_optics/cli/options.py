@@ -141,6 +141,12 @@ CertificateFile = Annotated[str | None, flag("FILE", "Write a proof for dpqkd ve
 StatisticsFile = Annotated[
     str | None, flag("FILE", "Write one point's statistics as a .csv.", "Output")
 ]
+Sample = Annotated[
+    int | None,
+    flag(
+        "SEED", "With --statistics: draw a random run's counts from the simulated optics.", "Output"
+    ),
+]
 
 
 @dataclass

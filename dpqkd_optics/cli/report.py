@@ -44,8 +44,12 @@ def check_paths(flags: OutputFlags, inputs: Iterable[str | None], *others: str |
             taken.add(place(path))
 
 
-def check_exports(points: int, certificate: str | None, statistics: str | None) -> None:
+def check_exports(
+    points: int, certificate: str | None, statistics: str | None, sample: int | None = None
+) -> None:
     """Refuses, before the work, more points than these files hold."""
+    if sample is not None and statistics is None:
+        raise InputError("--sample needs --statistics FILE, to which it writes the counts")
     limits = (
         ("--certificate", certificate, checks.MAX_CERTIFICATES),
         ("--statistics", statistics, 1),

@@ -109,7 +109,7 @@ class LossProfile:
         means = (kept[1:] + kept[:-1]) / 2
         order = np.argsort(means)
         floor = np.interp(dropped * self.duration_s, np.cumsum(steps[order]), means[order])
-        excess = np.append(0, np.cumsum((means - floor * (1 - 1e-9)) * steps))
+        excess = np.append(0, np.cumsum((means - floor * (1 + 1e-9)) * steps))
         end = int(np.argmax(excess - np.minimum.accumulate(excess))) or len(steps)
         return self.time_s[int(np.argmin(excess[:end]))], self.time_s[end]
 

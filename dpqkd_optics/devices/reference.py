@@ -1,7 +1,7 @@
 """A strong reference pulse, and the source whose key holds whatever the reference is.
 
 Give Eve each pulse's phase. At one intensity the reference is then a state that she could make
-herself, and she could dim a brighter signal pulse to the true one. See docs/unequal-pulses.md.
+herself, and she could dim a brighter signal pulse to the true one. See docs/proofs/known-phase.md.
 """
 
 import math

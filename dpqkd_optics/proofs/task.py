@@ -104,6 +104,7 @@ class Task(Generic[K]):
         start: Where the design of a block's protocol left the search for its weights.
         known_phase: Whether Eve is given each pulse's phase, so that the reference plays no part.
         timing: The block's clock rate and duration, as far as they were given.
+        seed: If a link's counts are also to be sampled.
     """
 
     estimator: "type[Estimator[K]]"
@@ -119,6 +120,7 @@ class Task(Generic[K]):
     start: Start | None = None
     known_phase: bool = False
     timing: Timing = UNTIMED
+    seed: int | None = None
 
     @property
     def steady(self) -> tuple[Source, ...]:

@@ -28,7 +28,7 @@ from ..proofs.task import Basis, Length, Run, Scenario, Task
 from ..results import Table
 from . import passes
 from .blocks import blocks_of, is_chained, leak_of
-from .lengths import LENGTHS, KeyLength, Lengths, notes_on
+from .lengths import LENGTHS, KeyLength, Lengths, notes_on, seed_of
 from .rows import admit_any, basis_of_a_link, basis_of_a_run, is_one
 
 
@@ -47,6 +47,7 @@ class _Keywords(Workers, total=False):
     test_shares: Sequence[float] | None
     loss_profile: LossProfile | PathLike | None
     window_s: Sequence[float] | None
+    sample: int | None
     cutoff: int | None
     columns: Columns
 
@@ -104,6 +105,7 @@ def key_length(
     test_shares: Sequence[float] | None = None,
     loss_profile: LossProfile | PathLike | None = None,
     window_s: Sequence[float] | None = None,
+    sample: int | None = None,
     cutoff: int | None = None,
     columns: Columns = None,
     jobs: int = 1,
@@ -124,6 +126,8 @@ def key_length(
             pass. Its gains are averaged over its time. The block lasts as long, and the row names
             the best window to keep.
         window_s: The start and the end of the part of that profile to keep.
+        sample: A seed. The row's `statistics` are then the counts of a random run, drawn from the
+            simulated optics. Its key and certificate stay the forecast, and serve as a plan.
         mu, decoys: The intensities, optimised unless given. "auto" is a weak decoy and the vacuum,
             and "one" a single decoy.
         shares: The chance of the signal, then of each decoy. Optimised unless given.
@@ -168,7 +172,7 @@ def key_length(
         "cutoff": cutoff,
         "receiver": (bob := receiver_of(receiver)),
     }
-    leak = other_leak = None
+    leak, other_leak, seed = None, None, seed_of(sample, fibre)
     profile = None if loss_profile is None else profile_of(loss_profile, columns)
     if not profile:
         checks.absent({"window_s": window_s}, "a loss profile; give one")
@@ -226,6 +230,7 @@ def key_length(
             "distance_km": distance_km,
             "loss_db": loss_db,
             "loss_profile": profile,
+            "sample": sample,
             "mu": mu,
             "decoys": chosen,
         }
@@ -274,6 +279,7 @@ def key_length(
             basis,
             leak_of(other_leak, origin[0]),
             timing=timing,
+            seed=seed,
         )
         for one in sources
         for origin, block, timing in origins

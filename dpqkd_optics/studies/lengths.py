@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, TypeVar
 
+from .. import checks
 from ..bounds import finite
 from ..devices.assumptions import defaults, in_brief
 from ..devices.link import Link
+from ..devices.measurements import Measurements
 from ..devices.profile import LossProfile
-from ..proofs import plans
+from ..errors import InputError
+from ..proofs import plans, sampling
 from ..proofs.finite_key import EXPECTED, FORECAST_LEAK, UNDETERMINED
 from ..proofs.task import Length, Scenario, Task
 from ..results import CARRIED, FINITE, HARD_BOUNDS, LAST, Table
@@ -19,6 +22,9 @@ from .totals import Total, as_extras, total_of
 _ECHOES = {"test_shares": "shares", "bob_key_share": "key_basis_share"}
 _ECHOES |= {"decoys_b": "decoys", "shares_b": "shares"}
 _PROTOCOL = ("decoys", "shares", *_ECHOES)
+_SAMPLED = (
+    "The statistics are a sampled run. The key and the certificate are its forecast and plan."
+)
 _TWICE = "Some runs have the very same counts. If they are one block, the total counts it twice."
 
 
@@ -96,6 +102,7 @@ class KeyLength(Proven):
     window_elevation_deg: float | None = field(default=None, metadata=LAST)
     window_key_length: int | None = field(default=None, metadata=LAST)
     loss_profile: LossProfile | None = field(default=None, metadata=CARRIED)
+    _sampled: Measurements | None = field(default=None, metadata=CARRIED, compare=False)
 
     _columns: ClassVar[tuple[str, ...]] = (
         *("phases", "run", "distance_km", "pulses", "duration_s", "key_length", "bits_per_pulse"),
@@ -103,6 +110,11 @@ class KeyLength(Proven):
         *("mu", "decoys", "shares", "test_shares", "key_basis_share"),
         *("bob_key_share", "key_basis", "pulses_needed", "clock_rate_hz", "cross_checked", "error"),
     )
+
+    @property
+    def statistics(self) -> Measurements:
+        """The counts from which the key was computed; with `sample`, those of a random run."""
+        return self._sampled or super().statistics
 
 
 Row = TypeVar("Row", bound=KeyLength)
@@ -146,7 +158,7 @@ def notes_on(tasks: Sequence[Task[Length]], rows: Lengths) -> tuple[str, ...]:
     ]
     notes += [HARD_BOUNDS] * any(getattr(task.place, "intensity_margin", None) for task in tasks)
     notes += dict.fromkeys(_hashing(row, len(rows) == 1) for row in rows if row.key_length)
-    notes += of_a_profile(tasks[0])
+    notes += of_a_profile(tasks[0]) + [_SAMPLED] * (tasks[0].seed is not None)
     if len(rows) == 1 and (row := rows[0]).window_key_length:
         is_all = row.window_key_length == row.key_length
         window = f"--window-s={row.window_start_s:.12g},{row.window_end_s:.12g}"
@@ -181,6 +193,13 @@ def _hashing(row: KeyLength, is_alone: bool) -> str:
     return (
         f"Hash all the sifted bits of {which} at the intensities {listed}{rows}, and not only some."
     )
+
+
+def seed_of(sample: object, link: Link) -> int | None:
+    """Checks a caller's argument."""
+    if sample is not None and link.afterpulse:
+        raise InputError("the simulated detectors have no afterpulses (--afterpulse) to sample")
+    return None if sample is None else checks.whole("sample (a seed)", sample, 0, 2**63 - 1)
 
 
 def blank(task: Task[Length]) -> KeyLength:
@@ -247,6 +266,7 @@ def filled(row: Row, task: Task[Length], length: Length) -> Row:
         infidelity=length.infidelity,
         pulses_needed=length.pulses_needed,
         key_basis=evidence.key_basis,
+        _sampled=None if task.seed is None else sampling.drawn(task, evidence, task.seed),
     )
 
 

@@ -49,7 +49,7 @@ def with_best_window(
     def row_at(dropped: float) -> KeyLength:
         window = profile.window(dropped) if dropped else everything
         if window not in rows:
-            rows[window] = LENGTHS.attempt(within(task, window))
+            rows[window] = LENGTHS.attempt(replace(within(task, window), seed=None))
         return rows[window]
 
     def merit(dropped: float) -> tuple[float, float, float]:

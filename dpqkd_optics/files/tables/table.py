@@ -124,7 +124,8 @@ def _check_cells(sheet: Sheet) -> None:
     first, order = sheet.columns[0], [row[0].strip() for _, row in sheet.rows]
     counting = [[str(k + start) for k in range(len(order))] for start in (0, 1)]
     beside = len(order) > 1 and any(row[1:] for _, row in sheet.rows)
-    if first.place == 0 and first.key not in ("k", "run", "label") and beside and order in counting:
+    may_count = first.key in ("k", "run", "label", "time")
+    if first.place == 0 and not may_count and beside and order in counting:
         problem = "it holds the row numbers. Give the index a title, or add decimals if meant"
         raise sheet.error(sheet.header_line, first, problem)
 

@@ -22,7 +22,7 @@ from ...proofs.mdi import MdiKey, MdiRate
 from ...proofs.task import Basis, Run, Scenario, Task
 from ...results import ASYMPTOTIC, Table
 from ..blocks import blocks_of, is_chained
-from ..lengths import Lengths, notes_on
+from ..lengths import Lengths, notes_on, seed_of
 from ..rows import Rows, admit_any, basis_of_a_run, is_one, notes_of
 from .rows import LENGTHS, MdiKeyLength, MdiKeyRate, blank_rate, filled_rate
 
@@ -44,6 +44,7 @@ class _Keywords(Workers, total=False):
     correctness: float
     plan: plans.PlanLike | None
     leaked_bits: float | None
+    sample: int | None
     cutoff: int | None
     columns: Columns
 
@@ -113,6 +114,7 @@ def mdi_key_rate(
     counts: Data | None = None,
     plan: plans.PlanLike | None = None,
     leaked_bits: float | None = None,
+    sample: int | None = None,
     cutoff: int | None = None,
     columns: Columns = None,
     jobs: int = 1,
@@ -139,7 +141,8 @@ def mdi_key_rate(
             `analyze` takes, in place of the link. The first gives a rate, and the second a length.
             `mu` and `mu_b` then name the signals.
         key_basis, failure_probability: As for `analyze`.
-        clock_rate_hz, duration_s, secrecy, correctness, plan, leaked_bits: As for `key_length`.
+        clock_rate_hz, duration_s, secrecy, correctness, plan, leaked_bits, sample: As for
+            `key_length`.
         columns: What titles of the table mean, as for `read_runs`.
         cutoff, jobs, executor, progress: As for `sweep`.
 
@@ -179,7 +182,9 @@ def mdi_key_rate(
     else:
         checks.absent({"gains": gains, "failure_probability": chance}, "a rate, not for counts")
     if data is not None or not is_finite:
-        checks.absent({"shares": shares, "shares_b": shares_b}, "a block on a link")
+        checks.absent(
+            {"shares": shares, "shares_b": shares_b, "sample": sample}, "a block on a link"
+        )
     of_a_run = {"key_basis": key_basis, "failure_probability": chance}
     inputs: dict[str, object] = {"sources": sources, "link": fibre, "source_b": bob}
     inputs["relay_position"] = positions[0] if len(positions) == 1 else positions
@@ -234,6 +239,7 @@ def mdi_key_rate(
             inputs |= {"pulses": size, "leaked_bits": leak, "planned": plan is not None}
         inputs["measurements"] = [run for run in runs if isinstance(run, Measurements)]
     inputs |= {"secrecy": block.secrecy, "correctness": block.correctness} if is_finite else {}
+    seed = seed_of(sample, fibre)
     earlier = () if plan is None or is_chained(plan) else plans.read_plans(plan)
     total, estimator = (
         checks.sweep_size(len(sources), len(origins)),
@@ -241,7 +247,15 @@ def mdi_key_rate(
     )
     tasks: list[Task[Any]] = [
         Task[Any](
-            estimator, (one, bob or one), origin, f, cutoff, own_block, earlier, timing=timing
+            estimator,
+            (one, bob or one),
+            origin,
+            f,
+            cutoff,
+            own_block,
+            earlier,
+            timing=timing,
+            seed=seed,
         )
         for one in sources
         for origin, own_block, timing in origins
