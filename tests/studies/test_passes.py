@@ -56,7 +56,7 @@ def test_a_window_has_key_where_the_pass_has_none(dpqkd, saved):
     losses = [70] * 20 + [20] * 4 + [70] * 70
     path = saved("t,loss (dB)\n" + "".join(f"{t},{x}\n" for t, x in enumerate(losses)))
     line = "keylength --phases 8 --mu 0.45 --decoys 0.1,0 --shares 0.8,0.17,0.03"
-    line += " --key-basis-share 0.85 --clock-rate-hz 1e9 --background-yield 1e-5 --plot pass.png"
+    line += " --key-basis-share 0.85 --clock-rate-hz 1e11 --background-yield 1e-5 --plot pass.png"
     (row,) = json.loads(dpqkd(line + " --json --loss-profile", path)[1])["rows"]
     assert row["key_length"] == 0 < row["window_key_length"]
     assert 19 <= row["window_start_s"] < row["window_end_s"] <= 24
