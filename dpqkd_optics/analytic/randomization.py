@@ -76,16 +76,13 @@ def _positive_eigenvalue(ratios: Array) -> float:
     return guess * float(optimize.brentq(secular, 0.5, 2 * len(ratios), xtol=1e-15, rtol=1e-15))
 
 
-def _tail(source: Source, mu: float, size: int) -> float:
-    if source.light:
-        return float(source.light.weights(mu)[size:].sum())
-    return float(photons.poisson_tail(mu, size))
-
-
-def trace_distance(source: Source, mu: float, tail: float = TAIL) -> float:
-    """For any T, with the most that the photon numbers beyond this tail could add."""
-    size = photons.cutoff_for(source, mu, tail)
-    roots, dropped = np.sqrt(photons.distribution(source, mu, size)), _tail(source, mu, size)
+def trace_distance(source: Source, mu: float) -> float:
+    """For any T, with the most that the photon numbers beyond a cutoff could add."""
+    size = photons.size_for(mu, TAIL)
+    roots, dropped = (
+        np.sqrt(photons.distribution(source, mu, size)),
+        float(photons.poisson_tail(mu, size)),
+    )
     rest = (photons.correlations(source, mu, size) - np.eye(size)) * np.outer(roots, roots)
     found = np.abs(np.linalg.eigvalsh(rest)).sum() / 2 * (1 + 1e-10)
     return min(float(found) + math.sqrt(dropped) + dropped, 1.0)
@@ -94,14 +91,14 @@ def trace_distance(source: Source, mu: float, tail: float = TAIL) -> float:
 def _infidelity(source: Source, mu: float, trace: float) -> float:
     """It is at least trace^2 / 2. Roots of eigenvalues take twice the digits that this needs."""
     accuracy = max(1e-10 * trace**2, TAIL)
-    size = photons.cutoff_for(source, mu, accuracy)
+    size = photons.size_for(mu, accuracy)
     weights, toeplitz = (
         photons.distribution(source, mu, size),
         photons.correlations(source, mu, size),
     )
     step = int(min(period(source), size))
     with precision(80 - 2 * round(math.log2(accuracy))):
-        lost = arb(_tail(source, mu, size))
+        lost = arb(float(photons.poisson_tail(mu, size)))
         for n in (range(first, size, step) for first in range(step)):
             p = {k: arb(weights[k]) for k in n}
             matrix = acb_mat([[p[a] * acb(complex(toeplitz[a, b])) * p[b] for b in n] for a in n])

@@ -304,8 +304,8 @@ def _key(key: Claimed) -> Iterator[str]:
         return
     if key.known_phase:
         yield (
-            "Eve may know each pulse's phase, which must be independent of the basis and bit; and "
-            "nothing in the reference pulse, however bright, depends on them."
+            "This key would hold even if Eve knew each phase; but nothing in the reference pulse, "
+            "however bright, depends on any pulse's basis or bit."
         )
     if key.one_table:
         yield "The statistics hold in both bases."

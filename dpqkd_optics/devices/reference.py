@@ -15,8 +15,13 @@ from .source import Source
 
 def brightest_of(sources: Iterable[Source]) -> float:
     """The limit on an intensity. It is higher where the signal pulse is the weaker."""
-    least = min(one.split_out for one in sources)
-    return checks.MAX_MU if least >= 0.5 else min(checks.MAX_MU / least, checks.MAX_BRIGHT_MU)
+    factors = (_split_alone(one) / one.split_out for one in sources if one.split_out < 0.5)
+    return min(float(f"{checks.MAX_MU * max(factors, default=1):.15g}"), checks.MAX_BRIGHT_MU)
+
+
+def _split_alone(source: Source) -> float:
+    """Next to no reference. An uncertain PM2's bound needs light in both arms."""
+    return 0.5 if source.encoding_uncertainty else math.nextafter(1, 0)
 
 
 def unproven(source: Source) -> str | None:
@@ -26,11 +31,11 @@ def unproven(source: Source) -> str | None:
 
 
 def signal_alone(source: Source) -> Source:
-    """One phase, and next to no reference. An uncertain PM2's bound needs light in both arms."""
+    """One phase, and a reference that is no brighter than the signal pulse."""
     return Source(
         1,
         encoding_errors=source.encoding_errors,
-        split=0.5 if source.encoding_uncertainty else math.nextafter(1, 0),
+        split=_split_alone(source),
         states=source.states,
         encoding_uncertainty=source.encoding_uncertainty,
         leakage=source.leakage,
@@ -40,7 +45,7 @@ def signal_alone(source: Source) -> Source:
 
 def intensity_alone(source: Source, mu: float) -> float:
     """That at which `signal_alone` has a signal pulse at least as bright."""
-    return mu * source.split_out / signal_alone(source).split * (1 + 2.0**-50)
+    return mu * source.split_out / _split_alone(source) * (1 + 2.0**-50)
 
 
 def with_known_phase(source: Source, events: Events) -> Events:

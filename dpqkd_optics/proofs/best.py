@@ -16,33 +16,45 @@ from ..analytic.channel import LinkModel
 from ..analytic.receiver import as_received
 from ..arrays import Array
 from ..devices import reference
+from ..devices.evidence import Evidence
 from ..devices.measurements import Measurements
 from ..devices.protocol import LEAST_MU, MOST_MU, Protocol
 from ..devices.source import Source
 from ..errors import InconsistentDataError, InputError
 from ..search.guesses import ABOVE, DIGITS, short
-from . import both_bases, path
+from . import both_bases, evidence, path
 from .consistency import Conflict
-from .task import Basis, K, Run, Scenario, Task
+from .task import Basis, K, Length, Run, Scenario, Task
 
 _INTENSITIES = np.geomspace(LEAST_MU / 100, MOST_MU, 60)
 
 
 def prove(task: Task[K]) -> K:
     """`both_bases.prove`, by the bound that gives more. A plan says which that is to be."""
-    if needs_known_phase(task):
+    if needs_known_phase(task) or _won_before(task):
         return both_bases.prove(_known(task))
     key = both_bases.prove(task)
-    size, evidence = getattr(getattr(key, "block", None), "pulses", 1), key.proof.evidence
-    if _has_a_choice(task):
-        signal = [evidence.events.signal.total.mu], [evidence.gain], [evidence.qber]
-        if (
-            _hope(task, np.array(signal) if isinstance(task.origin, Run) else None) * size
-            > key.proof.key
-        ):
-            with contextlib.suppress(InconsistentDataError):
-                return max(key, both_bases.prove(_known(task)), key=lambda one: one.proof.key)
+    size = key.block.pulses if isinstance(key, Length) else 1
+    if _has_a_choice(task) and _hope(task, key.proof.evidence) * size > key.proof.key:
+        with contextlib.suppress(InconsistentDataError):
+            return max(key, both_bases.prove(_known(task)), key=lambda one: one.proof.key)
     return key
+
+
+def _won_before(task: Task[Any]) -> bool:
+    """Whether a known phase was the better for the block that is this one's plan."""
+    if not (isinstance(run := task.origin, Run) and run.earlier and task.block):
+        return False
+    before = replace(
+        task,
+        origin=run._replace(measurements=run.earlier[0], earlier=()),
+        block=task.block._replace(leaked_bits=None),
+        basis=Basis.ONE,
+    )
+    with contextlib.suppress(InputError, InconsistentDataError):
+        if _has_a_choice(before) and _hope(before, evidence.of(before)) > 0:
+            return bool(prove(before).proof.evidence.events.known_phase)
+    return False
 
 
 def admit(task: Task[Any]) -> None:
@@ -112,21 +124,23 @@ def _scale(task: Task[Any]) -> float:
     return max(0.5 / task.sources[0].split_out, 1) if task.receiver.balanced else 1.0
 
 
-def _hope(task: Task[Any], signal: Array | None) -> float:
+def _hope(task: Task[Any], run: Evidence | None) -> float:
     """A generous guess at a known phase's bits per pulse, which saves a search that cannot win.
 
-    `signal` is a run's intensity, gain and error rate. The guess is the paper's formula with half
-    its angle for the basis dependence, and half the errors.
+    It is the paper's formula, with half its angle for the basis dependence and half the errors.
     """
     source = task.sources[0]
-    if signal is None:
-        assert isinstance(task.origin, Scenario)
+    if isinstance(task.origin, Scenario):
         given = task.origin.protocols[0].mu
         mu = np.array([given]) if given else _INTENSITIES * _scale(task)
         even, loss_db = as_received(source, task.receiver, task.origin.channel.loss_db)
         gain, wrong = LinkModel(even, task.origin.link, loss_db).gains(mu, ["key"])
-        signal = np.array([mu, gain, wrong / np.maximum(gain, 1e-300)])
-    weak, gain, qber = signal[0] * source.split_out, signal[1], np.minimum(signal[2], 0.5)
+    else:
+        assert run is not None
+        mu, gain, wrong = np.array(
+            [[run.events.signal.total.mu], [run.gain], [run.gain * run.qber]]
+        )
+    weak, qber = mu * source.split_out, np.minimum(wrong / np.maximum(gain, 1e-300), 0.5)
     infidelity = -np.expm1(-weak * weak / (1 + weak))
     coin = np.minimum(infidelity / np.maximum(2 * gain, 1e-300), 1)
     angle = np.minimum(np.arcsin(np.sqrt(qber / 2)) + np.arcsin(np.sqrt(coin)), math.pi / 4)

@@ -122,7 +122,7 @@ def randomization(
 
     def study(rows: list[Randomization]) -> RandomizationStudy:
         notes, least = [*hard_bounds(sources), _MEANING], None
-        if target is not None:
+        if target is not None and all(one.randomness == 1 for one in sources):
             least = _least_phases(sources, rows, mus, max(sizes), target)
             found = f"The least N is {least}" if least else "No N was found"
             notes.insert(0, f"{found} that keeps block_distance within {target:g}.")
@@ -134,20 +134,23 @@ def randomization(
 
 
 def _admit(source: Source, mus: Sequence[float]) -> None:
-    for name in source.further_flaws.keys() & {"leakage", "pattern_error", "settling"}:
+    for name in source.further_flaws.keys() & {"light", "leakage", "pattern_error", "settling"}:
         raise InputError(
-            f"the distance to continuous phase has no proof with {source.further_flaws[name]}, "
-            "which no number of phases removes; keylength covers it"
+            f"the distance to a laser with continuous phase has no proof with "
+            f"{source.further_flaws[name]}; keylength covers that for QKD"
         )
     for mu in mus:
         checks.signal(_brightest(source, mu))
-        if source.light:
-            source.light.place(mu)
 
 
 def _brightest(source: Source, mu: float) -> float:
     """Dimmer light is this light after a loss, which brings no two states further apart."""
     return mu * (1 + source.intensity_uncertainty)
+
+
+def _is_independent(source: Source) -> bool:
+    """A gain-switched laser's pulses are so only if that was said."""
+    return not source.memory and (source.randomness == 1 or source.has_stated_memory)
 
 
 def _worst(source: Source, mu: float) -> closed.Distance:
@@ -182,7 +185,7 @@ def _row(
     source, mu, (pulses, clock, duration) = point
     one = _pulse(source, mu, cutoff)
     pulse = closed.Distance(one["trace_distance"], one["infidelity"])
-    block = pulse.of_block(pulses or 1, not source.memory)
+    block = pulse.of_block(pulses or 1, _is_independent(source))
     return Randomization(
         phases=source.phases,
         mu=mu,
@@ -204,17 +207,16 @@ def _least_phases(
     target: float,
 ) -> int | None:
     failing = {row.phases for row in rows if not row.meets_target}
-    listed = min({row.phases for row in rows} - failing, default=math.inf)
-    if any(x.phase_errors or x.phase_weights or x.light or x.randomness < 1 for x in sources):
-        return int(listed) if listed < math.inf else None
+    listed = sorted(map(int, {row.phases for row in rows} - failing - {math.inf}))
+    if any(x.phase_errors or x.phase_weights or x.randomness < 1 for x in sources):
+        return min(listed, default=None)
 
     def meets(source: Source) -> bool:
         mu = max(mus)
         if not is_plain(source) and closed.trace_distance(source, mu) > 2 * target + 1e-35:
             return False  # one pulse is already too far, which is quicker to see
-        return _worst(source, mu).of_block(pulses, not source.memory) <= target
+        return _worst(source, mu).of_block(pulses, _is_independent(source)) <= target
 
     kinds = list(dict.fromkeys(replace(without_jitter(one), phases=1) for one in sources))
-    counts = range(1, int(min(listed, _MOST_SEARCHED + 1)))
-    found = next((n for n in counts if all(meets(replace(x, phases=n)) for x in kinds)), listed)
-    return int(found) if found < math.inf else None
+    counts = [*range(1, _MOST_SEARCHED + 1), *listed]
+    return next((n for n in counts if all(meets(replace(x, phases=n)) for x in kinds)), None)

@@ -114,9 +114,17 @@ def test_the_least_phases_are_searched_for(dpqkd):
     ]
     assert f"The least N is {least}" in dpqkd(line)[1]
     assert dp.randomization(Source(dac_bits=5), target=1e-8).least_phases == 16
+    assert not dp.randomization([Source(8, gain_error=0.01), Source(20)], target=1e-6).least_phases
     assert dp.randomization(Source(3, [0, 0.1, 0]), target=1e-8).least_phases is None
 
 
 def test_side_channels_are_refused_by_name():
     with pytest.raises(dp.InputError, match="no proof with side channels"):
         dp.randomization(Source(leakage=1e-9))
+    with pytest.raises(dp.InputError, match="no proof with light of your own"):
+        dp.randomization(Source(light={0.5: qutip.thermal_dm(40, 0.5)}))
+
+
+def test_a_laser_is_independent_only_if_that_is_said():
+    (row,) = dp.randomization(Source(math.inf, randomness=0.9999), 0.5, 1000)
+    assert row.block_distance == pytest.approx(1000 * row.trace_distance)

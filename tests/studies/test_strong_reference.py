@@ -133,3 +133,15 @@ def test_the_fidelity_tends_to_that_of_the_signal_pulse():
 def test_what_has_no_proof_is_refused(source, given, message):
     with pytest.raises(dp.InputError, match=message):
         dp.key_rate(source, LINK, 10, **given)
+
+
+def test_the_previous_block_chooses_the_bound():
+    source, protocol = Source(4, split=0.005), {"decoys": "none", "key_basis_share": 0.9}
+    runs = [
+        dp.key_length(source, LINK, km, 1e9, mu=6, receiver=BALANCED, **protocol).statistics
+        for km in (10, 10.1)
+    ]
+    first, second = dp.key_length(source, counts=runs, plan="previous")
+    assert (first.planned, second.planned) == (False, True)
+    assert second.key_length > first.key_length > 0
+    assert dp.verify(second)
