@@ -197,6 +197,24 @@ class Operators:
         other.gamma = self.gamma - gamma
         return other
 
+    def pinched(self) -> "Operators":
+        """For a search: against an Eve who first counts the photons. That can only lower c."""
+        photons, used = self.space.photons, self.space.used
+        labels = np.arange(len(photons))[:, None] * len(self.scales) + photons
+        chosen, kept = blocks_of(labels[used])
+        block, place = (x[chosen] for x in np.nonzero(used))
+        entries = slice(None), block[:, :1, None], place[:, :, None], place[:, None, :]
+        other, mask = copy.copy(self), kept[:, :, None] & kept[:, None, :]
+
+        def pinch(matrices: Array) -> Array:
+            found = matrices[entries] * mask
+            return np.ascontiguousarray(found if found.imag.any() else found.real)
+
+        other.space = self.space._replace(photons=photons[block, place], used=kept)
+        other.matrices = pinch(self.matrices)
+        other.spreads = None if self.spreads is None else pinch(self.spreads)
+        return other
+
     def spread_costs(self) -> Array:
         """Roughly the tr(W_k E), if the yields go as the square of the scales."""
         assert self.spreads is not None

@@ -15,6 +15,8 @@ from ...bounds.dual import eigh
 from . import corners
 
 _MAX_STEPS = 500
+_LARGE_BLOCK = 24
+_LEAST_PIVOT = 1e-9
 CENTRED = 0.9  # below a squared Newton decrement of 1, the step gives operators that fit the data
 
 
@@ -80,14 +82,33 @@ def _flat(array: Array) -> Array:
     return array.reshape(len(array), -1)
 
 
+def _combined(coefficients: Array, matrices: Array) -> Array:
+    """Sums of the matrices, flat. Real coefficients need no complex arithmetic."""
+    return np.asarray((coefficients @ _flat(matrices).view(float)).view(matrices.dtype))
+
+
 def _rotated(adjoint: Array, changes: Array, vectors: Array) -> Array:
     """V^dag X V for each block of each change. Large blocks are often zero, and then skipped."""
-    if vectors.shape[1] < 40:
+    if vectors.shape[1] < _LARGE_BLOCK:
         return np.asarray(adjoint @ changes @ vectors)
-    found = np.zeros(changes.shape, dtype=np.result_type(changes, vectors))
-    for change, block in np.argwhere(changes.any(axis=(2, 3))):
-        found[change, block] = adjoint[block] @ changes[change, block] @ vectors[block]
-    return found
+    for change, block in np.argwhere(changes.any(axis=(2, 3))).tolist():
+        own = changes[change, block]
+        np.matmul(adjoint[block] @ own, vectors[block], out=own)
+    return changes
+
+
+def _factor(large: Array, small: Array) -> Array:
+    """An upper triangular R with R^T R = A A^T, for the A that has the columns of both.
+
+    Weak decoys make its rows nearly collinear. Where squaring them would lose that, it takes the
+    slower QR decomposition.
+    """
+    square = large @ large.T + small @ small.T
+    factor, failed = lapack.dpotrf(square)
+    if not failed and (factor.diagonal() ** 2 > _LEAST_PIVOT * square.diagonal()).all():
+        return np.asarray(factor)
+    root = np.concatenate((large, small), axis=1)
+    return np.asarray(lapack.dgeqrt(min(len(root), 8), root.T, overwrite_a=True)[0][: len(root)])
 
 
 class Point:
@@ -96,7 +117,7 @@ class Point:
     def __init__(self, problem: Problem, z: Array, beta: float) -> None:
         self.problem, self.z, self.beta = problem, z, beta
         self.local = local = problem.local(z, beta)
-        self.matrix = local.coefficients @ _flat(problem.matrices)
+        self.matrix = _combined(local.coefficients, problem.matrices)
         self.values, self.vectors = eigh(self.matrix.reshape(problem.matrices.shape[1:]), beta)
         mixed = (
             corners.Corners(self.values, *problem.corners, beta) if problem.corners[0] > 1 else None
@@ -117,7 +138,7 @@ class Point:
             self.problem.matrices,
         )
         self._adjoint = adjoint = self.vectors.conj().swapaxes(1, 2)
-        changes = (local.first[free] @ _flat(matrices)).reshape(-1, *matrices.shape[1:])
+        changes = _combined(local.first[free], matrices).reshape(-1, *matrices.shape[1:])
         self._rotated = _flat(rotated := _rotated(adjoint, changes, self.vectors))
         self._speeds = _flat(rotated.diagonal(axis1=2, axis2=3).real)
         curvature = local.curvature
@@ -128,14 +149,12 @@ class Point:
         self._mixing = 1 / (beta * (a * a.swapaxes(1, 2) + b * b.swapaxes(1, 2)))
         rates = self.values * self._mixing.diagonal(axis1=1, axis2=2)
 
-        # Weak decoys make the states nearly collinear, so keep the Hessian as its square root.
         root = (self._rotated * np.sqrt(self._mixing).ravel()).view(float)
-        roots = [root, np.diag(np.sqrt(curvature[free])), local.roots.T[free]]
+        roots = [np.diag(np.sqrt(curvature[free])), local.roots.T[free]]
         if self._corners:
             rates = rates + self._corners.response(self.values)
             roots.append(self._corners.roots(self._speeds))
-        root = np.concatenate(roots, axis=1)
-        self._factor = lapack.dgeqrf(root.T, overwrite_a=True)[0][: len(root)]
+        self._factor = _factor(root, np.concatenate(roots, axis=1))
         gradient = local.slope[free] - self._speeds @ self.inside.ravel()
         drift = local.drift[free] - self._speeds @ rates.ravel()
         self.step, self.tangent = self._solve(np.array([gradient, drift]))
@@ -173,12 +192,12 @@ class Point:
 
     def attack(self) -> Array:
         """E after a full Newton step. Near the path it fits the data, and 0 < E < 1."""
-        return self.operators(self.step[self.problem.free] @ self._rotated)
+        return self.operators(_combined(self.step[self.problem.free], self._rotated))
 
     def limit(self) -> tuple[Array, Array]:
         """z and E at beta = 0, to first order."""
         step = self.step + self.tangent
-        change = (step[self.problem.free] @ self._rotated).reshape(self._mixing.shape)
+        change = _combined(step[self.problem.free], self._rotated).reshape(self._mixing.shape)
         places = np.arange(change.shape[1])
         change[:, places, places] += self.values
         return self.z + step, self.operators(change)
@@ -186,7 +205,9 @@ class Point:
     def expectations(self, problem: Problem | None = None, attack: Array | None = None) -> Array:
         """tr(S_k E) for each k."""
         attack = self.operators() if attack is None else attack
-        return np.asarray((_flat((problem or self.problem).matrices) @ attack.conj().ravel()).real)
+        matrices = (problem or self.problem).matrices
+        flat = attack.astype(matrices.dtype, copy=False).ravel()
+        return np.asarray(_flat(matrices).view(float) @ flat.view(float))
 
     @property
     def gap(self) -> float:
@@ -211,7 +232,7 @@ class Point:
             - self.local.coefficients
             - (trial.z - self.z) @ self.local.first
         )
-        change = (bend @ _flat(self.problem.matrices)).reshape(self.vectors.shape)
+        change = _combined(bend, self.problem.matrices).reshape(self.vectors.shape)
         response = self._response(self._adjoint @ change @ self.vectors)
         (step,) = self._solve(-(self._rotated @ response.conj().ravel()).real[None])
         return _bounded(self.problem, trial.z, step)
@@ -222,7 +243,7 @@ class Point:
         z is this point in that problem's variables, which are `ratios` times these.
         """
         local = problem.local(z, self.beta)
-        change = (local.coefficients @ _flat(problem.matrices) - self.matrix).reshape(
+        change = (_combined(local.coefficients, problem.matrices) - self.matrix).reshape(
             self.vectors.shape
         )
         attack = self.operators(self._adjoint @ change @ self.vectors)

@@ -70,12 +70,14 @@ def fit_counts(bound: Bound, false_alarm: float) -> Finding:
     limit = threshold(len(events), false_alarm)
     data = Likelihood(events, pulses, 1.0, operators, bound.choices.gain_scale, lenient=True)
     shares = [one.event.pulses / pulses for one in bound.transfers]
-    problem = Dual(operators, data, clicks / pulses, ceiling=2 * limit / pulses, transfers=shares)
-    point = barrier.solve(problem, barrier.beta_for(problem, 0.5 * limit / clicks))
-    if point.bound + point.gap >= limit / pulses > 0.5 * point.bound:
-        point = barrier.solve(problem, barrier.beta_for(problem, 0.5 / clicks), point)
-    if point.bound <= limit / pulses and point.newton_decrement < barrier.CENTRED:
-        return Finding(True)
+    # An honest channel keeps no phase between photon numbers, and such operators are found sooner.
+    for own in (operators.pinched(), operators):
+        problem = Dual(own, data, clicks / pulses, ceiling=2 * limit / pulses, transfers=shares)
+        point = barrier.solve(problem, barrier.beta_for(problem, 0.5 * limit / clicks))
+        if point.bound + point.gap >= limit / pulses > 0.5 * point.bound:
+            point = barrier.solve(problem, barrier.beta_for(problem, 0.5 / clicks), point)
+        if point.bound <= limit / pulses and point.newton_decrement < barrier.CENTRED:
+            return Finding(True)
     weights = problem.weights(point.z)
     fits = False if finite.log_likelihood(bound, weights) > limit else None
     return Finding(fits, finite.coefficients(bound, weights))

@@ -164,7 +164,8 @@ class Dual:
         self.tags = max((tag + 1 for _, tag in pairs), default=0)
         signs = np.array([-1, 1] * len(pairs) or np.sign(others), dtype=float)
         terms = events + len(signs)
-        self.matrices: Array = operators.matrices.copy()
+        parts = (x for x in (operators.matrices, operators.spreads) if x is not None)
+        self.matrices: Array = operators.matrices.astype(np.result_type(*parts), order="C")
         self.uncertain = np.zeros(0, dtype=int)
         if operators.spreads is not None:
             self.uncertain = np.flatnonzero(operators.spreads[:events].any(axis=(1, 2, 3)))
