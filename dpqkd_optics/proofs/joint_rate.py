@@ -1,6 +1,7 @@
 """The asymptotic rate of the joint bound: the limit t -> 0 of a finite key."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,13 +31,14 @@ class JointRate(Estimator[Rate]):
         if task.known_phase:  # it comes with its protocol
             return task
         given = scenario.protocols[0].for_light(task.sources[0].light)
-        best = rate_protocol.best_intensities(evidence.forecast(task, scenario), given)
-        return task.with_protocols(given.at(best))
+        best, start = rate_protocol.best_intensities(evidence.forecast(task, scenario), given)
+        return replace(task.with_protocols(given.at(best)), start=start)
 
     def __init__(self, task: Task[Rate], evidence: Evidence) -> None:
         super().__init__(task, evidence)
         source, f = task.senders, task.error_correction
-        self.found = bound, y, q, _ = multipliers.best_multipliers(source, self.events, f)
+        near = task.start and task.start.fit
+        self.found = bound, y, q, _ = multipliers.best_multipliers(source, self.events, f, near)
         self.secret, self.clicks = bound.secret(y, q), bound.table.signal.total.gain[1]
         self.leak = phase_error.leak(bound.table.signal, f) * (1 + 1e-12)
         self.choices = bound.settled if choices.is_checked_at_its_own(source, self.events) else None

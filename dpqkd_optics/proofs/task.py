@@ -101,7 +101,7 @@ class Task(Generic[K]):
         basis: BOTH for a key from each basis. Each is then proven as a task of its own, FIRST and
             SECOND, of which the second has its devices and events with the bases swapped.
         other_leak: What was disclosed of the second basis's bits, if not the same as of the first.
-        start: Where the design of a block's protocol left the search for its weights.
+        start: Where the design of a link's protocol left the search for the multipliers.
         known_phase: Whether Eve is given each pulse's phase, so that the reference plays no part.
         timing: The block's clock rate and duration, as far as they were given.
         seed: If a link's counts are also to be sampled.

@@ -142,7 +142,7 @@ def best_protocol(
     best = coordinates.protocol(found.x, DIGITS), found
     hopeless = found.growth == math.inf
     for start in () if hopeless or alike else coordinates.set_apart(found.x, axes):
-        apart = weights.best_start(case_at, *start)
+        apart = weights.best_start(case_at, *start, found.fit)
         if (apart.key, -apart.growth) > (best[1].key, -best[1].growth):
             best = coordinates.protocol(apart.x, DIGITS), apart
     return best

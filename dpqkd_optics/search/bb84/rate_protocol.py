@@ -11,16 +11,17 @@ from ...devices.protocol import MOST_MU, Intensities, Protocol
 from ..guesses import ABOVE, LEAST_DECOY, least_signal, likely_signal, rounded
 from ..joint.climb import Axis, climb
 from ..joint.fit import Case
+from ..joint.weights import Start
 
 
-def best_intensities(forecast: Forecast, protocol: Protocol) -> Intensities:
+def best_intensities(forecast: Forecast, protocol: Protocol) -> tuple[Intensities, Start | None]:
     source, mu, decoys = forecast.source, protocol.mu, protocol.given_decoys
     exact = has_fixed_tags(source) and not (source.intensity_uncertainty or source.further_flaws)
     if decoys is None and exact and source.phases > 3:
         # With exact gains and an exact even grid, a weaker decoy only ever tells more.
         decoys = (min(LEAST_DECOY, (mu or 1) / 10), 0.0)
     if mu is not None and decoys is not None:
-        return (mu, *decoys)
+        return (mu, *decoys), None
     least = least_signal(decoys)
     guess, hopeful = likely_signal(forecast, least, decoys != ())
     signal = math.log(mu or guess)
@@ -39,4 +40,7 @@ def best_intensities(forecast: Forecast, protocol: Protocol) -> Intensities:
         return Case.of_rate(source, forecast.gains(intensities(x)), forecast.link.error_correction)
 
     x = np.clip(start, *np.array(axes).T[:2])
-    return intensities(climb(case_at, x, axes).x if hopeful and forecast.model.eta > 1e-25 else x)
+    if not (hopeful and forecast.model.eta > 1e-25):
+        return intensities(x), None
+    x, fit, _ = climb(case_at, x, axes)
+    return intensities(x), Start(x, fit)

@@ -17,6 +17,7 @@ from . import corners
 _MAX_STEPS = 500
 _LARGE_BLOCK = 24
 _LEAST_PIVOT = 1e-9
+_SECANTS, _SHRINK = 3, 0.2  # the rounds of a secant step, and the least ratio of an E in each
 CENTRED = 0.9  # below a squared Newton decrement of 1, the step gives operators that fit the data
 
 
@@ -158,13 +159,41 @@ class Point:
         gradient = local.slope[free] - self._speeds @ self.inside.ravel()
         drift = local.drift[free] - self._speeds @ rates.ravel()
         self.step, self.tangent = self._solve(np.array([gradient, drift]))
-        self.slope = float(gradient @ self.step[free])
+        self._gradient, self.slope = gradient, float(gradient @ self.step[free])
         self.newton_decrement = self.slope / beta
 
     def _solve(self, sides: Array) -> Array:
         steps = np.zeros((len(sides), len(self.z)))
         steps[:, self.problem.free] = lapack.dpotrs(self._factor, sides.T)[0].T
         return steps
+
+    def secant_step(self) -> tuple[Array, float]:
+        """A better step far from the centre, and the value's slope along it.
+
+        An eigenvalue far from 0 has almost no curvature, so Newton's step either flies past its
+        kink or only doubles it. That step still shows where its E should go. The secant from here
+        to there then takes the place of the tangent, as in a primal-dual method.
+        """
+        weights = self._weights.repeat(self.values.shape[1]) if self._corners else 1.0
+        inside, outside = self._inside.ravel(), self._outside.ravel()
+        own = rates = self._mixing.diagonal(axis1=1, axis2=2).ravel()
+        step = gradient = lapack.dtrtrs(self._factor, self._gradient, trans=1)[0]
+        speeds, identity = lapack.dtrtrs(self._factor, self._speeds, trans=1)[0], np.eye(len(step))
+        lower, upper = inside, outside
+        for _ in range(_SECANTS):
+            move = rates / weights * (step @ speeds)
+            lower = np.maximum(np.minimum(inside + move, 1 - _SHRINK * upper), _SHRINK * lower)
+            upper = np.maximum(np.minimum(outside - move, 1 - 0.999 * lower), _SHRINK * upper)
+            rates = weights**2 / self.beta / (1 / (inside * lower) + 1 / (outside * upper))
+            _, solved, failed = lapack.dposv(
+                identity + (speeds * (rates - own)) @ speeds.T, gradient
+            )
+            if failed:
+                break
+            step = solved
+        found = np.zeros(len(self.z))
+        found[self.problem.free] = lapack.dtrtrs(self._factor, step)[0]
+        return found, float(gradient @ step)
 
     def variances(self) -> Array:
         """Moving a variable by d, with the free ones following, costs about d^2 / (2 variance)."""
@@ -259,6 +288,7 @@ def centre(
     enough: float,
     most: int = _MAX_STEPS,
     give_up: float = math.inf,
+    bold: bool = True,
 ) -> Point:
     """Damped Newton steps until the squared decrement is below `enough`, or nothing more helps."""
     point = Point(problem, z, beta)
@@ -267,19 +297,27 @@ def centre(
         decrement = point.newton_decrement
         if not enough <= decrement < give_up or point.bound > problem.ceiling:
             return point
-        length = min(1.0, point.room(point.step, 3 * beta))
+        if decrement > 1 and bold:
+            step, slope = point.secant_step()
+            length = min(1.0, problem.room(point.z, step, 1e9 * beta))
+        else:
+            step, slope = point.step, point.slope
+            length = min(1.0, point.room(step, 3 * beta))
         # Self-concordance promises a gain long before this; past it, all is rounding.
         shortest = min(0.01 / (1 + math.sqrt(decrement)), 0.1 * length)
         while True:
-            trial, most = Point(problem, point.z + length * point.step, beta), most - 1
-            needed = point.value + 0.05 * length * point.slope
+            trial, most = Point(problem, point.z + length * step, beta), most - 1
+            needed = point.value + 0.05 * length * slope
             if not trial.value > needed and point.local.second.size:
                 trial, most = Point(problem, point.straightened(trial), beta), most - 1
             if trial.value > needed:
                 break
             length *= 0.4
-            if length < shortest:
+            if length < shortest and step is point.step:
                 return point
+            if length < shortest:  # the secant misled
+                trial, bold = point, False
+                break
         point = trial
     point.differentiate()
     return point
@@ -312,7 +350,7 @@ def _follow(problem: Problem, beta: float, point: Point | None, pace: _Pace) -> 
 
     if point is None:
         first = max(beta, 0.1 * problem.scale)
-        point = centre(problem, problem.start(first), first, enough(first))
+        point = centre(problem, problem.start(first), first, enough(first), bold=pace is _BOLD)
     path, near = [point], max(pace.near, CENTRED)
     while point.beta > beta and point.newton_decrement < near:
         room = point.room(point.tangent, 0.1 * point.beta)
@@ -320,7 +358,7 @@ def _follow(problem: Problem, beta: float, point: Point | None, pace: _Pace) -> 
         lower = kept * point.beta if kept * point.beta > 3 * beta else beta
         kept = lower / point.beta
         z = _bounded(problem, point.z, kept * point.step + (1 - kept) * point.tangent)
-        point = centre(problem, z, lower, enough(lower), pace.steps)
+        point = centre(problem, z, lower, enough(lower), pace.steps, bold=pace is _BOLD)
         if point.newton_decrement < near or point.bound > path[-1].bound:
             path.append(point)
     return path
@@ -345,6 +383,14 @@ def resolve(
     if enough <= point.newton_decrement < CENTRED:
         point = centre(problem, _bounded(problem, point.z, point.step), point.beta, enough, 6)
     return point
+
+
+def restart(problem: Problem, z: Array, beta: float) -> Point:
+    """The centre from that of a problem with the same variables, but other matrices."""
+    point = centre(problem, z, beta, CENTRED, 10)
+    if not point.newton_decrement < _BOLD.near:
+        point = centre(problem, z, 30 * beta, _BOLD.near, 12)
+    return solve(problem, beta, point if point.newton_decrement < _BOLD.near else None)
 
 
 def _bounded(problem: Problem, z: Array, step: Array) -> Array:

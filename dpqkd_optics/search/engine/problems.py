@@ -184,7 +184,8 @@ class Dual:
         self._constant[events : events + len(others)] = others
         self._first = np.zeros((len(self.pinned), len(self.matrices)))
         self._first[range(events), range(events)] = data.shares
-        self._first[self._sizes, range(terms, len(self.matrices))] = data.shares[self.uncertain]
+        self._spreads = np.arange(terms, len(self.matrices))
+        self._first[self._sizes, self._spreads] = data.shares[self.uncertain]
         # a + y and a - y, which must stay positive, as linear forms of the variables.
         own, size = np.eye(len(self.pinned))[[self.uncertain, self._sizes]]
         self._margins = np.concatenate((size + own, size - own))
@@ -197,6 +198,17 @@ class Dual:
         more = np.zeros((len(self.matrices), block[-1] + 1, size, size), dtype=self.matrices.dtype)
         more[:terms, block, place, place] = forms[:, :, 1] - forms[:, :, 0]
         self.matrices = np.concatenate((self.matrices, more), axis=1)
+
+    def with_data(self, data: Data, scale: float, transfers: Sequence[float]) -> "Dual":
+        """The same operators, for other counts or gains."""
+        other, own = copy.copy(self), np.arange(self.events)
+        other.data = (
+            _WithTransfers(data, np.array(transfers), self.operators) if transfers else data
+        )
+        other.scale, other._first = scale, self._first.copy()
+        other._first[own, own] = other.data.shares
+        other._first[self._sizes, self._spreads] = other.data.shares[self.uncertain]
+        return other
 
     def with_pins(self, values: Mapping[int, float]) -> "Dual":
         """The same problem with these variables held."""

@@ -55,15 +55,18 @@ def climb(
     axes: list[Axis],
     by_ratio: bool = False,
     first: Fit | None = None,
+    near: Fit | None = None,
 ) -> Summit:
     """The nearest maximum of the key or, `by_ratio`, of `Summit.ratio` until that passes 1.
 
-    `first` is a rough fit at the start, if there is one.
+    `first` is a rough fit at the start, if there is one, and `near` one of a similar case.
     """
     low, high, stride, width = np.array(axes).T
     x, hint, fineness = np.clip(start, low, high), None, 1.0
     for _ in range(_MOST_BOXES):
-        first = first or tuned(case_at(x), CUTOFF_ACCURACY * fineness, hint, ROUGH * fineness)
+        first = first or tuned(
+            case_at(x), CUTOFF_ACCURACY * fineness, hint, ROUGH * fineness, near=near
+        )
         if not (low < high).any():
             return Summit(x, first, first.point.bound)
         box = _Box(case_at, first, x, width, low < high, by_ratio)
@@ -96,7 +99,7 @@ def climb(
         steep = np.abs(np.clip(run.x - run.jac, *ends) - run.x).max() > 0.03
         if (settled and not (steep and moves.max() > 0.01)) or (by_ratio and summit.ratio > 1.2):
             break
-        hint = summit.fit.bound.choices if moves[0] < 0.6 else None
+        hint, near = summit.fit.bound.choices if moves[0] < 0.6 else None, summit.fit
         fineness = min(fineness, needed) if moves.max() < 0.99 else fineness
     return summit
 
@@ -148,11 +151,13 @@ class _Box:
         end, attack = point.limit()
         z = fit.problem.towards(point.z, end)
 
+        own = point.expectations(fit.problem, attack)
+
         def lagrangian(problem: Dual) -> float:
             local = problem.local(problem.carried(z, fit.problem), point.beta)
-            return local.unsmoothed - float(
-                local.coefficients @ point.expectations(problem, attack)
-            )
+            is_own = problem.matrices is fit.problem.matrices
+            gains = own if is_own else point.expectations(problem, attack)
+            return local.unsmoothed - float(local.coefficients @ gains)
 
         credit, slopes = lagrangian(fit.problem), np.zeros(len(distance))
         loss = self._loss(credit, fit.case)
@@ -160,7 +165,7 @@ class _Box:
             self.summit, self.least = Summit(x, fit, credit), loss
         for axis in np.flatnonzero(self.movable):
             case = self.case_at(x + _DIFFERENCE * (np.arange(count) == axis))
-            change = self._loss(lagrangian(case.pose(chosen)[1]), case) - loss
+            change = self._loss(lagrangian(case.pose_like(fit)), case) - loss
             slopes[axis] = change * self.width[axis] / _DIFFERENCE
         if len(self.scale_width):
             falling, rising = scale_costs(

@@ -65,17 +65,30 @@ class Case(NamedTuple):
 
     def pose(self, chosen: Choices) -> tuple[Bound, Dual]:
         bound = bound_of(self.source, self.table, chosen)
-        events, operators = bound.events, bound.searched()
-        data: Data
-        if self.t:
-            data = Likelihood(events, self.pulses, self.t, operators, chosen.gain_scale)
-        else:
-            data = Gains(dual.ends_of(events), operators)
-        ceiling = math.inf if self.t else self.clicks
-        shares = [x.event.pulses / self.pulses if self.t else 1.0 for x in bound.transfers]
+        operators, ceiling = bound.searched(), math.inf if self.t else self.clicks
+        data, shares = self._data(bound, operators)
         return bound, Dual(
             operators, data, self.clicks, pairs=bound.pairs, ceiling=ceiling, transfers=shares
         )
+
+    def _data(self, bound: Bound, operators: dual.Operators) -> tuple[Data, list[float]]:
+        """For the events of a bound like this case's own, and the shares of its transfers."""
+        events = self.table.used
+        if not self.t:
+            return Gains(dual.ends_of(events), operators), [1.0] * len(bound.transfers)
+        pulses = {event.line: event.pulses for event in events}
+        data = Likelihood(events, self.pulses, self.t, operators, bound.choices.gain_scale)
+        return data, [pulses[one.event.line] / self.pulses for one in bound.transfers]
+
+    def pose_like(self, fit: "Fit") -> Dual:
+        """With the fit's choices. Where only the counts differ, its operators serve again."""
+        ours, theirs = (
+            [(e.spans, e.clicks) for e in x] for x in (self.table.used, fit.bound.events)
+        )
+        if ours != theirs:
+            return self.pose(fit.bound.choices)[1]
+        data, shares = self._data(fit.bound, fit.problem.operators)
+        return fit.problem.with_data(data, self.clicks, shares)
 
 
 class Fit(NamedTuple):
@@ -106,14 +119,31 @@ class Fit(NamedTuple):
     def moved(self, case: Case, chosen: Choices | None = None) -> "Fit":
         """The fit of a similar case, or of other choices, at the same beta."""
         bound, problem = case.pose(chosen or self.bound.choices)
-        if problem.matrices.shape == self.problem.matrices.shape:
-            ratios = case.units(bound) / self.case.units(self.bound)
-            z = problem.carried(self.point.z, self.problem, ratios)
+        return self._towards(case, bound, problem, self.point.beta)
+
+    def _towards(self, case: Case, bound: Bound, problem: Dual, beta: float) -> "Fit":
+        ours, theirs = ((x.events, x.tags, x.uncertain.tolist()) for x in (self.problem, problem))
+        if ours != theirs:
+            return Fit(case, bound, problem, barrier.solve(problem, beta))
+        ratios = case.units(bound) / self.case.units(self.bound)
+        z, before = problem.carried(self.point.z, self.problem, ratios), self.problem.matrices
+        if (problem.matrices.shape, problem.matrices.dtype) == (before.shape, before.dtype):
             point = barrier.resolve(
                 problem, self.point, _WELL_CENTRED, z, problem.by_variable(ratios)
             )
-            return Fit(case, bound, problem, point)
-        return Fit(case, bound, problem, barrier.solve(problem, self.point.beta))
+        elif self.is_centred:
+            point = barrier.restart(problem, z, self.point.beta)
+        else:
+            point = barrier.solve(problem, beta)
+        return Fit(case, bound, problem, point)
+
+    def towards(self, case: Case, chosen: Choices, accuracy: float) -> "Fit":
+        """`cold`, but from this fit of a similar case. It may come out more accurate."""
+        bound, problem = case.pose(chosen)
+        beta = barrier.beta_for(problem, accuracy)
+        fit = self._towards(case, bound, problem, beta)
+        is_coarse = fit.point.beta > 2 * beta
+        return fit._replace(point=barrier.solve(problem, beta, fit.point)) if is_coarse else fit
 
     def polished(self, accuracy: float) -> "Fit":
         beta = barrier.beta_for(self.problem, accuracy)
@@ -135,10 +165,12 @@ def tuned(
     hint: Choices | None = None,
     rough: float = ROUGH,
     keep_tags: bool = False,
+    near: Fit | None = None,
 ) -> Fit:
     """A rough fit with good tags and scales, at a cutoff that allows `accuracy`.
 
-    A `hint` from a similar case says where K and the scales should start.
+    A `hint` from a similar case says where K and the scales should start, and a fit that is `near`
+    where the multipliers should.
     """
     base = choices.untagged(case.source, case.table, accuracy)
     options = choices.tagged(case.source, case.table, base)
@@ -147,7 +179,8 @@ def tuned(
         shared, scales = min(hint.cutoff, base.cutoff), np.full(base.cutoff, hint.scales[-1])
         scales[:shared] = hint.scales[:shared]
         first = hint._replace(scales=scales, gain_scale=base.gain_scale)
-    best = _with_best_scales(_with_best_gammas(Fit.cold(case, first, rough).covering()))
+    best = (near.towards if near and near.is_centred else Fit.cold)(case, first, rough)
+    best = _with_best_scales(_with_best_gammas(best.covering()))
     for direction in () if keep_tags else (1, -1):
         while (option := options.get(best.bound.choices.order + direction)) and best.is_centred:
             other = best.bound.choices._replace(order=option.order, trade_off=option.trade_off)
@@ -168,9 +201,15 @@ def _merit(trial: Fit, best: Fit) -> float:
     return trial.point.bound - best.point.bound
 
 
-def polished(case: Case, cutoff_accuracy: float, accuracy: float, hint: Choices | None) -> Fit:
+def polished(
+    case: Case,
+    cutoff_accuracy: float,
+    accuracy: float,
+    hint: Choices | None,
+    near: Fit | None = None,
+) -> Fit:
     """The fit at that accuracy, with the better of any rival choices."""
-    fits = [tuned(case, cutoff_accuracy, hint, keep_tags=bool(hint))]
+    fits = [tuned(case, cutoff_accuracy, hint, keep_tags=bool(hint), near=near)]
     if rival := choices.rival(fits[0].bound):
         fits.append(tuned(case, cutoff_accuracy, rival))
         best = max(fit.point.bound for fit in fits)

@@ -11,7 +11,7 @@ from ...bounds.mdi import bound_of
 from ...devices.events import Events
 from ...devices.pair import Pair, Senders
 from . import choices
-from .fit import Case, polished
+from .fit import Case, Fit, polished
 
 # Of the signal's gain. An uncertain source's scales are only searched roughly anyway.
 _ACCURACY, _UNCERTAIN_ACCURACY = 1e-5, 1e-4
@@ -27,7 +27,10 @@ class Multipliers(NamedTuple):
     ceiling: float
 
 
-def best_multipliers(source: Senders, stated: Events, error_correction: float) -> Multipliers:
+def best_multipliers(
+    source: Senders, stated: Events, error_correction: float, near: Fit | None = None
+) -> Multipliers:
+    """`near` is the fit with which the intensities were chosen."""
     case = Case.of_rate(source, stated, error_correction)
     if case.table.signal.total.gain[1] < LEAST_GAIN:
         bound = bound_of(source, case.table, choices.idle(source))
@@ -36,6 +39,6 @@ def best_multipliers(source: Senders, stated: Events, error_correction: float) -
         )
     accuracy = _UNCERTAIN_ACCURACY if choices.is_uncertain(source, stated) else _ACCURACY
     finest = accuracy / (50 if isinstance(source, Pair) else 5)  # its key is a smaller difference
-    _, bound, problem, point = polished(case, accuracy, finest, None)
+    _, bound, problem, point = polished(case, accuracy, finest, None, near)
     ceiling = (point.bound + point.gap) / math.log(2)
     return Multipliers(bound, problem.multipliers(point.z), problem.phase_errors(point.z), ceiling)

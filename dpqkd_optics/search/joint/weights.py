@@ -43,13 +43,19 @@ class Start(NamedTuple):
     """
 
     x: Array
-    hint: Choices | None = None
+    fit: Fit | None = None
     growth: float = math.inf
     key: float = 0.0
 
+    @property
+    def hint(self) -> Choices | None:
+        return self.fit and self.fit.bound.choices
 
-def best_start(case_at: Callable[[Array], Case], start: Array, axes: list[Axis]) -> Start:
-    """The best x, of which the last is ln t.
+
+def best_start(
+    case_at: Callable[[Array], Case], start: Array, axes: list[Axis], near: Fit | None = None
+) -> Start:
+    """The best x, of which the last is ln t. `near` is the fit of a similar case.
 
     Without key at the start, the length rises towards sending nothing. What is left after error
     correction, over the overhead, rises towards the window of key instead. It is also the block's
@@ -58,7 +64,7 @@ def best_start(case_at: Callable[[Array], Case], start: Array, axes: list[Axis])
     start = np.clip(start, *np.array(axes).T[:2])
     for retry in range(_RETRIES):  # as t falls, the credit rises to that of an endless block
         x = np.append(start[:-1], max(start[-1] - 2.5 * retry, axes[-1].low))
-        first = tuned(case_at(x), CUTOFF_ACCURACY)
+        first = tuned(case_at(x), CUTOFF_ACCURACY, near and near.bound.choices, near=near)
         summit = Summit(x, first, first.point.bound + first.point.gap / 4)
         if summit.ratio > 0:
             break
@@ -69,13 +75,17 @@ def best_start(case_at: Callable[[Array], Case], start: Array, axes: list[Axis])
         if summit.ratio <= 0:
             return Start(start)
     if summit.ratio < 1.1 or retry:
-        summit = climb(case_at, summit.x, axes, True, first if summit.fit is first else None)
+        summit = climb(
+            case_at, summit.x, axes, True, first if summit.fit is first else None, summit.fit
+        )
         if summit.ratio < 1:
             growth = 1 / summit.ratio if summit.ratio > 0 else math.inf
-            return Start(summit.x, summit.fit.bound.choices, growth)
-    summit = climb(case_at, summit.x, axes, first=first if summit.fit is first else None)
+            return Start(summit.x, summit.fit, growth)
+    summit = climb(
+        case_at, summit.x, axes, first=first if summit.fit is first else None, near=summit.fit
+    )
     case = summit.fit.case
-    return Start(summit.x, summit.fit.bound.choices, 1.0, summit.credit - case.cost - case.overhead)
+    return Start(summit.x, summit.fit, 1.0, summit.credit - case.cost - case.overhead)
 
 
 def best_t(source: Senders, table: Events, block: Block) -> Start:
@@ -95,7 +105,7 @@ def weights_for(
     source: Senders, table: Events, block: Block, start: Start
 ) -> tuple[Bound, Weights]:
     """The best weights at the start's t. If the block pays a price for them, they are short."""
-    t, hint = min(math.exp(start.x[-1]), finite.LARGEST_T), start.hint
+    t = min(math.exp(start.x[-1]), finite.LARGEST_T)
     if block.price:
         t = min(rounding.shortened(t, 1), key=lambda short: abs(math.log(short / t)))
     case = Case.of_block(source, table, block, t)
@@ -104,7 +114,7 @@ def weights_for(
         return bound, Weights(np.zeros(len(table.used)), t, [0.5], [0.0] * len(bound.transfers))
     uncertain = choices.is_uncertain(source, table)
     accuracy = _UNCERTAIN_ACCURACY if uncertain else _ACCURACY
-    fit = polished(case, accuracy / (1 if uncertain else 5), accuracy, hint)
+    fit = polished(case, accuracy / (1 if uncertain else 5), accuracy, start.hint, start.fit)
     if block.price:
         return _short(fit)
     fit = fit.polished(accuracy / 10)
