@@ -65,7 +65,7 @@ def cores() -> int:
 
 
 class Runner:
-    """Where the points of a study run. Each is computed alone, so the place changes no result."""
+    """Where the points of a study run. The place changes no result."""
 
     def __init__(self, jobs: int, executor: Executor | None, progress: Progress | None) -> None:
         self.jobs = checks.whole("jobs", jobs, 1, 1024)
@@ -83,11 +83,15 @@ class Runner:
         points: Iterable[T],
         total: int,
         finish: Callable[[list[R]], U],
+        together: int = 1,
     ) -> U:
-        """`finish` of all the results. Ctrl-C raises `Interrupted` with that of those so far."""
+        """`finish` of all the results. Ctrl-C raises `Interrupted` with that of those so far.
+
+        Each run of so many points stays `together`, in one worker and in turn.
+        """
         done: list[R] = []
         try:
-            with contextlib.closing(self._results(function, points, total)) as results:
+            with contextlib.closing(self._results(function, points, total, together)) as results:
                 for result in results:
                     done.append(result)
                     if isinstance(result, Result):
@@ -111,16 +115,19 @@ class Runner:
         return f"lost the scheduler or its workers ({error})"
 
     def _results(
-        self, function: Callable[[T], R], points: Iterable[T], total: int
+        self, function: Callable[[T], R], points: Iterable[T], total: int, together: int
     ) -> Generator[R, None, None]:
-        workers = min(self.jobs, total)
+        workers, size = (
+            min(self.jobs, total),
+            together if together > 1 else min(max(total // 256, 1), 8),
+        )
         if self.executor is not None:
-            yield from _ordered(self.executor, function, points, total)
+            yield from _ordered(self.executor, function, points, size)
         elif workers <= 1:
             yield from map(function, points)
         else:
             with local_pool(workers) as pool:
-                yield from _ordered(pool, function, points, total)
+                yield from _ordered(pool, function, points, size)
 
 
 @contextlib.contextmanager
@@ -206,9 +213,9 @@ def _first_outcome(
 
 
 def _ordered(
-    executor: Executor, function: Callable[[T], R], points: Iterable[T], total: int
+    executor: Executor, function: Callable[[T], R], points: Iterable[T], size: int
 ) -> Iterator[R]:
-    size, remaining = min(max(total // 256, 1), 8), iter(points)
+    remaining = iter(points)
     chunks = iter(lambda: list(itertools.islice(remaining, size)), [])
     waiting: deque[Future[tuple[list[R], Exception | None]]] = deque()
     try:

@@ -18,7 +18,7 @@ def link_events(source, link, loss_db, intensities, mismatched=False):
 def credit(source, data, receiver=IDEAL):
     """The secret bits of a signal pulse that the joint bound takes from these gains."""
     task = Task(JointRate, (source,), Run(data), 1, receiver=receiver)
-    bound, y, phase_errors, _ = best_multipliers(*task.bounded, evidence.of(task).events, 1)
+    bound, y, phase_errors, *_ = best_multipliers(*task.bounded, evidence.of(task).events, 1)
     return bound.secret(y, phase_errors)
 
 

@@ -9,6 +9,7 @@ import contextlib
 import copy
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -167,11 +168,17 @@ class Operators:
             own = chances[:, :, None] * widths[:, space.photons] * space.used
             own = own[..., None] * np.eye(own.shape[2])
             self.spreads = own if self.spreads is None else self.spreads + own
-        relative = space.error[:, None] + space.error + 4 * (len(terms) + 8) * UNIT
-        rounding = np.array([term.rounding for term in terms]) + relative * size
         reach = 1 if self.patterns is middles else 4  # no entry of such a pattern is larger
         reach *= 4 if bends else 1  # nor is the stretch of an uncertain PM2's kets
-        self._rounding = reach * space.copies * rounding.sum(axis=2)
+        self._terms, self._sizes, self._reach = terms, size, reach * space.copies
+
+    @cached_property
+    def _rounding(self) -> Array:
+        """[term, row]. A search has no use for it."""
+        error = self.space.error
+        relative = error[:, None] + error + 4 * (len(self._terms) + 8) * UNIT
+        rounding = np.array([term.rounding for term in self._terms]) + relative * self._sizes
+        return np.asarray(self._reach * rounding.sum(axis=2))
 
     def add_outright(
         self, sizes: Mapping[int, tuple[float, float]], either: Sequence[tuple[float, float]]

@@ -31,28 +31,42 @@ class JointRate(Estimator[Rate]):
         if task.known_phase:  # it comes with its protocol
             return task
         given = scenario.protocols[0].for_light(task.sources[0].light)
-        best, start = rate_protocol.best_intensities(evidence.forecast(task, scenario), given)
+        memory, loss_db = task.memory(), scenario.channel.loss_db
+        if not memory.still_serves(loss_db):
+            model = evidence.forecast(task, scenario)
+            memory.keep(
+                rate_protocol.best_intensities(model, given, memory.before(loss_db)), loss_db
+            )
+        assert memory.design is not None
+        best, start = memory.design
         return replace(task.with_protocols(given.at(best)), start=start)
 
     def __init__(self, task: Task[Rate], evidence: Evidence) -> None:
         super().__init__(task, evidence)
         source, f = task.senders, task.error_correction
-        near = task.start and task.start.fit
-        self.found = bound, y, q, _ = multipliers.best_multipliers(source, self.events, f, near)
+        self.memory = memory = task.memory()
+        near = task.start.fit if task.start else None
+        if memory.fit and memory.fit.case.is_near(self.events):
+            near = memory.fit
+        self.found = bound, y, q, _, memory.fit = multipliers.best_multipliers(
+            source, self.events, f, near
+        )
         self.secret, self.clicks = bound.secret(y, q), bound.table.signal.total.gain[1]
         self.leak = phase_error.leak(bound.table.signal, f) * (1 + 1e-12)
         self.choices = bound.settled if choices.is_checked_at_its_own(source, self.events) else None
 
     def certify(self) -> Rate:
-        bound, y, q, ceiling = self.found
+        bound, y, q, ceiling, _ = self.found
         infidelity, cutoff = simulated(self, bound)
         rate = max(self.secret - self.leak, 0.0)
         values, transfers = np.split(y, [len(bound.events)])
-        if isinstance(bound, PairBound):
+        if not self.task.with_yields:
+            least_yield = error_rate = math.nan
+        elif isinstance(bound, PairBound):
             least_yield, error_rate = least_pair_yield(bound), math.nan
         else:
             assert isinstance(bound, JointBound)
-            least_yield, error_rate = single_photon(bound)
+            least_yield, error_rate, self.memory.yields = single_photon(bound, self.memory.yields)
         component = component_of(bound, q, transfers.tolist())
         reason = "" if rate else why_no_key(bound, self.secret / self.clicks)
         notes = (
@@ -67,7 +81,7 @@ class JointRate(Estimator[Rate]):
             max(ceiling - self.secret, 0.0),
             least_yield,
             error_rate,
-            min(float(np.nanmax([*q[-1:], error_rate])), 0.5),
+            min(max(q[-1:] + [error_rate] * (error_rate >= 0), default=0.5), 0.5),
             infidelity,
             cutoff,
         )
@@ -89,7 +103,19 @@ def simulated(solved: Estimator[Any], bound: Bound) -> tuple[float, int | None]:
     if isinstance(task.origin, Scenario) and evidence.forecast(task, task.origin).has_detectors:
         link, channel, *_ = task.origin
         receiver.check_receiver(task.steady[0], link, task.receiver, channel.loss_db, signal.mu)
-    checked = gate.check_joint(bound.source, bound, task.cutoff)
+    # All from which the bound's states follow; the points of a chain often share it.
+    chosen, passed = bound.choices, task.memory().checked
+    states = (
+        signal.mu,
+        bound.table.brightest_sent,
+        chosen.cutoff,
+        chosen.order,
+        chosen.trade_off,
+        chosen.corners,
+    )
+    checked = passed[states] = passed.get(states) or gate.check_joint(
+        bound.source, bound, task.cutoff
+    )
     return checked.infidelity, checked.beam.truncation.cutoff
 
 

@@ -3,7 +3,7 @@
 import abc
 import enum
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from ..bounds.common import Choices
@@ -23,6 +23,7 @@ from ..devices.timing import UNTIMED, Timing
 from ..files.runs import Unreadable
 from ..results import KNOWN_PHASE
 from ..search.joint.weights import Start
+from .chain import Chain, Memory
 from .plans import Plan
 
 
@@ -105,6 +106,8 @@ class Task(Generic[K]):
         known_phase: Whether Eve is given each pulse's phase, so that the reference plays no part.
         timing: The block's clock rate and duration, as far as they were given.
         seed: If a link's counts are also to be sampled.
+        chain: What a sweep's points before this one have left.
+        with_yields: Whether a rate comes with the bounds on one photon, which it does not need.
     """
 
     estimator: "type[Estimator[K]]"
@@ -121,6 +124,14 @@ class Task(Generic[K]):
     known_phase: bool = False
     timing: Timing = UNTIMED
     seed: int | None = None
+    chain: Chain | None = field(default=None, compare=False)
+    with_yields: bool = True
+
+    def memory(self) -> Memory:
+        """The chain's for this task's curve, or an empty one."""
+        if self.chain is None:
+            return Memory()
+        return self.chain.setdefault((self.sources, self.basis, self.known_phase), Memory())
 
     @property
     def steady(self) -> tuple[Source, ...]:

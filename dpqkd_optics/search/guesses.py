@@ -12,6 +12,7 @@ from ..devices.protocol import LEAST_MU, MOST_MU, Intensities
 
 LEAST_DECOY = 1e-5
 ABOVE = 1.01  # the least ratio of the signal to a decoy that a search tries
+_STEPS = np.linspace(0, 1, 300)
 DIGITS = 3  # of an optimised intensity, so that a lab can set and record it exactly
 
 
@@ -21,12 +22,13 @@ def rounded(logarithm: float) -> float:
 
 
 def short(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
+    return float(f"{value:.{digits}g}" if digits < 15 else value)
 
 
 def chances_of(odds: Array, digits: int) -> tuple[float, ...]:
     """The signal's and each decoy's, from the decoys' log odds against the signal."""
-    others = [short(share, digits + 1) for share in special.softmax([0, *odds])[1:].tolist()]
+    ratios = list(map(math.exp, odds.tolist()))
+    others = [short(ratio / (1 + sum(ratios)), digits + 1) for ratio in ratios]
     return short(1 - math.fsum(others), digits + 10), *others
 
 
@@ -49,11 +51,15 @@ def likely_signal(forecast: Forecast, least: float, with_decoys: bool) -> tuple[
     """Roughly the best mu, and whether even an ideal source would give key."""
     if forecast.source.light:
         return forecast.source.light.intensities[0], True
-    mu, model = np.geomspace(least, MOST_MU, 300), forecast.model
+    mu, model = least * (MOST_MU / least) ** _STEPS, forecast.model
     secret, leak = ideal_terms(forecast, mu)
     rate = secret + np.exp(-mu) * model.background * (1 + model.afterpulse) - leak
     hopeful = bool(rate.max() > -1e-3 * secret[rate.argmax()])
-    best = float(mu[np.argmax(rate if hopeful else secret / np.maximum(leak, 1e-300))])
+    top = int(np.argmax(rate if hopeful else secret / np.maximum(leak, 1e-300)))
+    best = float(mu[top])
+    if hopeful and 0 < top < len(mu) - 1:  # the top of a parabola through its neighbours
+        before, here, after = rate[top - 1 : top + 2].tolist()
+        best *= float(mu[1] / mu[0]) ** ((after - before) / (2 * (2 * here - before - after) or 1))
     # Eve lets the (N + 1)-photon term of tag 1 through, and without decoys every pair.
     source, eta = forecast.source, max(model.eta, 1e-300)
     count = min(source.phases, 30) if source.secret_jitter * source.phases < 1 else 30

@@ -1,9 +1,10 @@
 """The key rate on the link model, at one point or over a sweep."""
 
+import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
 from .. import checks
@@ -16,7 +17,7 @@ from ..devices.source import Source, sources_of
 from ..files.profile import profile_of
 from ..files.text import PathLike
 from ..parallel import Progress, Runner
-from ..proofs import best
+from ..proofs import best, chain
 from ..proofs.task import Basis, Rate, Scenario, Task
 from ..results import ASYMPTOTIC, CARRIED, Table
 from .rows import METHODS, Certified, Rows, basis_of_a_link, notes_of, of_a_profile, with_rate
@@ -201,6 +202,9 @@ def sweep(
 ) -> Table[KeyRate]:
     """`key_rate` for each source, mu and distance. A point that fails is marked, not raised.
 
+    In a curve of 32 points or more, each search starts from the one before. A rate may then differ
+    from `key_rate`'s by about 1e-4 of itself, but never with the number of workers.
+
     Args:
         jobs: The number of local processes.
         executor: Any `concurrent.futures.Executor` to run the points on instead.
@@ -225,6 +229,12 @@ def sweep(
             tuple(rows), inputs, ("key_rate is in bits per signal pulse.", *notes, ASYMPTOTIC)
         )
 
-    tasks = (curve.task(one, x) for one in sources for curve in curves for x in channels)
-    total = len(sources) * len(curves) * len(channels)
-    return Runner(jobs, executor, progress).collect(RATES.attempt, tasks, total, table)
+    total, length = len(sources) * len(curves) * len(channels), chain.length_for(len(channels))
+
+    def tasks() -> Iterator[Task[Rate]]:
+        for place, (one, curve, channel) in enumerate(itertools.product(sources, curves, channels)):
+            if place % length == 0 or place % len(channels) == 0:
+                shared = chain.Chain() if length > 1 else None
+            yield replace(curve.task(one, channel), chain=shared)
+
+    return Runner(jobs, executor, progress).collect(RATES.attempt, tasks(), total, table, length)

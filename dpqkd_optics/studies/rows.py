@@ -148,7 +148,11 @@ class Rows(Generic[K, Row]):
 
     def proven(self, task: Task[K]) -> Row:
         key = best.prove(task)
-        at = functools.partial(self._at, task) if isinstance(task.origin, Scenario) else None
+        at = (
+            functools.partial(self._at, replace(task, chain=None))
+            if isinstance(task.origin, Scenario)
+            else None
+        )
         row = self.filled(self.blank(task), task, key)
         proof = key.proof
         return replace(

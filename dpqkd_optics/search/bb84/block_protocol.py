@@ -2,21 +2,24 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy import special
 
 from ...analytic.forecast import Forecast
 from ...arrays import Array
 from ...bounds.finite import Block
+from ...devices.pair import Senders
 from ...devices.protocol import MOST_MU, Intensities, Protocol
 from ..guesses import DIGITS, chances_of, ideal_terms, least_signal, likely_signal, short
-from ..joint import weights
+from ..joint import stand_in, weights
 from ..joint.climb import Axis
-from ..joint.fit import Case
+from ..joint.fit import Case, Fit
 from ..joint.weights import Start
 
 _LEAST_SHARE = 1e-9
+_HASTE = 12.0  # of the climb from which the two bases are then set apart
+_CLEARLY = 1.05  # more key than the maximum near the common chances can add
 _RAREST = 4.0  # how far the log odds of a decoy may fall in the key basis
 
 
@@ -36,6 +39,9 @@ class _Coordinates:
         )
         self.weak = given.given_decoys is None
         self.fixed: Intensities = (0.0,) if given.decoys == "auto" else given.given_decoys or ()
+        has_decoys = self.weak or bool(self.fixed)
+        self.own_tests = has_decoys and not (given.shares or given.test_shares)
+        self.can_differ = self.own_tests or self.own_bob
         self.least = least_signal(self.fixed)
         likely, self.hopeful = likely_signal(forecast, self.least, given.decoys != ())
         self.mu = given.mu or likely
@@ -80,34 +86,34 @@ class _Coordinates:
         return np.array([x for x, _ in parts]), [axis or Axis(x, x, 1) for x, axis in parts]
 
     def set_apart(self, x: Array, axes: list[Axis]) -> list[tuple[Array, list[Axis]]]:
-        """Where to go on from x with the other odds free, if any are.
+        """Where to go on from x with the other odds free.
 
-        The test basis has a second maximum, at which it sends little but a brighter decoy.
+        The test basis has a second maximum, at which it sends little but a brighter decoy. That
+        comes first.
         """
         count, x, axes = (len(x) - 5) // 2, x.copy(), axes.copy()
-        own_tests = count and not (self.given.shares or self.given.test_shares)
-        for key in range(2, 2 + count * bool(own_tests)):
+        for key in range(2, 2 + count * self.own_tests):
             x[key + count], axes[key + count] = x[key], axes[key]._replace(stride=2.5)
             axes[key] = axes[key]._replace(low=x[key] - _RAREST, stride=_RAREST)
         if self.own_bob:
             x[-3], axes[-3] = x[-2], axes[-2]
         self.apart = True
-        starts = [(x, axes)] * bool(own_tests or self.own_bob)
-        if own_tests and (self.weak or self.fixed[0]):
+        starts = [(x, axes)]
+        if self.own_tests and (self.weak or self.fixed[0]):
             other = x.copy()
             other[2 + count] = 2.0
             other[1] = max(x[1], math.log(0.25)) if self.weak else x[1]
-            starts.append((other, axes))
+            starts.insert(0, (other, axes))
         return starts
 
     def protocol(self, x: Array, digits: int = 15) -> Protocol:
         given = self.given
         mu = given.mu or max(short(math.exp(x[0]), digits), short(self.least, digits + 7))
         weak = [short(math.exp(x[1]) * mu, digits)] * self.weak
-        in_key, in_test = (chances_of(odds, digits) for odds in np.split(x[2:-3], 2))
+        in_key, in_test = (chances_of(odds, digits) for odds in x[2:-3].reshape(2, -1))
 
         def key_share(odds: float) -> float:
-            return short(1 - short(float(special.expit(-odds)), digits + 1), digits + 12)
+            return short(1 - short(1 / (1 + math.exp(odds)), digits + 1), digits + 12)
 
         shares, alice = given.shares or in_key, given.key_basis_share or key_share(x[-2])
         return replace(
@@ -133,16 +139,26 @@ def best_protocol(
         x = coordinates.guesses()[0][0]
         return coordinates.protocol(x, DIGITS), Start(x)
 
-    def case_at(x: Array) -> Case:
+    def case_at(x: Array, source: Senders = forecast.source) -> Case:
         table = forecast.events(coordinates.protocol(x), block.pulses)
-        return Case.of_block(forecast.source, table, block, math.exp(x[-1]))
+        return Case.of_block(source, table, block, math.exp(x[-1]))
 
-    climbs = [(weights.best_start(case_at, x, axes), axes) for x, axes in coordinates.guesses()]
-    found, axes = max(climbs, key=lambda one: (one[0].key, -one[0].growth))
-    best = coordinates.protocol(found.x, DIGITS), found
-    hopeless = found.growth == math.inf
-    for start in () if hopeless or alike else coordinates.set_apart(found.x, axes):
-        apart = weights.best_start(case_at, *start, found.fit)
-        if (apart.key, -apart.growth) > (best[1].key, -best[1].growth):
-            best = coordinates.protocol(apart.x, DIGITS), apart
-    return best
+    even_at = partial(case_at, source=stand_in.evened(forecast.source))
+
+    def best_of(
+        starts: list[tuple[Array, list[Axis]]], near: Fit | None, haste: float
+    ) -> tuple[Start, list[Axis]]:
+        climbs = ((weights.best_start(even_at, x, axes, near, haste), axes) for x, axes in starts)
+        return max(climbs, key=lambda one: one[0].merit)
+
+    goes_on = not alike and coordinates.can_differ
+    best = found, axes = best_of(coordinates.guesses(), None, _HASTE if goes_on else 1)
+    for start in (
+        coordinates.set_apart(found.x, axes) if goes_on and found.growth < math.inf else ()
+    ):
+        best = max(best, best_of([start], found.fit, 1), key=lambda one: one[0].merit)
+        if best[0].key > _CLEARLY * found.key > 0:
+            break
+    coordinates.apart = best[0] is not found
+    found = weights.for_source(forecast.source, best[0], case_at, best[1])
+    return coordinates.protocol(found.x, DIGITS), found

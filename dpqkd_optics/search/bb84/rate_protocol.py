@@ -1,20 +1,26 @@
 """The intensities that give the joint bound the highest rate on a link."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from ...analytic.forecast import Forecast
 from ...arrays import Array
 from ...bounds.tags import has_fixed_tags
+from ...devices.pair import Senders
 from ...devices.protocol import MOST_MU, Intensities, Protocol
 from ..guesses import ABOVE, LEAST_DECOY, least_signal, likely_signal, rounded
+from ..joint import stand_in
 from ..joint.climb import Axis, climb
 from ..joint.fit import Case
 from ..joint.weights import Start
 
 
-def best_intensities(forecast: Forecast, protocol: Protocol) -> tuple[Intensities, Start | None]:
+def best_intensities(
+    forecast: Forecast, protocol: Protocol, before: Start | None = None
+) -> tuple[Intensities, Start | None]:
+    """With where the search ended, if there was one. `before` is that of a similar link."""
     source, mu, decoys = forecast.source, protocol.mu, protocol.given_decoys
     exact = has_fixed_tags(source) and not (source.intensity_uncertainty or source.further_flaws)
     if decoys is None and exact and source.phases > 3:
@@ -36,11 +42,19 @@ def best_intensities(forecast: Forecast, protocol: Protocol) -> tuple[Intensitie
         chosen = mu or rounded(x[0])
         return (chosen, *((rounded(x[0] + x[1]), 0.0) if decoys is None else decoys))
 
-    def case_at(x: Array) -> Case:
-        return Case.of_rate(source, forecast.gains(intensities(x)), forecast.link.error_correction)
+    def case_at(x: Array, own: Senders = source) -> Case:
+        return Case.of_rate(own, forecast.gains(intensities(x)), forecast.link.error_correction)
 
     x = np.clip(start, *np.array(axes).T[:2])
     if not (hopeful and forecast.model.eta > 1e-25):
         return intensities(x), None
-    x, fit, _ = climb(case_at, x, axes)
+    if before is not None:
+        x, fit, _ = climb(case_at, before.x, axes, near=before.fit)
+    elif (even := stand_in.evened(source)) == source or decoys is None:
+        x, fit, _ = climb(case_at, x, axes)
+    else:
+        x, fit, _ = climb(partial(case_at, own=even), x, axes)
+        (_, fit, _), is_close = stand_in.checked(case_at, x, fit)
+        if not is_close:
+            x, fit, _ = climb(case_at, x, axes, first=fit)
     return intensities(x), Start(x, fit)

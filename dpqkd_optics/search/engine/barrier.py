@@ -12,11 +12,10 @@ from scipy.linalg import lapack
 
 from ...arrays import Array
 from ...bounds.dual import eigh
-from . import corners
+from . import corners, hessian
+from .hessian import combined, flat
 
 _MAX_STEPS = 500
-_LARGE_BLOCK = 24
-_LEAST_PIVOT = 1e-9
 _SECANTS, _SHRINK = 3, 0.2  # the rounds of a secant step, and the least ratio of an E in each
 CENTRED = 0.9  # below a squared Newton decrement of 1, the step gives operators that fit the data
 
@@ -60,6 +59,7 @@ class Problem(Protocol):
     """
 
     matrices: Array
+    support: Array | None
     corners: tuple[int, int]
     scale: float
     ceiling: float
@@ -79,47 +79,14 @@ def softened(values: Array, beta: float) -> tuple[Array, Array, float]:
     return np.where(positive, greater, lesser), np.where(positive, lesser, greater), gain
 
 
-def _flat(array: Array) -> Array:
-    return array.reshape(len(array), -1)
-
-
-def _combined(coefficients: Array, matrices: Array) -> Array:
-    """Sums of the matrices, flat. Real coefficients need no complex arithmetic."""
-    return np.asarray((coefficients @ _flat(matrices).view(float)).view(matrices.dtype))
-
-
-def _rotated(adjoint: Array, changes: Array, vectors: Array) -> Array:
-    """V^dag X V for each block of each change. Large blocks are often zero, and then skipped."""
-    if vectors.shape[1] < _LARGE_BLOCK:
-        return np.asarray(adjoint @ changes @ vectors)
-    for change, block in np.argwhere(changes.any(axis=(2, 3))).tolist():
-        own = changes[change, block]
-        np.matmul(adjoint[block] @ own, vectors[block], out=own)
-    return changes
-
-
-def _factor(large: Array, small: Array) -> Array:
-    """An upper triangular R with R^T R = A A^T, for the A that has the columns of both.
-
-    Weak decoys make its rows nearly collinear. Where squaring them would lose that, it takes the
-    slower QR decomposition.
-    """
-    square = large @ large.T + small @ small.T
-    factor, failed = lapack.dpotrf(square)
-    if not failed and (factor.diagonal() ** 2 > _LEAST_PIVOT * square.diagonal()).all():
-        return np.asarray(factor)
-    root = np.concatenate((large, small), axis=1)
-    return np.asarray(lapack.dgeqrt(min(len(root), 8), root.T, overwrite_a=True)[0][: len(root)])
-
-
 class Point:
     """The smoothed bound at z. `differentiate` adds the Newton step."""
 
     def __init__(self, problem: Problem, z: Array, beta: float) -> None:
         self.problem, self.z, self.beta = problem, z, beta
         self.local = local = problem.local(z, beta)
-        self.matrix = _combined(local.coefficients, problem.matrices)
-        self.values, self.vectors = eigh(self.matrix.reshape(problem.matrices.shape[1:]), beta)
+        self.matrix = combined(local.coefficients, problem.matrices)
+        self.values, self.vectors = eigh(self.matrix, beta)
         mixed = (
             corners.Corners(self.values, *problem.corners, beta) if problem.corners[0] > 1 else None
         )
@@ -132,30 +99,26 @@ class Point:
         self.newton_decrement = math.inf  # squared
 
     def differentiate(self) -> None:
-        local, beta, free, matrices = (
-            self.local,
-            self.beta,
-            self.problem.free,
-            self.problem.matrices,
-        )
-        self._adjoint = adjoint = self.vectors.conj().swapaxes(1, 2)
-        changes = _combined(local.first[free], matrices).reshape(-1, *matrices.shape[1:])
-        self._rotated = _flat(rotated := _rotated(adjoint, changes, self.vectors))
-        self._speeds = _flat(rotated.diagonal(axis1=2, axis2=3).real)
-        curvature = local.curvature
+        local, beta, problem, free = self.local, self.beta, self.problem, self.problem.free
+        self._adjoint, curvature = self.vectors.conj().swapaxes(1, 2), local.curvature
         if local.second.size:
             curvature = curvature + np.maximum(local.second @ self.expectations(), 0)
         # Divided differences of E's eigenvalues with respect to M's, free of cancellation.
-        a, b = (1 / (self._weights * x)[:, :, None] for x in (self._inside, self._outside))
-        self._mixing = 1 / (beta * (a * a.swapaxes(1, 2) + b * b.swapaxes(1, 2)))
+        a, b = ((beta**0.5 / self._weights / x)[:, :, None] for x in (self._inside, self._outside))
+        self._mixing = 1 / (a * a.swapaxes(1, 2) + b * b.swapaxes(1, 2))
         rates = self.values * self._mixing.diagonal(axis1=1, axis2=2)
-
-        root = (self._rotated * np.sqrt(self._mixing).ravel()).view(float)
-        roots = [np.diag(np.sqrt(curvature[free])), local.roots.T[free]]
+        self._speeds, roots = hessian.roots_of(
+            local.first[free],
+            problem.matrices,
+            problem.support,
+            self.vectors,
+            np.sqrt(self._mixing),
+        )
+        others = [np.diag(np.sqrt(curvature[free])), local.roots.T[free]]
         if self._corners:
             rates = rates + self._corners.response(self.values)
-            roots.append(self._corners.roots(self._speeds))
-        self._factor = _factor(root, np.concatenate(roots, axis=1))
+            others.append(self._corners.roots(self._speeds))
+        self._factor = hessian.factor_of(roots, np.concatenate(others, axis=1))
         gradient = local.slope[free] - self._speeds @ self.inside.ravel()
         drift = local.drift[free] - self._speeds @ rates.ravel()
         self.step, self.tangent = self._solve(np.array([gradient, drift]))
@@ -197,11 +160,15 @@ class Point:
 
     def variances(self) -> Array:
         """Moving a variable by d, with the free ones following, costs about d^2 / (2 variance)."""
-        found = np.zeros(len(self.z))
-        found[self.problem.free] = self._solve(np.eye(len(self.problem.free)))[
-            :, self.problem.free
-        ].diagonal()
+        found, free = np.zeros(len(self.z)), self.problem.free
+        found[free] = self._solve(np.eye(len(free)))[:, free].diagonal()
         return found
+
+    def _change(self, coefficients: Array) -> Array:
+        """That of M for one of its coefficients, in its eigenvectors."""
+        return np.asarray(
+            self._adjoint @ combined(coefficients, self.problem.matrices) @ self.vectors
+        )
 
     def _response(self, change: Array) -> Array:
         """The change of E for one of M, both in M's eigenvectors."""
@@ -214,19 +181,19 @@ class Point:
         """E, to first order in a `change` of M that is written in M's eigenvectors."""
         if change is None:
             return np.asarray((self.vectors * self.inside[:, None, :]) @ self._adjoint)
-        inner = self._response(change.reshape(self._mixing.shape))
+        inner = self._response(change)
         places = np.arange(inner.shape[1])
         inner[:, places, places] += self.inside
         return np.asarray(self.vectors @ inner @ self._adjoint)
 
     def attack(self) -> Array:
         """E after a full Newton step. Near the path it fits the data, and 0 < E < 1."""
-        return self.operators(_combined(self.step[self.problem.free], self._rotated))
+        return self.operators(self._change(self.step @ self.local.first))
 
     def limit(self) -> tuple[Array, Array]:
         """z and E at beta = 0, to first order."""
         step = self.step + self.tangent
-        change = _combined(step[self.problem.free], self._rotated).reshape(self._mixing.shape)
+        change = self._change(step @ self.local.first)
         places = np.arange(change.shape[1])
         change[:, places, places] += self.values
         return self.z + step, self.operators(change)
@@ -235,8 +202,8 @@ class Point:
         """tr(S_k E) for each k."""
         attack = self.operators() if attack is None else attack
         matrices = (problem or self.problem).matrices
-        flat = attack.astype(matrices.dtype, copy=False).ravel()
-        return np.asarray(_flat(matrices).view(float) @ flat.view(float))
+        entries = attack.astype(matrices.dtype, copy=False).ravel()
+        return np.asarray(flat(matrices).view(float) @ entries.view(float))
 
     @property
     def gap(self) -> float:
@@ -261,9 +228,9 @@ class Point:
             - self.local.coefficients
             - (trial.z - self.z) @ self.local.first
         )
-        change = _combined(bend, self.problem.matrices).reshape(self.vectors.shape)
-        response = self._response(self._adjoint @ change @ self.vectors)
-        (step,) = self._solve(-(self._rotated @ response.conj().ravel()).real[None])
+        response = self.vectors @ self._response(self._change(bend)) @ self._adjoint
+        pull = self.local.first[self.problem.free] @ self.expectations(None, response)
+        (step,) = self._solve(-pull[None])
         return _bounded(self.problem, trial.z, step)
 
     def predict(self, problem: Problem, z: Array, ratios: Array | float) -> Array:
@@ -272,9 +239,7 @@ class Point:
         z is this point in that problem's variables, which are `ratios` times these.
         """
         local = problem.local(z, self.beta)
-        change = (_combined(local.coefficients, problem.matrices) - self.matrix).reshape(
-            self.vectors.shape
-        )
+        change = combined(local.coefficients, problem.matrices) - self.matrix
         attack = self.operators(self._adjoint @ change @ self.vectors)
         gradient = local.slope - local.first @ self.expectations(problem, attack)
         (step,) = self._solve((ratios * gradient)[None, self.problem.free])
@@ -364,6 +329,12 @@ def _follow(problem: Problem, beta: float, point: Point | None, pace: _Pace) -> 
     return path
 
 
+def are_alike(first: Problem, second: Problem) -> bool:
+    """Whether a point of one can `predict` the other's."""
+    ours, theirs = ((x.matrices.shape, x.matrices.dtype, len(x.free)) for x in (first, second))
+    return ours == theirs
+
+
 def resolve(
     problem: Problem, near: Point, enough: float, z: Array, ratios: Array | float = 1.0
 ) -> Point:
@@ -374,7 +345,7 @@ def resolve(
     beta, point = near.beta, None
     if near.newton_decrement < CENTRED:
         z = near.predict(problem, z, ratios)
-        point = centre(problem, z, beta, CENTRED, 4, give_up=100)
+        point = centre(problem, z, beta, CENTRED, 8, give_up=1e4)
         if not point.newton_decrement < CENTRED:
             rise = min(max(math.sqrt(point.newton_decrement), 4), 40)
             back = (1 - rise) * ratios * near.tangent

@@ -17,6 +17,7 @@ from ...bounds.dual import Operators
 from ...bounds.finite import Weights
 from ...devices.events import Event
 from .barrier import Local, Point, softened
+from .hessian import support_of
 
 LEAST_LOG = math.log(2 * 2.0**-32)  # of 2q
 LEAST_WEIGHT = math.exp(-16)
@@ -177,6 +178,7 @@ class Dual:
             self.linear[events:terms] = signs * np.where(signs > 0, *operators.outside[:, events:])
         if operators.forms is not None:
             self._add_forms(operators.forms)
+        self.support = support_of(self.matrices)
         self._sizes = events + self.tags + np.arange(len(self.uncertain))
         self.pinned = np.full(events + self.tags + len(self.uncertain), math.nan)
         self.free: Array = np.arange(len(self.pinned))

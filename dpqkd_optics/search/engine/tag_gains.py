@@ -35,7 +35,8 @@ def answers(
     scales: Array,
     scale: float,
     accuracy: float,
-) -> list[Answer]:
+    near: barrier.Point | None = None,
+) -> tuple[list[Answer], barrier.Point]:
     """Solves the questions as one programme, which for small blocks takes no longer than one."""
     groups = [question.states for question in questions]
     operators = operator_bound.plain_operators(labels, groups, tag, scales, scale)
@@ -43,7 +44,11 @@ def answers(
     signs = np.array([question.sign for question in questions])
     size = max(float(min(question.ends[1].max() for question in questions)), 0.1 * scale)
     problem = Dual(operators, Gains(ends, operators), size, others=(-signs).tolist(), ceiling=1.0)
-    point = barrier.solve(problem, barrier.beta_for(problem, accuracy))
+    beta, start = barrier.beta_for(problem, accuracy), None
+    if near and barrier.are_alike(problem, near.problem) and 0.3 < near.beta / beta < 3:
+        start = barrier.resolve(problem, near, barrier.CENTRED, near.z)
+    is_done = start and start.beta < 1.5 * beta and start.newton_decrement < barrier.CENTRED
+    point = start if start and is_done else barrier.solve(problem, beta, start)
     y, owners = problem.multipliers(point.z), np.repeat(range(len(groups)), list(map(len, groups)))
     found = []
     for index in range(len(questions)):
@@ -52,4 +57,4 @@ def answers(
             operators, y * own, ends, signs * (np.arange(len(signs)) == index)
         )
         found.append(Answer(gain, y[own], point.gap))
-    return found
+    return found, point

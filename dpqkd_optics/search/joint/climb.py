@@ -18,6 +18,7 @@ from .fit import ROUGH, Case, Fit, scale_costs, scale_widths, tuned
 CUTOFF_ACCURACY = 1e-3
 _DIFFERENCE = 1e-5
 _MOST_BOXES = 14
+_FIRST_STEP = 0.15  # in widths
 _SCALE_STRIDE = 2.0
 
 
@@ -56,10 +57,12 @@ def climb(
     by_ratio: bool = False,
     first: Fit | None = None,
     near: Fit | None = None,
+    haste: float = 1.0,
 ) -> Summit:
     """The nearest maximum of the key or, `by_ratio`, of `Summit.ratio` until that passes 1.
 
-    `first` is a rough fit at the start, if there is one, and `near` one of a similar case.
+    `first` is a rough fit at the start, if there is one, and `near` one of a similar case. With
+    `haste`, it stops so much further from the top, as another climb will go on from there.
     """
     low, high, stride, width = np.array(axes).T
     x, hint, fineness = np.clip(start, low, high), None, 1.0
@@ -69,23 +72,13 @@ def climb(
         )
         if not (low < high).any():
             return Summit(x, first, first.point.bound)
-        box = _Box(case_at, first, x, width, low < high, by_ratio)
+        box = _Box(case_at, first, x, axes, by_ratio)
         reach = np.full(len(box.scale_width), _SCALE_STRIDE) / box.scale_width
         ends = (
             np.append(np.maximum(low - x, -stride) / width, -reach),
             np.append(np.minimum(high - x, stride) / width, reach),
         )
-        tolerances = {"gtol": 3e-3 * fineness**0.5, "ftol": 1e-5 * fineness}
-        run = optimize.minimize(
-            box.descend,
-            np.zeros(len(ends[0])),
-            jac=True,
-            method="L-BFGS-B",
-            callback=box.stop_a_runaway,
-            bounds=optimize.Bounds(*ends),
-            options=tolerances
-            | {"maxls": 8, "maxcor": 20, "maxfun": 10 + 8 * len(x) + 3 * len(reach)},
-        )
+        steepness = box.minimise(*ends, haste * fineness**0.5)
         summit, first = box.summit, None
         if summit.has_run_away:
             break
@@ -96,7 +89,7 @@ def climb(
         # The first setting is the signal, on which the cutoff, the tags and the scales depend.
         settled = moves[0] < 0.6 and moves.max() < 0.99 and needed > 0.4 * fineness
         # L-BFGS can stall on a curved ridge, where a fresh start gets on.
-        steep = np.abs(np.clip(run.x - run.jac, *ends) - run.x).max() > 0.03
+        steep = steepness > 0.03 * haste
         if (settled and not (steep and moves.max() > 0.01)) or (by_ratio and summit.ratio > 1.2):
             break
         hint, near = summit.fit.bound.choices if moves[0] < 0.6 else None, summit.fit
@@ -115,12 +108,12 @@ class _Box:
         case_at: Callable[[Array], Case],
         first: Fit,
         centre: Array,
-        width: Array,
-        movable: Array,
+        axes: list[Axis],
         by_ratio: bool,
     ) -> None:
-        self.movable = movable
-        self.case_at, self.centre, self.width, self.by_ratio = case_at, centre, width, by_ratio
+        low, self.high, _, self.width = np.array(axes).T
+        self.case_at, self.centre, self.by_ratio = case_at, centre, by_ratio
+        self.movable = low < self.high
         self.scale = max(first.point.bound, first.case.cost, 0.01 * first.case.clicks)
         self.chosen, self.scale_width = first.bound.choices, scale_widths(first, self.scale)
         self.first_overhead = first.case.overhead
@@ -131,7 +124,39 @@ class _Box:
             return (case.cost - credit) / self.scale * self.first_overhead / case.overhead
         return (case.cost + case.overhead - credit) / self.scale
 
-    def stop_a_runaway(self, _: Array) -> None:
+    def minimise(self, low: Array, high: Array, coarseness: float) -> float:
+        """Moves the `summit`, and gives the slope that is left there.
+
+        The first step of L-BFGS is the gradient itself, so a steep start is scaled down.
+        """
+
+        def steepness(x: Array, slopes: Array) -> float:
+            return float(np.abs(np.clip(x - slopes, low, high) - x).max())
+
+        centre, flat = np.zeros(len(low)), 3e-3 * coarseness
+        first = self.descend(centre)
+        if (slope := steepness(centre, first[1])) <= flat:
+            return slope
+        factor = min(_FIRST_STEP / np.abs(first[1]).max(), 1.0)
+
+        def scaled(x: Array) -> tuple[float, Array]:
+            loss, slopes = self.descend(x) if x.any() else first
+            return factor * loss, factor * slopes
+
+        most = 10 + 8 * len(self.centre) + 3 * len(self.scale_width)
+        options = {"gtol": factor * flat, "ftol": factor * 1e-5 * coarseness**2}
+        run = optimize.minimize(
+            scaled,
+            centre,
+            jac=True,
+            method="L-BFGS-B",
+            callback=self._stop_a_runaway,
+            bounds=optimize.Bounds(low, high),
+            options=options | {"maxls": 8, "maxcor": 20, "maxfun": most},
+        )
+        return steepness(run.x, run.jac / factor)
+
+    def _stop_a_runaway(self, _: Array) -> None:
         if self.summit.has_run_away:
             raise StopIteration
 
@@ -164,9 +189,13 @@ class _Box:
         if loss < self.least:
             self.summit, self.least = Summit(x, fit, credit), loss
         for axis in np.flatnonzero(self.movable):
-            case = self.case_at(x + _DIFFERENCE * (np.arange(count) == axis))
+            # Not past a limit, nor where two intensities tie and their rows would change places.
+            for step in (_DIFFERENCE, -_DIFFERENCE)[int(x[axis] + _DIFFERENCE > self.high[axis]) :]:
+                case = self.case_at(x + step * (np.arange(count) == axis))
+                if case.has_the_rows_of(fit.case):
+                    break
             change = self._loss(lagrangian(case.pose_like(fit)), case) - loss
-            slopes[axis] = change * self.width[axis] / _DIFFERENCE
+            slopes[axis] = change * self.width[axis] / step
         if len(self.scale_width):
             falling, rising = scale_costs(
                 fit, attack, fit.problem.local(z, point.beta).coefficients

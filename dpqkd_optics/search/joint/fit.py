@@ -54,6 +54,20 @@ class Case(NamedTuple):
             return max(finite.sifted(self.table) / self.pulses, 1e-30)
         return max(self.table.signal.total.gain[1], 1e-6 * self.table.largest_gain)
 
+    def has_the_rows_of(self, other: "Case") -> bool:
+        """Whether its events are in the same order, at nearly the same intensities."""
+        ours, theirs = ([mu for e in x.table.used for mu in e.mus] for x in (self, other))
+        return len(ours) == len(theirs) and all(
+            abs(a - b) <= 1e-3 * b for a, b in zip(ours, theirs, strict=True)
+        )
+
+    def is_near(self, table: Events) -> bool:
+        """Whether this case's solution is a good start for those events."""
+        ours, theirs = self.table.signal.total, table.signal.total
+        return math.isclose(ours.mu, theirs.mu, rel_tol=0.03) and math.isclose(
+            ours.gain[1], theirs.gain[1], rel_tol=0.2
+        )
+
     def units(self, bound: Bound) -> Array:
         """How each multiplier goes with the protocol: a decoy's and the vacuum's as 1 / nu."""
         events = [*bound.events, *(one.event for one in bound.transfers)]
@@ -126,8 +140,8 @@ class Fit(NamedTuple):
         if ours != theirs:
             return Fit(case, bound, problem, barrier.solve(problem, beta))
         ratios = case.units(bound) / self.case.units(self.bound)
-        z, before = problem.carried(self.point.z, self.problem, ratios), self.problem.matrices
-        if (problem.matrices.shape, problem.matrices.dtype) == (before.shape, before.dtype):
+        z = problem.carried(self.point.z, self.problem, ratios)
+        if barrier.are_alike(problem, self.problem):
             point = barrier.resolve(
                 problem, self.point, _WELL_CENTRED, z, problem.by_variable(ratios)
             )
@@ -175,6 +189,16 @@ def tuned(
     base = choices.untagged(case.source, case.table, accuracy)
     options = choices.tagged(case.source, case.table, base)
     first = next(iter(options.values()))
+    if (
+        near is not None
+        and near.case.source != case.source
+        and choices.is_uncertain(case.source, case.table)
+    ):
+        tags = options.get(near.bound.choices.order, first)
+        tags = tags if each(case.source)[0].phase_uncertainty else first
+        hint = near.bound.choices._replace(
+            order=tags.order, trade_off=tags.trade_off, pair=tags.pair
+        )
     if hint is not None and hint.order <= base.cutoff:
         shared, scales = min(hint.cutoff, base.cutoff), np.full(base.cutoff, hint.scales[-1])
         scales[:shared] = hint.scales[:shared]

@@ -25,20 +25,27 @@ class Multipliers(NamedTuple):
     y: Array
     phase_errors: list[float]
     ceiling: float
+    fit: Fit | None = None
 
 
 def best_multipliers(
     source: Senders, stated: Events, error_correction: float, near: Fit | None = None
 ) -> Multipliers:
-    """`near` is the fit with which the intensities were chosen."""
+    """`near` is the fit with which the intensities were chosen, or that of a similar link."""
     case = Case.of_rate(source, stated, error_correction)
     if case.table.signal.total.gain[1] < LEAST_GAIN:
         bound = bound_of(source, case.table, choices.idle(source))
         return Multipliers(
             bound, np.zeros(len(bound.events) + len(bound.transfers)), [0.5], case.clicks
         )
-    accuracy = _UNCERTAIN_ACCURACY if choices.is_uncertain(source, stated) else _ACCURACY
+    is_uncertain = choices.is_uncertain(source, stated)
+    accuracy = _UNCERTAIN_ACCURACY if is_uncertain else _ACCURACY
     finest = accuracy / (50 if isinstance(source, Pair) else 5)  # its key is a smaller difference
-    _, bound, problem, point = polished(case, accuracy, finest, None, near)
+    # Near the end of the range, and for an uncertain source, the tags are worth a second search.
+    is_settled = near and near.point.bound > 1.3 * near.case.cost
+    hint = near.bound.choices if near and is_settled and not is_uncertain else None
+    fit = _, bound, problem, point = polished(case, accuracy, finest, hint, near)
     ceiling = (point.bound + point.gap) / math.log(2)
-    return Multipliers(bound, problem.multipliers(point.z), problem.phase_errors(point.z), ceiling)
+    return Multipliers(
+        bound, problem.multipliers(point.z), problem.phase_errors(point.z), ceiling, fit
+    )

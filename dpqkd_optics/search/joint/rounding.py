@@ -99,8 +99,9 @@ def short_weights(fit: Fit) -> Weights:
 
 
 def _at(fit: Fit, beta: float) -> Fit:
-    start = fit.point if fit.point.beta >= beta else None
-    return fit._replace(point=barrier.solve(fit.problem, beta, start))
+    if fit.point.beta >= beta:
+        return fit._replace(point=barrier.solve(fit.problem, beta, fit.point))
+    return fit._replace(point=barrier.restart(fit.problem, fit.point.z, beta))
 
 
 def _pinned(fit: Fit, offer: _Offer) -> Fit:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from ...bounds.finite import Block, Weights
 from ...bounds.mdi import bound_of
 from ...devices.events import Events
 from ...devices.pair import Senders
-from . import choices, rounding
+from . import choices, rounding, stand_in
 from .climb import CUTOFF_ACCURACY, Axis, Summit, climb
 from .fit import Case, Fit, polished, tuned
 
@@ -48,12 +49,20 @@ class Start(NamedTuple):
     key: float = 0.0
 
     @property
+    def merit(self) -> tuple[float, float]:
+        return self.key, -self.growth
+
+    @property
     def hint(self) -> Choices | None:
         return self.fit and self.fit.bound.choices
 
 
 def best_start(
-    case_at: Callable[[Array], Case], start: Array, axes: list[Axis], near: Fit | None = None
+    case_at: Callable[[Array], Case],
+    start: Array,
+    axes: list[Axis],
+    near: Fit | None = None,
+    haste: float = 1.0,
 ) -> Start:
     """The best x, of which the last is ln t. `near` is the fit of a similar case.
 
@@ -82,10 +91,29 @@ def best_start(
             growth = 1 / summit.ratio if summit.ratio > 0 else math.inf
             return Start(summit.x, summit.fit, growth)
     summit = climb(
-        case_at, summit.x, axes, first=first if summit.fit is first else None, near=summit.fit
+        case_at,
+        summit.x,
+        axes,
+        first=first if summit.fit is first else None,
+        near=summit.fit,
+        haste=haste,
     )
     case = summit.fit.case
     return Start(summit.x, summit.fit, 1.0, summit.credit - case.cost - case.overhead)
+
+
+def for_source(
+    source: Senders, even: Start, case_at: Callable[[Array], Case], axes: list[Axis]
+) -> Start:
+    """The best x for the source, from that for its `stand_in.evened`."""
+    if even.fit is None or even.fit.case.source == source:
+        return even
+    summit, is_close = stand_in.checked(case_at, even.x, even.fit)
+    if not is_close:
+        return best_start(case_at, even.x, axes, summit.fit)
+    return Start(
+        even.x, summit.fit, 1.0, summit.credit - summit.fit.case.cost - summit.fit.case.overhead
+    )
 
 
 def best_t(source: Senders, table: Events, block: Block) -> Start:
@@ -94,11 +122,16 @@ def best_t(source: Senders, table: Events, block: Block) -> Start:
     if not bits:
         return Start(np.zeros(1))
     start, axis = t_axis(block.surprise(source), bits, sacrifice(bits))
-    return best_start(
-        lambda x: Case.of_block(source, table, block, math.exp(x[0])),
-        np.array([start]),
-        [axis._replace(stride=2.5)],
-    )
+
+    def case_at(x: Array, own: Senders = source) -> Case:
+        return Case.of_block(own, table, block, math.exp(x[0]))
+
+    axes, even = [axis._replace(stride=2.5)], stand_in.evened(source)
+    if even != source:
+        found = best_start(partial(case_at, own=even), np.array([start]), axes)
+        if found.growth == 1 and found.fit and found.fit.is_centred:  # the counts may not fit it
+            return for_source(source, found, case_at, axes)
+    return best_start(case_at, np.array([start]), axes)
 
 
 def weights_for(

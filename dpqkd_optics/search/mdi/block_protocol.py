@@ -3,16 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...analytic.forecast import RelayForecast
 from ...arrays import Array
 from ...bounds.finite import Block
-from ...devices.pair import Pair
+from ...devices.pair import Pair, Senders
 from ...devices.protocol import MOST_MU, Protocol
 from ..guesses import ABOVE, DIGITS, chances_of, least_signal, short
-from ..joint import weights
+from ..joint import stand_in, weights
 from ..joint.climb import Axis
 from ..joint.fit import Case
 from ..joint.weights import Start
@@ -86,9 +87,11 @@ def best_protocols(
         own = x[: len(sides[0])], x[-1 - len(sides[1]) : -1]
         return tuple(map(_protocol, given, own, [digits] * 2))
 
-    def case_at(x: Array) -> Case:
+    def case_at(x: Array, source: Senders = pair) -> Case:
         table = model.events(protocols(x), block.pulses)
-        return Case.of_block(pair, table, block, math.exp(x[-1]))
+        return Case.of_block(source, table, block, math.exp(x[-1]))
 
-    found = weights.best_start(case_at, start, axes) if hopeful else Start(start)
+    even_at = partial(case_at, source=stand_in.evened(pair))
+    found = weights.best_start(even_at, start, axes) if hopeful else Start(start)
+    found = weights.for_source(pair, found, case_at, axes)
     return protocols(found.x, DIGITS), found

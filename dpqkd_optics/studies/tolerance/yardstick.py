@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...bounds.finite import Block
@@ -46,7 +47,7 @@ class Yardstick(NamedTuple):
         if self.block:
             length = LENGTHS.attempt(self._length(source))
             return Measured(length.bits_per_pulse, length.error, length.assumptions)
-        rate = RATES.attempt(self.curve.task(source, self.channel))
+        rate = RATES.attempt(replace(self.curve.task(source, self.channel), with_yields=False))
         return Measured(rate.key_rate, rate.error, rate.assumptions)
 
     @property

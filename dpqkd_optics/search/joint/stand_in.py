@@ -1,0 +1,33 @@
+"""A search on an even grid first. Its matrices fall into small blocks, and its best is near."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from ...arrays import Array
+from ...devices.modulators import period
+from ...devices.pair import Senders, each, senders_of
+from ...devices.source import Source
+from .climb import CUTOFF_ACCURACY, Summit
+from .fit import Case, Fit, tuned
+
+_CLOSE = 0.015  # of the key. The true best is below the even grid's, so no more than this is lost.
+
+
+def _evened(source: Source) -> Source:
+    if source.light or source.settling or period(source) == source.phases:
+        return source
+    return replace(source, phase_errors=None, gain_error=0, dac_bits=None, phase_weights=None)
+
+
+def evened(source: Senders) -> Senders:
+    """Without the known flaws of PM1."""
+    return senders_of(tuple(map(_evened, each(source))))
+
+
+def checked(case_at: Callable[[Array], Case], x: Array, even: Fit) -> tuple[Summit, bool]:
+    """The true case where the even grid's search ended, and whether that may be kept."""
+    case = case_at(x)
+    fit = tuned(case, CUTOFF_ACCURACY, near=even)
+    credit, even_credit = (one.point.bound + one.point.gap / 4 for one in (fit, even))
+    costs = case.cost + case.overhead
+    return Summit(x, fit, credit), even_credit - credit < _CLOSE * (credit - costs)
