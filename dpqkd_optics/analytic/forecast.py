@@ -230,8 +230,10 @@ class RelayForecast(NamedTuple):
     def events(
         self, protocols: Sequence[Protocol], pulses: float | None = None, lean: bool = True
     ) -> Events:
-        """What a search for the protocols takes."""
-        return self._events(self.expected(protocols, pulses, lean), pulses is not None)
+        """What a search for the protocols takes. Rounding does not decide the order of its rows."""
+        rows = self.expected(protocols, pulses, lean)
+        rows.sort(key=lambda x: (x.basis, -float(f"{math.prod(x.mus):.3g}"), -x.mus[0], -x.mus[1]))
+        return self._events(rows, pulses is not None)
 
     def evidence(self, protocols: tuple[Protocol, ...], pulses: float | None) -> Evidence:
         """The counts of a block, or without `pulses` the gains."""

@@ -123,7 +123,8 @@ class Operators:
         self.space, self.scales, self.is_leaky = space, scales, any(x.moved for x in terms)
         rows, columns = space.photons[:, :, None], space.photons[:, None, :]
         self.centres = centres = np.array([term.centre for term in terms])
-        placed, middles = centres[:, rows, columns], np.array([one.middle for one in patterns])
+        placed = centres.reshape(len(terms), -1).take(rows * centres.shape[1] + columns, axis=1)
+        middles = np.array([one.middle for one in patterns])
         self.matrices: Array = middles * placed
 
         # Each ket is a kept part plus the rest. Their cross terms are at most gamma times the

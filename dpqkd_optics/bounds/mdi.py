@@ -58,6 +58,7 @@ class PairBound(Bound):
         # With a = 0 the key basis's matrix can prove nothing, and its trace bounds it.
         self._kinds = 2 if choices.order and not share else 3
         self._places, self._used = dual.blocks_of(space.labels)
+        self._mask = self._used[:, :, None] & self._used[:, None, :]
         self._terms, self._patterns = list[Term](), list[Pattern]()
         self._outright, spill = dict[int, tuple[float, float]](), list[tuple[float, float]]()
 
@@ -110,12 +111,9 @@ class PairBound(Bound):
         gamma = self.choices.gammas.get(name) or term.gamma
         self.gammas[name] = gamma or dual.gamma_for(term.rest, self.choices.gain_scale)
         self._terms.append(term._replace(gamma=self.gammas[name]))
-        mask = self._used[:, :, None] & self._used[:, None, :]
-        middle, half, size = (
-            np.concatenate([x / scale * mask for x in own[: self._kinds]])
-            for own in (weights, doubts, sizes)
-        )
-        self._patterns.append(Pattern(middle, half, size) if min(weights) < 0 else Pattern(middle))
+        parts = np.array((weights, doubts, sizes) if min(weights) < 0 else (weights,)) / scale
+        masked = parts[:, : self._kinds, None, None, None] * self._mask
+        self._patterns.append(Pattern(*masked.reshape(len(parts), -1, *self._mask.shape[1:])))
 
     def _add_link(self, signal: Event, tag: Term) -> None:
         """The tag's state in the key basis is within h of that in the test basis."""

@@ -77,20 +77,21 @@ class PairSpace:
         self.lights = alice, bob = [light_of(one, self.cutoff) for one in sources]
         total, first = np.tril_indices(self.cutoff)
         self.photons = first, total - first
-        self._places = [np.ix_(n, n) for n in self.photons]
+        self._places = [n[:, None] * self.cutoff + n for n in self.photons]
         self.labels = first % alice.period * bob.period + (total - first) % bob.period
         self.largest_block = int(np.bincount(self.labels).max())
+        self._states: dict[tuple[Span, ...], Term] = {}
 
     def _product(self, terms: Sequence[Term], spans: Sequence[Span]) -> Term:
         """The tensor product. Its tail is at most that of both lasers' photons together."""
         (a, a_error), (b, b_error) = (
-            (term.centre[own], term.rounding[own])
+            (term.centre.take(own), term.rounding.take(own))
             for term, own in zip(terms, self._places, strict=True)
         )
         a_size, b_size, uncertainty = np.abs(a), np.abs(b), None
         if any(term.uncertainty is not None for term in terms):
             a_doubt, b_doubt = (
-                0 if term.uncertainty is None else term.uncertainty[own]
+                0 if term.uncertainty is None else term.uncertainty.take(own)
                 for term, own in zip(terms, self._places, strict=True)
             )
             uncertainty = (a_doubt * (b_size + b_doubt) + a_size * b_doubt) * (1 + 8 * UNIT)
@@ -100,8 +101,11 @@ class PairSpace:
         return Term(a * b, uncertainty, rounding, tail * (1 + 1e-9))
 
     def state(self, spans: Sequence[Span]) -> Term:
-        states = [light.state(span) for light, span in zip(self.lights, spans, strict=True)]
-        return self._product(states, spans)
+        """Several events share one."""
+        if (own := tuple(spans)) not in self._states:
+            states = [light.state(span) for light, span in zip(self.lights, own, strict=True)]
+            self._states[own] = self._product(states, own)
+        return self._states[own]
 
     def tag(self, senders: Sequence[Sender]) -> Term:
         terms = [one.tag.term(one.light, one.span) for one in senders]

@@ -11,8 +11,6 @@ from ..bounds.senders import pair_count
 from ..certificates import events, fields, finite, joint, statistics
 from ..certificates.fields import InvalidError
 from ..certificates.old import mdi
-from ..certificates.old.format1 import OperatorBound
-from ..certificates.paper import PaperBound
 from ..certificates.proof import FiniteWitness
 from ..certificates.reading import Certificate
 from ..devices.events import Events
@@ -39,6 +37,9 @@ def supported_rate(claim: Certificate, claimed: float) -> float:
     elif choices.is_uncertain(source, table):
         raise InvalidError("the paper's bound has no proof for an uncertain source")
     else:
+        from ..certificates.old.format1 import OperatorBound  # these two alone need mpmath
+        from ..certificates.paper import PaperBound
+
         supported = (OperatorBound if claim.bound == "operator" else PaperBound)(claim, rows).rate()
     if claim.version == 1:
         ends = np.array([row[2:] for row in stated], dtype=float).transpose(1, 2, 0)

@@ -172,3 +172,14 @@ def test_a_list_of_relay_positions(dpqkd):
     aside, middle = json.loads(out)["rows"]
     assert (aside["relay_position"], 0 < aside["key_rate"] < middle["key_rate"]) == (0.3, True)
     assert "relay" in Path("a.svg").read_text().lower()
+
+
+@pytest.mark.parametrize("position", [0.5, 0.3])
+def test_the_search_is_not_stopped_by_a_limit_or_a_tie(position):
+    """Its slopes must hold at a decoy as bright as the signal, and where two rows tie."""
+    block = {"distance_km": 45, "pulses": 1e13, "relay_position": position}
+    by_hand = {"mu": 0.507, "decoys": [0.152, 0.0334, 0], "shares": [0.89, 0.006, 0.085, 0.019]}
+    if position != 0.5:
+        by_hand |= {"mu": 0.4, "decoys": [0.1, 0.021, 0], "mu_b": 0.6, "decoys_b": [0.24, 0.053, 0]}
+    found, known = (dp.mdi_key_rate(Source(10), **block, **x).key_length for x in ({}, by_hand))
+    assert found >= known > 0.9 * found

@@ -80,3 +80,17 @@ def test_tolerance_is_what_its_modulators_give():
 def test_tolerance_beyond_all_reach():
     study = dp.tolerance(Source(8), Link(), 300, 0.1, samples=1)
     assert (study[0].key_rate_worst, study.least_phases) == (0, None)
+
+
+def test_a_long_sweep_starts_each_point_from_the_last_whatever_the_workers():
+    sources, distances = [Source(10), Source(4)], np.linspace(0, 160, 33).tolist()
+    distances[10:20] = np.linspace(50, 52, 10).tolist()
+    alone = dp.sweep(sources, Link(), distances)
+    with ThreadPoolExecutor(3) as pool:
+        assert dp.sweep(sources, Link(), distances, executor=pool)["key_rate"] == alone["key_rate"]
+    assert len(set(alone["mu"][10:20])) < 10
+    for row in (*alone[14:19:2], *alone[30:33], alone[50]):
+        cold = dp.key_rate(row.source, Link(), row.distance_km)
+        assert row.key_rate == pytest.approx(cold.key_rate, rel=2e-4)
+        assert row.y1_lower == pytest.approx(cold.y1_lower, rel=1e-3)
+    assert dp.verify(alone[18])

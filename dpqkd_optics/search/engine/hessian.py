@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from ...arrays import Array
 
-_LARGE_BLOCK = 24
+_TINY_BLOCK, _LARGE_BLOCK = 5, 24
 _LEAST_PIVOT = 1e-10
 
 
@@ -44,7 +44,7 @@ def roots_of(
     """How fast each variable moves each eigenvalue, and its change of M times these `sizes`."""
     adjoint = vectors.conj().swapaxes(1, 2)
     if support is None:
-        rotated = adjoint @ combined(first, matrices) @ vectors
+        rotated = _rotated(combined(first, matrices), adjoint, vectors)
         speeds = flat(rotated.diagonal(axis1=2, axis2=3).real.copy())
         rotated *= sizes
         return speeds, [Root(slice(None), flat(rotated).view(float))]
@@ -60,6 +60,20 @@ def roots_of(
         rotated *= sizes[block]
         roots.append(Root(own, flat(rotated).view(float)))
     return flat(speeds), roots
+
+
+def _rotated(changes: Array, adjoint: Array, vectors: Array) -> Array:
+    """V^dag X V. For many tiny blocks, one product with V^* (x) V takes all the changes at once."""
+    count, blocks, size, _ = changes.shape
+    if size > _TINY_BLOCK or count < 2 * size:
+        return np.asarray(adjoint @ changes @ vectors)
+    both = (vectors.conj()[:, :, None, :, None] * vectors[:, None, :, None, :]).reshape(
+        blocks, size**2, -1
+    )
+    rotated = np.empty_like(changes)
+    ours, found = (x.reshape(count, blocks, -1).swapaxes(0, 1) for x in (changes, rotated))
+    np.matmul(ours, both, out=found)
+    return rotated
 
 
 def factor_of(roots: Sequence[Root], others: Array) -> Array:

@@ -23,7 +23,7 @@ _LEAST_ODDS = math.log(1e-7)
 
 
 def _side(given: Protocol, signal: float, tested: float, lead: float) -> list[tuple[float, Axis]]:
-    """Where one sender starts, and the axes: ln mu, ln(nu / mu), ln(omega / nu), and log odds.
+    """Where one sender starts, and the axes: ln mu, ln(nu / mu), ln(omega / mu), and log odds.
 
     About a share `tested` of the pulses is for the test basis. The decoys of both senders should
     arrive alike, and so start dimmer by this sender's `lead` in transmittance.
@@ -39,12 +39,11 @@ def _side(given: Protocol, signal: float, tested: float, lead: float) -> list[tu
 
     decoys, top = given.given_decoys, -math.log(ABOVE)
     least, wide = math.log(least_signal(decoys)), tested**-0.5
-    strong = math.log(0.6 / math.sqrt(lead))
-    weak = math.log(0.18 * tested / math.sqrt(lead)) - signal - min(strong, top)
+    weak = math.log(0.11 * math.sqrt(tested / lead)) - signal
     found = [
         axis(signal, least, math.log(MOST_MU), 1.1, not given.mu),
-        axis(strong, -7, top, 3 * wide, decoys is None),
-        axis(min(weak, -1), -7, -0.1, wide, decoys is None),
+        axis(weak + 1.5, -7, top, 2 * wide, decoys is None),
+        axis(min(weak, -0.7), -9, -0.1, 0.5 * wide, decoys is None),
     ]
     mus = (2.0, 1.0, 0.0) if decoys is None else decoys
     for nu in mus:
@@ -57,7 +56,8 @@ def _side(given: Protocol, signal: float, tested: float, lead: float) -> list[tu
 def _protocol(given: Protocol, x: Array, digits: int) -> Protocol:
     mu = given.mu or max(short(math.exp(x[0]), digits), least_signal(given.given_decoys))
     strong = min(short(mu * math.exp(x[1]), digits), short(mu / ABOVE, digits + 2))
-    decoys = given.given_decoys or (strong, short(strong * math.exp(x[2]), digits), 0.0)
+    weak = short(min(mu * math.exp(x[2]), 0.9 * strong), digits)
+    decoys = given.given_decoys or (strong, weak, 0.0)
     return replace(given.at((mu, *decoys)), shares=given.shares or chances_of(x[3:], digits))
 
 
@@ -79,7 +79,7 @@ def best_protocols(
     parts = [
         *sides[0],
         *sides[1] * (not alike),
-        weights.t_axis(block.surprise(pair), bits, tested / 3),
+        weights.t_axis(block.surprise(pair), bits, tested / 1.5),
     ]
     start, axes = np.array([x for x, _ in parts]), [axis for _, axis in parts]
 
