@@ -91,6 +91,7 @@ class Forecast:
         receiver: Receiver = IDEAL,
     ) -> None:
         self.source, self.link, self.bases, self.receiver = source, link, bases, receiver
+        self.channel = channel
         even, dimmed_db = as_received(source, receiver, 0.0)
         self.model = LinkModel(even, link, dimmed_db + channel.loss_db)
         is_textbook = bases and receiver.is_ideal and receiver.efficiencies == IDEAL.efficiencies

@@ -84,6 +84,7 @@ def has_fixed_tags(source: Source) -> bool:
     return is_plain(source) and not source.phase_uncertainty
 
 
+@lru_cache(maxsize=512)
 def tags_of(light: Light, order: int, trade_off: float, whole: bool = True) -> tuple[Tag, ...]:
     """The tags for K = `order`, tag 1 last. There are none if T_K may be near singular.
 

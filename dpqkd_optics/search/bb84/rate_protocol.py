@@ -1,15 +1,17 @@
 """The intensities that give the joint bound the highest rate on a link."""
 
 import math
-from functools import partial
+from functools import lru_cache
 
 import numpy as np
 
 from ...analytic.forecast import Forecast
 from ...arrays import Array
 from ...bounds.tags import has_fixed_tags
-from ...devices.pair import Senders
+from ...devices.link import Channel, Link
 from ...devices.protocol import MOST_MU, Intensities, Protocol
+from ...devices.receiver import Receiver
+from ...devices.source import Source
 from ..guesses import ABOVE, LEAST_DECOY, least_signal, likely_signal, rounded
 from ..joint import stand_in
 from ..joint.climb import Axis, climb
@@ -42,19 +44,28 @@ def best_intensities(
         chosen = mu or rounded(x[0])
         return (chosen, *((rounded(x[0] + x[1]), 0.0) if decoys is None else decoys))
 
-    def case_at(x: Array, own: Senders = source) -> Case:
-        return Case.of_rate(own, forecast.gains(intensities(x)), forecast.link.error_correction)
+    def case_at(x: Array) -> Case:
+        return Case.of_rate(source, forecast.gains(intensities(x)), forecast.link.error_correction)
 
     x = np.clip(start, *np.array(axes).T[:2])
     if not (hopeful and forecast.model.eta > 1e-25):
         return intensities(x), None
     if before is not None:
         x, fit, _ = climb(case_at, before.x, axes, near=before.fit)
-    elif (even := stand_in.evened(source)) == source or decoys is None:
+    elif (even := stand_in.even_source(source)) == source or decoys is None:
         x, fit, _ = climb(case_at, x, axes)
     else:
-        x, fit, _ = climb(partial(case_at, own=even), x, axes)
-        (_, fit, _), is_close = stand_in.checked(case_at, x, fit)
+        shared = forecast.link, forecast.channel, forecast.bases, forecast.receiver
+        if not ((known := _of_even_grid(even, shared, protocol)) and known.fit):
+            return intensities(x), None
+        (x, fit, _), is_close = stand_in.checked(case_at, known.x, known.fit)
         if not is_close:
             x, fit, _ = climb(case_at, x, axes, first=fit)
     return intensities(x), Start(x, fit)
+
+
+@lru_cache(maxsize=8)  # a tolerance study draws many modulators for one grid
+def _of_even_grid(
+    even: Source, shared: tuple[Link, Channel, tuple[str, ...], Receiver], protocol: Protocol
+) -> Start | None:
+    return best_intensities(Forecast(even, *shared), protocol)[1]

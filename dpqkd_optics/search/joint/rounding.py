@@ -79,23 +79,24 @@ def short_weights(fit: Fit) -> Weights:
     while len(values) < count:
         variances = np.nan_to_num(fit.point.variances() * nat).clip(1e-300)
         offers = [x for k in priced if k not in values for x in _offers(fit, k, variances[k])]
-        best = min(offers, key=lambda one: one.price + one.loss)
-        trial = _pinned(fit, best)
-        for _ in range(3):  # the bound may fall faster than its curvature says
+        offer, tried = min(offers, key=_cost), dict[float, tuple[_Offer, Fit]]()
+        for _ in range(4):  # the bound may fall faster than its curvature says
+            trial = tried[offer.z][1] if offer.z in tried else _pinned(fit, offer)
             lost = (fit.value - trial.value) / nat
-            if not lost > best.loss + 2 + beta / nat:
+            tried[offer.z] = offer._replace(loss=lost), trial
+            if not lost > offer.loss + 2 + beta / nat:
                 break
-            own = _offers(
-                fit,
-                best.variable,
-                variances[best.variable] * max(min(best.loss / lost, 0.25), 1e-6),
-            )
-            best = min(own, key=lambda one: one.price + one.loss)
-            trial = _pinned(fit, best)
-        fit, values[best.variable] = trial, best.value
+            variances[offer.variable] *= max(min(offer.loss / lost, 0.25), 1e-6)
+            offer = min(_offers(fit, offer.variable, variances[offer.variable]), key=_cost)
+        best, fit = min(tried.values(), key=lambda one: _cost(one[0]))
+        values[best.variable] = best.value
     found, last = [values[k] for k in priced], _at(fit, beta / 30) if events > weighted else fit
     transfers = fit.problem.weights(last.point.z).transfers  # they have no price
     return Weights(np.array(found[:weighted]), fit.case.t, found[weighted:], transfers)
+
+
+def _cost(offer: _Offer) -> float:
+    return offer.price + offer.loss
 
 
 def _at(fit: Fit, beta: float) -> Fit:

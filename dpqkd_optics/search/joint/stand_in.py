@@ -13,15 +13,16 @@ from .fit import Case, Fit, tuned
 _CLOSE = 0.015  # of the key. The true best is below the even grid's, so no more than this is lost.
 
 
-def _evened(source: Source) -> Source:
+def even_source(source: Source) -> Source:
+    """Without the known flaws of PM1."""
     if source.light or source.settling or period(source) == source.phases:
         return source
     return replace(source, phase_errors=None, gain_error=0, dac_bits=None, phase_weights=None)
 
 
 def evened(source: Senders) -> Senders:
-    """Without the known flaws of PM1."""
-    return senders_of(tuple(map(_evened, each(source))))
+    """The same for each sender."""
+    return senders_of(tuple(map(even_source, each(source))))
 
 
 def checked(case_at: Callable[[Array], Case], x: Array, even: Fit) -> tuple[Summit, bool]:
