@@ -1,6 +1,6 @@
 """The worst infidelity of a component over all the sources within the stated uncertainties.
 
-docs/uncertainty.md, "The worst fidelity", has the derivation.
+docs/proofs/uncertainty.md, "The worst fidelity", has the derivation.
 """
 
 import dataclasses

@@ -2,7 +2,7 @@
 
 Every bound of the package pays it: whatever operators 0 <= E_o <= 1 Eve and Bob apply,
 sum_o tr(M_o E_o) <= c. This module does not care where the coefficients c_k came from, so a poor
-search loses key and never security. docs/tight-bound.md, "Truncation and rounding", has the steps.
+search loses key and never security. docs/proofs/tight-bound.md, step 6, has the charges.
 """
 
 import contextlib

@@ -1,4 +1,4 @@
-"""The length of a finite key, at given weights. docs/finite-key.md has the derivation."""
+"""The length of a finite key, at given weights. docs/proofs/finite-key.md has the derivation."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The operators of the joint bound for one sender. docs/tight-bound.md has the derivation."""
+"""The operators of the joint bound for one sender. docs/proofs/tight-bound.md derives them."""
 
 from collections.abc import Sequence
 

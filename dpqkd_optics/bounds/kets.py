@@ -2,7 +2,7 @@
 
 A PM2 that is known only to within +-w keeps the coordinates of the stated kets' span. Its true kets
 are a contraction of their slightly stretched projections, and those are near a mixture of the 16
-corners'. docs/transmitters.md, "PM2 within bounds", has the derivation.
+corners'. docs/proofs/transmitters.md, "PM2 within bounds", has the derivation.
 """
 
 from functools import lru_cache

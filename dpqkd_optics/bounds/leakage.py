@@ -1,6 +1,6 @@
 """How far side channels and other pulses can move a pulse's kets from the model's.
 
-docs/transmitters.md, "Leakage", has the derivation.
+docs/proofs/transmitters.md, "Leakage", has the derivation.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The operators of the joint bound for MDI-QKD. docs/mdi.md has the derivation.
+"""The operators of the joint bound for MDI-QKD. docs/proofs/mdi.md has the derivation.
 
 Encodings are isometries, so M is bounded by three matrices on the two senders' light: for the right
 and the wrong announcements of the test basis, and for those of the key basis.

@@ -1,7 +1,7 @@
 """Bounds on the clicks of one tag, from states that are not encoded.
 
 Encoding is the same isometry at every intensity, so one kind of click is one operator
-0 <= J <= 1 on the light after PM1. docs/tight-bound.md, "Yields", has the derivation.
+0 <= J <= 1 on the light after PM1. docs/proofs/tight-bound.md, "Yields", has the derivation.
 """
 
 from collections.abc import Sequence

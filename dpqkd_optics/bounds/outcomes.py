@@ -1,4 +1,4 @@
-"""Bob's hidden outcomes: all that the bound takes from a receiver. docs/receivers.md derives them.
+"""Bob's hidden outcomes: all that the bound takes from a receiver. See docs/proofs/receivers.md.
 
 Bob could first make a measurement that no later step disturbs. Its result h fixes, to within an
 interval, the chance of each pattern. Loss that the detectors share is left to Eve.

@@ -1,4 +1,4 @@
-"""The paper's bound, Discrete:minKey, at given multipliers. docs/paper-bound.md derives it.
+"""The paper's bound, Discrete:minKey, at given multipliers. docs/proofs/paper-bound.md derives it.
 
 The secret term g is convex, so its tangent planes lie below it, and weak duality bounds their
 minimum over the yields that the constraints allow.

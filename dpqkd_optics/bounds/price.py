@@ -1,7 +1,7 @@
 """What weights cost if they are chosen after the run: minus the log of a prior that is fixed here.
 
 Every float has a price, which grows with its binary digits and with its distance from a typical
-size. docs/finite-key.md, "Weights chosen after the run", shows that the prior sums to at most 1.
+size. docs/proofs/finite-key.md, step 4, shows that the prior sums to at most 1.
 """
 
 import math

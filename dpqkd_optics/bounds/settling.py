@@ -1,7 +1,7 @@
 """How far PM1's settling moves the two pulses that follow a pulse.
 
 With X their kets as columns, a turn by delta moves them by at most delta |n X - X H|, once Alice
-has applied exp(i delta H) to her record. Any Hermitian H is valid. docs/transmitters.md has it.
+has applied exp(i delta H) to her record. Any Hermitian H is valid. See docs/proofs/transmitters.md.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The charge c in ball arithmetic, by the steps of docs/tight-bound.md."""
+"""The charge c in ball arithmetic, by the steps of docs/proofs/tight-bound.md."""
 
 import abc
 import functools

@@ -1,4 +1,4 @@
-"""Recomputes a finite key's length in ball arithmetic, by the steps of docs/finite-key.md."""
+"""Recomputes a finite key's length in ball arithmetic, by docs/proofs/finite-key.md."""
 
 import math
 from fractions import Fraction

@@ -1,4 +1,4 @@
-"""Recomputes the joint bound in ball arithmetic, by the steps of docs/tight-bound.md.
+"""Recomputes the joint bound in ball arithmetic, by the steps of docs/proofs/tight-bound.md.
 
 It does not optimise, and takes from a certificate only choices that are valid whatever they are.
 """

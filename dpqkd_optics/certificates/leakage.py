@@ -1,4 +1,4 @@
-"""How far a source's kets may be from the model's, in ball arithmetic, by docs/transmitters.md."""
+"""How far a source's kets may be from the model's, in balls, by docs/proofs/transmitters.md."""
 
 import math
 from fractions import Fraction

@@ -1,6 +1,6 @@
 """The source as the verifier sees it: its states and tags, for every truth within its bounds.
 
-The steps are those of docs/tight-bound.md and docs/uncertainty.md.
+The steps are those of docs/proofs/tight-bound.md and docs/proofs/uncertainty.md.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""The charge c of MDI-QKD in ball arithmetic, by the steps of docs/mdi.md."""
+"""The charge c of MDI-QKD in ball arithmetic, by the steps of docs/proofs/mdi.md."""
 
 import itertools
 import math

@@ -1,4 +1,4 @@
-"""Bob's hidden outcomes as the verifier derives them, in exact fractions, by docs/receivers.md."""
+"""Bob's hidden outcomes for the verifier, in exact fractions, by docs/proofs/receivers.md."""
 
 from fractions import Fraction
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Recomputes the paper's bound, by the steps of docs/paper-bound.md."""
+"""Recomputes the paper's bound, by the steps of docs/proofs/paper-bound.md."""
 
 import itertools
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The price of choices made after a run, in ball arithmetic. docs/finite-key.md has the prior."""
+"""The price of choices made after a run, in ball arithmetic, by docs/proofs/finite-key.md."""
 
 import math
 from collections.abc import Sequence

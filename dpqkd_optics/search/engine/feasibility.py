@@ -1,7 +1,7 @@
 """Whether any operators 0 <= E <= 1 give a set of gains, or of counts.
 
 For counts, sum_e n_e ln theta_e - c with no tags is at most half their Poisson deviance from the
-true means. docs/finite-key.md, "Counts that no channel explains", bounds its tail.
+true means. docs/proofs/finite-key.md, "Counts that no channel explains", bounds its tail.
 """
 
 import math
