@@ -13,7 +13,7 @@ from ..bounds.mdi import PairBound
 from ..certificates.proof import JointWitness, by_event
 from ..devices.evidence import Evidence
 from ..devices.modulators import rank
-from ..devices.pair import each
+from ..devices.pair import Pair, each
 from ..results import ASYMPTOTIC, NO_DIAGNOSTICS
 from ..search.bb84 import rate_protocol
 from ..search.bb84.yields import single_photon
@@ -45,7 +45,9 @@ class JointRate(Estimator[Rate]):
         super().__init__(task, evidence)
         source, f = task.senders, task.error_correction
         self.memory = memory = task.memory()
-        near = task.start.fit if task.start else None
+        # A quick solve starts afresh, so that the same gains always give the very same rate.
+        is_slow = isinstance(source, Pair) or choices.is_uncertain(source, self.events)
+        near = task.start.fit if task.start and (is_slow or memory.fit) else None
         if memory.fit and memory.fit.case.is_near(self.events):
             near = memory.fit
         self.found = bound, y, q, _, memory.fit = multipliers.best_multipliers(

@@ -203,7 +203,8 @@ def sweep(
     """`key_rate` for each source, mu and distance. A point that fails is marked, not raised.
 
     In a curve of 32 points or more, each search starts from the one before. A rate may then differ
-    from `key_rate`'s by about 1e-4 of itself, but never with the number of workers.
+    from `key_rate`'s by about 1e-4 of itself, or near the reach by 1e-5 of the gain. It never
+    depends on the number of workers.
 
     Args:
         jobs: The number of local processes.

@@ -292,7 +292,18 @@ def test_from_a_link_through_its_counts_to_a_verified_length(dpqkd):
         "keylength --counts run.csv --plan plan.json --json --certificate key.json"
     )
     (run,) = json.loads(out)["rows"]
-    assert run["key_length"] == pytest.approx(forecast["key_length"], rel=2e-3)
+    # The table has whole counts, and one click of the vacuum is worth thousands of bits.
+    plan, key = (json.loads(Path(name).read_text()) for name in ("plan.json", "key.json"))
+    assert key["log_weights"] == plan["log_weights"]
+    moved = 0.0
+    for i, (mean, whole) in enumerate(zip(plan["statistics"], key["statistics"], strict=True)):
+        clicks, errors = (whole[name] - mean[name] for name in ("detected", "errors"))
+        assert max(abs(clicks), abs(errors)) <= 0.5
+        parts = dict.fromkeys(("wrong", "differs"), errors)
+        parts |= dict.fromkeys(("right", "same"), clicks - errors)
+        moved += sum(parts.get(name, clicks) * w[i] for name, w in plan["log_weights"].items())
+    gained = run["credit_bits"] - forecast["credit_bits"]
+    assert gained == pytest.approx(moved / plan["t"] / math.log(2), abs=1)
     status, out, _ = dpqkd("verify key.json")
     assert (status, "secrecy 1e-10" in out, "cannot be checked" in " ".join(out.split())) == (
         0,

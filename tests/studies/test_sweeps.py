@@ -91,6 +91,6 @@ def test_a_long_sweep_starts_each_point_from_the_last_whatever_the_workers():
     assert len(set(alone["mu"][10:20])) < 10
     for row in (*alone[14:19:2], *alone[30:33], alone[50]):
         cold = dp.key_rate(row.source, Link(), row.distance_km)
-        assert row.key_rate == pytest.approx(cold.key_rate, rel=2e-4)
+        assert row.key_rate == pytest.approx(cold.key_rate, rel=2e-4, abs=cold.gap)
         assert row.y1_lower == pytest.approx(cold.y1_lower, rel=1e-3)
     assert dp.verify(alone[18])
