@@ -122,8 +122,9 @@ class Operators:
     ) -> None:
         self.space, self.scales, self.is_leaky = space, scales, any(x.moved for x in terms)
         rows, columns = space.photons[:, :, None], space.photons[:, None, :]
-        self.centres = centres = np.array([term.centre for term in terms])
-        placed = centres.reshape(len(terms), -1).take(rows * centres.shape[1] + columns, axis=1)
+        self.centres = [term.centre for term in terms]  # not stacked: MDI-QKD's are large
+        places = rows * len(self.centres[0]) + columns
+        placed = np.array([centre.take(places) for centre in self.centres])
         middles = np.array([one.middle for one in patterns])
         self.matrices: Array = middles * placed
 
@@ -152,17 +153,18 @@ class Operators:
         self.forms: Array | None = (
             np.array(darks) if any(x.dark is not None for x in patterns) else None
         )
-        size = np.abs(centres)
         self.uncertainties: Array | None = None
+        self._widths = np.zeros((len(terms), len(scales)))
         if any(term.uncertainty is not None for term in terms):
-            exact = np.zeros(centres.shape[1:])
+            exact = np.zeros(self.centres[0].shape)
             bounds = np.array([exact if t.uncertainty is None else t.uncertainty for t in terms])
             widths = bounds @ scales / scales * (1 + 1e-12)
-            self.uncertainties, size = bounds, size + widths[:, :, None] * np.eye(len(scales))
+            self.uncertainties, self._widths = bounds, widths
             own = self.patterns * (widths[:, rows] * (rows == columns))
             self.spreads = own if self.spreads is None else self.spreads + own
         if bends := [one.bend for one in patterns if one.bend is not None]:
             chances, norms = map(np.array, zip(*bends, strict=True))
+            size = np.array([self._size(k) for k in range(len(terms))])
             widths = (
                 (size * norms) @ scales / scales * ((1 + self.gamma) / (1 - self.gamma))[:, None]
             )
@@ -171,15 +173,19 @@ class Operators:
             self.spreads = own if self.spreads is None else self.spreads + own
         reach = 1 if self.patterns is middles else 4  # no entry of such a pattern is larger
         reach *= 4 if bends else 1  # nor is the stretch of an uncertain PM2's kets
-        self._terms, self._sizes, self._reach = terms, size, reach * space.copies
+        self._terms, self._reach = terms, reach * space.copies
+
+    def _size(self, term: int) -> Array:
+        """A bound on the modulus of each entry, with the uncertainty's operator."""
+        return np.asarray(np.abs(self.centres[term]) + np.diag(self._widths[term]))
 
     @cached_property
     def _rounding(self) -> Array:
         """[term, row]. A search has no use for it."""
         error = self.space.error
         relative = error[:, None] + error + 4 * (len(self._terms) + 8) * UNIT
-        rounding = np.array([term.rounding for term in self._terms]) + relative * self._sizes
-        return np.asarray(self._reach * rounding.sum(axis=2))
+        rounding = (x.rounding + relative * self._size(k) for k, x in enumerate(self._terms))
+        return np.asarray(self._reach * np.array([one.sum(axis=1) for one in rounding]))
 
     def add_outright(
         self, sizes: Mapping[int, tuple[float, float]], either: Sequence[tuple[float, float]]

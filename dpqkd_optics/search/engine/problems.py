@@ -252,7 +252,7 @@ class Dual:
         z = np.where(np.isnan(self.pinned), z, self.pinned)
         if len(self.uncertain):  # the centre, if the yields go as the square of the scales
             operators, v, own = self.operators, self.operators.scales, self.uncertain
-            gains = operators.centres[: self.events].diagonal(axis1=1, axis2=2).real @ v**2
+            gains = np.array([x.diagonal().real for x in operators.centres[: self.events]]) @ v**2
             costs = operators.spread_costs()[own] * self.data.shares[own]
             z[self._sizes] = np.abs(z[own]) + 0.2 * beta * gains.max() / (
                 self.scale * costs + 1e-290
