@@ -10,7 +10,9 @@ from .flags import flag
 from .options import OutputFlags
 from .workers import WorkFlags
 
-Components = Annotated[str | None, flag("LIST", "The components. By default 0,1.")]
+Components = Annotated[
+    str | None, flag("LIST", "The parts of the light with j, j + N, ... photons. By default 0,1.")
+]
 _PICTURES = ("infidelity", "photons", "density", "wigner")
 
 

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from ..devices.protocol import Decoys
     from ..devices.source import Source
 
-Method = Annotated[str, flag("NAME", "The estimator: tight or cao2015.", "Protocol")]
+Method = Annotated[
+    str, flag("NAME", "The bound: tight, or cao2015 for that of Cao et al. (2015).", "Protocol")
+]
 Mu = Annotated[str | None, flag("LIST", "The signal intensity. Optimised by default.", "Protocol")]
 Mismatched = Annotated[
     bool,
@@ -50,7 +52,8 @@ Plan = Annotated[
     str | None,
     flag(
         "FILE",
-        "A certificate from before the run, or previous for a table of blocks.",
+        "A certificate made before the run. It fixes the analysis in advance, for more key. "
+        "In a table of blocks, previous takes the block before.",
         "A measured run",
     ),
 ]

@@ -14,6 +14,7 @@ from ..errors import InputError
 from . import components, randomizer, truncation
 
 BASES = ("x", "y")
+BASIS_NAMES = {"x": "x", "y": "y", "key": "x", "test": "y"}
 
 
 def encode(source: Source, light: Qobj, settings: list[tuple[str, int]]) -> list[Qobj]:

@@ -159,25 +159,36 @@ class Interferometer:
         ]
 
     def state(self, basis: str, bit: int, j: int | None = None) -> Qobj:
-        """The two-mode BB84 state for `bit` (0 or 1) in `basis` ("x" or "y").
+        """The two-mode BB84 state for `bit` (0 or 1) in `basis`: "x" or "key", "y" or "test".
 
         It is a ket for a component j. It is mixed, and so a density matrix, for the whole source
         (j = None) and with jitter.
         """
-        setting = checks.choice("basis", basis, beam.BASES), checks.whole("bit", bit, 0, 1)
+        setting = basis_named(basis), checks.whole("bit", bit, 0, 1)
         (encoded,) = beam.encode(self.source, self._light(j), [setting])
         if j is None or self._seen.jitter:
             return _outer([encoded])
         return Qobj(encoded.full(), dims=[encoded.dims[0], [1, 1]])  # as `qutip.tensor` has them
 
     def density(self, basis: str, j: int | None = None) -> Qobj:
-        """rho_x or rho_y of Discrete:rhoxy, for component j or the whole source (j = None)."""
-        basis = checks.choice("basis", basis, beam.BASES)
+        """The two-mode density matrix of a basis, averaged over the bit: rho_x or rho_y.
+
+        Args:
+            basis: "x" or "key", "y" or "test", in either case.
+            j: The component, or None for the whole source.
+        """
+        basis = basis_named(basis)
         return _outer(beam.encode(self.source, self._light(j), [(basis, 0), (basis, 1)]))
 
     def infidelity(self, j: int | None = None) -> float:
         """1 - F(rho_x, rho_y) from the kets. It resolves 1e-28, where `qutip.fidelity` has 1e-7."""
         return precise_infidelity(*beam.factors(self.source, self._light(j)))
+
+
+def basis_named(name: object) -> str:
+    """The paper's name of a basis, "x" or "y"."""
+    name = name.lower() if isinstance(name, str) and name.lower() in beam.BASIS_NAMES else name
+    return beam.BASIS_NAMES[checks.choice("basis", name, beam.BASIS_NAMES)]
 
 
 def _flag(chosen: truncation.Truncation) -> None:

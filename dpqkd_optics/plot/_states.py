@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from .. import checks
 from ..errors import InputError
 from ..optics import views
-from ..optics.transmitter import Interferometer
+from ..optics.transmitter import Interferometer, basis_named
 from . import _style as style
 
 _FAINTEST = 1e-16
@@ -84,7 +84,7 @@ def density_matrix(
     ax.set_xticks(places, [names[i] for i in places], rotation=90 if two_modes else 0)
     ax.set_yticks(places, [names[i] for i in places])
     label = "Photons (reference, signal)" if two_modes else "Photon number"
-    kind = f"$\\rho_{basis}$" if basis else "After PM1"
+    kind = f"$\\rho_{basis_named(basis)}$" if basis else "After PM1"
     ax.set(xlabel=label, ylabel=label, title=_title(optics, f"{kind}, {name}"))
     return ax
 

@@ -126,3 +126,12 @@ def test_the_largest_cutoff_stores_only_what_is_there():
     assert large.data_as("csr_matrix").nnz < 10**6
     assert large.tr() == pytest.approx(1)
     assert large[161, 1 + 160] == pytest.approx(small[31, 1 + 30])
+
+
+@pytest.mark.parametrize(("name", "basis"), [("X", "x"), ("key", "x"), ("Y", "y"), ("Test", "y")])
+def test_a_basis_by_any_of_its_names(name, basis):
+    optics = Interferometer(Source(4), 0.5)
+    assert optics.density(name, j=1) == optics.density(basis, j=1)
+    assert optics.state(name, 1, j=1) == optics.state(basis, 1, j=1)
+    with pytest.raises(ValueError, match="one of x, y, key, test; got 'Z'"):
+        optics.density("Z")
