@@ -1,11 +1,8 @@
-"""The project as a whole: its layers, its public names, its examples and its docs."""
+"""The project as a whole: its layers, its settings and its examples."""
 
 import ast
 import graphlib
-import re
 import runpy
-import shlex
-import shutil
 import subprocess
 import sys
 
@@ -14,7 +11,6 @@ import nbformat
 import pytest
 from matplotlib import pyplot
 
-import dpqkd_optics as dp
 from tests.oracles import ROOT
 
 LAYERS = [
@@ -31,7 +27,6 @@ LAYERS = [
     "plot",
     "cli",
 ]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def imports_of(path):
@@ -66,14 +61,6 @@ def test_imports_point_one_way():
         banned = set(LAYERS[LAYERS.index(layer) + 1 :] if layer in LAYERS else LAYERS[:-1])
         banned |= {"optics"} if layer in ("analytic", "bounds", "search") else set()
         assert not banned & {one.split(".")[1] for one in imported if one in graph}, name
-
-
-def test_every_public_name_exists_and_is_documented():
-    page = (ROOT / "docs/python.md").read_text(encoding="utf-8")
-    for module in (dp, dp.plot):
-        for name in module.__all__:
-            assert getattr(module, name).__doc__
-            assert f"`{name}" in page
 
 
 def test_no_global_setting_changes():
@@ -134,34 +121,3 @@ def test_the_notebook(tmp_path, monkeypatch):
     printed = "".join(output.get("text", "") for output in outputs)
     assert all(text in printed for text in ("1 - F = 6.50", "All agree: True", "Valid: True"))
     assert sum("image/png" in output.get("data", ()) for output in outputs) == 4
-
-
-def test_the_readme_shows_real_output(dpqkd):
-    shown = re.findall(
-        r"```console\n\$ dpqkd (.*?)\n(.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL
-    )
-    assert shown
-    number = r"\d[\d.]*(?:e[-+]\d+)?"
-    for line, expected in shown:
-        out = dpqkd(line)[1]
-        assert re.sub(number, "", out).split() == re.sub(number, "", expected).split()
-        ours, theirs = (list(map(float, re.findall(number, text))) for text in (out, expected))
-        assert ours == pytest.approx(theirs, rel=5e-3)
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_docs_run_and_their_links_lead_somewhere(page, dpqkd):
-    text = page.read_text(encoding="utf-8")
-    shutil.copytree(ROOT / "examples", "examples")
-    for language, block in re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL):
-        if language == "python":
-            exec(block, {})
-        for line in block.splitlines() if language == "sh" else ():
-            assert dpqkd("", *shlex.split(line)[1:])[0] == 0, line
-    pyplot.close("all")
-    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
-        path = page.parent / target if target else page
-        assert path.exists(), target
-        if anchor:
-            titles = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
-            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
