@@ -118,7 +118,7 @@ def component_probability(source: Source, mu: float, j: int) -> float:
 def infidelity_exact(source: Source, mu: float, j: int) -> float:
     """1 - F_j(rho_x, rho_y), with F half the trace norm of the matrix of x-y overlaps.
 
-    With an ideal PM2, F_j = |Re a| + |Im a| for a = sum_n q_n (1 - s + i s)^n.
+    With an ideal PM2, ``F_j = |Re a| + |Im a|`` for ``a = sum_n q_n (1 - s + i s)^n``.
 
     >>> f"{infidelity_exact(Source(phases=16), 0.001, 1):.6e}"
     '2.800475e-63'

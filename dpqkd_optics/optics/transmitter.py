@@ -128,7 +128,7 @@ class Interferometer:
         return _outer([self._light(j)])
 
     def coin_state(self) -> Qobj:
-        """sum_k sqrt(p_k) |k> |alpha exp(i theta_k)>, on (coin, light), before any jitter.
+        """``sum_k sqrt(p_k) |k> |alpha exp(i theta_k)>``, on (coin, light), before jitter.
 
         For continuous phase the coin has `cutoff` sides, which below the cutoff is exact. That of
         a gain-switched laser has one more, for the pulses whose phase Eve may know.
@@ -136,7 +136,7 @@ class Interferometer:
         return Qobj(self._pulses.T.reshape(-1, 1), dims=[[*self._pulses.T.shape], [1, 1]])
 
     def schmidt(self) -> list[tuple[float, Qobj, Qobj]]:
-        """The coin state as a sum of sqrt(weight) |coin> |light>: (weight, coin, light) each.
+        """The coin state as a sum of ``sqrt(weight) |coin> |light>``: (weight, coin, light) each.
 
         On an even grid these are P_j and lambda_j, in the order of j. With phase errors the
         lambda_j are not orthogonal; the terms are then the mixture's eigenstates, largest first.

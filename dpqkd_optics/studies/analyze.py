@@ -28,7 +28,7 @@ from .rows import METHODS, Certified, Rows, admit_any, basis_of_a_run, notes_of,
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Analysis(Certified):
-    """The key rate from measurements; see `Certified` for the other fields.
+    """The key rate from measurements.
 
     Attributes:
         key_rate_continuous: What continuous phase would give on the same data; None if the data

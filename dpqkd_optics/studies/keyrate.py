@@ -25,7 +25,7 @@ from .rows import METHODS, Certified, Rows, basis_of_a_link, notes_of, of_a_prof
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class KeyRate(Certified):
-    """The key rate at one distance; see `Certified` for the fields."""
+    """The key rate at one distance."""
 
     distance_km: float
     loss_db: float = math.nan
