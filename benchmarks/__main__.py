@@ -16,7 +16,7 @@ def main() -> None:
     chosen = sys.argv[1:] or list(ALL)
     if unknown := set(chosen) - set(ALL):
         sys.exit(f"unknown case {unknown.pop()}; choose from {', '.join(ALL)}")
-    packages = ("numpy", "scipy", "qutip", "highspy", "python-flint", "cvxpy", "clarabel")
+    packages = ("numpy", "scipy", "qutip", "highspy", "python-flint")
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages)
     print(f"Python {platform.python_version()} on {platform.machine()}, {versions}\n")
     print("| Work / beside | Ours | Beside | Result | Target | Met |\n|---|---|---|---|---|---|")

@@ -1,13 +1,10 @@
 """The same work done the textbook way, or by other tools."""
 
 import math
-import warnings
 from typing import Any
 
-import cvxpy
 import numpy as np
 import qutip
-from scipy import stats
 from tno.quantum.communication.qkd_key_rate.quantum import bb84, standard_detector
 
 from dpqkd_optics import Link
@@ -28,45 +25,6 @@ def textbook_fidelities(phases: int, mu: float, cutoff: int = 20) -> list[float]
         states = [(encoder * ket.unit()).proj() for encoder in encoders]
         fidelities.append(qutip.fidelity((states[0] + states[2]) / 2, (states[1] + states[3]) / 2))
     return fidelities
-
-
-def primal_gains(
-    angles: np.ndarray,
-    intensities: np.ndarray,
-    tau: np.ndarray,
-    right: np.ndarray,
-    wrong: np.ndarray,
-    is_real: bool,
-) -> list[float]:
-    """The least right-click and the greatest wrong-click gain of tau by Clarabel; NaN on failure.
-
-    The general programme is complex. That of an even grid can be made real, which is faster.
-    """
-    n = np.arange(len(tau))
-    phasors = np.exp(1j * np.outer(n, angles))
-    toeplitz = phasors @ phasors.conj().T / len(angles)
-    toeplitz = toeplitz.real if is_real else toeplitz
-    real = (lambda x: x) if is_real else cvxpy.real
-    amplitudes = np.sqrt(stats.poisson.pmf(n, intensities[:, None]))
-    values = []
-    for sense, gains in ((cvxpy.Minimize, right), (cvxpy.Maximize, wrong)):
-        # The variable is J over the signal's gain, so that the solver sees numbers near 1.
-        x = cvxpy.Variable(toeplitz.shape, **{"symmetric" if is_real else "hermitian": True})
-        constraints = [x >> 0, gains[0] * x << np.eye(len(n))]
-        for root, gain in zip(amplitudes, gains, strict=True):
-            constraints.append(
-                real(cvxpy.trace(np.outer(root, root) * toeplitz @ x)) == gain / gains[0]
-            )
-        problem = cvxpy.Problem(sense(real(tau.conj() @ x @ tau)), constraints)
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # the status says the same
-                problem.solve(solver=cvxpy.CLARABEL)
-        except cvxpy.SolverError:
-            values.append(math.nan)
-        else:
-            values.append(problem.value * gains[0] if problem.status == cvxpy.OPTIMAL else math.nan)
-    return values
 
 
 def _tno_detector(link: Link) -> Any:
