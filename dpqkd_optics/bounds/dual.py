@@ -17,6 +17,7 @@ from scipy.linalg import lapack
 
 from ..arrays import Array
 from ..devices.events import Event
+from .blocks import Encoded, Pattern, Space
 
 UNIT = 2.0**-53  # the unit roundoff
 LARGEST_GAMMA = 0.5
@@ -48,64 +49,8 @@ def gamma_for(rest: float, gain: float) -> float:
     return min(math.sqrt(rest / max(gain, 1e-300)), LARGEST_GAMMA)
 
 
-class Bend(NamedTuple):
-    """How far an uncertain PM2 takes a term from the mixture of its corners.
-
-    Between n and m photons, that is in norm at most the entry's modulus times `norms[n, m]`, times
-    the block's entry of `chances`.
-    """
-
-    chances: Array
-    norms: Array
-
-
-class Pattern(NamedTuple):
-    """What encoding and the receiver make of a term: each entry is multiplied by that of `middle`.
-
-    Attributes:
-        half, size: If the receiver's chances are intervals: the pattern of half their widths, and
-            that of their greatest moduli. `middle` then need not be positive.
-        dark: [pattern, end], the term's chance with no light, by each of Bob's patterns.
-    """
-
-    middle: Array
-    half: Array | None = None
-    size: Array | None = None
-    dark: Array | None = None
-    bend: Bend | None = None
-
-
-class Space(NamedTuple):
-    """The diagonal blocks of all the M_o, padded to one size.
-
-    Attributes:
-        photons: [block, place], the row of a `Term` to which each place belongs.
-        used: Which places are not padding.
-        copies: The most M_o that a block stands for, by symmetry.
-        error: For each row of a `Term`, a bound on the rounding of its encoded kets.
-        unseen: For each row, the dimensions outside the blocks into which that error may point.
-        corners: The blocks are so many equal runs, of which only the costliest is charged.
-    """
-
-    photons: Array
-    used: Array
-    copies: int
-    error: Array
-    unseen: Array
-    corners: int = 1
-
-
-def blocks_of(labels: Array) -> tuple[Array, Array]:
-    """The indices that share a label, a padded row for each label, and which of them are real."""
-    order = np.argsort(labels, kind="stable")
-    _, starts, sizes = np.unique(labels[order], return_index=True, return_counts=True)
-    place = np.arange(sizes.max())
-    used = place < sizes[:, None]
-    return order[np.where(used, starts[:, None] + place, 0)], used
-
-
 class Operators:
-    """The S_k, as `matrices` [k, block, row, column].
+    """The S_k, whose matrices are `encoded`.
 
     A term c S_k is at most c matrices[k] + |c| spreads[k]. `scales` are the v > 0 that turn
     an entrywise uncertainty into operators -W <= X <= W. `gain_scale` sets how the cut-off part is
@@ -121,12 +66,7 @@ class Operators:
         gain_scale: float,
     ) -> None:
         self.space, self.scales, self.is_leaky = space, scales, any(x.moved for x in terms)
-        rows, columns = space.photons[:, :, None], space.photons[:, None, :]
         self.centres = [term.centre for term in terms]  # not stacked: MDI-QKD's are large
-        places = rows * len(self.centres[0]) + columns
-        placed = np.array([centre.take(places) for centre in self.centres])
-        middles = np.array([one.middle for one in patterns])
-        self.matrices: Array = middles * placed
 
         # Each ket is a kept part plus the rest. Their cross terms are at most gamma times the
         # first's projector plus 1 / gamma times the second's.
@@ -138,16 +78,6 @@ class Operators:
         relief = 2 * rests * np.maximum(1 - dark, 0) * [term.moved > 0 for term in terms]
         self.outside: Array = np.array([outside, outside - relief])  # for c_k > 0, and for c_k < 0
 
-        self.spreads: Array | None = None
-        self.patterns = middles  # positive ones, which bound the true ones on both sides
-        if any(one.half is not None for one in patterns):
-            # A chance x in its interval gives at most c x + gamma |c x|, where the coefficient
-            # that is kept is c + gamma |c|.
-            halves = np.array([0 * x.middle if x.half is None else x.half for x in patterns])
-            sizes = np.array([x.middle if x.size is None else x.size for x in patterns])
-            gamma = self.gamma[:, None, None, None]
-            slack = (halves + gamma * (sizes - middles)) / (1 - gamma)
-            self.spreads, self.patterns = slack * placed, sizes - halves + slack
         darks = [np.zeros((4, 2)) if one.dark is None else one.dark for one in patterns]
         # [term, group, form]: the greater of each group's two linear forms is charged.
         self.forms: Array | None = (
@@ -158,20 +88,18 @@ class Operators:
         if any(term.uncertainty is not None for term in terms):
             exact = np.zeros(self.centres[0].shape)
             bounds = np.array([exact if t.uncertainty is None else t.uncertainty for t in terms])
-            widths = bounds @ scales / scales * (1 + 1e-12)
-            self.uncertainties, self._widths = bounds, widths
-            own = self.patterns * (widths[:, rows] * (rows == columns))
-            self.spreads = own if self.spreads is None else self.spreads + own
+            self.uncertainties, self._widths = bounds, bounds @ scales / scales * (1 + 1e-12)
+        bent = None
         if bends := [one.bend for one in patterns if one.bend is not None]:
             chances, norms = map(np.array, zip(*bends, strict=True))
             size = np.array([self._size(k) for k in range(len(terms))])
             widths = (
                 (size * norms) @ scales / scales * ((1 + self.gamma) / (1 - self.gamma))[:, None]
             )
-            own = chances[:, :, None] * widths[:, space.photons] * space.used
-            own = own[..., None] * np.eye(own.shape[2])
-            self.spreads = own if self.spreads is None else self.spreads + own
-        reach = 1 if self.patterns is middles else 4  # no entry of such a pattern is larger
+            bent = chances[:, :, None] * widths[:, space.photons] * space.used
+        widened = None if self.uncertainties is None else self._widths
+        self.encoded = Encoded(space, self.centres, patterns, self.gamma, widened, bent)
+        reach = 4 if self.encoded.has_intervals else 1  # no entry of such a pattern is larger
         reach *= 4 if bends else 1  # nor is the stretch of an uncertain PM2's kets
         self._terms, self._reach = terms, reach * space.copies
 
@@ -205,45 +133,30 @@ class Operators:
     def unfolded(self, count: int) -> "Operators":
         """For a search: the same M, with the first terms' gamma moved into their spreads."""
         other, gamma = copy.copy(self), self.gamma * (np.arange(len(self.gamma)) < count)
-        spreads = np.zeros_like(self.matrices) if self.spreads is None else self.spreads
-        other.matrices = self.matrices + gamma[:, None, None, None] * spreads
-        other.spreads = spreads + gamma[:, None, None, None] * self.matrices
-        other.gamma = self.gamma - gamma
+        other.encoded, other.gamma = self.encoded.unfolded(gamma), self.gamma - gamma
         return other
 
     def pinched(self) -> "Operators":
         """For a search: against an Eve who first counts the photons. That can only lower c."""
-        photons, used = self.space.photons, self.space.used
-        labels = np.arange(len(photons))[:, None] * len(self.scales) + photons
-        chosen, kept = blocks_of(labels[used])
-        block, place = (x[chosen] for x in np.nonzero(used))
-        entries = slice(None), block[:, :1, None], place[:, :, None], place[:, None, :]
-        other, mask = copy.copy(self), kept[:, :, None] & kept[:, None, :]
-
-        def pinch(matrices: Array) -> Array:
-            found = matrices[entries] * mask
-            return np.ascontiguousarray(found if found.imag.any() else found.real)
-
-        other.space = self.space._replace(photons=photons[block, place], used=kept)
-        other.matrices = pinch(self.matrices)
-        other.spreads = None if self.spreads is None else pinch(self.spreads)
+        other = copy.copy(self)
+        other.encoded = self.encoded.pinched()
+        other.space = other.encoded.space
         return other
 
     def spread_costs(self) -> Array:
         """Roughly the tr(W_k E), if the yields go as the square of the scales."""
-        assert self.spreads is not None
-        diagonals = self.spreads.diagonal(axis1=2, axis2=3).real
-        return np.asarray(
-            np.tensordot(diagonals, self.scales[self.space.photons] ** 2, 2)
-            / (2 * self.space.corners)
-        )
+        yields = self.scales[self.space.photons] ** 2 / (2 * self.space.corners)
+        spreads = (part.spreads for part in self.encoded.parts() if part.spreads is not None)
+        return np.concatenate([np.einsum("kbii,bi->k", x, yields).real for x in spreads])
 
     def charge(self, coefficients: Array) -> float:
         """An upper bound on c."""
         kept = coefficients + self.gamma * np.abs(coefficients)
-        matrix = np.tensordot(kept, self.matrices, 1)
-        if self.spreads is not None:
-            matrix = matrix + np.tensordot(np.abs(kept), self.spreads, 1)
+        matrix = np.zeros(self.encoded.shape[1:], self.encoded.dtype)
+        for terms, matrices, spreads in self.encoded.parts():
+            matrix += np.tensordot(kept[terms], matrices, 1)
+            if spreads is not None:
+                matrix += np.tensordot(np.abs(kept[terms]), spreads, 1)
         # By Gershgorin's theorem, rounding raises M by no more than the row sums of its error.
         shift = np.abs(kept) @ self._rounding
         places = np.arange(matrix.shape[1])

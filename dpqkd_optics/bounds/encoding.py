@@ -18,7 +18,8 @@ from ..devices.modulators import conjugate_phase, settings
 from ..devices.receiver import Receiver
 from ..devices.source import Source
 from . import kets
-from .dual import UNIT, Bend, Pattern, Space, blocks_of
+from .blocks import Bend, Pattern, Space, blocks_of
+from .dual import UNIT
 from .outcomes import PATTERNS, Outcome, Response, response_of
 from .states import Light
 

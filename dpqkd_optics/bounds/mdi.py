@@ -12,8 +12,9 @@ import numpy as np
 from ..devices.events import KEY, RIGHT, TEST, WRONG, Event, Events
 from ..devices.pair import Pair, Senders
 from . import dual, leakage
+from .blocks import Pattern, Space, blocks_of
 from .common import Bound, Choices, PairChoices, TermName, Transfer
-from .dual import Pattern, Term
+from .dual import Term
 from .joint import JointBound
 from .senders import PairSpace, Sender, distance
 
@@ -57,7 +58,7 @@ class PairBound(Bound):
         self.tagged *= len(self.tagged) == 2
         # With a = 0 the key basis's matrix can prove nothing, and its trace bounds it.
         self._kinds = 2 if choices.order and not share else 3
-        self._places, self._used = dual.blocks_of(space.labels)
+        self._places, self._used = blocks_of(space.labels)
         self._mask = self._used[:, :, None] & self._used[:, None, :]
         self._terms, self._patterns = list[Term](), list[Pattern]()
         self._outright, spill = dict[int, tuple[float, float]](), list[tuple[float, float]]()
@@ -89,7 +90,7 @@ class PairBound(Bound):
 
         exact = np.zeros(len(space.labels))
         blocks = (np.tile(x, (self._kinds, 1)) for x in (self._places, self._used))
-        whole = dual.Space(next(blocks), next(blocks), 1, exact, exact)
+        whole = Space(next(blocks), next(blocks), 1, exact, exact)
         self.operators = dual.Operators(whole, self._terms, self._patterns, *choices[:2])
         self.operators.add_outright(self._outright, spill)
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..arrays import Array
 from . import dual
-from .dual import Operators, Space, Term
+from .blocks import Pattern, Space, blocks_of
+from .dual import Operators, Term
 
 
 def plain_operators(
@@ -24,7 +25,7 @@ def plain_operators(
 
     The terms couple only rows whose `labels` are equal.
     """
-    places, used = dual.blocks_of(labels)
+    places, used = blocks_of(labels)
     exact, count = np.zeros(len(labels)), len(groups)
     space = Space(np.tile(places, (count, 1)), np.tile(used, (count, 1)), 1, exact, exact)
     terms = [state for group in groups for state in group]
@@ -33,7 +34,7 @@ def plain_operators(
         terms, owners = terms + [tag] * count, owners + list(range(count))
     own = np.repeat(np.eye(count)[owners], len(places), axis=1)
     patterns = own[:, :, None, None] * (space.used[:, :, None] & space.used[:, None, :])
-    return Operators(space, terms, list(map(dual.Pattern, patterns)), scales, gain_scale)
+    return Operators(space, terms, list(map(Pattern, patterns)), scales, gain_scale)
 
 
 def tag_gain(operators: Operators, y: Array, ends: Array, signs: Array) -> float:

@@ -87,8 +87,8 @@ def test_every_true_source_lies_below_the_certificates_operators(phases, size, e
 
     operators, encoder = found.bound.operators, found.bound.encoder
     coefficients = np.append(found.y, -found.bound.credits(found.phase_errors))
-    blocks = np.tensordot(coefficients, operators.matrices, 1) + np.tensordot(
-        np.abs(coefficients), operators.spreads, 1
+    blocks = np.tensordot(coefficients, operators.encoded.whole().matrices, 1) + np.tensordot(
+        np.abs(coefficients), operators.encoded.whole().spreads, 1
     )
     certified = attacks.in_fock_space(source, encoder, blocks / encoder.space.copies)
     for corner in (True, True, True, False):

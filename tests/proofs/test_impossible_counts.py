@@ -88,7 +88,7 @@ def deviance_from_explicit_operators(source, bound):
     def gains(matrices):
         return 0 if matrices is None else np.einsum("kbnm,bmn->k", matrices, attack).real
 
-    centre, spread = gains(operators.matrices), gains(operators.spreads)
+    centre, spread = map(gains, operators.encoded.whole()[1:])
     reach = (
         spread + operators.gamma * (centre + spread) + operators.outside[0] + 1e-11 * centre.max()
     )

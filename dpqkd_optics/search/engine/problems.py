@@ -137,6 +137,29 @@ class _WithTransfers:
         return min(self.data.room(y[: self.count], step[: self.count], allowed), own)
 
 
+def _matrices_of(operators: Operators, events: int, signs: Array) -> tuple[Array, Array]:
+    """Each term's matrix, then the spreads of the events that have one; and which those are.
+
+    The terms after the events have known `signs`, so their spreads go into their matrices. Blocks
+    are left empty for the operators' linear forms.
+    """
+    encoded, uncertain = operators.encoded, list[int]()
+    terms, blocks, size, _ = encoded.shape
+    more = 0 if operators.forms is None else -(-operators.forms.shape[1] // size)
+    known = np.concatenate((np.zeros(events), signs))[:, None, None, None]
+    found = np.zeros((terms + events, blocks + more, size, size), encoded.dtype)
+    for own, matrices, spreads in encoded.parts():
+        placed = found[:terms][own, :blocks]
+        placed += matrices
+        if spreads is not None:
+            placed += known[own] * spreads
+            new = np.flatnonzero(spreads[: max(events - own.start, 0)].any(axis=(1, 2, 3)))
+            found[terms + len(uncertain) :][: len(new), :blocks] = spreads[new]
+            uncertain += (own.start + new).tolist()
+    found[events:terms] *= 1 + known[events:] * operators.gamma[events:, None, None, None]
+    return found[: terms + len(uncertain)], np.array(uncertain, dtype=int)
+
+
 class Dual:
     """The data, less the charge for the events' operators and for those that follow them.
 
@@ -165,14 +188,7 @@ class Dual:
         self.tags = max((tag + 1 for _, tag in pairs), default=0)
         signs = np.array([-1, 1] * len(pairs) or np.sign(others), dtype=float)
         terms = events + len(signs)
-        parts = (x for x in (operators.matrices, operators.spreads) if x is not None)
-        self.matrices: Array = operators.matrices.astype(np.result_type(*parts), order="C")
-        self.uncertain = np.zeros(0, dtype=int)
-        if operators.spreads is not None:
-            self.uncertain = np.flatnonzero(operators.spreads[:events].any(axis=(1, 2, 3)))
-            self.matrices[events:] += signs[:, None, None, None] * operators.spreads[events:]
-            self.matrices = np.concatenate((self.matrices, operators.spreads[self.uncertain]))
-        self.matrices[events:terms] *= (1 + signs * operators.gamma[events:])[:, None, None, None]
+        self.matrices, self.uncertain = _matrices_of(operators, events, signs)
         self.linear = np.zeros(len(self.matrices))  # what each coefficient adds to the charge
         if operators.is_leaky:  # else it is only what a rough cutoff costs, which would mislead
             self.linear[events:terms] = signs * np.where(signs > 0, *operators.outside[:, events:])
@@ -197,9 +213,8 @@ class Dual:
         (terms, count, _), size = forms.shape, self.matrices.shape[2]
         self.linear[:terms] += forms[:, :, 0].sum(axis=1)
         block, place = np.divmod(np.arange(count), size)
-        more = np.zeros((len(self.matrices), block[-1] + 1, size, size), dtype=self.matrices.dtype)
-        more[:terms, block, place, place] = forms[:, :, 1] - forms[:, :, 0]
-        self.matrices = np.concatenate((self.matrices, more), axis=1)
+        block += len(self.operators.space.photons)
+        self.matrices[:terms, block, place, place] = forms[:, :, 1] - forms[:, :, 0]
 
     def with_data(self, data: Data, scale: float, transfers: Sequence[float]) -> "Dual":
         """The same operators, for other counts or gains."""

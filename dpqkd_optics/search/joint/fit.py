@@ -309,7 +309,8 @@ def scale_costs(fit: Fit, attack: Array, coefficients: Array) -> tuple[Array, Ar
     assert operators.uncertainties is not None
     photons, v = operators.space.photons, operators.scales
     own = photons[:, :, None] == photons[:, None, :]
-    by_place = (operators.patterns * (attack[: len(own)].conj() * own)).real.sum(axis=3)
+    seen = attack[: len(own)].conj() * own
+    by_place = np.concatenate([(x * seen).real.sum(axis=3) for x in operators.encoded.positive()])
     yields = by_place.reshape(len(by_place), -1) @ np.eye(len(v))[photons.ravel()]
     sizes = np.abs(coefficients[: len(yields)])
     costs = np.einsum("k,kn,knm->nm", sizes, np.maximum(yields, 0), operators.uncertainties)
