@@ -9,7 +9,7 @@ from ..analytic import photons
 from ..arrays import Array
 from ..devices.events import Span
 from ..devices.light import MAX_LEVELS
-from ..devices.modulators import error_spread, is_plain, period
+from ..devices.modulators import error_spread, is_even, is_plain, period
 from ..devices.source import Source
 from .dual import UNIT, Term
 
@@ -38,10 +38,24 @@ class Light:
         exponent = np.minimum(0.5 * (source.secret_jitter * lag) ** 2, 700)
         if not is_plain(source):
             self.rounding = self.rounding + 4 * UNIT * (1 + exponent) * np.abs(self.toeplitz)
+        if not is_even(source):
+            self._use_symmetry(lag)
         self.drift = np.minimum(lag * self.phase_uncertainty, 2) * (1 + 4 * UNIT)
         self.drift *= np.exp(-exponent * (1 - 1e-12))
         self._entry_error = self.rounding + UNIT * (self._total + 12) * np.abs(self.toeplitz)
         self.state = lru_cache(maxsize=64)(self._state)
+
+    def _use_symmetry(self, lag: Array) -> None:
+        """Moves the parts of T that are only rounding into `rounding`.
+
+        A DAC rounds opposite phases alike, and mirrored ones oppositely. So its T is real and
+        falls into blocks, which are far quicker to search.
+        """
+        noise = 64 * UNIT * lag
+        kept = np.where(np.abs(self.toeplitz) > noise, self.toeplitz, 0)
+        kept = kept.real if (np.abs(kept.imag) <= noise).all() else kept
+        self.rounding = self.rounding + np.abs(self.toeplitz - kept) * (1 + 4 * UNIT)
+        self.toeplitz, self.period = kept, int(np.gcd.reduce(lag[kept != 0])) or self.cutoff
 
     def at(self, span: Span) -> "Light":
         """That whose T is the one of this intensity."""
