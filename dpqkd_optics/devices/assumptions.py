@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..results import BRIEF
@@ -105,7 +106,8 @@ def defaults(rows: Sequence[Any], has_receiver: bool = True) -> list[str]:
         "not hold until you describe it (--passive, --efficiencies)."
     )
     found = [receiver] * any(
-        has_receiver and row.receiver == IDEAL and row.assumptions for row in rows
+        has_receiver and replace(row.receiver, balanced=False) == IDEAL and row.assumptions
+        for row in rows
     )
     return found + [source] * any(row.source.is_default for row in rows)
 

@@ -65,6 +65,8 @@ def read_loss_profile(path: PathLike, *, columns: Mapping[str, str] | None = Non
 
 def profile_of(given: LossProfile | PathLike, columns: Mapping[str, str] | None) -> LossProfile:
     """A caller's argument."""
+    if isinstance(given, tuple | list | Mapping):
+        raise InputError("loss_profile takes a path, or arrays as LossProfile(time_s, loss_db)")
     return given if isinstance(given, LossProfile) else read_loss_profile(given, columns=columns)
 
 
@@ -107,6 +109,9 @@ def _transmittance(sheet: Sheet, column: Column) -> list[float]:
     if not is_said and min(sizes) >= 0 and max(sizes) <= 1:
         problem = "these may be dB or shares of the light; call the column loss_db or transmittance"
         raise sheet.error(sheet.header_line, column, problem)
+    if min(sizes) > 0 and max(sizes) < 0.5:
+        doubt = "these are read as dB; if they are shares of the light, call it transmittance"
+        sheet.warn(sheet.header_line, column, doubt)
     sign = math.copysign(1, statistics.median(sizes))
     for line, value, _ in cells:
         if not 0 <= sign * value <= checks.MAX_LOSS_DB:

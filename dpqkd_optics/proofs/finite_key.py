@@ -142,7 +142,10 @@ class FiniteKey(Estimator[Length]):
             self.budget.length,
             witness,
             notes,
-            [doubt and bases.place(self.evidence.measurements) + doubt],
+            [
+                one and bases.place(self.evidence.measurements) + one
+                for one in (doubt, shown.doubt_of_pulses(self.task, self.evidence))
+            ],
         )
         return Length(proof, block, self.budget, [0.5, *q][-1], infidelity, needed, *known)
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..analytic import photons
 from ..analytic.receiver import as_received, by_basis
@@ -58,6 +59,17 @@ def drawn(task: Task[Any], forecast: Evidence, seed: int) -> Measurements:
         gain, wrong = by_basis(_clicks(task, list(data.intensity)), data.basis)
     right, errors = counts((np.array([gain - wrong, wrong]) * data.sent).T, data.sent).T.astype(int)
     return data.changed(detected=(right + errors).tolist(), errors=errors.tolist(), qber=None)
+
+
+def doubts_of(forecast: Evidence) -> tuple[str, ...]:
+    """A draw with more clicks than `sent` is made again, which would hide a real run's risk."""
+    totals = [row.total for row in (forecast.whole or forecast.events).rows]
+    risk = min(sum(float(special.pdtrc(x.pulses, x.count)) for x in totals), 1)
+    doubt = (
+        f"some rows have so few pulses that a real run would have more clicks than sent, and be "
+        f"refused, with a chance of about {risk:.0e}; give them larger shares"
+    )
+    return (doubt,) * (risk > 1e-6)
 
 
 def _cutoff(light: float) -> int:

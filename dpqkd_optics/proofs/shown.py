@@ -88,6 +88,21 @@ class Determined(NamedTuple):
     bases: bool
 
 
+def doubt_of_pulses(task: Task[Any], evidence: Evidence) -> str:
+    """If equal chances of the bases give a round number of pulses that is not the stated one."""
+    if len(task.sources) > 1 or (known := determined(task, evidence)).bases or not known.pulses:
+        return ""
+    inferred = pulses_of(evidence)
+    return _is_near(inferred, float(f"{inferred:.3g}")) * (
+        f"the table looks like a block of {inferred:.3g} pulses, which is not what was stated. The "
+        "key does not depend on that, but its bits per pulse and per second do"
+    )
+
+
+def _is_near(inferred: float, pulses: float) -> bool:
+    return math.isclose(inferred, pulses, rel_tol=2e-6, abs_tol=50)
+
+
 def determined(task: Task[Any], evidence: Evidence) -> Determined:
     """Rows of matched bases show only the products of Alice's chances and Bob's.
 
@@ -98,5 +113,5 @@ def determined(task: Task[Any], evidence: Evidence) -> Determined:
     if evidence.is_forecast or evidence.table or _bobs(task, evidence.whole or evidence.events):
         return Determined(True, True)
     stated, inferred = task.block and task.block.pulses, pulses_of(evidence)
-    equal = math.isclose(inferred, stated or float(f"{inferred:.3g}"), rel_tol=2e-6, abs_tol=50)
+    equal = _is_near(inferred, stated or float(f"{inferred:.3g}"))
     return Determined(bool(stated) or equal, equal)

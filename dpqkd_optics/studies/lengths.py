@@ -266,6 +266,7 @@ def filled(row: Row, task: Task[Length], length: Length) -> Row:
         infidelity=length.infidelity,
         pulses_needed=length.pulses_needed,
         key_basis=evidence.key_basis,
+        warnings=() if task.seed is None else sampling.doubts_of(evidence),
         _sampled=None if task.seed is None else sampling.drawn(task, evidence, task.seed),
     )
 

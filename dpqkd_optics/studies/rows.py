@@ -159,7 +159,7 @@ class Rows(Generic[K, Row]):
             row,
             cross_checked=True,
             note=proof.note,
-            warnings=proof.warnings,
+            warnings=(*proof.warnings, *row.warnings),
             assumptions=proof.assumptions,
             _proof=proof,
             _at=at,
@@ -225,8 +225,11 @@ def of_a_profile(task: Task[Any]) -> list[str]:
 
 def known_phase(rows: Sequence[Any]) -> list[str]:
     """What a table says of keys for which Eve was given the phase."""
-    count = sum(KNOWN_PHASE in row.note for row in rows)
-    some = KNOWN_PHASE.replace("The key", f"In {count} of the {len(rows)} rows the key", 1)
+    places = [str(k) for k, row in enumerate(rows, 1) if KNOWN_PHASE in row.note]
+    count, listed = len(places), ", ".join(places[:12] + ["..."] * (len(places) > 12))
+    some = KNOWN_PHASE.replace(
+        "The key", f"In {count} of the {len(rows)} rows ({listed}) the key", 1
+    )
     return [KNOWN_PHASE if count == len(rows) else some] * bool(count)
 
 

@@ -409,3 +409,10 @@ def test_a_stored_plan_still_serves():
     assert planned.certificate["log_weights"] == old["log_weights"]
     assert planned.key_length > 1468000  # it gave about that with its own formula
     assert dp.key_length(Source(8), counts=COUNTS, plan=old | {"t": 0.9}).certificate["t"] < 0.5
+
+
+def test_a_block_that_is_not_the_tables_warns():
+    run = {"counts": oracles.ROOT / "examples/data/counts_made_up.csv", "clock_rate_hz": 1e9}
+    with pytest.warns(dp.DataWarning, match="looks like a block of 1e.09 pulses"):
+        dp.key_length(Source(8), duration_s=10, **run)
+    assert not dp.key_length(Source(8), duration_s=1, **run).warnings

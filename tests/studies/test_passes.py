@@ -119,3 +119,8 @@ def test_a_gap_warns(saved):
 def test_what_clashes_with_a_profile(given, message):
     with pytest.raises(dp.InputError, match=message):
         key(PASS, **given)
+
+
+def test_shares_that_are_titled_db_warn(saved):
+    with pytest.warns(dp.DataWarning, match="call it transmittance"):
+        dp.read_loss_profile(saved("time_s,loss_db\n0,0.001\n10,0.01\n"))

@@ -108,3 +108,11 @@ def test_a_seed_fixes_the_run_and_afterpulses_are_refused():
     assert first.statistics == again.statistics
     with pytest.raises(dp.InputError, match="no afterpulses"):
         dp.key_length(Source(8), Link(afterpulse=0.01), 0, 1e6, sample=3)
+
+
+def test_a_risk_that_the_sample_hides_is_named():
+    given = {"mu": 0.5, "decoys": [0.1, 0], "shares": [0.998, 0.001, 0.001], "sample": 3}
+    point = Source(8), Link(detector_efficiency=1), 0, 1e7
+    with pytest.warns(dp.DataWarning, match="with a chance of about 4e-03"):
+        dp.key_length(*point, key_basis_share=0.99, **given)  # P(2 or more of 0.095 clicks)
+    assert not dp.key_length(*point, key_basis_share=0.8, **given).warnings

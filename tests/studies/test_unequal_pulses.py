@@ -9,6 +9,7 @@ import qutip
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Receiver, Source
+from tests.oracles import ROOT
 
 LINK, BALANCED = Link(0.2, 1, 2e-7, 0.01), Receiver(balanced=True)
 
@@ -77,3 +78,8 @@ def test_a_set_up_can_be_balanced_and_a_flag_undoes_it(dpqkd, saved):
 def test_time_bins_have_no_arm():
     with pytest.raises(dp.InputError, match="time bins with arm_loss_db"):
         Source(encoding="time-bin", arm_loss_db=1)
+
+
+def test_a_dimmer_does_not_describe_the_detectors(dpqkd):
+    line = "keylength --phases 8 --balanced --counts"
+    assert "receiver is the default" in dpqkd(line, ROOT / "examples/data/counts_made_up.csv")[1]
