@@ -92,8 +92,10 @@ def _command(*arguments: Any) -> str:
 
 def commands() -> Iterator[Row]:
     link = DATA / "link_snspd_made_up.toml"
-    times = _beside_tno(lambda _: _command("tolerance", "--loss-db", 20, "--link", link), 1)
-    yield at_most("`dpqkd tolerance --loss-db 20`, superconducting link / TNO", *times, 18)
+    (seconds,) = race(
+        lambda _: _command("tolerance", "--loss-db", 20, "--link", link), inputs=range(2)
+    )
+    yield at_most("`dpqkd tolerance --loss-db 20`, superconducting link / 11 s", seconds, 11, 1)
     with tempfile.TemporaryDirectory() as folder:
         key = Path(folder) / "key.json"
         dp.write_certificate(dp.key_length(Source(8), LINK, 50, 1e11), key)

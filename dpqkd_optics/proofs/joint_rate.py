@@ -45,9 +45,10 @@ class JointRate(Estimator[Rate]):
         super().__init__(task, evidence)
         source, f = task.senders, task.error_correction
         self.memory = memory = task.memory()
-        # A quick solve starts afresh, so that the same gains always give the very same rate.
+        # One quick row starts afresh, so that the same gains always give the very same rate.
         is_slow = isinstance(source, Pair) or choices.is_uncertain(source, self.events)
-        near = task.start.fit if task.start and (is_slow or memory.fit) else None
+        is_one_of_many = memory.fit or not task.with_yields
+        near = task.start.fit if task.start and (is_slow or is_one_of_many) else None
         if memory.fit and memory.fit.case.is_near(self.events):
             near = memory.fit
         self.found = bound, y, q, _, memory.fit = multipliers.best_multipliers(
