@@ -52,7 +52,7 @@ class JointRate(Estimator[Rate]):
         if memory.fit and memory.fit.case.is_near(self.events):
             near = memory.fit
         self.found = bound, y, q, _, memory.fit = multipliers.best_multipliers(
-            source, self.events, f, near
+            source, self.events, f, near, task.start and task.start.opened
         )
         self.secret, self.clicks = bound.secret(y, q), bound.table.signal.total.gain[1]
         self.leak = phase_error.leak(bound.table.signal, f) * (1 + 1e-12)

@@ -220,3 +220,9 @@ def test_results_are_frozen_readable_and_convertible():
         assert shown._repr_html_().startswith("<table>")
     with pytest.raises(dataclasses.FrozenInstanceError):
         table[0].key_rate = 1
+
+
+@pytest.mark.parametrize("distance", [10, 60, 140])
+def test_an_optimised_rate_is_that_of_its_mu_to_the_last_digit(distance):
+    found = dp.key_rate(Source(10), Link(), distance)
+    assert found.key_rate == dp.key_rate(Source(10), Link(), distance, mu=found.mu).key_rate

@@ -13,7 +13,7 @@ from ...devices.protocol import MOST_MU, Intensities, Protocol
 from ...devices.receiver import Receiver
 from ...devices.source import Source
 from ..guesses import ABOVE, LEAST_DECOY, least_signal, likely_signal, rounded
-from ..joint import stand_in
+from ..joint import choices, multipliers, stand_in
 from ..joint.climb import Axis, climb
 from ..joint.fit import Case
 from ..joint.weights import Start
@@ -50,8 +50,12 @@ def best_intensities(
     x = np.clip(start, *np.array(axes).T[:2])
     if not (hopeful and forecast.model.eta > 1e-25):
         return intensities(x), None
+    opened = None
     if before is not None:
         x, fit, _ = climb(case_at, before.x, axes, near=before.fit)
+    elif exact and not choices.is_uncertain(source, (case := case_at(x)).table):
+        opened = multipliers.opening(case)  # the guess is often good enough to keep
+        x, fit, _ = climb(case_at, x, axes, first=opened)
     elif (even := stand_in.even_source(source)) == source or decoys is None:
         x, fit, _ = climb(case_at, x, axes)
     else:
@@ -61,7 +65,7 @@ def best_intensities(
         (x, fit, _), is_close = stand_in.checked(case_at, known.x, known.fit)
         if not is_close:
             x, fit, _ = climb(case_at, x, axes, first=fit)
-    return intensities(x), Start(x, fit)
+    return intensities(x), Start(x, fit, opened=opened)
 
 
 @lru_cache(maxsize=8)  # a tolerance study draws many modulators for one grid

@@ -231,9 +231,13 @@ def polished(
     accuracy: float,
     hint: Choices | None,
     near: Fit | None = None,
+    first: Fit | None = None,
 ) -> Fit:
-    """The fit at that accuracy, with the better of any rival choices."""
-    fits = [tuned(case, cutoff_accuracy, hint, keep_tags=bool(hint), near=near)]
+    """The fit at that accuracy, with the better of any rival choices.
+
+    `first` is its rough fit, if that has been made already.
+    """
+    fits = [first or tuned(case, cutoff_accuracy, hint, keep_tags=bool(hint), near=near)]
     if rival := choices.rival(fits[0].bound):
         fits.append(tuned(case, cutoff_accuracy, rival))
         best = max(fit.point.bound for fit in fits)

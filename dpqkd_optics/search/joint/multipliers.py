@@ -11,7 +11,7 @@ from ...bounds.mdi import bound_of
 from ...devices.events import Events
 from ...devices.pair import Pair, Senders
 from . import choices
-from .fit import Case, Fit, polished
+from .fit import Case, Fit, polished, tuned
 
 # Of the signal's gain. An uncertain source's scales are only searched roughly anyway.
 _ACCURACY, _UNCERTAIN_ACCURACY = 1e-5, 1e-4
@@ -28,10 +28,22 @@ class Multipliers(NamedTuple):
     fit: Fit | None = None
 
 
+def opening(case: Case) -> Fit:
+    """The rough fit with which the search for an exact source's multipliers starts."""
+    return tuned(case, _ACCURACY)
+
+
 def best_multipliers(
-    source: Senders, stated: Events, error_correction: float, near: Fit | None = None
+    source: Senders,
+    stated: Events,
+    error_correction: float,
+    near: Fit | None = None,
+    opened: Fit | None = None,
 ) -> Multipliers:
-    """`near` is the fit with which the intensities were chosen, or that of a similar link."""
+    """`near` is the fit with which the intensities were chosen, or that of a similar link.
+
+    `opened` is an `opening`. It saves time if it is of these very events, and changes nothing.
+    """
     case = Case.of_rate(source, stated, error_correction)
     if case.table.signal.total.gain[1] < LEAST_GAIN:
         bound = bound_of(source, case.table, choices.idle(source))
@@ -44,7 +56,8 @@ def best_multipliers(
     # Near the end of the range, and for an uncertain source, the tags are worth a second search.
     is_settled = near and near.point.bound > 1.3 * near.case.cost
     hint = near.bound.choices if near and is_settled and not is_uncertain else None
-    fit = _, bound, problem, point = polished(case, accuracy, finest, hint, near)
+    first = opened if opened and not near and opened.case == case else None
+    fit = _, bound, problem, point = polished(case, accuracy, finest, hint, near, first)
     ceiling = (point.bound + point.gap) / math.log(2)
     return Multipliers(
         bound, problem.multipliers(point.z), problem.phase_errors(point.z), ceiling, fit

@@ -41,12 +41,14 @@ class Start(NamedTuple):
     Attributes:
         growth: By what factor the block must grow to give key; inf if none will.
         key: Roughly, in nats per pulse.
+        opened: For a rate, the fit at the climb's start, if the last search would make it too.
     """
 
     x: Array
     fit: Fit | None = None
     growth: float = math.inf
     key: float = 0.0
+    opened: Fit | None = None
 
     @property
     def merit(self) -> tuple[float, float]:
