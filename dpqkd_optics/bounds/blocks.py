@@ -152,6 +152,8 @@ class Encoded:
 
     def unfolded(self, gamma: Array) -> "Encoded":
         """With these gammas in the matrices and spreads, and no longer in the coefficients."""
+        assert self._folded is None
+        assert self.shape[1:] == self._patterns[0].middle.shape, "unfold before pinching"
         other = copy.copy(self)
         other._folded, other._kept = gamma, None
         return other
