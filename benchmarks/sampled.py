@@ -16,7 +16,10 @@ CASES = {
 
 
 def main(count: int = 200) -> None:
-    print("| System | Pulses | Refused | Warned of | Mean key over the forecast | Spread |")
+    print(
+        "| System | Pulses | Refused | With a warning | "
+        "Mean key over the forecast | Its standard deviation |"
+    )
     print("|---|---|---|---|---|---|")
     for name, (source, receiver, pulses) in CASES.items():
         plans = [
