@@ -94,11 +94,8 @@ class Forecast:
         self.channel = channel
         even, dimmed_db = as_received(source, receiver, 0.0)
         self.model = LinkModel(even, link, dimmed_db + channel.loss_db)
-        is_textbook = bases and receiver.is_ideal and receiver.efficiencies == IDEAL.efficiencies
-        self.has_detectors, (self._times, losses) = (
-            not is_textbook,
-            zip(*channel.levels, strict=True),
-        )
+        self.has_detectors = not (bases and receiver.is_textbook)
+        self._times, losses = zip(*channel.levels, strict=True)
         self._models: Sequence[LinkModel] = [self.model]
         self._detectors: Sequence[ReceiverModel] = []
         if self.has_detectors:

@@ -63,8 +63,7 @@ class PairBound(Bound):
         self._terms, self._patterns = list[Term](), list[Pattern]()
         self._outright, spill = dict[int, tuple[float, float]](), list[tuple[float, float]]()
 
-        shared = {spans: space.state(spans) for spans in {event.spans for event in self.events}}
-        states = [shared[event.spans] for event in self.events]
+        states = [space.state(event.spans) for event in self.events]
         for event, state in zip(self.events, states, strict=True):
             name = event.line, event.clicks
             if event.clicks == KEY and self._kinds == 2:

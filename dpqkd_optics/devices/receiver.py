@@ -93,6 +93,11 @@ class Receiver:
         )
 
     @property
+    def is_textbook(self) -> bool:
+        """Whether it is ideal, and its detectors have the link's own efficiency."""
+        return self.is_ideal and self.efficiencies == IDEAL.efficiencies
+
+    @property
     def is_ideal(self) -> bool:
         """Whether the chance of a click is the same in both bases, for any light."""
         equal = len(set(self.efficiencies)) == 1 and not self.efficiency_uncertainty

@@ -51,7 +51,7 @@ class Memory:
         """The intensities will do for as long as they are expected to drift by little."""
         old, new, step = self.before(loss_db), design[1], abs(loss_db - self.loss_db)
         self.design, self.loss_db, self.reach_db = design, loss_db, 0.0
-        if old and new and new.fit and new.fit.point.bound > 1.3 * new.fit.case.cost:
+        if old and new and new.fit and new.fit.has_ample_key:
             drift = float(np.abs(new.x - old.x).max()) + 1e-9
             self.reach_db = min(_MOST_DB, 3 * step, _MOST_DRIFT * step / drift)
 

@@ -16,7 +16,7 @@ from ..analytic.receiver import ReceiverModel, as_received
 from ..arrays import Array
 from ..devices.link import Channel, Link, channel_inputs, channels_of, transmittance_of
 from ..devices.modulators import component_count
-from ..devices.receiver import IDEAL, Receiver, receiver_of
+from ..devices.receiver import Receiver, receiver_of
 from ..devices.source import Source, sources_of
 from ..errors import CutoffWarning, InputError
 from ..optics import arms
@@ -143,11 +143,10 @@ def simulate(
         "receiver": (bob := receiver_of(receiver)),
     }
     inputs |= channel_inputs(channels, loss_db)
-    is_ideal = bob.is_ideal and bob.efficiencies == IDEAL.efficiencies
-    bob = bob if is_ideal else bob.on(link)
+    row, bob = (_row, bob) if bob.is_textbook else (_real_row, bob.on(link))
     notes = (AFTERPULSES,) if link.afterpulse else ()
     return Runner(jobs, executor, progress).collect(
-        functools.partial(_row if is_ideal else _real_row, bob, link, mu, js, cutoff),
+        functools.partial(row, bob, link, mu, js, cutoff),
         itertools.product(sources, channels),
         len(sources) * len(channels),
         lambda rows: Table(tuple(rows), inputs | {"j": js, "cutoff": cutoff}, notes),

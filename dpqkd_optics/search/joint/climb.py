@@ -39,6 +39,11 @@ class Summit(NamedTuple):
     credit: float
 
     @property
+    def key(self) -> float:
+        """In nats per pulse."""
+        return self.credit - self.fit.case.cost - self.fit.case.overhead
+
+    @property
     def ratio(self) -> float:
         """What is left after error correction, over the overhead: above 1 where there is key."""
         return (self.credit - self.fit.case.cost) / self.fit.case.overhead

@@ -130,6 +130,16 @@ class Fit(NamedTuple):
         """The smoothed credit at the centre, which compares fits of one shape and beta."""
         return self.point.value + self.point.slope / 2 if self.is_centred else self.point.bound
 
+    @property
+    def credit(self) -> float:
+        """Roughly what a finer solve would prove."""
+        return self.point.bound + self.point.gap / 4
+
+    @property
+    def has_ample_key(self) -> bool:
+        """Whether it is far from the end of the range, so that its choices suit similar cases."""
+        return self.point.bound > 1.3 * self.case.cost
+
     def moved(self, case: Case, chosen: Choices | None = None) -> "Fit":
         """The fit of a similar case, or of other choices, at the same beta."""
         bound, problem = case.pose(chosen or self.bound.choices)

@@ -54,8 +54,7 @@ def best_multipliers(
     accuracy = _UNCERTAIN_ACCURACY if is_uncertain else _ACCURACY
     finest = accuracy / (50 if isinstance(source, Pair) else 5)  # its key is a smaller difference
     # Near the end of the range, and for an uncertain source, the tags are worth a second search.
-    is_settled = near and near.point.bound > 1.3 * near.case.cost
-    hint = near.bound.choices if near and is_settled and not is_uncertain else None
+    hint = near.bound.choices if near and near.has_ample_key and not is_uncertain else None
     first = opened if opened and not near and opened.case == case else None
     fit = _, bound, problem, point = polished(case, accuracy, finest, hint, near, first)
     ceiling = (point.bound + point.gap) / math.log(2)

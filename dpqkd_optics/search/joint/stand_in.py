@@ -27,8 +27,6 @@ def evened(source: Senders) -> Senders:
 
 def checked(case_at: Callable[[Array], Case], x: Array, even: Fit) -> tuple[Summit, bool]:
     """The true case where the even grid's search ended, and whether that may be kept."""
-    case = case_at(x)
-    fit = tuned(case, CUTOFF_ACCURACY, near=even)
-    credit, even_credit = (one.point.bound + one.point.gap / 4 for one in (fit, even))
-    costs = case.cost + case.overhead
-    return Summit(x, fit, credit), even_credit - credit < _CLOSE * (credit - costs)
+    fit = tuned(case_at(x), CUTOFF_ACCURACY, near=even)
+    summit = Summit(x, fit, fit.credit)
+    return summit, even.credit - fit.credit < _CLOSE * summit.key

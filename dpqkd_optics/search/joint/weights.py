@@ -76,7 +76,7 @@ def best_start(
     for retry in range(_RETRIES):  # as t falls, the credit rises to that of an endless block
         x = np.append(start[:-1], max(start[-1] - 2.5 * retry, axes[-1].low))
         first = tuned(case_at(x), CUTOFF_ACCURACY, near and near.bound.choices, near=near)
-        summit = Summit(x, first, first.point.bound + first.point.gap / 4)
+        summit = Summit(x, first, first.credit)
         if summit.ratio > 0:
             break
     else:  # look for key as in a huge block, with t held
@@ -100,8 +100,7 @@ def best_start(
         near=summit.fit,
         haste=haste,
     )
-    case = summit.fit.case
-    return Start(summit.x, summit.fit, 1.0, summit.credit - case.cost - case.overhead)
+    return Start(summit.x, summit.fit, 1.0, summit.key)
 
 
 def for_source(
@@ -113,9 +112,7 @@ def for_source(
     summit, is_close = stand_in.checked(case_at, even.x, even.fit)
     if not is_close:
         return best_start(case_at, even.x, axes, summit.fit)
-    return Start(
-        even.x, summit.fit, 1.0, summit.credit - summit.fit.case.cost - summit.fit.case.overhead
-    )
+    return Start(even.x, summit.fit, 1.0, summit.key)
 
 
 def best_t(source: Senders, table: Events, block: Block) -> Start:
