@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..devices.protocol import Intensities
-from ..search.engine.barrier import Point
+from ..search.engine.point import Point
 from ..search.joint.fit import Fit
 from ..search.joint.weights import Start
 from ..validation.gate import Checked

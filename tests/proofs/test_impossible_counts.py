@@ -16,7 +16,8 @@ from dpqkd_optics.proofs.consistency import Conflict
 from dpqkd_optics.proofs.finite_key import FiniteKey
 from dpqkd_optics.proofs.task import Run, Task
 from dpqkd_optics.search.engine import barrier, feasibility
-from dpqkd_optics.search.engine.problems import Dual, Likelihood
+from dpqkd_optics.search.engine.data import Data
+from dpqkd_optics.search.engine.problems import Dual
 from dpqkd_optics.search.joint import consistency
 from tests.oracles import FAULTS
 
@@ -79,7 +80,7 @@ def deviance_from_explicit_operators(source, bound):
         JointBound(source, bound.table, bound.choices._replace(order=0)).operators,
     )
     sent, counts = np.array([(e.pulses, e.count) for e in events]).T
-    data = Likelihood(events, sent.sum(), 1.0, operators, bound.choices.gain_scale)
+    data = Data.of_counts(events, sent.sum(), 1.0, operators, bound.choices.gain_scale)
     problem = Dual(operators, data, counts.sum() / sent.sum())
     attack = barrier.solve(problem, barrier.beta_for(problem, 1 / counts.sum())).attack()
     values = np.linalg.eigvalsh(attack)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...bounds import dual
 from ...bounds.joint import JointBound
-from ..engine.barrier import Point
+from ..engine.point import Point
 from ..engine.tag_gains import Question, answers
 from ..joint.multipliers import LEAST_GAIN
 

@@ -11,10 +11,10 @@ from ...arrays import Array
 _MOST_STEPS = 60
 
 
-def lesser(values: Array, beta: float) -> Array:
-    """The smaller of the E and 1 - E that the barrier prefers for each eigenvalue."""
-    size = np.abs(values)
-    return np.asarray(2 * beta / (2 * beta + size + np.hypot(size, 2 * beta)))
+def lesser(sizes: Array, beta: float) -> Array:
+    """The smaller of the E and 1 - E that the barrier prefers for eigenvalues of these sizes."""
+    found: Array = 2 * beta / (2 * beta + sizes + np.sqrt(sizes * sizes + 4 * beta * beta))
+    return found
 
 
 class Corners:
@@ -29,11 +29,11 @@ class Corners:
     def __init__(self, values: Array, count: int, blocks: int, beta: float) -> None:
         own = values[: count * blocks].reshape(count, -1)
         charges, size = np.maximum(own, 0).sum(axis=1), own.shape[1]
-        gaps = (charges.max() - charges) / beta
+        gaps, sizes = (charges.max() - charges) / beta, np.abs(own)
         chances = 1 / (1 + gaps / (1.5 * size))
         chances /= chances.sum()
         for _ in range(_MOST_STEPS):  # Newton's method, damped for a self-concordant function
-            small = lesser(chances[:, None] * own, beta)
+            small = lesser(chances[:, None] * sizes, beta)
             self._ease = chances**2 / (1 / (small**2 + (1 - small) ** 2)).sum(axis=1)
             pull = (1 / (1 - small)).sum(axis=1) / chances - gaps
             step = self._shared(pull)

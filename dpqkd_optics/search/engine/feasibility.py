@@ -15,7 +15,8 @@ from ...bounds import dual, finite
 from ...bounds.common import Bound
 from ...bounds.dual import Operators
 from . import barrier
-from .problems import Dual, Gains, Likelihood
+from .data import Data
+from .problems import Dual
 
 
 class Finding(NamedTuple):
@@ -45,13 +46,14 @@ def _fit_gains(
     if not ends[0].any():
         return Finding(True)  # E = 0
     scale = float(ends[1].max())
-    data = Gains(ends, operators if truncated else None)
-    problem = Dual(operators, data, scale, ceiling=1e-3 * scale, transfers=[1.0] * transfers)
+    data = Data.of_gains(ends, operators if truncated else None)
+    data = data.with_transfers([1.0] * transfers, operators)
+    problem = Dual(operators, data, scale, ceiling=1e-3 * scale)
     point = barrier.solve(problem, 0.1 * scale)
     if point.newton_decrement < barrier.CENTRED:
         return Finding(True)
     y = problem.multipliers(point.z)
-    proven = dual.interval_bound(whole, y[: problem.weighted], ends, y[problem.weighted :]) > 0
+    proven = dual.interval_bound(whole, y[: data.weighted], ends, y[data.weighted :]) > 0
     return Finding(False if proven else None, y)
 
 
@@ -68,11 +70,11 @@ def fit_counts(bound: Bound, false_alarm: float) -> Finding:
     if not clicks:
         return Finding(True)
     limit = threshold(len(events), false_alarm)
-    data = Likelihood(events, pulses, 1.0, operators, bound.choices.gain_scale, lenient=True)
-    shares = [one.event.pulses / pulses for one in bound.transfers]
+    data = Data.of_counts(events, pulses, 1.0, operators, bound.choices.gain_scale, lenient=True)
+    data = data.with_transfers([one.event.pulses / pulses for one in bound.transfers], operators)
     # An honest channel keeps no phase between photon numbers, and such operators are found sooner.
     for own in (operators.pinched(), operators):
-        problem = Dual(own, data, clicks / pulses, ceiling=2 * limit / pulses, transfers=shares)
+        problem = Dual(own, data, clicks / pulses, ceiling=2 * limit / pulses)
         point = barrier.solve(problem, barrier.beta_for(problem, 0.5 * limit / clicks))
         if point.bound + point.gap >= limit / pulses > 0.5 * point.bound:
             point = barrier.solve(problem, barrier.beta_for(problem, 0.5 / clicks), point)

@@ -9,7 +9,9 @@ from ...arrays import Array
 from ...bounds import operator_bound
 from ...bounds.dual import Term
 from . import barrier
-from .problems import Dual, Gains
+from .data import Data
+from .point import Point
+from .problems import Dual
 
 
 class Question(NamedTuple):
@@ -35,15 +37,16 @@ def answers(
     scales: Array,
     scale: float,
     accuracy: float,
-    near: barrier.Point | None = None,
-) -> tuple[list[Answer], barrier.Point]:
+    near: Point | None = None,
+) -> tuple[list[Answer], Point]:
     """Solves the questions as one programme, which for small blocks takes no longer than one."""
     groups = [question.states for question in questions]
     operators = operator_bound.plain_operators(labels, groups, tag, scales, scale)
     ends = np.concatenate([question.ends for question in questions], axis=1)
     signs = np.array([question.sign for question in questions])
     size = max(float(min(question.ends[1].max() for question in questions)), 0.1 * scale)
-    problem = Dual(operators, Gains(ends, operators), size, others=(-signs).tolist(), ceiling=1.0)
+    data = Data.of_gains(ends, operators)
+    problem = Dual(operators, data, size, others=(-signs).tolist(), ceiling=1.0)
     beta, start = barrier.beta_for(problem, accuracy), None
     if near and barrier.are_alike(problem, near.problem) and 0.3 < near.beta / beta < 3:
         start = barrier.resolve(problem, near, barrier.CENTRED, near.z)

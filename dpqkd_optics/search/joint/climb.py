@@ -184,10 +184,9 @@ class _Box:
         own = point.expectations(fit.problem, attack)
 
         def lagrangian(problem: Dual) -> float:
-            local = problem.local(problem.carried(z, fit.problem), point.beta)
             is_own = problem.matrices is fit.problem.matrices
             gains = own if is_own else point.expectations(problem, attack)
-            return local.unsmoothed - float(local.coefficients @ gains)
+            return problem.lagrangian(problem.carried(z, fit.problem), gains)
 
         credit, slopes = lagrangian(fit.problem), np.zeros(len(distance))
         loss = self._loss(credit, fit.case)
@@ -202,9 +201,7 @@ class _Box:
             change = self._loss(lagrangian(case.pose_like(fit)), case) - loss
             slopes[axis] = change * self.width[axis] / step
         if len(self.scale_width):
-            falling, rising = scale_costs(
-                fit, attack, fit.problem.local(z, point.beta).coefficients
-            )
+            falling, rising = scale_costs(fit, attack, fit.problem.local(z).coefficients)
             by_credit = (self._loss(credit + self.scale, fit.case) - loss) / self.scale
             slopes[count:] = by_credit * (falling - rising) * self.scale_width
         return loss, slopes

@@ -13,7 +13,9 @@ from ...bounds.mdi import bound_of
 from ...devices.events import Events
 from ...devices.pair import Senders, each
 from ..engine import barrier
-from ..engine.problems import Data, Dual, Gains, Likelihood
+from ..engine.data import Data
+from ..engine.point import Point
+from ..engine.problems import Dual
 from . import choices
 
 ROUGH = 3e-3  # of the signal's gain: the accuracy at which options are compared
@@ -80,19 +82,19 @@ class Case(NamedTuple):
     def pose(self, chosen: Choices) -> tuple[Bound, Dual]:
         bound = bound_of(self.source, self.table, chosen)
         operators, ceiling = bound.searched(), math.inf if self.t else self.clicks
-        data, shares = self._data(bound, operators)
-        return bound, Dual(
-            operators, data, self.clicks, pairs=bound.pairs, ceiling=ceiling, transfers=shares
-        )
+        data = self._data(bound, operators)
+        return bound, Dual(operators, data, self.clicks, pairs=bound.pairs, ceiling=ceiling)
 
-    def _data(self, bound: Bound, operators: dual.Operators) -> tuple[Data, list[float]]:
-        """For the events of a bound like this case's own, and the shares of its transfers."""
+    def _data(self, bound: Bound, operators: dual.Operators) -> Data:
+        """For the events and transfers of a bound like this case's own."""
         events = self.table.used
         if not self.t:
-            return Gains(dual.ends_of(events), operators), [1.0] * len(bound.transfers)
+            data = Data.of_gains(dual.ends_of(events), operators)
+            return data.with_transfers([1.0] * len(bound.transfers), operators)
         pulses = {event.line: event.pulses for event in events}
-        data = Likelihood(events, self.pulses, self.t, operators, bound.choices.gain_scale)
-        return data, [pulses[one.event.line] / self.pulses for one in bound.transfers]
+        data = Data.of_counts(events, self.pulses, self.t, operators, bound.choices.gain_scale)
+        shares = [pulses[one.event.line] / self.pulses for one in bound.transfers]
+        return data.with_transfers(shares, operators)
 
     def pose_like(self, fit: "Fit") -> Dual:
         """With the fit's choices. Where only the counts differ, its operators serve again."""
@@ -101,8 +103,7 @@ class Case(NamedTuple):
         )
         if ours != theirs:
             return self.pose(fit.bound.choices)[1]
-        data, shares = self._data(fit.bound, fit.problem.operators)
-        return fit.problem.with_data(data, self.clicks, shares)
+        return fit.problem.with_data(self._data(fit.bound, fit.problem.operators), self.clicks)
 
 
 class Fit(NamedTuple):
@@ -111,7 +112,7 @@ class Fit(NamedTuple):
     case: Case
     bound: Bound
     problem: Dual
-    point: barrier.Point
+    point: Point
 
     @classmethod
     def cold(cls, case: Case, chosen: Choices, accuracy: float) -> "Fit":
@@ -177,7 +178,7 @@ class Fit(NamedTuple):
         """The same with every corner of an uncertain PM2 that binds."""
         fit = self
         while more := choices.with_worse_corner(
-            fit.bound, fit.problem.coefficients(fit.point), fit.point.gap / 4
+            fit.bound, fit.problem.coefficients(fit.point.z), fit.point.gap / 4
         ):
             fit = fit.moved(fit.case, more)
         return fit

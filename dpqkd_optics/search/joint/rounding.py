@@ -14,6 +14,7 @@ import numpy as np
 from ...bounds import price
 from ...bounds.finite import Weights
 from ..engine import barrier
+from ..engine.point import Point
 from ..engine.problems import LEAST_LOG, LEAST_WEIGHT
 from .fit import Fit
 
@@ -68,7 +69,7 @@ def _offers(fit: Fit, variable: int, variance: float) -> Iterator[_Offer]:
 def short_weights(fit: Fit) -> Weights:
     """The weights that leave the most credit once they are paid for."""
     nat = fit.case.source.groups / (fit.case.t * fit.case.pulses)  # of price, in the search's units
-    weighted, events = fit.problem.weighted, fit.problem.events
+    weighted, events = fit.problem.data.weighted, fit.problem.events
     priced = [*range(weighted), *range(events, events + fit.problem.tags)]
     count, values = len(priced), dict[int, float]()
     finest = barrier.beta_for(fit.problem, _FINEST)
@@ -109,9 +110,9 @@ def _pinned(fit: Fit, offer: _Offer) -> Fit:
     problem, point = fit.problem.with_pins({offer.variable: offer.z}), fit.point
     z = problem.held(point.z)
     if not len(problem.free):  # it is its own centre
-        last = barrier.Point(problem, z, point.beta)
+        last = Point(problem, z, point.beta)
         last.newton_decrement = last.slope = 0.0
         return fit._replace(problem=problem, point=last)
-    near = barrier.Point(problem, point.z, point.beta)
+    near = Point(problem, point.z, point.beta)
     near.differentiate()
     return fit._replace(problem=problem, point=barrier.resolve(problem, near, 0.1, z))
