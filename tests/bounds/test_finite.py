@@ -12,7 +12,8 @@ from dpqkd_optics.bounds import finite, price
 from dpqkd_optics.devices import events
 from dpqkd_optics.devices.link import Channel
 from dpqkd_optics.devices.protocol import Protocol
-from dpqkd_optics.search.joint import fit
+from dpqkd_optics.search.joint.case import Case
+from dpqkd_optics.search.joint.tuning import tuned
 from tests import attacks, oracles
 
 
@@ -44,7 +45,7 @@ def test_the_bound_fails_no_more_often_than_it_says(source):
     forecast = Forecast(source, link, Channel(40, 8), ("key", "test"))
     table = forecast.events(Protocol(0.4, (0.1, 0), (0.8, 0.15, 0.05), 0.8), pulses)
     block = finite.Block(pulses, 0.1, 0.1, 1)
-    best = fit.tuned(fit.Case.of_block(source, table, block, t), 1e-5).polished(1e-6)
+    best = tuned(Case.of_block(source, table, block, t), 1e-5).polished(1e-6)
     logs = np.log1p(t * best.problem.multipliers(best.point.z))
     weights = finite.Weights(logs, t, best.problem.phase_errors(best.point.z))
     charge = logs @ [e.count for e in table.used] - finite.log_likelihood(best.bound, weights)

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
 from dpqkd_optics.bounds import encoding, joint, tags
-from dpqkd_optics.search.joint import fit
+from dpqkd_optics.search.joint.case import Case
+from dpqkd_optics.search.joint.tuning import tuned
 from tests import attacks, oracles
 from tests.inside import credit, link_events
 
@@ -30,7 +31,7 @@ LAYOUTS = {
 
 def worst_attack(source, link, distance, setting, mismatched=False):
     events = link_events(source, link, 0.2 * distance, setting, mismatched)
-    found = fit.tuned(fit.Case.of_rate(source, events, 1), 1e-4).polished(1e-5)
+    found = tuned(Case.of_rate(source, events, 1), 1e-4).polished(1e-5)
     return attacks.from_operators(source, attacks.suggested(found), setting[0])
 
 

@@ -13,7 +13,8 @@ from dpqkd_optics.bounds import finite
 from dpqkd_optics.devices import events
 from dpqkd_optics.devices.pair import Pair
 from dpqkd_optics.devices.protocol import Protocol
-from dpqkd_optics.search.joint import fit
+from dpqkd_optics.search.joint.case import Case
+from dpqkd_optics.search.joint.tuning import tuned
 from tests import relays
 
 UNEVEN = Source(4, phase_weights=[0.26, 0.24, 0.25, 0.25])
@@ -61,7 +62,7 @@ def test_the_tail_bound_fails_no_more_often_than_it_says():
     protocol = Protocol(0.2, (0.15, 0.04, 0), (0.6, 0.1, 0.25, 0.05))
     forecast = RelayForecast(pair, Link(0.2, 0.5, 1e-5, 0.01), (0.2, 0.2))
     table = forecast.events((protocol, protocol), pulses)
-    best = fit.tuned(fit.Case.of_block(pair, table, finite.Block(pulses, 0.1, 0.1, 1), t), 1e-5)
+    best = tuned(Case.of_block(pair, table, finite.Block(pulses, 0.1, 0.1, 1), t), 1e-5)
     best = best.polished(1e-6)
     weights = best.problem.weights(best.point.z)
     charge = weights.logs @ [e.count for e in table.used] - finite.log_likelihood(

@@ -10,7 +10,8 @@ import pytest
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Receiver, Source
-from dpqkd_optics.search.joint.fit import Case, polished
+from dpqkd_optics.search.joint.case import Case
+from dpqkd_optics.search.joint.tuning import polished
 from tests import attacks, inside
 
 LINK, BALANCED, WEAK = Link(0.2, 0.6, 2e-7, 0.01), Receiver(balanced=True), 0.05

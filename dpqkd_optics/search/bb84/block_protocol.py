@@ -13,8 +13,9 @@ from ...devices.pair import Senders
 from ...devices.protocol import MOST_MU, Intensities, Protocol
 from ..guesses import DIGITS, chances_of, ideal_terms, least_signal, likely_signal, short
 from ..joint import stand_in, weights
+from ..joint.case import Case
 from ..joint.climb import Axis
-from ..joint.fit import Case, Fit
+from ..joint.fit import Fit
 from ..joint.weights import Start
 
 _LEAST_SHARE = 1e-9

@@ -14,8 +14,8 @@ from ...devices.receiver import Receiver
 from ...devices.source import Source
 from ..guesses import ABOVE, LEAST_DECOY, least_signal, likely_signal, rounded
 from ..joint import choices, multipliers, stand_in
+from ..joint.case import Case
 from ..joint.climb import Axis, climb
-from ..joint.fit import Case
 from ..joint.weights import Start
 
 

@@ -57,9 +57,12 @@ def resolve(
     return _checked(_follow(*_warmed(point, expected), near.beta, enough), near.beta, None)
 
 
-def restart(problem: Dual, z: Array, beta: float) -> Point:
-    """The centre from that of a problem with the same variables, but other matrices."""
-    return _checked(_follow(Point(problem, z, beta), None, beta), beta, None)
+def restart(problem: Dual, near: Point, z: Array) -> Point:
+    """The same for a problem with the same variables, but other blocks."""
+    point = Point(problem, z, near.beta)
+    if problem.corners[0] != near.problem.corners[0]:
+        return _checked(_follow(point, None, near.beta), near.beta, None)
+    return _checked(_follow(*_warmed(point, point.ranked_like(near)), near.beta), near.beta, None)
 
 
 def _start(problem: Dual, beta: float) -> Point:

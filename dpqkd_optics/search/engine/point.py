@@ -87,6 +87,19 @@ class Point:
         ratios = fillings / self.fillings
         return float((ratios - np.log(ratios)).sum()) - ratios.size
 
+    def ranked_like(self, other: "Point") -> Array:
+        """The fillings of a point with other blocks, for the eigenvalues of the same rank here.
+
+        Those that the other lacks are taken to be the nearest to 0, and keep their own.
+        """
+        ours, theirs = (np.argsort(x.values, axis=None) for x in (self, other))
+        shared, found = min(len(ours), len(theirs)), self.fillings.copy()
+        far = np.argsort(-np.abs(other.values), axis=None)[:shared]
+        below = int((other.values.ravel()[far] < 0).sum())
+        places = np.arange(shared) - shared * (np.arange(shared) >= below)
+        found[:, ours[places]] = other.fillings[:, theirs[places]]
+        return found
+
     def differentiate(self, expected: Array | None = None) -> None:
         """With the fillings `expected` at the maximum, the curvature is the secant's to there.
 

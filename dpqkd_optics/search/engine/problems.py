@@ -181,6 +181,22 @@ class Dual:
         moved[self._sizes] = np.abs(moved[self.uncertain]) + room
         return moved
 
+    def shares_attacks_with(self, other: "Dual") -> bool:
+        """Whether the two differ at most in their tags."""
+        ours, theirs = (
+            (x.matrices.shape[1:], x.events, x.uncertain.tolist()) for x in (self, other)
+        )
+        return ours == theirs
+
+    def answer(self, z: Array, expectations: Array) -> Array:
+        """The y of such a problem's z, with the q that suit an attack of these expectations."""
+        rounds = np.zeros((self.tags, 2))  # guessed and missed
+        for place, (event, tag) in enumerate(self.pairs):
+            rounds[tag] += self.data.shares[event] * expectations[self.events + 2 * place :][:2]
+        guessed, missed = np.maximum(rounds, 1e-300).T
+        logs = np.clip(np.log(2 * missed / (guessed + missed)), LEAST_LOG, 0)
+        return np.concatenate((z[: self.events], logs, z[len(z) - len(self.uncertain) :]))
+
     def by_variable(self, ratios: Array) -> Array:
         """The same ratios, for every variable."""
         return np.concatenate((ratios, np.ones(self.tags), ratios[self.uncertain]))

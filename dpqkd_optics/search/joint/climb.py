@@ -13,9 +13,13 @@ from scipy import optimize
 
 from ...arrays import Array
 from ..engine.problems import Dual
-from .fit import ROUGH, Case, Fit, scale_costs, scale_widths, tuned
+from . import scales
+from .case import Case
+from .fit import Fit
+from .tuning import ROUGH, tuned
 
 CUTOFF_ACCURACY = 1e-3
+BEFORE_A_CLIMB = 15.0  # the haste with the scales, which the climb moves too
 _DIFFERENCE = 1e-5
 _MOST_BOXES = 14
 _FIRST_STEP = 0.15  # in widths
@@ -73,7 +77,12 @@ def climb(
     x, hint, fineness = np.clip(start, low, high), None, 1.0
     for _ in range(_MOST_BOXES):
         first = first or tuned(
-            case_at(x), CUTOFF_ACCURACY * fineness, hint, ROUGH * fineness, near=near
+            case_at(x),
+            CUTOFF_ACCURACY * fineness,
+            hint,
+            ROUGH * fineness,
+            near=near,
+            haste=BEFORE_A_CLIMB,
         )
         if not (low < high).any():
             return Summit(x, first, first.point.bound)
@@ -120,7 +129,7 @@ class _Box:
         self.case_at, self.centre, self.by_ratio = case_at, centre, by_ratio
         self.movable = low < self.high
         self.scale = max(first.point.bound, first.case.cost, 0.01 * first.case.clicks)
-        self.chosen, self.scale_width = first.bound.choices, scale_widths(first, self.scale)
+        self.chosen, self.scale_width = first.bound.choices, first.scale_costs().widths(self.scale)
         self.first_overhead = first.case.overhead
         self.summit, self.least = Summit(centre, first, first.point.bound), np.inf
 
@@ -198,10 +207,10 @@ class _Box:
                 case = self.case_at(x + step * (np.arange(count) == axis))
                 if case.has_the_rows_of(fit.case):
                     break
-            change = self._loss(lagrangian(case.pose_like(fit)), case) - loss
+            change = self._loss(lagrangian(case.pose_like(fit.bound, fit.problem)), case) - loss
             slopes[axis] = change * self.width[axis] / step
         if len(self.scale_width):
-            falling, rising = scale_costs(fit, attack, fit.problem.local(z).coefficients)
+            costs = scales.costs(fit.problem.operators, attack, fit.problem.local(z).coefficients)
             by_credit = (self._loss(credit + self.scale, fit.case) - loss) / self.scale
-            slopes[count:] = by_credit * (falling - rising) * self.scale_width
+            slopes[count:] = by_credit * costs.slopes * self.scale_width
         return loss, slopes

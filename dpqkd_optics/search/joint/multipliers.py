@@ -11,7 +11,9 @@ from ...bounds.mdi import bound_of
 from ...devices.events import Events
 from ...devices.pair import Pair, Senders
 from . import choices
-from .fit import Case, Fit, polished, tuned
+from .case import Case
+from .fit import Fit
+from .tuning import polished, tuned
 
 # Of the signal's gain. An uncertain source's scales are only searched roughly anyway.
 _ACCURACY, _UNCERTAIN_ACCURACY = 1e-5, 1e-4

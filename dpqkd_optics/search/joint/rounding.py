@@ -103,7 +103,7 @@ def _cost(offer: _Offer) -> float:
 def _at(fit: Fit, beta: float) -> Fit:
     if fit.point.beta >= beta:
         return fit._replace(point=barrier.solve(fit.problem, beta, fit.point))
-    return fit._replace(point=barrier.restart(fit.problem, fit.point.z, beta))
+    return fit._replace(point=barrier.restart(fit.problem, fit.point.at(beta), fit.point.z))
 
 
 def _pinned(fit: Fit, offer: _Offer) -> Fit:

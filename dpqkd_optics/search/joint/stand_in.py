@@ -7,8 +7,10 @@ from ...arrays import Array
 from ...devices.modulators import period
 from ...devices.pair import Senders, each, senders_of
 from ...devices.source import Source
+from .case import Case
 from .climb import CUTOFF_ACCURACY, Summit
-from .fit import Case, Fit, tuned
+from .fit import Fit
+from .tuning import tuned
 
 _CLOSE = 0.015  # of the key. The true best is below the even grid's, so no more than this is lost.
 

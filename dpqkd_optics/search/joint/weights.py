@@ -15,8 +15,10 @@ from ...bounds.mdi import bound_of
 from ...devices.events import Events
 from ...devices.pair import Senders
 from . import choices, rounding, stand_in
-from .climb import CUTOFF_ACCURACY, Axis, Summit, climb
-from .fit import Case, Fit, polished, tuned
+from .case import Case
+from .climb import BEFORE_A_CLIMB, CUTOFF_ACCURACY, Axis, Summit, climb
+from .fit import Fit
+from .tuning import polished, tuned
 
 _ACCURACY, _UNCERTAIN_ACCURACY = 1e-4, 3e-4  # of the sifted bits
 _RETRIES = 4
@@ -75,7 +77,13 @@ def best_start(
     start = np.clip(start, *np.array(axes).T[:2])
     for retry in range(_RETRIES):  # as t falls, the credit rises to that of an endless block
         x = np.append(start[:-1], max(start[-1] - 2.5 * retry, axes[-1].low))
-        first = tuned(case_at(x), CUTOFF_ACCURACY, near and near.bound.choices, near=near)
+        first = tuned(
+            case_at(x),
+            CUTOFF_ACCURACY,
+            near and near.bound.choices,
+            near=near,
+            haste=BEFORE_A_CLIMB,
+        )
         summit = Summit(x, first, first.credit)
         if summit.ratio > 0:
             break

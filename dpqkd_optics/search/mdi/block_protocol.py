@@ -14,8 +14,8 @@ from ...devices.pair import Pair, Senders
 from ...devices.protocol import MOST_MU, Protocol
 from ..guesses import ABOVE, DIGITS, chances_of, least_signal, short
 from ..joint import stand_in, weights
+from ..joint.case import Case
 from ..joint.climb import Axis
-from ..joint.fit import Case
 from ..joint.weights import Start
 from .guesses import are_alike, ideal_terms, likely_signals
 

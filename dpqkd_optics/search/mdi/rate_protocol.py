@@ -15,8 +15,9 @@ from ...devices.pair import Pair, Senders, each
 from ...devices.protocol import MOST_MU, Protocol
 from ..guesses import least_signal, rounded
 from ..joint import stand_in
+from ..joint.case import Case
 from ..joint.climb import CUTOFF_ACCURACY, Axis, climb
-from ..joint.fit import Case, tuned
+from ..joint.tuning import tuned
 from .choices import with_key_share
 from .guesses import are_alike, likely_signals
 
