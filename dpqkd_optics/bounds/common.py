@@ -14,6 +14,7 @@ from . import dual
 # A term's line, and its event's clicks, or its tag's photons and whether it is a missed round, or
 # the name of a transfer.
 TermName: TypeAlias = tuple[int, Clicks | tuple[int, bool] | str]
+FIRST_CORNERS = 0b0101, 0b1010  # of an uncertain PM2: they tilt one basis against the other
 
 
 class PairChoices(NamedTuple):
@@ -52,7 +53,7 @@ class Choices(NamedTuple):
     trade_off: float = math.inf
     gammas: Mapping[TermName, float] = {}
     yields: tuple[tuple[float, float], ...] = ((0.0, 0.0),) * 2
-    corners: tuple[int, ...] = (0b0101, 0b1010)  # they tilt one basis against the other
+    corners: tuple[int, ...] = FIRST_CORNERS
     pair: PairChoices | None = None
 
     @property

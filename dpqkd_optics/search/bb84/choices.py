@@ -50,11 +50,14 @@ def untagged(source: Source, table: Events, accuracy: float) -> Choices:
         cutoff = len(kets.stretches(settings(source), source.encoding_uncertainty, cutoff))
     uncertain = is_uncertain(source, table)
     single = gain / max(table.brightest, gain)
-    return Choices(
+    chosen = Choices(
         yield_roots(source, table, cutoff) if uncertain else np.ones(cutoff),
         gain,
         yields=((table.least_gain, 0.0), (single, 0.03 * single)),
     )
+    # Bob's test outcomes for key states would else be taken to show these to be exactly opposite.
+    is_mixed = any({(0, "T0"), (0, "T1")} & event.clicks for event in table.used)
+    return chosen._replace(corners=(0b0001, 0b1010)) if is_mixed else chosen
 
 
 def for_attack(bound: JointBound, gains: Array) -> Choices | None:

@@ -51,10 +51,18 @@ def resolve(
     """The centre at the beta of `near`, a centred point of a similar problem."""
     if not near.newton_decrement < CENTRED:
         return solve(problem, near.beta)
-    point = Point(problem, near.predict(problem, z, ratios), near.beta)
-    expected, walls = near.fillings.copy(), point.values.size + problem.events
-    expected[:, walls:] = point.fillings[:, walls:]  # their units may have changed
-    return _checked(_follow(*_warmed(point, expected), near.beta, enough), near.beta, None)
+    return finish(Point(problem, near.predict(problem, z, ratios), near.beta), near, enough)
+
+
+def finish(point: Point, near: Point, enough: float = CENTRED) -> Point:
+    """The centre from a point that `near` has predicted."""
+    end = _follow(*_warmed(point, point.carried_from(near)), near.beta, enough)
+    return _checked(end, near.beta, None)
+
+
+def improve(point: Point, near: Point) -> Point:
+    """Only the first few steps of that, which may end short of the centre."""
+    return _follow(point, point.carried_from(near), near.beta, most=_PATIENCE - 1)
 
 
 def restart(problem: Dual, near: Point, z: Array) -> Point:
@@ -85,10 +93,16 @@ def _warmed(point: Point, expected: Array, ratio: float = 0.0) -> tuple[Point, A
     return point, np.maximum(expected, point.fillings)
 
 
-def _follow(point: Point, expected: Array | None, beta: float, enough: float = CENTRED) -> Point:
+def _follow(
+    point: Point,
+    expected: Array | None,
+    beta: float,
+    enough: float = CENTRED,
+    most: int = _MOST_STEPS,
+) -> Point:
     """Steps until the squared decrement at `beta` is below `enough`, or nothing more helps."""
     is_full, spent = False, 0  # the last step, and the steps at this beta
-    for _ in range(_MOST_STEPS):
+    for _ in range(most):
         if point.bound > point.problem.ceiling:
             break
         if expected is not None:

@@ -87,6 +87,11 @@ class Point:
         ratios = fillings / self.fillings
         return float((ratios - np.log(ratios)).sum()) - ratios.size
 
+    def carried_from(self, other: "Point") -> Array:
+        """The fillings of a point with the same blocks. The walls keep their own, and so units."""
+        walls = self.values.size + self.problem.events
+        return np.concatenate((other.fillings[:, :walls], self.fillings[:, walls:]), axis=1)
+
     def ranked_like(self, other: "Point") -> Array:
         """The fillings of a point with other blocks, for the eigenvalues of the same rank here.
 
@@ -177,6 +182,13 @@ class Point:
             row[: self.values.size].reshape(self.values.shape)[:, ::sign].sort()
         return Move(self._step(step), float(gradient @ step), aim)
 
+    def holding(self, problem: Dual) -> "Point":
+        """These derivatives, for the same problem with more pins."""
+        other, kept = copy.copy(self), np.isin(self.problem.free, problem.free)
+        other.problem = problem
+        other._factor = np.asarray(np.linalg.qr(np.triu(self._factor)[:, kept], "r"))
+        return other
+
     def variances(self) -> Array:
         """Moving a variable by d, with the free ones following, costs about d^2 / (2 variance)."""
         found, free = np.zeros(len(self.z)), self.problem.free
@@ -229,6 +241,12 @@ class Point:
         matrices = (problem or self.problem).matrices
         entries = attack.astype(matrices.dtype, copy=False).ravel()
         return np.asarray(flat(matrices).view(float) @ entries.view(float))
+
+    @property
+    def unwalled(self) -> float:
+        """The value without the walls' barriers, which compares problems with other pins."""
+        walls = self._places[self.values.size + self.problem.events :]
+        return self.value - self.beta * float(np.log(-walls).sum())
 
     @property
     def gap(self) -> float:

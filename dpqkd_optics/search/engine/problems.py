@@ -7,7 +7,7 @@ includes the factor 1 +- gamma that truncation costs, so that M is affine in it.
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -129,12 +129,14 @@ class Dual:
         data, units = self.data, np.eye(len(self.pinned))
         thetas = -data.t * units[: data.weighted if data.t else 0]
         own, sizes = units[self.uncertain], units[self._sizes]
-        logs = units[self._logs][np.isnan(self.pinned[self._logs])]
+        logs, is_free = units[self._logs], np.isnan(self.pinned)
         slacks = units[: self.events] * (data.low - data.high)[:, None]
         rows = np.concatenate((slacks, thetas, own - sizes, -own - sizes, logs, -logs))
         offsets = np.zeros(len(rows))
         offsets[self.events : self.events + len(thetas)] = LEAST_WEIGHT - 1
         offsets[len(rows) - len(logs) :] = LEAST_LOG
+        idle = self.events + np.flatnonzero(~rows[self.events :, is_free].any(axis=1))
+        rows[idle], offsets[idle] = 0, -1  # a pinned variable may stand on its wall
         return Limits(np.ascontiguousarray(rows.T), offsets)
 
     @cached_property
@@ -157,11 +159,12 @@ class Dual:
         other.data, other.scale = data, scale
         return other
 
-    def with_pins(self, values: Mapping[int, float]) -> "Dual":
-        """The same problem with these variables held."""
+    def with_pin(self, variable: int, value: float) -> "Dual":
+        """The same problem with this variable held, and with it any bound on its size."""
         other = self._copy()
         other.pinned = self.pinned.copy()
-        other.pinned[list(values)] = list(values.values())
+        other.pinned[variable] = value
+        other.pinned[self._sizes[self.uncertain == variable]] = abs(value)
         other.free = np.flatnonzero(np.isnan(other.pinned))
         return other
 
@@ -202,15 +205,13 @@ class Dual:
         return np.concatenate((ratios, np.ones(self.tags), ratios[self.uncertain]))
 
     def held(self, z: Array) -> Array:
-        """z with the pinned variables set, and each bound on |y| as far above it as before."""
-        moved = np.where(np.isnan(self.pinned), z, self.pinned)
-        moved[self._sizes] += np.abs(moved[self.uncertain]) - np.abs(z[self.uncertain])
-        return moved
+        """z with the pinned variables set."""
+        return np.where(np.isnan(self.pinned), z, self.pinned)
 
     def start(self, beta: float) -> Array:
         z = np.full(len(self.pinned), -2.0)
         z[: self.events] = self.data.start(beta)
-        z = np.where(np.isnan(self.pinned), z, self.pinned)
+        z = self.held(z)
         if len(self.uncertain):  # the centre, if the yields go as the square of the scales
             operators, v, own = self.operators, self.operators.scales, self.uncertain
             gains = np.array([x.diagonal().real for x in operators.centres[: self.events]]) @ v**2
@@ -218,7 +219,7 @@ class Dual:
             z[self._sizes] = np.abs(z[own]) + 0.2 * beta * gains.max() / (
                 self.scale * costs + 1e-290
             )
-        return z
+        return self.held(z)
 
     def room(self, z: Array, step: Array) -> float:
         """How much of the step, at most all, stays well inside the walls."""

@@ -48,6 +48,11 @@ class Case(NamedTuple):
             return max(finite.sifted(self.table) / self.pulses, 1e-30)
         return max(self.table.signal.total.gain[1], 1e-6 * self.table.largest_gain)
 
+    @property
+    def nat(self) -> float:
+        """What a nat of price takes from a block's credit."""
+        return self.source.groups / (self.t * self.pulses)
+
     def has_the_rows_of(self, other: "Case") -> bool:
         """Whether its events are in the same order, at nearly the same intensities."""
         ours, theirs = ([mu for e in x.table.used for mu in e.mus] for x in (self, other))

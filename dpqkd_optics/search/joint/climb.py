@@ -186,10 +186,7 @@ class _Box:
         point = fit.point
         if not fit.is_centred:
             return self._loss(point.bound, fit.case), np.zeros(len(distance))
-        # The end of the path, extrapolated: smoothing would shift the maximum.
-        end, attack = point.limit()
-        z = fit.problem.towards(point.z, end)
-
+        z, attack = fit.limit()  # smoothing would shift the maximum
         own = point.expectations(fit.problem, attack)
 
         def lagrangian(problem: Dual) -> float:

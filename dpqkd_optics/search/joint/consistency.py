@@ -8,7 +8,7 @@ an active receiver, whose outcomes come in such pairs, and for a relay's right a
 from collections.abc import Sequence
 
 from ...bounds import dual
-from ...bounds.common import Choices
+from ...bounds.common import FIRST_CORNERS, Choices
 from ...bounds.mdi import bound_of
 from ...devices.events import Event, Events
 from ...devices.pair import Pair, Senders
@@ -39,7 +39,8 @@ def fits(
 
     def fit(events: Sequence[Event], copies: int = 1) -> bool | None:
         if chosen is not None:
-            return _fit_at(source, table, chosen._replace(order=0), events, copies, false_alarm / 2)
+            untagged = chosen._replace(order=0, corners=FIRST_CORNERS)
+            return _fit_at(source, table, untagged, events, copies, false_alarm / 2)
         # The second cutoff is far inside the allowance for rounding. The first usually settles it.
         for accuracy in (5e-6, 1e-12):
             bound = bound_of(source, table, choices.untagged(source, table, accuracy), events)

@@ -50,6 +50,16 @@ class Fit(NamedTuple):
         """Whether it is far from the end of the range, so that its choices suit similar cases."""
         return self.point.bound > 1.3 * self.case.cost
 
+    def limit(self) -> tuple[Array, Array]:
+        """z and the attack at the end of the path, extrapolated from a centre."""
+        end, attack = self.point.limit()
+        return self.problem.towards(self.point.z, end), attack
+
+    def best_credit(self) -> float:
+        """The credit there."""
+        z, attack = self.limit()
+        return self.problem.lagrangian(z, self.point.expectations(None, attack))
+
     def scale_costs(self) -> scales.Costs:
         """There are none off the path, where there is no attack."""
         if self.problem.operators.uncertainties is None or not self.is_centred:

@@ -1,6 +1,6 @@
 """Weights with few digits, which are cheap to choose after a run.
 
-The barrier's width is set to about one nat of the key's charge. Its curvature then says how
+The barrier is made so wide that it costs a few nats of the key's charge. Its curvature says how
 many digits of each number are worth their price. The numbers are fixed one at a time, the cheapest
 first, and the others make up for each.
 """
@@ -19,6 +19,7 @@ from ..engine.problems import LEAST_LOG, LEAST_WEIGHT
 from .fit import Fit
 
 _MOST_DIGITS = 30
+_UNSOLVED, _SURPRISE = 0.3, 2.0  # the nats of unforeseen loss that call for a solve, and for digits
 _FINEST = 1e-5  # of the sifted bits: a huge block's nat is less than the search resolves
 
 
@@ -32,6 +33,17 @@ class _Offer(NamedTuple):
     z: float
 
 
+class _State(NamedTuple):
+    """The `point` with the pins so far, and the `centre` whose derivatives lead on from there.
+
+    The point may be `missed` nats short of what those foretold.
+    """
+
+    point: Point
+    centre: Point
+    missed: float
+
+
 def shortened(value: float, digits: int) -> tuple[float, float]:
     """The nearest numbers below and above with so many binary digits after the leading one."""
     mantissa, exponent = math.frexp(value)
@@ -39,11 +51,11 @@ def shortened(value: float, digits: int) -> tuple[float, float]:
     return math.ldexp(math.floor(steps), shift), math.ldexp(math.ceil(steps), shift)
 
 
-def _offers(fit: Fit, variable: int, variance: float) -> Iterator[_Offer]:
+def _offers(fit: Fit, state: _State, variable: int, variance: float) -> Iterator[_Offer]:
     """Ever longer values, until one is as good as exact. `variance` is that of a nat."""
-    problem, t, events, now = fit.problem, fit.case.t, fit.bound.events, fit.point.z[variable]
+    problem, t, events, now = fit.problem, fit.case.t, fit.bound.events, state.point.z[variable]
     is_weight = variable < len(events)
-    exact = problem.log_weights(fit.point.z)[variable] if is_weight else math.exp(now) / 2
+    exact = problem.log_weights(state.point.z)[variable] if is_weight else math.exp(now) / 2
 
     def offer(value: float) -> _Offer:
         if is_weight:
@@ -68,31 +80,30 @@ def _offers(fit: Fit, variable: int, variance: float) -> Iterator[_Offer]:
 
 def short_weights(fit: Fit) -> Weights:
     """The weights that leave the most credit once they are paid for."""
-    nat = fit.case.source.groups / (fit.case.t * fit.case.pulses)  # of price, in the search's units
-    weighted, events = fit.problem.data.weighted, fit.problem.events
+    weighted, events, nat = fit.problem.data.weighted, fit.problem.events, fit.case.nat
     priced = [*range(weighted), *range(events, events + fit.problem.tags)]
-    count, values = len(priced), dict[int, float]()
-    finest = barrier.beta_for(fit.problem, _FINEST)
-    fit = _at(fit, max(nat, finest))
-    # The barrier keeps a nat or so clear of each kink. Where those are many, more digits cost less.
-    kinks = (_at(fit, fit.point.beta / 10).point.bound - fit.point.bound) / fit.point.beta
-    fit = _at(fit, beta := max(nat * min(0.5 * count / max(kinks, 1), 1), finest))
-    while len(values) < count:
-        variances = np.nan_to_num(fit.point.variances() * nat).clip(1e-300)
-        offers = [x for k in priced if k not in values for x in _offers(fit, k, variances[k])]
-        offer, tried = min(offers, key=_cost), dict[float, tuple[_Offer, Fit]]()
+    centre = _widened(fit, len(priced))
+    state, values = _State(centre, centre, 0.0), dict[int, float]()
+    while len(values) < len(priced):
+        variances = np.nan_to_num(state.centre.variances() * nat).clip(1e-300)
+        left = (k for k in priced if k not in values)
+        offer = min((x for k in left for x in _offers(fit, state, k, variances[k])), key=_cost)
+        tried = dict[float, tuple[_Offer, _State]]()
         for _ in range(4):  # the bound may fall faster than its curvature says
-            trial = tried[offer.z][1] if offer.z in tried else _pinned(fit, offer)
-            lost = (fit.value - trial.value) / nat
+            trial = tried[offer.z][1] if offer.z in tried else _pinned(state, offer, nat)
+            lost = (state.point.unwalled - trial.point.unwalled) / nat
             tried[offer.z] = offer._replace(loss=lost), trial
-            if not lost > offer.loss + 2 + beta / nat:
+            if not lost > offer.loss + _SURPRISE + centre.beta / nat:
                 break
-            variances[offer.variable] *= max(min(offer.loss / lost, 0.25), 1e-6)
-            offer = min(_offers(fit, offer.variable, variances[offer.variable]), key=_cost)
-        best, fit = min(tried.values(), key=lambda one: _cost(one[0]))
+            variances[offer.variable] *= max(min(offer.loss / lost, 0.25), 0.02)
+            offer = min(_offers(fit, state, offer.variable, variances[offer.variable]), key=_cost)
+        best, state = min(tried.values(), key=lambda one: _cost(one[0]))
         values[best.variable] = best.value
-    found, last = [values[k] for k in priced], _at(fit, beta / 30) if events > weighted else fit
-    transfers = fit.problem.weights(last.point.z).transfers  # they have no price
+    found, last = [values[k] for k in priced], state.point
+    if events > weighted:  # the transfers have no price
+        last = barrier.finish(last, state.centre)
+        last = barrier.solve(last.problem, centre.beta / 30, last)
+    transfers = fit.problem.weights(last.z).transfers
     return Weights(np.array(found[:weighted]), fit.case.t, found[weighted:], transfers)
 
 
@@ -100,19 +111,30 @@ def _cost(offer: _Offer) -> float:
     return offer.price + offer.loss
 
 
-def _at(fit: Fit, beta: float) -> Fit:
-    if fit.point.beta >= beta:
-        return fit._replace(point=barrier.solve(fit.problem, beta, fit.point))
-    return fit._replace(point=barrier.restart(fit.problem, fit.point.at(beta), fit.point.z))
+def _widened(fit: Fit, count: int) -> Point:
+    """The barrier keeps each kink a nat or so away. Where those are many, more digits cost less."""
+    point, nat = fit.point, fit.case.nat
+    kinks = (fit.best_credit() - point.bound) / point.beta if fit.is_centred else 1
+    beta = nat * min(0.3 * count / max(kinks, 1), 1)
+    beta = max(beta, barrier.beta_for(fit.problem, _FINEST))
+    if beta > 2 * point.beta:
+        return barrier.restart(fit.problem, point.at(beta), point.z)
+    return barrier.solve(fit.problem, beta, point) if 2 * beta < point.beta else point
 
 
-def _pinned(fit: Fit, offer: _Offer) -> Fit:
-    problem, point = fit.problem.with_pins({offer.variable: offer.z}), fit.point
-    z = problem.held(point.z)
-    if not len(problem.free):  # it is its own centre
-        last = Point(problem, z, point.beta)
-        last.newton_decrement = last.slope = 0.0
-        return fit._replace(problem=problem, point=last)
-    near = Point(problem, point.z, point.beta)
-    near.differentiate()
-    return fit._replace(problem=problem, point=barrier.resolve(problem, near, 0.1, z))
+def _pinned(state: _State, offer: _Offer, nat: float) -> _State:
+    """It solves again only where the last centre no longer foretells the loss."""
+    problem = state.point.problem.with_pin(offer.variable, offer.z)
+    z, beta = problem.held(state.point.z), state.point.beta
+    if not len(problem.free):
+        return state._replace(point=Point(problem, z, beta))
+    centre = state.centre.holding(problem)
+    point = Point(problem, centre.predict(problem, z, 1.0), beta)
+    foretold = state.point.unwalled - offer.loss * nat
+    missed = state.missed + max(foretold - point.unwalled, 0) / nat
+    if missed < _UNSOLVED:
+        return _State(point, centre, missed)
+    point = barrier.improve(point, centre)
+    if point.newton_decrement < barrier.CENTRED:
+        return _State(point, point, 0.0)
+    return _State(point, centre, _UNSOLVED)

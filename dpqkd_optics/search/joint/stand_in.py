@@ -4,9 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ...arrays import Array
+from ...devices.events import Events
 from ...devices.modulators import period
 from ...devices.pair import Senders, each, senders_of
 from ...devices.source import Source
+from . import choices
 from .case import Case
 from .climb import CUTOFF_ACCURACY, Summit
 from .fit import Fit
@@ -25,6 +27,13 @@ def even_source(source: Source) -> Source:
 def evened(source: Senders) -> Senders:
     """The same for each sender."""
     return senders_of(tuple(map(even_source, each(source))))
+
+
+def for_t(source: Senders, table: Events) -> Senders:
+    """For t alone, PM2's corners can go too, where other doubts are left to set the scales."""
+    even = evened(source)
+    exact = senders_of(tuple(replace(one, encoding_uncertainty=0.0) for one in each(even)))
+    return exact if choices.is_uncertain(exact, table) else even
 
 
 def checked(case_at: Callable[[Array], Case], x: Array, even: Fit) -> tuple[Summit, bool]:

@@ -20,7 +20,8 @@ from .climb import BEFORE_A_CLIMB, CUTOFF_ACCURACY, Axis, Summit, climb
 from .fit import Fit
 from .tuning import polished, tuned
 
-_ACCURACY, _UNCERTAIN_ACCURACY = 1e-4, 3e-4  # of the sifted bits
+_KEPT = 0.8  # of a stand-in's key: with so much left, its t is near enough
+_T_HASTE = 3.0
 _RETRIES = 4
 
 
@@ -43,7 +44,7 @@ class Start(NamedTuple):
     Attributes:
         growth: By what factor the block must grow to give key; inf if none will.
         key: Roughly, in nats per pulse.
-        opened: For a rate, the fit at the climb's start, if the last search would make it too.
+        opened: A rough fit with which the last search may start, if its case turns out the same.
     """
 
     x: Array
@@ -133,28 +134,44 @@ def best_t(source: Senders, table: Events, block: Block) -> Start:
     def case_at(x: Array, own: Senders = source) -> Case:
         return Case.of_block(own, table, block, math.exp(x[0]))
 
-    axes, even = [axis._replace(stride=2.5)], stand_in.evened(source)
-    if even != source:
-        found = best_start(partial(case_at, own=even), np.array([start]), axes)
+    axes, simpler = [axis._replace(stride=2.5)], stand_in.for_t(source, table)
+    if simpler != source:
+        found = best_start(partial(case_at, own=simpler), np.array([start]), axes, haste=_T_HASTE)
         if found.growth == 1 and found.fit and found.fit.is_centred:  # the counts may not fit it
-            return for_source(source, found, case_at, axes)
+            case = _last_case(source, table, block, found.x)
+            fit = tuned(case, _accuracies(case)[0], near=found.fit)
+            if (key := Summit(found.x, fit, fit.credit).key) > _KEPT * found.key:
+                return Start(found.x, fit, 1.0, key, opened=fit)
+            return best_start(case_at, found.x, axes, fit)
     return best_start(case_at, np.array([start]), axes)
+
+
+def _last_case(source: Senders, table: Events, block: Block, x: Array) -> Case:
+    t = min(math.exp(x[-1]), finite.LARGEST_T)
+    if block.price:
+        t = min(rounding.shortened(t, 1), key=lambda short: abs(math.log(short / t)))
+    return Case.of_block(source, table, block, t)
+
+
+def _accuracies(case: Case) -> tuple[float, float]:
+    """Those of the cutoff and of the weights, as shares of the sifted bits."""
+    return (3e-4, 3e-4) if choices.is_uncertain(case.source, case.table) else (2e-5, 1e-4)
 
 
 def weights_for(
     source: Senders, table: Events, block: Block, start: Start
 ) -> tuple[Bound, Weights]:
     """The best weights at the start's t. If the block pays a price for them, they are short."""
-    t = min(math.exp(start.x[-1]), finite.LARGEST_T)
-    if block.price:
-        t = min(rounding.shortened(t, 1), key=lambda short: abs(math.log(short / t)))
-    case = Case.of_block(source, table, block, t)
+    case = _last_case(source, table, block, start.x)
     if not finite.sifted(table) > 1e-6:
         bound = bound_of(source, table, choices.idle(source))
-        return bound, Weights(np.zeros(len(table.used)), t, [0.5], [0.0] * len(bound.transfers))
-    uncertain = choices.is_uncertain(source, table)
-    accuracy = _UNCERTAIN_ACCURACY if uncertain else _ACCURACY
-    fit = polished(case, accuracy / (1 if uncertain else 5), accuracy, start.hint, start.fit)
+        idle = [0.0] * len(bound.transfers)
+        return bound, Weights(np.zeros(len(table.used)), case.t, [0.5], idle)
+    cutoff_accuracy, accuracy = _accuracies(case)
+    if block.price:  # each weight's rounding loses about a nat anyway
+        accuracy = max(accuracy, len(table.used) * case.nat / case.clicks)
+    first = start.opened if start.opened and start.opened.case == case else None
+    fit = polished(case, cutoff_accuracy, accuracy, start.hint, start.fit, first)
     if block.price:
         return _short(fit)
     fit = fit.polished(accuracy / 10)
