@@ -83,9 +83,13 @@ def tagged(source: Source, table: Events, base: Choices) -> dict[int, Choices]:
     light = light_of(source, base.cutoff).at(table.signal.total.span)
     largest = int(min(rank(source), base.cutoff, tags.LARGEST_ORDER))
     roots = yield_roots(source, table, base.cutoff)
-    rated = [_rated(light, table, roots, order) for order in range(2, largest + 1)]
-    usable = sorted((one for one in rated if one is not None), reverse=True)
     share = 0.0 if source.phase_uncertainty else 0.97  # the estimate is rougher with one
+    usable: list[tuple[float, float, int, float]] = []
+    for order in range(largest, 1, -1):
+        if one := _rated(light, table, roots, order):
+            usable = sorted([*usable, one], reverse=True)
+            if one[0] < share * usable[0][0]:  # past the peak
+                break
     return {
         order: base._replace(order=order, trade_off=trade_off)
         for promise, _, order, trade_off in usable
@@ -93,17 +97,30 @@ def tagged(source: Source, table: Events, base: Choices) -> dict[int, Choices]:
     } or {1: base._replace(order=1)}
 
 
+def _trade_off(light: Light, order: int, *worth: float) -> float:
+    """That at which the tags' weights are worth most. Those at the two ends foretell the rest."""
+    both, alone = (tags.tags_of(light, order, end) for end in (1, math.inf))
+    if len(both) < 2 or not alone:
+        return math.inf if alone else 1
+    kept = both[1].weight / alone[0].weight  # 1 less the overlap
+    first, second = (one.weight / kept * x for one, x in zip(both, worth, strict=True))
+
+    def gained(ratio: float) -> float:
+        share = 1 - (1 - kept) * ratio
+        return first * share - second * (1 - kept) / ratio if share > 0 else 0.0
+
+    return max(tags.TRADE_OFFS, key=gained)
+
+
 def _rated(
     light: Light, table: Events, roots: Array, order: int
 ) -> tuple[float, float, int, float] | None:
     """The key if stray photons shift the root of each gain by their amplitude; the trade-off."""
     gain, span = table.signal.total.gain[1], table.signal.total.span
-    options = {trade_off: tags.tags_of(light, order, trade_off) for trade_off in tags.TRADE_OFFS}
-    worth = table.least_gain, 0.5 * gain
-    trade_off = max(options, key=lambda one: sum(tag.weight * worth[tag.j] for tag in options[one]))
-    if not options[trade_off]:
+    trade_off = _trade_off(light, order, table.least_gain, 0.5 * gain)
+    if not (found := tags.tags_of(light, order, trade_off)):
         return None
-    ket, error = options[trade_off][-1].ket(span)
+    ket, error = found[-1].ket(span)
     single = min(gain / span[1], 1.0)
     caps = np.minimum(roots[2:] * math.sqrt(single), 1)
     stray = float(np.linalg.norm(ket[2:] * caps) + 3 * error[2:] @ caps)

@@ -16,7 +16,7 @@ CENTRED = 0.9  # below a squared Newton decrement of 1, the step gives operators
 _WIDEST = 0.1  # the first beta, over the problem's scale
 _STRIDE = 0.2  # the ratio of one beta to the last
 # Mismatches of the fillings: to take Newton's own step, to lower beta, and to raise beta to.
-_SMALL, _NEAR, _WARM = 0.3, 30.0, 10.0
+_SMALL, _NEAR, _WARM = 1.0, 100.0, 30.0
 _PATIENCE = 6  # steps at one beta, after which the search counts as jammed
 _MOST_STEPS = 120
 
@@ -80,7 +80,7 @@ def _start(problem: Dual, beta: float) -> Point:
 
 def _cooled(point: Point, beta: float) -> Point:
     lower = _STRIDE * point.beta
-    return point.at(lower if lower > 3 * beta else beta)
+    return point.at(lower if lower > 2 * beta else beta)
 
 
 def _warmed(point: Point, expected: Array, ratio: float = 0.0) -> tuple[Point, Array]:

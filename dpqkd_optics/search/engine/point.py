@@ -18,7 +18,7 @@ from . import corners, hessian
 from .hessian import combined, flat
 from .problems import Dual
 
-_SECANTS, _SHRINK = 2, 0.3  # the rounds of a secant step, and the least ratio of a filling in each
+_SECANTS, _SHRINK = 2, 0.2  # the rounds of a secant step, and the least ratio of a filling in each
 _NO_LIMIT = 1e100
 _SIGNS = np.array([[1.0], [-1.0]])
 

@@ -171,8 +171,11 @@ class Dual:
     def carried(self, z: Array, other: "Dual", ratios: Array | float = 1.0) -> Array:
         """A point of a similar problem, for this one, with each y times its ratio.
 
-        A theta near 0 is kept instead.
+        A theta near 0 is kept instead. A tag 0 that the other lacks starts at no credit.
         """
+        if other.tags != self.tags:
+            logs = np.append([-0.1, -0.1], z[other._logs])[other.tags + 2 - self.tags :]
+            z = np.concatenate((z[: self.events], logs, z[other._sizes]))
         before, now, y, moved = other.data.t, self.data.t, z[: self.events], z.copy()
         moved[: self.events] = scaled = y * ratios
         if now:
@@ -184,12 +187,9 @@ class Dual:
         moved[self._sizes] = np.abs(moved[self.uncertain]) + room
         return moved
 
-    def shares_attacks_with(self, other: "Dual") -> bool:
-        """Whether the two differ at most in their tags."""
-        ours, theirs = (
-            (x.matrices.shape[1:], x.events, x.uncertain.tolist()) for x in (self, other)
-        )
-        return ours == theirs
+    def has_the_events_of(self, other: "Dual") -> bool:
+        """Whether their variables differ at most in the tags."""
+        return self.events == other.events and self.uncertain.tolist() == other.uncertain.tolist()
 
     def answer(self, z: Array, expectations: Array) -> Array:
         """The y of such a problem's z, with the q that suit an attack of these expectations."""

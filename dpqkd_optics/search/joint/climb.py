@@ -5,6 +5,7 @@ the attack held still, so a gradient needs no further solve. Each run of L-BFGS 
 where one cutoff serves, a solve can start from the last, and a narrow window is not jumped over.
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ _DIFFERENCE = 1e-5
 _MOST_BOXES = 14
 _FIRST_STEP = 0.15  # in widths
 _SCALE_STRIDE = 2.0
+_STALLED = 10  # of the least gain: three points in a row that add no more show only noise
 
 
 class Axis(NamedTuple):
@@ -125,7 +127,8 @@ class _Box:
         axes: list[Axis],
         by_ratio: bool,
     ) -> None:
-        low, self.high, _, self.width = np.array(axes).T
+        low, self.high, stride, self.width = np.array(axes).T
+        self.reach = 0.99 * stride[0] / self.width[0]
         self.case_at, self.centre, self.by_ratio = case_at, centre, by_ratio
         self.movable = low < self.high
         self.scale = max(first.point.bound, first.case.cost, 0.01 * first.case.clicks)
@@ -147,32 +150,39 @@ class _Box:
         def steepness(x: Array, slopes: Array) -> float:
             return float(np.abs(np.clip(x - slopes, low, high) - x).max())
 
-        centre, flat = np.zeros(len(low)), 3e-3 * coarseness
+        centre, flat, least_gain = np.zeros(len(low)), 3e-3 * coarseness, 1e-5 * coarseness**2
         first = self.descend(centre)
         if (slope := steepness(centre, first[1])) <= flat:
             return slope
-        factor = min(_FIRST_STEP / np.abs(first[1]).max(), 1.0)
+        factor, losses = min(_FIRST_STEP / np.abs(first[1]).max(), 1.0), [np.inf] * 2 + [self.least]
 
         def scaled(x: Array) -> tuple[float, Array]:
-            loss, slopes = self.descend(x) if x.any() else first
+            nonlocal slope
+            if not x.any():
+                return factor * first[0], factor * first[1]
+            loss, slopes = self.descend(x)
+            if loss < losses[-1]:
+                slope = steepness(x, slopes)
+                # Another box will follow, with a cutoff and tags that suit its signal.
+                if abs(x[0]) > self.reach and x[0] * slopes[0] < 0:
+                    raise StopIteration
+            losses.append(self.least)
+            if self.summit.has_run_away or losses[-4] - self.least < _STALLED * least_gain:
+                raise StopIteration
             return factor * loss, factor * slopes
 
         most = 10 + 8 * len(self.centre) + 3 * len(self.scale_width)
-        options = {"gtol": factor * flat, "ftol": factor * 1e-5 * coarseness**2}
-        run = optimize.minimize(
-            scaled,
-            centre,
-            jac=True,
-            method="L-BFGS-B",
-            callback=self._stop_a_runaway,
-            bounds=optimize.Bounds(low, high),
-            options=options | {"maxls": 8, "maxcor": 20, "maxfun": most},
-        )
-        return steepness(run.x, run.jac / factor)
-
-    def _stop_a_runaway(self, _: Array) -> None:
-        if self.summit.has_run_away:
-            raise StopIteration
+        options = {"gtol": factor * flat, "ftol": factor * least_gain}
+        with contextlib.suppress(StopIteration):
+            optimize.minimize(
+                scaled,
+                centre,
+                jac=True,
+                method="L-BFGS-B",
+                bounds=optimize.Bounds(low, high),
+                options=options | {"maxls": 8, "maxcor": 20, "maxfun": most},
+            )
+        return slope
 
     def descend(self, distance: Array) -> tuple[float, Array]:
         count, fit, chosen = len(self.centre), self.summit.fit, self.chosen

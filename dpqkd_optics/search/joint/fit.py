@@ -78,7 +78,8 @@ class Fit(NamedTuple):
         That attack fits the same data, so no multipliers can earn more than they do against it.
         """
         bound, problem = self.case.pose(chosen)
-        if problem.shares_attacks_with(self.problem):
+        is_same_space = problem.matrices.shape[1:] == self.problem.matrices.shape[1:]
+        if is_same_space and problem.has_the_events_of(self.problem):
             attack = self.point.attack()
             ours, theirs = (self._most_against(x, attack) for x in (self.problem, problem))
             if theirs - ours < worth:
@@ -88,12 +89,11 @@ class Fit(NamedTuple):
     def _most_against(self, problem: Dual, attack: Array) -> float:
         gains = self.point.expectations(problem, attack)
         z = problem.answer(self.point.z, gains)
-        coefficients = problem.local(z).coefficients
-        return problem.lagrangian(z, gains) + scales.hope(problem.operators, attack, coefficients)
+        costs = scales.costs(problem.operators, attack, problem.local(z).coefficients)
+        return problem.lagrangian(z, gains) + costs.hope
 
     def _towards(self, case: Case, bound: Bound, problem: Dual, beta: float) -> "Fit":
-        ours, theirs = ((x.events, x.tags, x.uncertain.tolist()) for x in (self.problem, problem))
-        if ours != theirs:
+        if not (self.is_centred and problem.has_the_events_of(self.problem)):
             return Fit(case, bound, problem, barrier.solve(problem, beta))
         ratios = case.units(bound) / self.case.units(self.bound)
         z = problem.carried(self.point.z, self.problem, ratios)
@@ -101,10 +101,8 @@ class Fit(NamedTuple):
             point = barrier.resolve(
                 problem, self.point, _WELL_CENTRED, z, problem.by_variable(ratios)
             )
-        elif self.is_centred:
-            point = barrier.restart(problem, self.point, z)
         else:
-            point = barrier.solve(problem, beta)
+            point = barrier.restart(problem, self.point, z)
         return Fit(case, bound, problem, point)
 
     def towards(self, case: Case, chosen: Choices, accuracy: float) -> "Fit":

@@ -19,6 +19,11 @@ class Costs(NamedTuple):
         """Those of the bound, along each ln v_n."""
         return np.asarray(self.falling - self.rising)
 
+    @property
+    def hope(self) -> float:
+        """Roughly the most that better scales could add."""
+        return float(((np.sqrt(self.falling) - np.sqrt(self.rising)) ** 2).sum())
+
     def widths(self, unit: float) -> Array:
         """Roughly the change of each ln v_n that would cost `unit`."""
         return np.asarray((2 * np.abs(self.falling + self.rising) / unit + 2e-3) ** -0.5)
@@ -37,9 +42,3 @@ def costs(operators: Operators, attack: Array, coefficients: Array) -> Costs:
     found = np.einsum("k,kn,knm->nm", sizes, np.maximum(yields, 0), operators.uncertainties)
     found *= v / v[:, None] * (1 - np.eye(len(v)))
     return Costs(found.sum(axis=1), found.sum(axis=0))
-
-
-def hope(operators: Operators, attack: Array, coefficients: Array) -> float:
-    """Roughly the most that better scales could add."""
-    falling, rising = np.sqrt(costs(operators, attack, coefficients))
-    return float(((falling - rising) ** 2).sum())

@@ -30,22 +30,15 @@ def tuned(
     where the multipliers should. With `haste`, the scales stay so much further from their best.
     """
     base = choices.untagged(case.source, case.table, accuracy)
-    options = choices.tagged(case.source, case.table, base)
-    first = next(iter(options.values()))
-    if (
-        near is not None
-        and near.case.source != case.source
-        and choices.is_uncertain(case.source, case.table)
-    ):
-        tags = options.get(near.bound.choices.order, first)
-        tags = tags if each(case.source)[0].phase_uncertainty else first
-        hint = near.bound.choices._replace(
-            order=tags.order, trade_off=tags.trade_off, pair=tags.pair
-        )
-    if hint is not None and hint.order <= base.cutoff:
-        shared, v = min(hint.cutoff, base.cutoff), np.full(base.cutoff, hint.scales[-1])
-        v[:shared] = hint.scales[:shared]
-        first = hint._replace(scales=v, gain_scale=base.gain_scale)
+    hint = hint if hint and hint.order <= base.cutoff else None
+    options = {} if hint and keep_tags else choices.tagged(case.source, case.table, base)
+    is_uncertain = choices.is_uncertain(case.source, case.table)
+    if near and is_uncertain and not (hint and near.case.source == case.source):
+        options = options or choices.tagged(case.source, case.table, base)
+        tags, known = next(iter(options.values())), near.bound.choices
+        tags = options.get(known.order, tags) if each(case.source)[0].phase_uncertainty else tags
+        hint = tags._replace(scales=known.scales, yields=known.yields)
+    first = _like(hint, base) if hint else next(iter(options.values()))
     best = (near.towards if near and near.is_centred else Fit.cold)(case, first, rough)
     best = _with_best_scales(_with_best_gammas(best.covering()), haste)
     for direction in () if keep_tags else (1, -1):
@@ -53,7 +46,7 @@ def tuned(
             other = best.bound.choices._replace(order=option.order, trade_off=option.trade_off)
             if not (trial := best.tried(other, _LEAST_GAIN * case.clicks)):
                 break
-            if each(case.source)[0].phase_uncertainty and _merit(trial, best) < -3e-3 * case.clicks:
+            if 0 <= _LEAST_GAIN * case.clicks - _merit(trial, best) < trial.scale_costs().hope:
                 trial = _with_better_scales(trial, haste)  # the scales were those of the other K
             if _merit(trial, best) <= _LEAST_GAIN * case.clicks:
                 break
@@ -61,6 +54,13 @@ def tuned(
         if best.bound.choices.order != first.order:
             return _with_best_scales(best, haste)
     return best
+
+
+def _like(hint: Choices, base: Choices) -> Choices:
+    """The hint, at the cutoff and the gain of `base`."""
+    shared, v = min(hint.cutoff, base.cutoff), np.full(base.cutoff, hint.scales[-1])
+    v[:shared] = hint.scales[:shared]
+    return hint._replace(scales=v, gain_scale=base.gain_scale)
 
 
 def _merit(trial: Fit, best: Fit) -> float:
