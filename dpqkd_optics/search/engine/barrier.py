@@ -17,6 +17,7 @@ _WIDEST = 0.1  # the first beta, over the problem's scale
 _STRIDE = 0.2  # the ratio of one beta to the last
 # Mismatches of the fillings: to take Newton's own step, to lower beta, and to raise beta to.
 _SMALL, _NEAR, _WARM = 1.0, 100.0, 30.0
+_HOT = 200.0  # the greatest ratio by which beta is raised
 _PATIENCE = 6  # steps at one beta, after which the search counts as jammed
 _MOST_STEPS = 120
 
@@ -56,8 +57,7 @@ def resolve(
 
 def finish(point: Point, near: Point, enough: float = CENTRED) -> Point:
     """The centre from a point that `near` has predicted."""
-    end = _follow(*_warmed(point, point.carried_from(near)), near.beta, enough)
-    return _checked(end, near.beta, None)
+    return _onward(point, point.carried_from(near), enough)
 
 
 def improve(point: Point, near: Point) -> Point:
@@ -68,9 +68,20 @@ def improve(point: Point, near: Point) -> Point:
 def restart(problem: Dual, near: Point, z: Array) -> Point:
     """The same for a problem with the same variables, but other blocks."""
     point = Point(problem, z, near.beta)
-    if problem.corners[0] != near.problem.corners[0]:
-        return _checked(_follow(point, None, near.beta), near.beta, None)
-    return _checked(_follow(*_warmed(point, point.ranked_like(near)), near.beta), near.beta, None)
+    is_like = problem.corners[0] == near.problem.corners[0]
+    expected = point.ranked_like(near) if is_like else point.fillings
+    return _onward(point, expected, CENTRED, (near.bound - point.bound) / point.beta)
+
+
+def _onward(point: Point, expected: Array, enough: float, lost: float = 0.0) -> Point:
+    """Far from the centre it is quicker to go up the path, which is wider there, or to its start.
+
+    The bound at this point is known to have `lost` so many beta.
+    """
+    beta, ratio = point.beta, max(point.mismatch(expected), 3 * lost) / _WARM
+    if not ratio < _HOT:
+        return _checked(_follow(_start(point.problem, beta), None, beta, enough), beta, None)
+    return _checked(_follow(*_warmed(point, expected, ratio), beta, enough), beta, None)
 
 
 def _start(problem: Dual, beta: float) -> Point:
@@ -83,9 +94,7 @@ def _cooled(point: Point, beta: float) -> Point:
     return point.at(lower if lower > 2 * beta else beta)
 
 
-def _warmed(point: Point, expected: Array, ratio: float = 0.0) -> tuple[Point, Array]:
-    """Far from the centre, it is quicker to go up the path, which is wider there."""
-    ratio = ratio or point.mismatch(expected) / _WARM
+def _warmed(point: Point, expected: Array, ratio: float) -> tuple[Point, Array]:
     ratio = min(ratio, _WIDEST * point.problem.scale / point.beta)
     if not ratio > 3:
         return point, expected
