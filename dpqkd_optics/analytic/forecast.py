@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -98,6 +99,7 @@ class Forecast:
         self._times, losses = zip(*channel.levels, strict=True)
         self._models: Sequence[LinkModel] = [self.model]
         self._detectors: Sequence[ReceiverModel] = []
+        self._gains = lru_cache(maxsize=4)(self._mean_gains)  # most settings move no intensity
         if self.has_detectors:
             self._detectors = [ReceiverModel(source, link, receiver, x) for x in losses]
             self.model.eta = float(self._mean([x.arms for x in self._detectors]).mean(axis=1).max())
@@ -118,6 +120,10 @@ class Forecast:
             [pulses * p * x for x in own] for p, own in chances
         ], protocol.bob_key_share or alice
 
+    def _mean_gains(self, mus: tuple[float, ...], bases: tuple[str, ...]) -> list[list[float]]:
+        models: Sequence[LinkModel | ReceiverModel] = self._detectors or self._models
+        return list(self._mean([one.gains(np.array(mus), bases) for one in models]).tolist())
+
     def _by_basis(self, protocol: Protocol, pulses: float | None, whole: bool) -> list[Expected]:
         bases, mus = zip(*itertools.product(self.bases, protocol.intensities), strict=True)
         sent = [1.0] * len(mus)
@@ -126,8 +132,7 @@ class Forecast:
             both = {"key": (key, bob), "test": (test, 1 - bob), "mixed": (key, 1 - bob)}
             sent = [x * both[basis][1] for basis in self.bases for x in both[basis][0]]
             sent = [x and float(max(round(x), 1)) for x in sent] if whole else sent
-        models: Sequence[LinkModel | ReceiverModel] = self._detectors or self._models
-        found = self._mean([one.gains(np.array(mus), bases) for one in models]).tolist()
+        found = self._gains(mus, bases)
         return [row for row in map(Expected.of, bases, zip(mus), *found, sent) if row.sent]
 
     def _states(

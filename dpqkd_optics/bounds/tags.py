@@ -5,8 +5,8 @@ alone. T is the true one. All that is known of it is its distance from the state
 """
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,8 @@ WEIGHT_STEP = 2.0**-24
 _LEAST_EIGENVALUE = 1e-7  # of T_K: below it the tags have little weight, and magnify rounding
 
 
-class Tag(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Tag:
     """One tag.
 
     Attributes:
@@ -61,6 +62,7 @@ class Tag(NamedTuple):
         middle = (least + greatest) / 2
         return middle * self.image, (greatest - middle) * np.abs(self.image) + greatest * self.error
 
+    @lru_cache(maxsize=16)  # noqa: B019  (`tags_of` keeps the tags anyway)
     def term(self, light: Light, span: Span) -> Term:
         """|tau><tau|. As it is at most rho, so is its tail."""
         state, (ket, error) = light.state(span), self.ket(span)

@@ -131,14 +131,16 @@ class Line(NamedTuple):
             gains = gains[0], (low / 2, high / 2), (low / 2, high / 2)
         elif math.isnan(self.errors) or not all(self.mus):
             gains = gains[0], (0.0, high), (0.0, high)
-        doubts = 0.0, self.doubt, -self.doubt
+        own, sent = (self.place, self.mus, self.spans), self.sent
         for kinds in _kinds(self.basis, states):
-            total, right, wrong = (
-                Event(self.place, self.mus, self.spans, clicks, self.sent, count, gain, doubt)
-                for clicks, count, gain, doubt in zip(kinds, counts, gains, doubts, strict=True)
+            yield Row(
+                self.basis,
+                Event(
+                    *own, kinds[0], sent, counts[0], gains[0], 0.0, carries_key and kinds == _KEY
+                ),
+                Event(*own, kinds[1], sent, counts[1], gains[1], self.doubt),
+                Event(*own, kinds[2], sent, counts[2], gains[2], -self.doubt),
             )
-            total = total._replace(carries_key=carries_key and kinds == _KEY)
-            yield Row(self.basis, total, right, wrong)
 
 
 @cache

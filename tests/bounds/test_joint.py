@@ -1,6 +1,7 @@
 """The joint bound's credit against the entropy that explicit attacks leave."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -71,7 +72,7 @@ def test_the_suggested_attack_nearly_attains_the_credit(source):
 
 def heavier_tags(monkeypatch):
     def heavy(*given):
-        return tuple(tag._replace(weight=1.02 * tag.weight) for tag in tags.tags_of(*given))
+        return tuple(replace(tag, weight=1.02 * tag.weight) for tag in tags.tags_of(*given))
 
     monkeypatch.setattr(joint, "tags_of", heavy)
 

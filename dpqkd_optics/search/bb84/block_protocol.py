@@ -57,14 +57,15 @@ class _Coordinates:
         At one the decoys bound only the yield, and single photons are blamed for every error. In
         a huge block it pays to test enough for the decoys to bound the error rate too.
         """
-        found = [self._guess(weights.sacrifice(self.bits), 1.5)]
+        found = [self._guess(weights.sacrifice(self.bits), 1.5, 3.0)]
         share = (3.5 / math.sqrt(max(self.errors, 1))) ** (1 / 3)  # balances all the losses
         settled = self.given.shares and self.given.key_basis_share
         if share < 0.08 and (self.weak or self.fixed) and not settled:
-            found.append(self._guess(share, 0.7))
+            found.append(self._guess(share, 0.7, 1.0))
         return found
 
-    def _guess(self, share: float, dimming: float) -> tuple[Array, list[Axis]]:
+    def _guess(self, share: float, dimming: float, stiffness: float) -> tuple[Array, list[Axis]]:
+        """The key falls so much faster with the chance of the bases and t than in a huge block."""
         given = self.given
         odds = math.log(_LEAST_SHARE)
 
@@ -82,11 +83,19 @@ class _Coordinates:
             start, weight = (1.1 * share, 0.6) if nu else (share * max(share / 3, 0.03), 0.05)
             parts.append((math.log(start), None if given.shares else free(weight)))
         parts += [(0.0, None)] * (len(parts) - 1)
-        parts.append((-math.log(share / (1 - share)), None if given.key_basis_share else free(1.5)))
-        parts.append(weights.t_axis(self.surprise, self.bits, share))
+        parts.append(
+            (
+                -math.log(share / (1 - share)),
+                None if given.key_basis_share else free(1.5 * stiffness),
+            )
+        )
+        log_t, along_t = weights.t_axis(self.surprise, self.bits, share)
+        parts.append((log_t, along_t._replace(width=along_t.width / stiffness**0.4)))
         return np.array([x for x, _ in parts]), [axis or Axis(x, x, 1) for x, axis in parts]
 
-    def set_apart(self, x: Array, axes: list[Axis]) -> list[tuple[Array, list[Axis]]]:
+    def set_apart(
+        self, x: Array, axes: list[Axis], is_huge: bool
+    ) -> list[tuple[Array, list[Axis]]]:
         """Where to go on from x with the other odds free.
 
         The test basis has a second maximum, at which it sends little but a brighter decoy. That
@@ -104,8 +113,24 @@ class _Coordinates:
             other = x.copy()
             other[2 + count] = 2.0
             other[1] = max(x[1], math.log(0.25)) if self.weak else x[1]
-            starts.insert(0, (other, axes))
+            starts.insert(0, (other, axes) if is_huge else self._nearer(other, axes))
         return starts
+
+    def _nearer(self, x: Array, axes: list[Axis]) -> tuple[Array, list[Axis]]:
+        """With the usual way from that start to the second maximum, and the widths there."""
+        x, axes, test = x.copy(), axes.copy(), (len(x) - 1) // 2
+        for place, shift, factor in (
+            (0, 0.12, 0.9),
+            (1, -0.7, 0.45),
+            (2, -0.7, 1.6),
+            (test, 1.5, 3.5),
+            *[(-3, -0.45, 1)] * self.own_bob,
+            (-2, -0.45, 0.85),
+            (-1, -0.35, 1),
+        ):
+            x[place] += shift
+            axes[place] = axes[place]._replace(width=axes[place].width * factor)
+        return x, axes
 
     def protocol(self, x: Array, digits: int = 15) -> Protocol:
         given = self.given
@@ -153,10 +178,11 @@ def best_protocol(
         return max(climbs, key=lambda one: one[0].merit)
 
     goes_on = not alike and coordinates.can_differ
-    best = found, axes = best_of(coordinates.guesses(), None, _HASTE if goes_on else 1)
-    for start in (
-        coordinates.set_apart(found.x, axes) if goes_on and found.growth < math.inf else ()
-    ):
+    guesses = coordinates.guesses()
+    best = found, axes = best_of(guesses, None, _HASTE if goes_on else 1)
+    is_huge = axes is not guesses[0][1]
+    goes_on = goes_on and found.growth < math.inf
+    for start in coordinates.set_apart(found.x, axes, is_huge) if goes_on else ():
         best = max(best, best_of([start], found.fit, 1), key=lambda one: one[0].merit)
         if best[0].key > _CLEARLY * found.key > 0:
             break

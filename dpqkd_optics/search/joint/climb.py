@@ -24,7 +24,7 @@ BEFORE_A_CLIMB = 15.0  # the haste with the scales, which the climb moves too
 _DIFFERENCE = 1e-5
 _MOST_BOXES = 14
 _FIRST_STEP = 0.15  # in widths
-_SCALE_STRIDE = 2.0
+_SCALE_STRIDE, _SCALE_WIDTH = 2.0, 1.6  # the attack follows the scales, which widens them
 _STALLED = 10  # of the least gain: three points in a row that add no more show only noise
 
 
@@ -132,7 +132,10 @@ class _Box:
         self.case_at, self.centre, self.by_ratio = case_at, centre, by_ratio
         self.movable = low < self.high
         self.scale = max(first.point.bound, first.case.cost, 0.01 * first.case.clicks)
-        self.chosen, self.scale_width = first.bound.choices, first.scale_costs().widths(self.scale)
+        self.chosen, self.scale_width = (
+            first.bound.choices,
+            _SCALE_WIDTH * first.scale_costs().widths(self.scale),
+        )
         self.first_overhead = first.case.overhead
         self.summit, self.least = Summit(centre, first, first.point.bound), np.inf
 
@@ -202,7 +205,8 @@ class _Box:
         def lagrangian(problem: Dual) -> float:
             is_own = problem.matrices is fit.problem.matrices
             gains = own if is_own else point.expectations(problem, attack)
-            return problem.lagrangian(problem.carried(z, fit.problem), gains)
+            is_same_t = problem.data.t == fit.problem.data.t
+            return problem.lagrangian(z if is_same_t else problem.carried(z, fit.problem), gains)
 
         credit, slopes = lagrangian(fit.problem), np.zeros(len(distance))
         loss = self._loss(credit, fit.case)
