@@ -8,11 +8,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from ...arrays import Array
 
 _TINY_BLOCK, _LARGE_BLOCK = 5, 24
+_MANY = 64  # variables, from which it pays to look for zeros
 _LEAST_PIVOT = 1e-10
 
 
@@ -29,8 +31,15 @@ def flat(array: Array) -> Array:
 
 def combined(coefficients: Array, matrices: Array) -> Array:
     """Sums of the matrices. Real coefficients need no complex arithmetic."""
-    sums = (coefficients @ flat(matrices).view(float)).view(matrices.dtype)
+    is_large = coefficients.ndim > 1 and len(coefficients) > _MANY  # and then nearly diagonal
+    factors = sparse.csr_array(coefficients) if is_large else coefficients
+    sums = (factors @ flat(matrices).view(float)).view(matrices.dtype)
     return np.asarray(sums.reshape(*coefficients.shape[:-1], *matrices.shape[1:]))
+
+
+def occupied(columns: Array) -> Array | slice:
+    """Those that are not zero, as a block's padding is. With few variables, all of them."""
+    return np.flatnonzero(columns.any(axis=0)) if len(columns) > _MANY else slice(None)
 
 
 def support_of(matrices: Array) -> Array | None:
@@ -82,6 +91,7 @@ def factor_of(roots: Sequence[Root], others: Array) -> Array:
     Weak decoys make the rows nearly collinear. Where squaring them would lose that, it takes the
     slower QR decomposition.
     """
+    roots = [Root(own, columns[:, occupied(columns)]) for own, columns in roots]
     square = others @ others.T
     for own, columns in roots:
         square[own if isinstance(own, slice) else np.ix_(own, own)] += columns @ columns.T
@@ -98,5 +108,7 @@ def factor_of(roots: Sequence[Root], others: Array) -> Array:
 
 def _triangle(columns: Array) -> Array:
     """R is in its upper part."""
-    found = lapack.dgeqrt(min(len(columns), 8), columns.T, overwrite_a=True)[0]
+    found = lapack.dgeqrt(min(*columns.shape, 8 + len(columns) // 12), columns.T, overwrite_a=True)[
+        0
+    ]
     return np.asarray(found[: len(columns)])

@@ -132,7 +132,9 @@ class Point:
             np.sqrt(self._mixing),
         )
         limits = problem.limits.speeds[free]
-        others = [np.diag(np.sqrt(curvature[free])), limits * np.sqrt(self._rates[count:])]
+        stiff = limits * np.sqrt(self._rates[count:])
+        slacks, walls = stiff[:, : problem.events].sum(axis=1), stiff[:, problem.events :]
+        others = [np.diag(np.sqrt(curvature[free] + slacks**2)), walls]
         self._own_speeds = speeds
         if self._corners:
             others.append(self._corners.roots(speeds))
@@ -160,8 +162,10 @@ class Point:
     def move(self, secants: int = _SECANTS) -> Move:
         """The step shows where each filling should go, and so gives better secants for the next."""
         step = gradient = self._gradient
-        speeds = lapack.dtrtrs(self._factor, self._speeds, trans=1)[0]
-        own, aim, rates = self.fillings, self._expected, self._rates
+        moving = hessian.occupied(self._speeds)
+        speeds = lapack.dtrtrs(self._factor, self._speeds[:, moving], trans=1)[0]
+        own, aim = self.fillings[:, moving], self._expected[:, moving]
+        rates = known = self._rates[moving]
         total, stiffness = own[0] + own[1], self.beta / own
         while True:
             least = _SHRINK * aim
@@ -171,16 +175,18 @@ class Point:
                 break
             parts = stiffness / aim
             rates = 1 / (parts[0] + parts[1])
-            square = (speeds * (rates - self._rates)) @ speeds.T
+            square = (speeds * (rates - known)) @ speeds.T
             square.ravel()[:: len(square) + 1] += 1
             _, solved, failed = lapack.dposv(square, gradient)
             if failed:
                 break
             step = solved
+        found = self.fillings.copy()
+        found[:, moving] = aim
         # The eigenvalues will be in order again, and E rises with them.
-        for row, sign in zip(aim, (1, -1), strict=True):
+        for row, sign in zip(found, (1, -1), strict=True):
             row[: self.values.size].reshape(self.values.shape)[:, ::sign].sort()
-        return Move(self._step(step), float(gradient @ step), aim)
+        return Move(self._step(step), float(gradient @ step), found)
 
     def holding(self, problem: Dual) -> "Point":
         """These derivatives, for the same problem with more pins."""
