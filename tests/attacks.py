@@ -84,7 +84,8 @@ def suggested(fit):
 
 def in_fock_space(source, encoder, stacked):
     """An operator for each outcome, carried from the bound's blocks and coordinates."""
-    size, (photons, used, copies, *_) = encoder.kets.shape[1], encoder.space
+    size, space = encoder.kets.shape[1], encoder.space
+    photons, used = (np.tile(x, (len(stacked) // len(x), 1)) for x in (space.photons, space.used))
     columns = np.array(encoders(source, size))  # [b, state, n]
     lifts = [columns[:, :, n].T @ np.linalg.pinv(encoder.kets[:, n].T, 1e-9) for n in range(size)]
     blocks = []
@@ -92,7 +93,7 @@ def in_fock_space(source, encoder, stacked):
         own = numbers[real].tolist()
         lift = np.array([lifts[n][:, own[:i].count(n)] for i, n in enumerate(own)]).T
         blocks.append(lift @ block[: len(own), : len(own)] @ lift.conj().T)
-    if copies == 1:
+    if space.copies == 1:
         return [sum(blocks[: len(blocks) // 2]), sum(blocks[len(blocks) // 2 :])]
     parity = (-1.0) ** np.tril_indices(size)[1]
     return [sum(blocks), parity[:, None] * sum(blocks) * parity]

@@ -4,6 +4,7 @@ from dpqkd_optics.devices.link import Channel
 from dpqkd_optics.devices.protocol import Protocol
 from dpqkd_optics.devices.receiver import IDEAL
 from dpqkd_optics.proofs import evidence
+from dpqkd_optics.proofs.finite_key import FiniteKey
 from dpqkd_optics.proofs.joint_rate import JointRate
 from dpqkd_optics.proofs.task import Run, Scenario, Task
 from dpqkd_optics.search.joint.multipliers import best_multipliers
@@ -22,5 +23,6 @@ def credit(source, data, receiver=IDEAL):
     return bound.secret(y, phase_errors)
 
 
-def run_events(source, data, receiver=IDEAL):
-    return evidence.of(Task(JointRate, (source,), Run(data), 1, receiver=receiver)).events
+def run_events(source, data, receiver=IDEAL, block=None):
+    estimator = FiniteKey if block else JointRate
+    return evidence.of(Task(estimator, (source,), Run(data), 1, None, block, (), receiver)).events

@@ -94,13 +94,14 @@ class Bound:
         self.transfers: list[Transfer] = []
         self.pairs: list[tuple[int, int]] = []
 
-    def charges(self, coefficients: Array) -> list[float]:
-        """Upper bounds on c at each corner of an uncertain PM2, or else the one."""
-        return [self.operators.charge(coefficients)]
+    @property
+    def whole(self) -> dual.Operators:
+        """The operators with every corner of an uncertain PM2."""
+        return self.operators
 
     def charge(self, coefficients: Array) -> float:
         """An upper bound on c."""
-        return max(self.charges(coefficients))
+        return self.whole.charge(coefficients)
 
     def _greatest_gain(self, event: Event) -> float:
         """Roughly what the model's states can have, if the true ones give the event's."""

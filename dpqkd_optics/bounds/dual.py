@@ -8,7 +8,7 @@ search loses key and never security. docs/proofs/tight-bound.md, step 6, has the
 import contextlib
 import copy
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -52,9 +52,8 @@ def gamma_for(rest: float, gain: float) -> float:
 class Operators:
     """The S_k, whose matrices are `encoded`.
 
-    A term c S_k is at most c matrices[k] + |c| spreads[k]. `scales` are the v > 0 that turn
-    an entrywise uncertainty into operators -W <= X <= W. `gain_scale` sets how the cut-off part is
-    split from the rest. Any values of the two are valid.
+    `scales` are the v > 0 that turn an entrywise uncertainty into operators -W <= X <= W.
+    `gain_scale` sets how the cut-off part is split from the rest. Any values of the two are valid.
     """
 
     def __init__(
@@ -89,18 +88,13 @@ class Operators:
             exact = np.zeros(self.centres[0].shape)
             bounds = np.array([exact if t.uncertainty is None else t.uncertainty for t in terms])
             self.uncertainties, self._widths = bounds, bounds @ scales / scales * (1 + 1e-12)
-        bent = None
-        if bends := [one.bend for one in patterns if one.bend is not None]:
-            chances, norms = map(np.array, zip(*bends, strict=True))
-            size = np.array([self._size(k) for k in range(len(terms))])
-            widths = (
-                (size * norms) @ scales / scales * ((1 + self.gamma) / (1 - self.gamma))[:, None]
-            )
-            bent = chances[:, :, None] * widths[:, space.photons] * space.used
-        widened = None if self.uncertainties is None else self._widths
-        self.encoded = Encoded(space, self.centres, patterns, self.gamma, widened, bent)
+        bends = None
+        if norms := [one.bend.norms for one in patterns if one.bend is not None]:
+            sizes = np.array([self._size(k) for k in range(len(terms))])
+            bends = (sizes * norms) @ scales / scales
+        self.encoded = Encoded(space, self.centres, patterns, self.gamma, self._widths, bends)
         reach = 4 if self.encoded.has_intervals else 1  # no entry of such a pattern is larger
-        reach *= 4 if bends else 1  # nor is the stretch of an uncertain PM2's kets
+        reach *= 4 if norms else 1  # nor is the stretch of an uncertain PM2's kets
         self._terms, self._reach = terms, reach * space.copies
 
     def _size(self, term: int) -> Array:
@@ -143,27 +137,22 @@ class Operators:
         other.space = other.encoded.space
         return other
 
-    def spread_costs(self) -> Array:
-        """Roughly the tr(W_k E), if the yields go as the square of the scales."""
-        yields = self.scales[self.space.photons] ** 2 / (2 * self.space.corners)
-        spreads = (part.spreads for part in self.encoded.parts() if part.spreads is not None)
-        return np.concatenate([np.einsum("kbii,bi->k", x, yields).real for x in spreads])
+    def matrices(self, coefficients: Array) -> Iterator[Array]:
+        """The blocks of the M_o below the cutoff, for each corner, before any rounding is paid."""
+        return self.encoded.matrices(self._kept(coefficients))
+
+    def _kept(self, coefficients: Array) -> Array:
+        return np.asarray(coefficients + self.gamma * np.abs(coefficients))
 
     def charge(self, coefficients: Array) -> float:
         """An upper bound on c."""
-        kept = coefficients + self.gamma * np.abs(coefficients)
-        matrix = np.zeros(self.encoded.shape[1:], self.encoded.dtype)
-        for terms, matrices, spreads in self.encoded.parts():
-            matrix += np.tensordot(kept[terms], matrices, 1)
-            if spreads is not None:
-                matrix += np.tensordot(np.abs(kept[terms]), spreads, 1)
         # By Gershgorin's theorem, rounding raises M by no more than the row sums of its error.
-        shift = np.abs(kept) @ self._rounding
-        places = np.arange(matrix.shape[1])
-        matrix[:, places, places] += shift[self.space.photons] * self.space.used
+        shift, space = np.abs(self._kept(coefficients)) @ self._rounding, self.space
+        raised = (shift[space.photons] * space.used)[:, :, None] * np.eye(space.used.shape[1])
+        raised = np.tile(raised, (self.encoded.weights.shape[1], 1, 1))
+        most = max(positive_trace(matrix + raised) for matrix in self.matrices(coefficients))
         outside = np.where(coefficients > 0, *self.outside)
-        beyond = float(np.abs(coefficients) @ outside + shift @ self.space.unseen)
-        most = max(map(positive_trace, np.split(matrix, self.space.corners)))
+        beyond = float(np.abs(coefficients) @ outside + shift @ space.unseen)
         return (most + beyond) * (1 + 1e-10) + self._of_forms(coefficients)
 
     def _of_forms(self, coefficients: Array) -> float:

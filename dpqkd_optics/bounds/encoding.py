@@ -1,7 +1,7 @@
 """The isometries V_b of the splitter and PM2, and what each event makes of a single-mode operator.
 
 The four kets V_b|n> span at most four dimensions, so each photon number gets up to four
-coordinates. In them V X V^dag is X_nm times a fixed pattern.
+coordinates. A tag's rounds mix the two key settings, and so have four more V of their own.
 """
 
 import cmath
@@ -25,6 +25,7 @@ from .states import Light
 
 # Alice's conjugate result s that counts as guessed, for each tag and test outcome.
 _GUESSES = {0: (1, 1), 1: (1, -1)}
+_CONJUGATES = (0, 1), (0, -1), (1, 1), (1, -1)  # the j and s of the V that follow the settings'
 _MIRRORED_CORNERS = {0b0000, 0b0101, 0b1010, 0b1111}
 
 
@@ -66,35 +67,27 @@ class Encoder:
         outcomes = Counter(
             min(h, h.mirrored(), key=_order) if mirrored else h for h in response.outcomes
         )
-        photons, is_real = np.arange(cutoff), ideal or not np.iscomplexobj(each)
-        largest = max(abs(one.error) for one in photon) + width
+        photons, largest = np.arange(cutoff), max(abs(one.error) for one in photon) + width
+        turns = [s * cmath.exp(1j * j * chi) for j, s in _CONJUGATES]
+        mixed = [(placed[:, :1] + turn * placed[:, 2:3]) / 2 for turn in turns]
         self.space = Space(
-            np.tile(n[places], (len(each) * len(outcomes), 1)),
-            np.tile(used, (len(each) * len(outcomes), 1)),
+            n[places],
+            used,
+            np.concatenate((placed, *mixed), axis=1),
             max(outcomes.values()),
             UNIT * photons * (16 + 2 * largest + (0 if ideal else 48)),
             (photons > 3) * (0 if ideal else 4 * len(outcomes)),
-            len(each),
         )
         self._bends = kets.bends(photon, width, cutoff) if width else None
-        self._blocks, self._copies = (
-            (len(each), len(places)),
-            np.array([*outcomes.values()])[:, None],
-        )
+        self._copies = np.array([*outcomes.values()])[:, None]
+        good = np.array([[h.good] for h in outcomes])
 
         def tagged(j: int, sign: int) -> Pattern:
-            turn = sign * cmath.exp(1j * j * chi)
-            parts = [
-                copies
-                * h.good
-                * _projector((placed[:, 0] + _GUESSES[j][h.guess] * turn * placed[:, 2]) / 2)
-                for h, copies in outcomes.items()
-            ]
-            whole = _stacked(np.array(parts))
-            bend = self._bend(np.array([h.good for h in outcomes]), 0.5)
-            return Pattern(whole.real if is_real else whole, bend=bend)
+            own = [[(j, sign * _GUESSES[j][h.guess]) == x for x in _CONJUGATES] for h in outcomes]
+            weights = np.concatenate((np.zeros((len(own), 4)), self._copies * good * own), axis=1)
+            return Pattern(weights, bend=self._bend(good[:, 0], 0.5))
 
-        self._settings, self._dark = _projector(placed).swapaxes(0, 1), np.array(response.dark)
+        self._dark = np.array(response.dark)
         # [h, pattern, end]: how much likelier a pattern may be with the outcome h than with none.
         self._chances = np.array([h.chances for h in outcomes]) - self._dark[:, ::-1]
         self.tagged = [(tagged(j, 1), tagged(j, -1)) for j in (0, 1)]
@@ -104,33 +97,22 @@ class Encoder:
         """That of a term with these chances by outcome, of which a share joins two settings."""
         if self._bends is None:
             return None
-        (same, cross), (corners, blocks) = self._bends, self._blocks
-        by_block = np.tile(np.repeat(self._copies[:, 0] * chances, blocks), corners)
-        return Bend(by_block, (1 - crossed) * same + crossed * cross)
+        same, cross = self._bends
+        return Bend(self._copies[:, 0] * chances, (1 - crossed) * same + crossed * cross)
 
     def _pattern(self, clicks: Clicks) -> Pattern:
         """That of an event."""
-        shares = np.zeros((4, len(PATTERNS)))  # [setting, pattern]
+        shares = np.zeros((self.space.kets.shape[1], len(PATTERNS)))  # the settings come first
         for b, pattern in clicks:
             shares[b, PATTERNS.index(pattern)] = 1 / len({b for b, _ in clicks})
         low, high = np.einsum("bp,hpe->ehb", shares, self._chances)
         middle, half = (low + high) / 2, (high - low) / 2
-
-        def encoded(weights: Array) -> Array:
-            found = _stacked(np.tensordot(self._copies * weights, self._settings, 1))
-            return found if found.imag.any() else found.real
-
         dark = shares.sum(axis=0)[:, None] * self._dark if self._dark.any() else None
-        size = np.abs(middle) + half
+        size, copies = np.abs(middle) + half, self._copies
         bend = self._bend(size.sum(axis=1), 0)
         if not (half.any() or (middle < 0).any()):
-            return Pattern(encoded(middle), dark=dark, bend=bend)
-        return Pattern(encoded(middle), encoded(half), encoded(size), dark, bend)
-
-
-def _stacked(blocks: Array) -> Array:
-    """From [outcome, corner, block, row, column] to one list of blocks, corner by corner."""
-    return blocks.swapaxes(0, 1).reshape(-1, *blocks.shape[3:])
+            return Pattern(copies * middle, dark=dark, bend=bend)
+        return Pattern(copies * middle, copies * half, copies * size, dark, bend)
 
 
 def _order(outcome: Outcome) -> tuple[int, float]:
@@ -150,12 +132,7 @@ def _is_mirrored(photon: kets.Photon, response: Response, kinds: frozenset[Click
     return outcomes and alike and all(clicks == _mirror_image(clicks) for clicks in kinds)
 
 
-def _projector(ket: Array) -> Array:
-    return np.asarray(ket[..., :, None] * ket[..., None, :].conj())
-
-
 _kept = lru_cache(maxsize=16)(Encoder)
-_kept_with_corners = lru_cache(maxsize=2)(Encoder)  # these are large, and single ones are used once
 
 
 def encoder_of(
@@ -170,5 +147,4 @@ def encoder_of(
     pm2 = Pm2(settings(source), conjugate_phase(source), width, corners if width else ())
     kinds = frozenset(event.clicks for event in events)
     mirrored = set(pm2.corners) <= _MIRRORED_CORNERS and _is_mirrored(pm2.photon, response, kinds)
-    make = _kept if not width else _kept_with_corners if len(corners) > 1 else Encoder
-    return make(pm2, light.cutoff, light.period, response, mirrored)
+    return _kept(pm2, light.cutoff, light.period, response, mirrored)

@@ -1,8 +1,8 @@
 """The operators of the joint bound for one sender. docs/proofs/tight-bound.md derives them."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
-from ..arrays import Array
 from ..devices.events import Event, Events, Span
 from ..devices.modulators import CORNERS
 from ..devices.source import Source
@@ -57,8 +57,9 @@ class JointBound(Bound):
         scales, gain_scale, *_ = self.choices
         return dual.Operators(encoder.space, self._terms, patterns, scales, gain_scale)
 
-    def charges(self, coefficients: Array) -> list[float]:
+    @cached_property
+    def whole(self) -> dual.Operators:
         if not self.source.encoding_uncertainty:
-            return super().charges(coefficients)
+            return self.operators
         given = self.source, self.light, self.table.receiver, self.events
-        return [self._operators(encoder_of(*given, (x,))).charge(coefficients) for x in CORNERS]
+        return self._operators(encoder_of(*given, tuple(CORNERS)))

@@ -12,7 +12,7 @@ import numpy as np
 from ..devices.events import KEY, RIGHT, TEST, WRONG, Event, Events
 from ..devices.pair import Pair, Senders
 from . import dual, leakage
-from .blocks import Pattern, Space, blocks_of
+from .blocks import Pattern, Space
 from .common import Bound, Choices, PairChoices, TermName, Transfer
 from .dual import Term
 from .joint import JointBound
@@ -58,8 +58,6 @@ class PairBound(Bound):
         self.tagged *= len(self.tagged) == 2
         # With a = 0 the key basis's matrix can prove nothing, and its trace bounds it.
         self._kinds = 2 if choices.order and not share else 3
-        self._places, self._used = blocks_of(space.labels)
-        self._mask = self._used[:, :, None] & self._used[:, None, :]
         self._terms, self._patterns = list[Term](), list[Pattern]()
         self._outright, spill = dict[int, tuple[float, float]](), list[tuple[float, float]]()
 
@@ -87,10 +85,8 @@ class PairBound(Bound):
             if choices.order:
                 spill = self._add_tag(signal, tag, share, h)
 
-        exact = np.zeros(len(space.labels))
-        blocks = (np.tile(x, (self._kinds, 1)) for x in (self._places, self._used))
-        whole = Space(next(blocks), next(blocks), 1, exact, exact)
-        self.operators = dual.Operators(whole, self._terms, self._patterns, *choices[:2])
+        blocks = Space.unencoded(space.labels)
+        self.operators = dual.Operators(blocks, self._terms, self._patterns, *choices[:2])
         self.operators.add_outright(self._outright, spill)
 
     def _add(self, name: TermName, term: Term, weights: Weights, doubts: Weights = _NONE) -> None:
@@ -113,8 +109,7 @@ class PairBound(Bound):
         self.gammas[name] = gamma or dual.gamma_for(term.rest, self.choices.gain_scale)
         self._terms.append(term._replace(gamma=self.gammas[name]))
         parts = np.array((weights, doubts, sizes) if min(weights) < 0 else (weights,)) / scale
-        masked = parts[:, : self._kinds, None, None, None] * self._mask
-        self._patterns.append(Pattern(*masked.reshape(len(parts), -1, *self._mask.shape[1:])))
+        self._patterns.append(Pattern(*parts[:, : self._kinds, None]))
 
     def _add_link(self, signal: Event, tag: Term) -> None:
         """The tag's state in the key basis is within h of that in the test basis."""

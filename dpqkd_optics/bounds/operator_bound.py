@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from . import dual
-from .blocks import Pattern, Space, blocks_of
+from .blocks import Pattern, Space
 from .dual import Operators, Term
 
 
@@ -25,16 +25,12 @@ def plain_operators(
 
     The terms couple only rows whose `labels` are equal.
     """
-    places, used = blocks_of(labels)
-    exact, count = np.zeros(len(labels)), len(groups)
-    space = Space(np.tile(places, (count, 1)), np.tile(used, (count, 1)), 1, exact, exact)
-    terms = [state for group in groups for state in group]
+    count, terms = len(groups), [state for group in groups for state in group]
     owners = [index for index, group in enumerate(groups) for _ in group]
     if tag is not None:
         terms, owners = terms + [tag] * count, owners + list(range(count))
-    own = np.repeat(np.eye(count)[owners], len(places), axis=1)
-    patterns = own[:, :, None, None] * (space.used[:, :, None] & space.used[:, None, :])
-    return Operators(space, terms, list(map(Pattern, patterns)), scales, gain_scale)
+    patterns = list(map(Pattern, np.eye(count)[owners, :, None]))
+    return Operators(Space.unencoded(labels), terms, patterns, scales, gain_scale)
 
 
 def tag_gain(operators: Operators, y: Array, ends: Array, signs: Array) -> float:

@@ -87,9 +87,7 @@ def test_every_true_source_lies_below_the_certificates_operators(phases, size, e
 
     operators, encoder = found.bound.operators, found.bound.encoder
     coefficients = np.append(found.y, -found.bound.credits(found.phase_errors))
-    blocks = np.tensordot(coefficients, operators.encoded.whole().matrices, 1) + np.tensordot(
-        np.abs(coefficients), operators.encoded.whole().spreads, 1
-    )
+    (blocks,) = operators.encoded.matrices(coefficients)
     certified = attacks.in_fock_space(source, encoder, blocks / encoder.space.copies)
     for corner in (True, True, True, False):
         shares = rng.choice([0, 1], len(spans)) if corner else rng.uniform(size=len(spans))
@@ -214,16 +212,3 @@ def test_tolerance_guarantees_a_rate(dpqkd):
     assert all(row["key_rate_guaranteed"] <= row["key_rate_worst"] for row in study["rows"])
     assert study["summary"]["largest_uncertainty"] == {"6": None, "10": 0.003}
     assert "For a guarantee, use 10 phases calibrated to within 0.003 rad." in study["notes"]
-
-
-def test_blocks_built_in_parts_give_the_same_key(monkeypatch):
-    source = dp.Source(6, phase_uncertainty=0.003, encoding_uncertainty=0.005, leakage=1e-10)
-    bob = dp.Receiver(efficiency_uncertainty=0.02)
-    given = {"mu": 0.45, "decoys": [0.1, 0], "shares": [0.8, 0.17, 0.03], "key_basis_share": 0.85}
-    keys = []
-    for entries in (2**40, 1):
-        monkeypatch.setattr("dpqkd_optics.bounds.blocks._MOST_ENTRIES", entries)
-        keys.append(dp.key_length(source, dp.Link(), 25, 1e10, receiver=bob, **given))
-    assert keys[1].key_length == pytest.approx(keys[0].key_length, rel=1e-5)
-    assert keys[1].key_length > 0
-    assert dp.verify(keys[1])

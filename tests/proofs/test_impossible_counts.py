@@ -86,10 +86,11 @@ def deviance_from_explicit_operators(source, bound):
     values = np.linalg.eigvalsh(attack)
     assert -1e-12 <= values.min() <= values.max() <= 1 + 1e-12
 
-    def gains(matrices):
-        return 0 if matrices is None else np.einsum("kbnm,bmn->k", matrices, attack).real
+    def gain(coefficients):
+        return np.einsum("bnm,bmn", next(operators.encoded.matrices(coefficients)), attack).real
 
-    centre, spread = map(gains, operators.encoded.whole()[1:])
+    above, below = (np.array([gain(sign * x) for x in np.eye(len(events))]) for sign in (1, -1))
+    centre, spread = (above - below) / 2, (above + below) / 2
     reach = (
         spread + operators.gamma * (centre + spread) + operators.outside[0] + 1e-11 * centre.max()
     )

@@ -42,7 +42,7 @@ def solve(problem: Dual, beta: float, point: Point | None = None) -> Point:
 
 def are_alike(first: Dual, second: Dual) -> bool:
     """Whether a point of one can `predict` the other's."""
-    ours, theirs = ((x.matrices.shape, x.matrices.dtype, len(x.free)) for x in (first, second))
+    ours, theirs = ((x.matrices.shape, x.matrices.is_real, len(x.free)) for x in (first, second))
     return ours == theirs
 
 

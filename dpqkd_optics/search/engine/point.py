@@ -15,7 +15,6 @@ from scipy.linalg import lapack
 from ...arrays import Array
 from ...bounds.dual import eigh
 from . import corners, hessian
-from .hessian import combined, flat
 from .problems import Dual
 
 _SECANTS, _SHRINK = 2, 0.2  # the rounds of a secant step, and the least ratio of a filling in each
@@ -42,7 +41,7 @@ class Point:
     def __init__(self, problem: Dual, z: Array, beta: float) -> None:
         self.problem, self.z = problem, z
         self.local = problem.local(z)
-        self.matrix = combined(self.local.coefficients, problem.matrices)
+        self.matrix = problem.matrices.combined(self.local.coefficients)
         self.values, self.vectors = eigh(self.matrix, beta / 10)
         self._adjoint = self.vectors.conj().swapaxes(1, 2)
         self._smooth(beta)
@@ -124,12 +123,8 @@ class Point:
         roots = np.sqrt(stiffness[:, :count].T).reshape(*self.values.shape, 2)
         roots = roots / self._corners.weights[:, :, None] if self._corners else roots
         self._mixing = 1 / (roots @ roots.swapaxes(1, 2))
-        speeds, columns = hessian.roots_of(
-            local.first[free],
-            problem.matrices,
-            problem.support,
-            self.vectors,
-            np.sqrt(self._mixing),
+        speeds, columns = problem.matrices.roots(
+            local.first[free], self.vectors, np.sqrt(self._mixing)
         )
         limits = problem.limits.speeds[free]
         stiff = limits * np.sqrt(self._rates[count:])
@@ -204,7 +199,7 @@ class Point:
     def _change(self, coefficients: Array) -> Array:
         """That of M for one of its coefficients, in its eigenvectors."""
         return np.asarray(
-            self._adjoint @ combined(coefficients, self.problem.matrices) @ self.vectors
+            self._adjoint @ self.problem.matrices.combined(coefficients) @ self.vectors
         )
 
     def _response(self, change: Array) -> Array:
@@ -244,9 +239,7 @@ class Point:
     def expectations(self, problem: Dual | None = None, attack: Array | None = None) -> Array:
         """tr(S_k E) for each k."""
         attack = self.operators() if attack is None else attack
-        matrices = (problem or self.problem).matrices
-        entries = attack.astype(matrices.dtype, copy=False).ravel()
-        return np.asarray(flat(matrices).view(float) @ entries.view(float))
+        return (problem or self.problem).matrices.expectations(attack)
 
     @property
     def unwalled(self) -> float:
@@ -280,7 +273,7 @@ class Point:
         z is this point in that problem's variables, which are `ratios` times these.
         """
         local, (speeds, offsets) = problem.local(z), problem.limits
-        change = combined(local.coefficients, problem.matrices) - self.matrix
+        change = problem.matrices.combined(local.coefficients) - self.matrix
         attack = self.operators(self._adjoint @ change @ self.vectors)
         forms, walls = z @ speeds + offsets, slice(problem.events, None)
         inside = corners.lesser(np.abs(forms), self.beta)

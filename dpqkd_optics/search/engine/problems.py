@@ -17,7 +17,9 @@ from ...arrays import Array
 from ...bounds.dual import Operators
 from ...bounds.finite import Weights
 from .data import Data
-from .hessian import support_of
+from .dense import LARGE_BLOCK, Dense
+from .factored import Factored
+from .terms import Matrices, Terms
 
 LEAST_LOG = math.log(2 * 2.0**-32)  # of 2q
 LEAST_WEIGHT = math.exp(-16)
@@ -47,27 +49,9 @@ class Limits(NamedTuple):
     offsets: Array
 
 
-def _matrices_of(operators: Operators, events: int, signs: Array) -> tuple[Array, Array]:
-    """Each term's matrix, then the spreads of the events that have one; and which those are.
-
-    The terms after the events have known `signs`, so their spreads go into their matrices. Blocks
-    are left empty for the operators' linear forms.
-    """
-    encoded, uncertain = operators.encoded, list[int]()
-    terms, blocks, size, _ = encoded.shape
-    more = 0 if operators.forms is None else -(-operators.forms.shape[1] // size)
-    known = np.concatenate((np.zeros(events), signs))[:, None, None, None]
-    found = np.zeros((terms + events, blocks + more, size, size), encoded.dtype)
-    for own, matrices, spreads in encoded.parts():
-        placed = found[:terms][own, :blocks]
-        placed += matrices
-        if spreads is not None:
-            placed += known[own] * spreads
-            new = np.flatnonzero(spreads[: max(events - own.start, 0)].any(axis=(1, 2, 3)))
-            found[terms + len(uncertain) :][: len(new), :blocks] = spreads[new]
-            uncertain += (own.start + new).tolist()
-    found[events:terms] *= 1 + known[events:] * operators.gamma[events:, None, None, None]
-    return found[: terms + len(uncertain)], np.array(uncertain, dtype=int)
+def _matrices_of(terms: Terms) -> Matrices:
+    _, kinds, _, size = terms.encoded.space.kets.shape
+    return Factored(terms) if kinds > 1 and size >= LARGE_BLOCK else Dense(terms)
 
 
 class Dual:
@@ -93,35 +77,27 @@ class Dual:
         ceiling: float = math.inf,
     ) -> None:
         self.operators, self.data, self.pairs = operators, data, pairs
-        self.scale, self.ceiling, space = scale, ceiling, operators.space
-        self.corners = space.corners, len(space.photons) // space.corners
+        self.scale, self.ceiling, corners = scale, ceiling, operators.space.corners
+        self.corners = corners, operators.encoded.blocks // corners
         self.events = events = len(data.shares)
         self.tags = max((tag + 1 for _, tag in pairs), default=0)
         signs = np.array([-1, 1] * len(pairs) or np.sign(others), dtype=float)
         terms = events + len(signs)
-        self.matrices, self.uncertain = _matrices_of(operators, events, signs)
-        self.linear = np.zeros(len(self.matrices))  # what each coefficient adds to the charge
+        own = Terms.of(operators, signs)
+        self.matrices, self.uncertain = _matrices_of(own), own.uncertain
+        self.linear = np.zeros(len(own.owners))  # what each coefficient adds to the charge
         if operators.is_leaky:  # else it is only what a rough cutoff costs, which would mislead
             self.linear[events:terms] = signs * np.where(signs > 0, *operators.outside[:, events:])
         if operators.forms is not None:
-            self._add_forms(operators.forms)
+            self.linear[:terms] += operators.forms[:, :, 0].sum(axis=1)
         self._has_linear = bool(self.linear.any())
-        self.support = support_of(self.matrices)
         self._logs = slice(events, events + self.tags)
         self._sizes = events + self.tags + np.arange(len(self.uncertain))
         self.pinned = np.full(events + self.tags + len(self.uncertain), math.nan)
         self.free: Array = np.arange(len(self.pinned))
-        self._constant = np.zeros(len(self.matrices))
+        self._constant = np.zeros(len(self.linear))
         self._constant[events : events + len(others)] = others
-        self._spreads = np.arange(terms, len(self.matrices))
-
-    def _add_forms(self, forms: Array) -> None:
-        """The first of each two is charged outright. Further blocks hold what the second adds."""
-        (terms, count, _), size = forms.shape, self.matrices.shape[2]
-        self.linear[:terms] += forms[:, :, 0].sum(axis=1)
-        block, place = np.divmod(np.arange(count), size)
-        block += len(self.operators.space.photons)
-        self.matrices[:terms, block, place, place] = forms[:, :, 1] - forms[:, :, 0]
+        self._spreads = np.arange(terms, len(self.linear))
 
     @cached_property
     def limits(self) -> Limits:
@@ -142,7 +118,7 @@ class Dual:
     @cached_property
     def _first(self) -> Array:
         """The derivatives of the coefficients that are linear."""
-        found, own = np.zeros((len(self.pinned), len(self.matrices))), np.arange(self.events)
+        found, own = np.zeros((len(self.pinned), len(self.linear))), np.arange(self.events)
         found[own, own] = self.data.shares
         found[self._sizes, self._spreads] = self.data.shares[self.uncertain]
         return found
@@ -215,11 +191,21 @@ class Dual:
         if len(self.uncertain):  # the centre, if the yields go as the square of the scales
             operators, v, own = self.operators, self.operators.scales, self.uncertain
             gains = np.array([x.diagonal().real for x in operators.centres[: self.events]]) @ v**2
-            costs = operators.spread_costs()[own] * self.data.shares[own]
+            costs = self._spread_costs() * self.data.shares[own]
             z[self._sizes] = np.abs(z[own]) + 0.2 * beta * gains.max() / (
                 self.scale * costs + 1e-290
             )
         return self.held(z)
+
+    def _spread_costs(self) -> Array:
+        """Roughly each spread's tr(W_k E), if the yields go as the square of the scales."""
+        space, (corners, blocks) = self.operators.space, self.corners
+        yields = self.operators.scales[space.photons] ** 2 / (2 * corners)
+        attack, places = np.zeros(self.matrices.shape[1:]), np.arange(yields.shape[1])
+        attack[: corners * blocks].reshape(-1, *yields.shape, len(places))[..., places, places] = (
+            yields
+        )
+        return self.matrices.expectations(attack)[self._spreads]
 
     def room(self, z: Array, step: Array) -> float:
         """How much of the step, at most all, stays well inside the walls."""

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ...arrays import Array
 from ...bounds.common import Bound, Choices
 from ...bounds.joint import JointBound
@@ -60,7 +62,8 @@ def with_worse_corner(bound: Bound, coefficients: Array, slack: float) -> Choice
     """Its choices with one more corner of PM2, if one costs more than `slack` above the others."""
     if not bound.operators.space.corners > 1:
         return None
-    charges, known = bound.charges(coefficients), bound.choices.corners
+    values = map(np.linalg.eigvalsh, bound.whole.matrices(coefficients))
+    charges, known = [np.maximum(x, 0).sum() for x in values], bound.choices.corners
     worst = max(range(len(charges)), key=charges.__getitem__)
     if not charges[worst] > max(charges[corner] for corner in known) + slack:
         return None

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...bounds.blocks import Space
 from ...bounds.dual import Operators
+from ..engine.terms import flat
 
 
 class Costs(NamedTuple):
@@ -33,12 +35,19 @@ def costs(operators: Operators, attack: Array, coefficients: Array) -> Costs:
     """There are none for an exact source."""
     if operators.uncertainties is None:
         return Costs(np.zeros(0), np.zeros(0))
-    photons, v = operators.space.photons, operators.scales
-    own = photons[:, :, None] == photons[:, None, :]
-    seen = attack[: len(own)].conj() * own
-    by_place = np.concatenate([(x * seen).real.sum(axis=3) for x in operators.encoded.positive()])
-    yields = by_place.reshape(len(by_place), -1) @ np.eye(len(v))[photons.ravel()]
+    encoded, v = operators.encoded, operators.scales
+    seen = _yields(operators.space, attack[: encoded.blocks], len(v))
+    yields = flat(encoded.positive) @ seen.reshape(-1, len(v))
     sizes = np.abs(coefficients[: len(yields)])
     found = np.einsum("k,kn,knm->nm", sizes, np.maximum(yields, 0), operators.uncertainties)
     found *= v / v[:, None] * (1 - np.eye(len(v)))
     return Costs(found.sum(axis=1), found.sum(axis=0))
+
+
+def _yields(space: Space, attack: Array, rows: int) -> Array:
+    """[outcome, V, n]: <n|V^dag E V|n>, summed over the corners."""
+    kets = space.kets.transpose(0, 2, 3, 1)[:, None]  # [corner, outcome, group, place, V]
+    own = attack.reshape(space.corners, -1, *space.same_photons.shape) * space.same_photons
+    by_place = (kets.conj() * (own @ kets)).real.sum(axis=0)
+    by_place = by_place.reshape(len(by_place), -1, by_place.shape[-1])
+    return np.asarray(by_place.swapaxes(1, 2) @ np.eye(rows)[space.photons.ravel()])
