@@ -6,6 +6,7 @@ where one cutoff serves, a solve can start from the last, and a narrow window is
 """
 
 import contextlib
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ _MOST_BOXES = 14
 _FIRST_STEP = 0.15  # in widths
 _SCALE_STRIDE, _SCALE_WIDTH = 2.0, 1.6  # the attack follows the scales, which widens them
 _STALLED = 10  # of the least gain: three points in a row that add no more show only noise
+_MOST_T_STEPS, _LEAST_RISE, _LEAST_T_GAIN = 3, 0.1, 2e-5
 
 
 class Axis(NamedTuple):
@@ -110,7 +112,9 @@ def climb(
             break
         hint, near = summit.fit.bound.choices if moves[0] < 0.6 else None, summit.fit
         fineness = min(fineness, needed) if moves.max() < 0.99 else fineness
-    return summit
+    if summit.fit.case.t and not (by_ratio or summit.has_run_away):
+        box.settle_t(axes[-1])
+    return box.summit
 
 
 class _Box:
@@ -138,6 +142,7 @@ class _Box:
         )
         self.first_overhead = first.case.overhead
         self.summit, self.least = Summit(centre, first, first.point.bound), np.inf
+        self.distance = self.slopes = np.zeros(len(centre) + len(self.scale_width))  # at the summit
 
     def _loss(self, credit: float, case: Case) -> float:
         if self.by_ratio:
@@ -187,6 +192,25 @@ class _Box:
             )
         return slope
 
+    def settle_t(self, axis: Axis) -> None:
+        """Moves only ln t, the last setting. The key goes as A - L / t - B t, where L is known.
+
+        L-BFGS takes that long slope for a top, and a cliff along the scales can stop it early.
+        """
+        last = len(self.centre) - 1
+        for _ in range(_MOST_T_STEPS):
+            before, now = self.summit, self.summit.x[last]
+            falling = before.fit.case.overhead / self.scale
+            rising = max(falling + self.slopes[last] / axis.width, falling * _LEAST_RISE)
+            aim = min(max(now + math.log(falling / rising) / 2, axis.low), axis.high)
+            if aim == now or (falling**0.5 - rising**0.5) ** 2 < _LEAST_T_GAIN:
+                return
+            distance = self.distance.copy()
+            distance[last] += (aim - now) / axis.width
+            self.descend(distance)
+            if self.summit is before:
+                return
+
     def descend(self, distance: Array) -> tuple[float, Array]:
         count, fit, chosen = len(self.centre), self.summit.fit, self.chosen
         x = self.centre + distance[:count] * self.width
@@ -210,8 +234,6 @@ class _Box:
 
         credit, slopes = lagrangian(fit.problem), np.zeros(len(distance))
         loss = self._loss(credit, fit.case)
-        if loss < self.least:
-            self.summit, self.least = Summit(x, fit, credit), loss
         for axis in np.flatnonzero(self.movable):
             # Not past a limit, nor where two intensities tie and their rows would change places.
             for step in (_DIFFERENCE, -_DIFFERENCE)[int(x[axis] + _DIFFERENCE > self.high[axis]) :]:
@@ -224,4 +246,7 @@ class _Box:
             costs = scales.costs(fit.problem.operators, attack, fit.problem.local(z).coefficients)
             by_credit = (self._loss(credit + self.scale, fit.case) - loss) / self.scale
             slopes[count:] = by_credit * costs.slopes * self.scale_width
+        if loss < self.least:
+            self.summit, self.least = Summit(x, fit, credit), loss
+            self.distance, self.slopes = distance.copy(), slopes
         return loss, slopes
