@@ -223,8 +223,7 @@ class _Box:
         point = fit.point
         if not fit.is_centred:
             return self._loss(point.bound, fit.case), np.zeros(len(distance))
-        z, attack = fit.limit()  # smoothing would shift the maximum
-        own = point.expectations(fit.problem, attack)
+        z, attack, own, credit = fit.limit()  # smoothing would shift the maximum
 
         def lagrangian(problem: Dual) -> float:
             is_own = problem.matrices is fit.problem.matrices
@@ -232,8 +231,7 @@ class _Box:
             is_same_t = problem.data.t == fit.problem.data.t
             return problem.lagrangian(z if is_same_t else problem.carried(z, fit.problem), gains)
 
-        credit, slopes = lagrangian(fit.problem), np.zeros(len(distance))
-        loss = self._loss(credit, fit.case)
+        loss, slopes = self._loss(credit, fit.case), np.zeros(len(distance))
         for axis in np.flatnonzero(self.movable):
             # Not past a limit, nor where two intensities tie and their rows would change places.
             for step in (_DIFFERENCE, -_DIFFERENCE)[int(x[axis] + _DIFFERENCE > self.high[axis]) :]:

@@ -15,6 +15,15 @@ from .case import Case
 _WELL_CENTRED = 0.2
 
 
+class Limit(NamedTuple):
+    """The end of the central path, extrapolated. `gains` are the attack's expectations."""
+
+    z: Array
+    attack: Array
+    gains: Array
+    credit: float
+
+
 class Fit(NamedTuple):
     """A point on the central path of one case."""
 
@@ -50,15 +59,13 @@ class Fit(NamedTuple):
         """Whether it is far from the end of the range, so that its choices suit similar cases."""
         return self.point.bound > 1.3 * self.case.cost
 
-    def limit(self) -> tuple[Array, Array]:
-        """z and the attack at the end of the path, extrapolated from a centre."""
-        end, attack = self.point.limit()
-        return self.problem.towards(self.point.z, end), attack
-
-    def best_credit(self) -> float:
-        """The credit there."""
-        z, attack = self.limit()
-        return self.problem.lagrangian(z, self.point.expectations(None, attack))
+    def limit(self) -> Limit:
+        """From a centre. Where a kink on the way makes z worse, only the attack moves."""
+        point, (end, attack) = self.point, self.point.limit()
+        z, gains = self.problem.towards(point.z, end), point.expectations(None, attack)
+        if (credit := self.problem.lagrangian(z, gains)) < point.bound:
+            z, credit = point.z, self.problem.lagrangian(point.z, gains)
+        return Limit(z, attack, gains, credit)
 
     def scale_costs(self) -> scales.Costs:
         """There are none off the path, where there is no attack."""

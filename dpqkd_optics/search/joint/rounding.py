@@ -114,7 +114,7 @@ def _cost(offer: _Offer) -> float:
 def _widened(fit: Fit, count: int) -> Point:
     """The barrier keeps each kink a nat or so away. Where those are many, more digits cost less."""
     point, nat = fit.point, fit.case.nat
-    kinks = (fit.best_credit() - point.bound) / point.beta if fit.is_centred else 1
+    kinks = (fit.limit().credit - point.bound) / point.beta if fit.is_centred else 1
     beta = nat * min(0.3 * count / max(kinks, 1), 1)
     beta = max(beta, barrier.beta_for(fit.problem, _FINEST))
     if beta > 2 * point.beta:
