@@ -5,6 +5,7 @@ next the fillings that it expects, which also show how near the centre is withou
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _SMALL, _NEAR, _WARM = 1.0, 100.0, 30.0
 _HOT = 200.0  # the greatest ratio by which beta is raised
 _PATIENCE = 6  # steps at one beta, after which the search counts as jammed
 _MOST_STEPS = 120
+_PROMISE = 1.5  # of a step's slope: roughly the most that all further steps add
 
 
 def beta_for(problem: Dual, accuracy: float) -> float:
@@ -60,9 +62,13 @@ def finish(point: Point, near: Point, enough: float = CENTRED) -> Point:
     return _onward(point, point.carried_from(near), enough)
 
 
-def improve(point: Point, near: Point) -> Point:
-    """Only the first few steps of that, which may end short of the centre."""
-    return _follow(point, point.carried_from(near), near.beta, most=_PATIENCE - 1)
+def improve(point: Point, near: Point, least_gain: float, needed: float) -> Point:
+    """A few steps of that, while each promises the `least_gain` and the value `needed` in all."""
+
+    def is_done(now: Point) -> bool:
+        return now.slope < least_gain or now.value + _PROMISE * now.slope < needed
+
+    return _follow(point, point.carried_from(near), near.beta, CENTRED, _PATIENCE - 1, is_done)
 
 
 def restart(problem: Dual, near: Point, z: Array) -> Point:
@@ -108,6 +114,7 @@ def _follow(
     beta: float,
     enough: float = CENTRED,
     most: int = _MOST_STEPS,
+    is_done: Callable[[Point], bool] = lambda _: False,
 ) -> Point:
     """Steps until the squared decrement at `beta` is below `enough`, or nothing more helps."""
     is_full, spent = False, 0  # the last step, and the steps at this beta
@@ -121,7 +128,7 @@ def _follow(
             elif mismatch < _SMALL:
                 expected = None
         point.differentiate(expected)
-        if point.beta <= beta and point.newton_decrement < enough:
+        if (point.beta <= beta and point.newton_decrement < enough) or is_done(point):
             return point
         gain, spent = point.slope / point.beta, spent + 1
         move = point.move(0) if point.newton_decrement < 1 else point.move()

@@ -20,6 +20,8 @@ from .fit import Fit
 
 _MOST_DIGITS = 30
 _UNSOLVED, _SURPRISE = 0.3, 2.0  # the nats of unforeseen loss that call for a solve, and for digits
+_HOPELESS = 1e6  # and those that a few steps cannot make up for
+_DEAREST = 15.0  # nats: more digits would cost less than such a loss
 _FINEST = 1e-5  # of the sifted bits: a huge block's nat is less than the search resolves
 
 
@@ -132,9 +134,10 @@ def _pinned(state: _State, offer: _Offer, nat: float) -> _State:
     point = Point(problem, centre.predict(problem, z, 1.0), beta)
     foretold = state.point.unwalled - offer.loss * nat
     missed = state.missed + max(foretold - point.unwalled, 0) / nat
-    if missed < _UNSOLVED:
+    if not _UNSOLVED < missed < _HOPELESS:
         return _State(point, centre, missed)
-    point = barrier.improve(point, centre)
-    if point.newton_decrement < barrier.CENTRED:
+    needed = point.value + foretold - point.unwalled - _DEAREST * nat
+    point = barrier.improve(point, centre, _UNSOLVED * nat, needed)
+    if point.newton_decrement < barrier.CENTRED or point.slope < _UNSOLVED * nat:
         return _State(point, point, 0.0)
     return _State(point, centre, _UNSOLVED)
