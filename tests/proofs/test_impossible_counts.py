@@ -34,7 +34,7 @@ def test_a_misrecorded_decoy_that_fits_only_at_the_default_scales():
 def test_a_credit_above_the_sifted_bits_is_refused_by_itself(monkeypatch):
     monkeypatch.setattr(consistency, "fits", lambda *_: True)
     with pytest.raises(dp.InconsistentDataError):
-        dp.key_length(UNCERTAIN, counts=FAULTS / "decoy_misrecorded.csv")
+        dp.key_length(UNCERTAIN, counts=run_with_slip(1e11, 1, "intensity", 0.3))
     assert "more than a bit a click" in dp.verify(FAULTS / "every_sifted_bit.json")[0].problem
 
 

@@ -2,7 +2,8 @@
 
 The barrier is made so wide that it costs a few nats of the key's charge. Its curvature says how
 many digits of each number are worth their price. The numbers are fixed one at a time, the cheapest
-first, and the others make up for each.
+first, and the others make up for each. That wins or loses a few nats by luck, so a small problem
+is rounded several times.
 """
 
 import math
@@ -18,10 +19,13 @@ from ..engine.point import Point
 from ..engine.problems import LEAST_LOG, LEAST_WEIGHT
 from .fit import Fit
 
+_WIDTHS = (0.3, 0.7, 0.15)  # what the barrier may cost, in nats for each number
+_CHEAP = 2500  # entries of M, up to which each width gets a try
 _MOST_DIGITS = 30
-_UNSOLVED, _SURPRISE = 0.3, 2.0  # the nats of unforeseen loss that call for a solve, and for digits
-_HOPELESS = 1e6  # and those that a few steps cannot make up for
-_DEAREST = 15.0  # nats: more digits would cost less than such a loss
+_MOST_OFFERS = 4  # that are tried for one number
+_LEAST_SHRINK, _MOST_SHRINK = 0.02, 0.25  # of a variance that an offer's true loss belies
+# Nats of unforeseen loss: to solve again, to try more digits, to stop a solve, and to begin none.
+_UNSOLVED, _SURPRISE, _DEAREST, _HOPELESS = 0.3, 2.0, 15.0, 1e6
 _FINEST = 1e-5  # of the sifted bits: a huge block's nat is less than the search resolves
 
 
@@ -82,42 +86,55 @@ def _offers(fit: Fit, state: _State, variable: int, variance: float) -> Iterator
 
 def short_weights(fit: Fit) -> Weights:
     """The weights that leave the most credit once they are paid for."""
+    is_cheap = math.prod(fit.problem.matrices.shape[1:]) <= _CHEAP
+    tries = (_rounded(fit, width) for width in _WIDTHS[: None if is_cheap else 1])
+    return max(tries, key=lambda one: one[1])[0]
+
+
+def _rounded(fit: Fit, width: float) -> tuple[Weights, float]:
+    """One try, and what it leaves in nats. Its barrier costs `width` nats for each number."""
     weighted, events, nat = fit.problem.data.weighted, fit.problem.events, fit.case.nat
     priced = [*range(weighted), *range(events, events + fit.problem.tags)]
-    centre = _widened(fit, len(priced))
-    state, values = _State(centre, centre, 0.0), dict[int, float]()
+    centre = _widened(fit, width * len(priced))
+    state, values, paid = _State(centre, centre, 0.0), dict[int, float](), 0.0
     while len(values) < len(priced):
         variances = np.nan_to_num(state.centre.variances() * nat).clip(1e-300)
         left = (k for k in priced if k not in values)
         offer = min((x for k in left for x in _offers(fit, state, k, variances[k])), key=_cost)
-        tried = dict[float, tuple[_Offer, _State]]()
-        for _ in range(4):  # the bound may fall faster than its curvature says
-            trial = tried[offer.z][1] if offer.z in tried else _pinned(state, offer, nat)
-            lost = (state.point.unwalled - trial.point.unwalled) / nat
-            tried[offer.z] = offer._replace(loss=lost), trial
-            if not lost > offer.loss + _SURPRISE + centre.beta / nat:
-                break
-            variances[offer.variable] *= max(min(offer.loss / lost, 0.25), 0.02)
-            offer = min(_offers(fit, state, offer.variable, variances[offer.variable]), key=_cost)
-        best, state = min(tried.values(), key=lambda one: _cost(one[0]))
-        values[best.variable] = best.value
+        best, state = _taken(fit, state, offer, variances[offer.variable])
+        values[best.variable], paid = best.value, paid + best.price
     found, last = [values[k] for k in priced], state.point
     if events > weighted:  # the transfers have no price
         last = barrier.finish(last, state.centre)
         last = barrier.solve(last.problem, centre.beta / 30, last)
     transfers = fit.problem.weights(last.z).transfers
-    return Weights(np.array(found[:weighted]), fit.case.t, found[weighted:], transfers)
+    weights = Weights(np.array(found[:weighted]), fit.case.t, found[weighted:], transfers)
+    return weights, last.bound / nat - paid
+
+
+def _taken(fit: Fit, state: _State, offer: _Offer, variance: float) -> tuple[_Offer, _State]:
+    """That offer or a longer one, since the bound may fall faster than its curvature says."""
+    nat, tried = fit.case.nat, dict[float, tuple[_Offer, _State]]()
+    for _ in range(_MOST_OFFERS):
+        trial = tried[offer.z][1] if offer.z in tried else _pinned(state, offer, nat)
+        lost = (state.point.unwalled - trial.point.unwalled) / nat
+        tried[offer.z] = offer._replace(loss=lost), trial
+        if not lost > offer.loss + _SURPRISE + state.point.beta / nat:
+            break
+        variance *= max(min(offer.loss / lost, _MOST_SHRINK), _LEAST_SHRINK)
+        offer = min(_offers(fit, state, offer.variable, variance), key=_cost)
+    return min(tried.values(), key=lambda one: _cost(one[0]))
 
 
 def _cost(offer: _Offer) -> float:
     return offer.price + offer.loss
 
 
-def _widened(fit: Fit, count: int) -> Point:
+def _widened(fit: Fit, nats: float) -> Point:
     """The barrier keeps each kink a nat or so away. Where those are many, more digits cost less."""
     point, nat = fit.point, fit.case.nat
     kinks = (fit.limit().credit - point.bound) / point.beta if fit.is_centred else 1
-    beta = nat * min(0.3 * count / max(kinks, 1), 1)
+    beta = nat * min(nats / max(kinks, 1), 1)
     beta = max(beta, barrier.beta_for(fit.problem, _FINEST))
     if beta > 2 * point.beta:
         return barrier.restart(fit.problem, point.at(beta), point.z)
