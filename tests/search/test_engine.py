@@ -70,7 +70,10 @@ def test_expectations_and_curvature_are_those_of_the_matrices(posed, form, monke
     first = rng.normal(size=(5, len(each))) * (rng.uniform(size=(5, len(each))) < 0.4)
     vectors = np.linalg.eigh(matrices.combined(rng.normal(size=len(each))))[1]
     sizes = np.abs(hermitian(rng, each.shape[1:]))
-    speeds, roots = matrices.roots(first, vectors, sizes)
+    inside = rng.uniform(size=vectors.shape[:2])
+    speeds, roots, gains = matrices.derivatives(first, vectors, sizes, inside)
+    expected = np.einsum("bni,kbnm,bmi,bi->k", vectors.conj(), each, vectors, inside, optimize=True)
+    assert first * gains == pytest.approx(first * expected.real, abs=1e-12)
     rotated = vectors.conj().swapaxes(1, 2) @ np.tensordot(first, each, 1) @ vectors
     assert speeds == pytest.approx(np.einsum("vbii->vbi", rotated).real.reshape(5, -1), abs=1e-13)
     columns = (rotated * sizes).reshape(5, -1)
@@ -83,8 +86,8 @@ def test_nearly_collinear_rows_keep_their_difference():
     rng = np.random.default_rng(2)
     pieces, mix = rng.normal(size=(2, 3, 50)), np.array([[1, 0, 0], [1, 1e-9, 0], [0, 0, 1]])
     roots = [hessian.Root(slice(None), columns, mix) for columns in pieces]
-    factor = hessian.factor_of(roots, np.zeros((3, 1)))
     plain = np.linalg.qr((mix @ np.concatenate(pieces, axis=1)).T, "r")
+    factor = hessian.factor_of(roots, np.zeros((3, 1)))
     assert np.abs(factor.diagonal()) == pytest.approx(np.abs(plain.diagonal()), rel=1e-5)
 
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from ...arrays import Array
 from ...bounds.blocks import Space, projector, split
 from .hessian import MANY, Root, real_product
-from .terms import Terms, distinct, flat
+from .terms import Derivatives, Terms, distinct, flat
 
 _TINY_BLOCK, LARGE_BLOCK = 5, 24
 _MOST_ENTRIES = 2**17  # that are built at once
@@ -87,13 +87,14 @@ class Dense:
         own = attack.real if self.is_real else attack.astype(complex, copy=False)
         return np.asarray(flat(self._matrices).view(float) @ own.ravel().view(float))
 
-    def roots(self, first: Array, vectors: Array, sizes: Array) -> tuple[Array, list[Root]]:
+    def derivatives(self, first: Array, vectors: Array, sizes: Array, inside: Array) -> Derivatives:
         adjoint, support = vectors.conj().swapaxes(1, 2), self._support
+        gains = self.expectations((vectors * inside[:, None, :]) @ adjoint)
         if support is None:
             rotated = _rotated(self.combined(first), adjoint, vectors)
             speeds = flat(rotated.diagonal(axis1=2, axis2=3).real.copy())
             rotated *= sizes
-            return speeds, [Root(slice(None), flat(rotated).view(float))]
+            return Derivatives(speeds, [Root(slice(None), flat(rotated).view(float))], gains)
         moves = (first != 0) @ support
         speeds, roots = np.zeros((len(first), *vectors.shape[:2])), []
         for block in np.flatnonzero(moves.any(axis=0)):
@@ -103,7 +104,7 @@ class Dense:
             speeds[own, block] = rotated.diagonal(axis1=1, axis2=2)
             rotated *= sizes[block]
             roots.append(Root(own, flat(rotated)))
-        return flat(speeds), roots
+        return Derivatives(flat(speeds), roots, gains)
 
 
 def _rotated(changes: Array, adjoint: Array, vectors: Array) -> Array:

@@ -10,7 +10,7 @@ from ...arrays import Array
 from ...bounds.blocks import split
 from .dense import has_real_patterns
 from .hessian import Root, real_product
-from .terms import Terms, flat
+from .terms import Derivatives, Terms, flat
 
 
 def _pieces(rows: Array, weights: Array) -> tuple[Array, Array, Array]:
@@ -84,23 +84,27 @@ class Factored:
         found = flat(self._weights) @ np.concatenate((own, bent), axis=1).ravel()
         return np.asarray(found + flat(self._diagonals) @ diagonal[self._blocks :].ravel())
 
-    def roots(self, first: Array, vectors: Array, sizes: Array) -> tuple[Array, list[Root]]:
+    def derivatives(self, first: Array, vectors: Array, sizes: Array, inside: Array) -> Derivatives:
         adjoint, count = vectors.conj().swapaxes(1, 2), len(self._inner)
         kets = self._apart(self._own(adjoint) @ self._kets)
         mixes = (first @ flat(self._weights)).reshape(len(first), *self._weights.shape[1:])
         speeds, roots = np.zeros((len(first), *vectors.shape[:2])), []
+        seen, moving = np.zeros(self._weights.shape[1:]), self._weights[first.any(axis=0)]
         for block, (corner, outcome, group) in enumerate(np.ndindex(self._runs)):
-            used = np.flatnonzero(mixes[:, outcome].any(axis=0))
+            used = np.flatnonzero(moving[:, outcome].any(axis=0))
             own, bent = used[used < count], used[used >= count] - count
             rotated, turned = np.empty((len(used), *self.shape[2:])), adjoint[block]
             sides = kets[corner, outcome, group][self._kinds[own]]
             real_product(sides @ self._inner[own], sides, rotated[: len(own)])
             real_product(turned * self._bends[bent, group, None], turned, rotated[len(own) :])
-            mix = mixes[:, outcome, used]
-            speeds[:, block] = mix @ rotated.diagonal(axis1=1, axis2=2)
+            mix, diagonals = mixes[:, outcome, used], rotated.diagonal(axis1=1, axis2=2)
+            speeds[:, block] = mix @ diagonals
+            seen[outcome, used] += diagonals @ inside[block]
             rotated *= sizes[block]
             roots.append(Root(slice(None), rotated.reshape(len(used), sizes[block].size), mix))
+        gains = flat(self._weights) @ seen.ravel()
         for place, block in enumerate(range(self._blocks, len(vectors))):  # these stay diagonal
-            speeds[:, block] = first @ self._diagonals[:, place] @ np.abs(vectors[block]) ** 2
+            diagonals = self._diagonals[:, place] @ np.abs(vectors[block]) ** 2
+            speeds[:, block], gains = first @ diagonals, gains + diagonals @ inside[block]
             roots.append(Root(slice(None), speeds[:, block] * sizes[block].diagonal()))
-        return flat(speeds), roots
+        return Derivatives(flat(speeds), roots, gains)

@@ -49,7 +49,7 @@ def factor_of(roots: Sequence[Root], others: Array) -> Array:
     """An upper triangular R, whose R^T R is the sum of the squares of the roots and the `others`.
 
     Weak decoys make the rows nearly collinear. Where squaring them would lose that, it takes the
-    slower QR decomposition.
+    slower QR decomposition, which overwrites the roots.
     """
     roots = [Root(own, columns[:, occupied(columns)], mix) for own, columns, mix in roots]
     square = others @ others.T

@@ -114,18 +114,17 @@ class Point:
         local, problem, free = self.local, self.problem, self.problem.free
         self._expected = aim = self.fillings if expected is None else expected
         curvature, count = local.curvature, self.values.size
-        if local.second.size:
-            gains = self.expectations(None, self._operators(aim[0]))
-            curvature = curvature + np.maximum(local.second @ gains, 0)
         # Divided differences of E's eigenvalues with respect to M's, free of cancellation.
         stiffness = self.beta / (self.fillings * aim)
         self._rates = 1 / (stiffness[0] + stiffness[1])
         roots = np.sqrt(stiffness[:, :count].T).reshape(*self.values.shape, 2)
         roots = roots / self._corners.weights[:, :, None] if self._corners else roots
         self._mixing = 1 / (roots @ roots.swapaxes(1, 2))
-        speeds, columns = problem.matrices.roots(
-            local.first[free], self.vectors, np.sqrt(self._mixing)
+        speeds, columns, gains = problem.matrices.derivatives(
+            local.first[free], self.vectors, np.sqrt(self._mixing), self._by_block(aim[0])
         )
+        if local.second.size:
+            curvature = curvature + np.maximum(local.second @ gains, 0)
         limits = problem.limits.speeds[free]
         stiff = limits * np.sqrt(self._rates[count:])
         slacks, walls = stiff[:, : problem.events].sum(axis=1), stiff[:, problem.events :]
@@ -209,16 +208,14 @@ class Point:
             found[:, places, places] += self._corners.response(change[:, places, places].real)
         return np.asarray(found)
 
-    def _operators(self, inside: Array) -> Array:
-        return np.asarray((self.vectors * self._by_block(inside)[:, None, :]) @ self._adjoint)
-
     def operators(self, change: Array | None = None) -> Array:
         """E, to first order in a `change` of M that is written in M's eigenvectors."""
+        inside = self._by_block(self.fillings[0])
         if change is None:
-            return self._operators(self.fillings[0])
+            return np.asarray((self.vectors * inside[:, None, :]) @ self._adjoint)
         inner = self._response(change)
         places = np.arange(inner.shape[1])
-        inner[:, places, places] += self._by_block(self.fillings[0])
+        inner[:, places, places] += inside
         return np.asarray(self.vectors @ inner @ self._adjoint)
 
     def attack(self) -> Array:

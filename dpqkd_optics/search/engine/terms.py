@@ -15,6 +15,17 @@ from ...bounds.dual import Operators
 from .hessian import Root
 
 
+class Derivatives(NamedTuple):
+    """How fast each variable moves each eigenvalue, and its change of M times some sizes.
+
+    The changes are written in M's eigenvectors. `gains` has tr(S_k E) for each k that moves.
+    """
+
+    speeds: Array
+    roots: list[Root]
+    gains: Array
+
+
 class Matrices(Protocol):
     shape: tuple[int, ...]  # [k, block, row, column]
     is_real: bool
@@ -25,11 +36,8 @@ class Matrices(Protocol):
     def expectations(self, attack: Array) -> Array:
         """tr(S_k E) for each k."""
 
-    def roots(self, first: Array, vectors: Array, sizes: Array) -> tuple[Array, list[Root]]:
-        """How fast each variable moves each eigenvalue, and its change of M times these `sizes`.
-
-        `first` is [variable, k]. The changes are written in M's eigenvectors.
-        """
+    def derivatives(self, first: Array, vectors: Array, sizes: Array, inside: Array) -> Derivatives:
+        """`first` is [variable, k]. E has M's eigenvectors, and the eigenvalues `inside`."""
 
 
 class Terms(NamedTuple):
