@@ -21,6 +21,7 @@ _SMALL, _NEAR, _WARM = 1.0, 100.0, 30.0
 _HOT = 200.0  # the greatest ratio by which beta is raised
 _PATIENCE = 6  # steps at one beta, after which the search counts as jammed
 _MOST_STEPS = 120
+_ROOMS = (1e-2, 1e-4, 1e-6)
 _PROMISE = 1.5  # of a step's slope: roughly the most that all further steps add
 
 
@@ -65,8 +66,12 @@ def finish(point: Point, near: Point, enough: float = CENTRED) -> Point:
 def improve(point: Point, near: Point, least_gain: float, needed: float) -> Point:
     """A few steps of that, while each promises the `least_gain` and the value `needed` in all."""
 
+    values = [-math.inf]
+
     def is_done(now: Point) -> bool:
-        return now.slope < least_gain or now.value + _PROMISE * now.slope < needed
+        values.append(now.value)
+        is_flat = min(now.slope, 2 * (values[-1] - values[-2])) < least_gain
+        return is_flat or now.value + _PROMISE * now.slope < needed
 
     return _follow(point, point.carried_from(near), near.beta, CENTRED, _PATIENCE - 1, is_done)
 
@@ -91,8 +96,14 @@ def _onward(point: Point, expected: Array, enough: float, lost: float = 0.0) -> 
 
 
 def _start(problem: Dual, beta: float) -> Point:
+    """The room above each |y| is a guess. Where it is far too large, it costs the whole value."""
     first = max(beta, _WIDEST * problem.scale)
-    return Point(problem, problem.start(first), first)
+    point = Point(problem, problem.start(first), first)
+    for room in _ROOMS if len(problem.uncertain) else ():
+        if point.value > 0:
+            break
+        point = max(point, Point(problem, problem.start(first, room), first), key=lambda x: x.value)
+    return point
 
 
 def _cooled(point: Point, beta: float) -> Point:

@@ -184,7 +184,8 @@ class Dual:
         """z with the pinned variables set."""
         return np.where(np.isnan(self.pinned), z, self.pinned)
 
-    def start(self, beta: float) -> Array:
+    def start(self, beta: float, room: float = 1.0) -> Array:
+        """Roughly the centre for a large beta, with so much of the usual `room` above each |y|."""
         z = np.full(len(self.pinned), -2.0)
         z[: self.events] = self.data.start(beta)
         z = self.held(z)
@@ -192,7 +193,7 @@ class Dual:
             operators, v, own = self.operators, self.operators.scales, self.uncertain
             gains = np.array([x.diagonal().real for x in operators.centres[: self.events]]) @ v**2
             costs = self._spread_costs() * self.data.shares[own]
-            z[self._sizes] = np.abs(z[own]) + 0.2 * beta * gains.max() / (
+            z[self._sizes] = np.abs(z[own]) + 0.2 * room * beta * gains.max() / (
                 self.scale * costs + 1e-290
             )
         return self.held(z)

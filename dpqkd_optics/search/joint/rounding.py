@@ -155,6 +155,6 @@ def _pinned(state: _State, offer: _Offer, nat: float) -> _State:
         return _State(point, centre, missed)
     needed = point.value + foretold - point.unwalled - _DEAREST * nat
     point = barrier.improve(point, centre, _UNSOLVED * nat, needed)
-    if point.newton_decrement < barrier.CENTRED or point.slope < _UNSOLVED * nat:
+    if point.value > needed and point.slope < _SURPRISE * nat:
         return _State(point, point, 0.0)
     return _State(point, centre, _UNSOLVED)
