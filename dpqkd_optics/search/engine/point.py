@@ -182,12 +182,16 @@ class Point:
             row[: self.values.size].reshape(self.values.shape)[:, ::sign].sort()
         return Move(self._step(step), float(gradient @ step), found)
 
-    def holding(self, problem: Dual) -> "Point":
-        """These derivatives, for the same problem with more pins."""
-        other, kept = copy.copy(self), np.isin(self.problem.free, problem.free)
-        other.problem = problem
-        other._factor = np.asarray(np.linalg.qr(np.triu(self._factor)[:, kept], "r"))
-        return other
+    def holding(self, problem: Dual, z: Array) -> tuple["Point", Array]:
+        """These derivatives with that problem's further pins, and a z near here that obeys them.
+
+        Its free variables make up for the pinned ones, as far as the curvature foretells.
+        """
+        held, free, factor = problem.held(z), self.problem.free, np.triu(self._factor)
+        columns = factor[:, np.isin(free, problem.free)], factor @ (z - held)[free]
+        both, other = np.asarray(np.linalg.qr(np.column_stack(columns), "r")), copy.copy(self)
+        other.problem, other._factor = problem, both[:-1, :-1]
+        return other, problem.bounded(held, other._step(both[:-1, -1]))
 
     def variances(self) -> Array:
         """Moving a variable by d, with the free ones following, costs about d^2 / (2 variance)."""

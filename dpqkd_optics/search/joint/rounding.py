@@ -144,11 +144,11 @@ def _widened(fit: Fit, nats: float) -> Point:
 def _pinned(state: _State, offer: _Offer, nat: float) -> _State:
     """It solves again only where the last centre no longer foretells the loss."""
     problem = state.point.problem.with_pin(offer.variable, offer.z)
-    z, beta = problem.held(state.point.z), state.point.beta
+    z, beta = state.point.z, state.point.beta
     if not len(problem.free):
-        return state._replace(point=Point(problem, z, beta))
-    centre = state.centre.holding(problem)
-    point = Point(problem, centre.predict(problem, z, 1.0), beta)
+        return state._replace(point=Point(problem, problem.held(z), beta))
+    centre, z = state.centre.holding(problem, z)
+    point = Point(problem, z, beta)
     foretold = state.point.unwalled - offer.loss * nat
     missed = state.missed + max(foretold - point.unwalled, 0) / nat
     if not _UNSOLVED < missed < _HOPELESS:
