@@ -5,8 +5,11 @@ import pytest
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Receiver, Source
+from dpqkd_optics.bounds import dual
 from dpqkd_optics.bounds.finite import Block
-from dpqkd_optics.search.engine import barrier, dense, hessian
+from dpqkd_optics.bounds.joint import JointBound
+from dpqkd_optics.bounds.operator_bound import plain_operators
+from dpqkd_optics.search.engine import barrier, dense, feasibility, hessian
 from dpqkd_optics.search.engine.factored import Factored
 from dpqkd_optics.search.engine.point import Point
 from dpqkd_optics.search.engine.terms import Terms
@@ -111,3 +114,20 @@ def test_the_gap_covers_what_a_finer_search_adds(posed):
     assert rough.bound < fine.bound < rough.bound + rough.gap
     values = np.linalg.eigvalsh(fine.attack())
     assert -1e-9 < values.min() < values.max() < 1 + 1e-9
+
+
+def test_a_gain_of_no_operator_is_not_taken_to_fit():
+    """Its multiplier has no curvature, so there is no Newton step."""
+    lit = dual.Term(np.eye(2) / 2, None, np.zeros((2, 2)), 0.0)
+    terms = [[lit, lit._replace(centre=np.zeros((2, 2)))]]
+    operators = plain_operators(np.zeros(2, int), terms, None, np.ones(2), 1e-3)
+    assert not feasibility.gains_fit(operators, np.full((2, 2), 1e-3), False)
+
+
+def test_counts_do_not_fit_by_a_search_that_stops_short(monkeypatch):
+    counts = dp.key_length(source := Source(6), Link(), 10, 1e10, **DESIGN).statistics
+    table = run_events(source, counts, block=Block(1e10, 1e-10, 1e-15, 1.16))
+    bound, solve = JointBound(source, table, choices.untagged(source, table, 1e-4)), barrier.solve
+    assert feasibility.fit_counts(bound, 1e-10).fits
+    monkeypatch.setattr(barrier, "solve", lambda one, *_: solve(one, barrier.beta_for(one, 0.1)))
+    assert feasibility.fit_counts(bound, 1e-10).fits is None

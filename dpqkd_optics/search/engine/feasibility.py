@@ -75,10 +75,12 @@ def fit_counts(bound: Bound, false_alarm: float) -> Finding:
     # An honest channel keeps no phase between photon numbers, and such operators are found sooner.
     for own in (operators.pinched(), operators):
         problem = Dual(own, data, clicks / pulses, ceiling=2 * limit / pulses)
-        point = barrier.solve(problem, barrier.beta_for(problem, 0.5 * limit / clicks))
+        rough, fine = (barrier.beta_for(problem, nats / clicks) for nats in (0.5 * limit, 0.5))
+        point = barrier.solve(problem, rough)
         if point.bound + point.gap >= limit / pulses > 0.5 * point.bound:
-            point = barrier.solve(problem, barrier.beta_for(problem, 0.5 / clicks), point)
-        if point.bound <= limit / pulses and point.newton_decrement < barrier.CENTRED:
+            point = barrier.solve(problem, fine, point)
+        most = point.bound + point.gap * (point.beta > fine)  # a search may stop short
+        if most <= limit / pulses and point.newton_decrement < barrier.CENTRED:
             return Finding(True)
     weights = problem.weights(point.z)
     fits = False if finite.log_likelihood(bound, weights) > limit else None

@@ -136,9 +136,10 @@ class Point:
         self._factor = hessian.factor_of(columns, np.concatenate(others, axis=1))
         self._speeds = np.concatenate((speeds, limits), axis=1)
         gradient = local.slope[free] - self._speeds @ self.fillings[0]
-        self._gradient = lapack.dtrtrs(self._factor, gradient, trans=1)[0]
+        self._gradient, is_singular = lapack.dtrtrs(self._factor, gradient, trans=1)
         self.slope = float(self._gradient @ self._gradient)
-        self.newton_decrement = self.slope / self.beta if expected is None else math.inf
+        is_newtons = expected is None and not is_singular
+        self.newton_decrement = self.slope / self.beta if is_newtons else math.inf
 
     def _step(self, whitened: Array) -> Array:
         step = np.zeros(len(self.z))

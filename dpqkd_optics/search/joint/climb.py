@@ -112,7 +112,7 @@ def climb(
             break
         hint, near = summit.fit.bound.choices if moves[0] < 0.6 else None, summit.fit
         fineness = min(fineness, needed) if moves.max() < 0.99 else fineness
-    if summit.fit.case.t and not (by_ratio or summit.has_run_away):
+    if summit.fit.case.overhead and not (by_ratio or summit.has_run_away):
         box.settle_t(axes[-1])
     return box.summit
 
