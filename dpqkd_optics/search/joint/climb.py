@@ -26,7 +26,8 @@ _DIFFERENCE = 1e-5
 _MOST_BOXES = 14
 _FIRST_STEP = 0.15  # in widths
 _SCALE_STRIDE, _SCALE_WIDTH = 2.0, 1.6  # the attack follows the scales, which widens them
-_STALLED = 10  # of the least gain: three points in a row that add no more show only noise
+# In least gains: three points in a row show only noise, if they add and differ by less than this.
+_STALLED, _NOISE = 10, 100
 _MOST_T_STEPS, _LEAST_RISE, _LEAST_T_GAIN = 3, 0.1, 2e-5
 
 
@@ -169,13 +170,15 @@ class _Box:
             if not x.any():
                 return factor * first[0], factor * first[1]
             loss, slopes = self.descend(x)
-            if loss < losses[-1]:
+            if loss < min(losses):
                 slope = steepness(x, slopes)
                 # Another box will follow, with a cutoff and tags that suit its signal.
                 if abs(x[0]) > self.reach and x[0] * slopes[0] < 0:
                     raise StopIteration
-            losses.append(self.least)
-            if self.summit.has_run_away or losses[-4] - self.least < _STALLED * least_gain:
+            losses.append(loss)
+            added, spread = min(losses[:-3]) - self.least, max(losses[-3:]) - self.least
+            is_noise = added < _STALLED * least_gain and spread < _NOISE * least_gain
+            if self.summit.has_run_away or is_noise:
                 raise StopIteration
             return factor * loss, factor * slopes
 
