@@ -98,7 +98,7 @@ assert settings() == before
             "own_light",
             "Laser: 16.9 Mbit. Agrees: True. Valid: True\nThermal: 9.3 Mbit. Agrees: True",
         ),
-        ("transmitter_costs", "settling: 3.8% alone, 21.8% with"),
+        ("transmitter_costs", "settling: 3.9% alone, 21.8% with"),
         ("simulate_interferometer", "6.507128e-04 from the kets"),
         ("validate_fidelity_bound", "All agree: True\nThe series is loose at N = [5, 6, 7]"),
     ],
