@@ -15,6 +15,7 @@ from dpqkd_optics.search.joint import choices, rounding, tuning, weights
 from dpqkd_optics.search.joint.case import Case
 from dpqkd_optics.search.joint.fit import Fit
 from tests.inside import run_events
+from tests.oracles import SAMPLES
 
 DESIGN = {"mu": 0.45, "decoys": [0.1, 0], "shares": [0.8, 0.17, 0.03], "key_basis_share": 0.85}
 FLAWED = Source(8, np.random.default_rng(1).uniform(-0.1, 0.1, 8))
@@ -84,3 +85,13 @@ def test_short_weights_lose_less_than_two_nats_each(study, source, arguments, mo
         finite.log_likelihood(fit.bound, x) for x in (fit.problem.weights(fit.point.z), short(fit))
     )
     assert (exact - rounded) / fit.case.source.groups < 2 * len(fit.bound.events)
+
+
+@pytest.mark.parametrize("loss_db", [9.2, 11])
+def test_a_free_signal_gives_no_less_than_a_fixed_one(loss_db):
+    """The best K changes on the way from the even grid's signal to this source's."""
+    source, link = Source(7, dac_bits=3), dp.read_link(SAMPLES / "link_snspd_made_up.toml")
+    free, fixed = (
+        dp.key_length(source, link, None, 1e11, loss_db=loss_db, mu=x) for x in (None, 0.5)
+    )
+    assert free.key_length > 0.999 * fixed.key_length

@@ -18,12 +18,13 @@ from ..engine.problems import Dual
 from . import scales
 from .case import Case
 from .fit import Fit
-from .tuning import ROUGH, tuned
+from .tuning import ROUGH, retagged, tuned
 
 CUTOFF_ACCURACY = 1e-3
 BEFORE_A_CLIMB = 15.0  # the haste with the scales, which the climb moves too
 _DIFFERENCE = 1e-5
 _MOST_BOXES = 14
+_SAME_TAGS = 0.15  # of a stride: after a longer move of the signal, another K may be better
 _FIRST_STEP = 0.15  # in widths
 _SCALE_STRIDE, _SCALE_WIDTH = 2.0, 1.6  # the attack follows the scales, which widens them
 # In least gains: three points in a row show only noise, if they add and differ by less than this.
@@ -109,8 +110,13 @@ def climb(
         settled = moves[0] < 0.6 and moves.max() < 0.99 and needed > 0.4 * fineness
         # L-BFGS can stall on a curved ridge, where a fresh start gets on.
         steep = steepness > 0.03 * haste
-        if (settled and not (steep and moves.max() > 0.01)) or (by_ratio and summit.ratio > 1.2):
+        if by_ratio and summit.ratio > 1.2:
             break
+        if settled and not (steep and moves.max() > 0.01):
+            if moves[0] < _SAME_TAGS or haste > 1:
+                break
+            if (first := retagged(summit.fit, BEFORE_A_CLIMB)) is summit.fit:
+                break
         hint, near = summit.fit.bound.choices if moves[0] < 0.6 else None, summit.fit
         fineness = min(fineness, needed) if moves.max() < 0.99 else fineness
     if summit.fit.case.overhead and not (by_ratio or summit.has_run_away):

@@ -41,7 +41,18 @@ def tuned(
     first = _like(hint, base) if hint else next(iter(options.values()))
     best = (near.towards if near and near.is_centred else Fit.cold)(case, first, rough)
     best = _with_best_scales(_with_best_gammas(best.covering()), haste)
-    for direction in () if keep_tags else (1, -1):
+    return best if keep_tags else _with_best_tags(best, options, haste)
+
+
+def retagged(fit: Fit, haste: float) -> Fit:
+    """The same fit, unless another K is better for its case."""
+    case = fit.case
+    return _with_best_tags(fit, choices.tagged(case.source, case.table, fit.bound.choices), haste)
+
+
+def _with_best_tags(first: Fit, options: dict[int, Choices], haste: float) -> Fit:
+    best, case = first, first.case
+    for direction in (1, -1):
         while (option := options.get(best.bound.choices.order + direction)) and best.is_centred:
             other = best.bound.choices._replace(order=option.order, trade_off=option.trade_off)
             if not (trial := best.tried(other, _LEAST_GAIN * case.clicks)):
@@ -51,7 +62,7 @@ def tuned(
             if _merit(trial, best) <= _LEAST_GAIN * case.clicks:
                 break
             best = trial
-        if best.bound.choices.order != first.order:
+        if best is not first:
             return _with_best_scales(best, haste)
     return best
 
