@@ -1,5 +1,6 @@
 """The program: its commands, and how their endings become an exit status."""
 
+import gc
 import os
 import sys
 import warnings
@@ -125,4 +126,9 @@ def main() -> None:
         os.environ.setdefault(name, "1")
     if hasattr(sys.stdout, "reconfigure"):  # a file's name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.exit(run(sys.argv[1:]))
+    # Nearly all objects are the libraries' own. Searching those for cycles, while they load and at
+    # the exit, takes much of a short command's time.
+    gc.set_threshold(100_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
