@@ -77,7 +77,7 @@ def improve(point: Point, near: Point, least_gain: float, needed: float) -> Poin
 
 
 def restart(problem: Dual, near: Point, z: Array) -> Point:
-    """The same for a problem with the same variables, but other blocks."""
+    """`resolve`, for a problem with the same variables but other blocks."""
     point = Point(problem, z, near.beta)
     is_like = problem.corners[0] == near.problem.corners[0]
     expected = point.ranked_like(near) if is_like else point.fillings
@@ -149,11 +149,8 @@ def _follow(
                 return point
         point, is_full, expected = *found, move.fillings
         if spent >= _PATIENCE and gain > 10:
-            (point, expected), is_full, spent = (
-                _warmed(point, expected, min(gain / 2, 30)),
-                False,
-                0,
-            )
+            point, expected = _warmed(point, expected, min(gain / 2, 30))
+            is_full, spent = False, 0
     point.differentiate()
     return point
 

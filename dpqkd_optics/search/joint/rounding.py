@@ -86,16 +86,24 @@ def _offers(fit: Fit, state: _State, variable: int, variance: float) -> Iterator
 
 def short_weights(fit: Fit) -> Weights:
     """The weights that leave the most credit once they are paid for."""
-    is_cheap = math.prod(fit.problem.matrices.shape[1:]) <= _CHEAP
-    tries = (_rounded(fit, width) for width in _WIDTHS[: None if is_cheap else 1])
-    return max(tries, key=lambda one: one[1])[0]
+    return max((_rounded(fit, beta) for beta in _betas(fit)), key=lambda one: one[1])[0]
 
 
-def _rounded(fit: Fit, width: float) -> tuple[Weights, float]:
-    """One try, and what it leaves in nats. Its barrier costs `width` nats for each number."""
+def _betas(fit: Fit) -> list[float]:
+    """One for each try. Each kink costs about a beta; where those are many, digits cost less."""
+    point, problem = fit.point, fit.problem
+    kinks = (fit.limit().credit - point.bound) / point.beta if fit.is_centred else 1
+    is_cheap = math.prod(problem.matrices.shape[1:]) <= _CHEAP
+    count, finest = problem.data.weighted + problem.tags, barrier.beta_for(problem, _FINEST)
+    shares = (min(width * count / max(kinks, 1), 1) for width in _WIDTHS[: None if is_cheap else 1])
+    return list(dict.fromkeys(max(fit.case.nat * share, finest) for share in shares))
+
+
+def _rounded(fit: Fit, beta: float) -> tuple[Weights, float]:
+    """One try, and what it leaves in nats."""
     weighted, events, nat = fit.problem.data.weighted, fit.problem.events, fit.case.nat
     priced = [*range(weighted), *range(events, events + fit.problem.tags)]
-    centre = _widened(fit, width * len(priced))
+    centre = _centre_near(fit, beta)
     state, values, paid = _State(centre, centre, 0.0), dict[int, float](), 0.0
     while len(values) < len(priced):
         variances = np.nan_to_num(state.centre.variances() * nat).clip(1e-300)
@@ -130,12 +138,8 @@ def _cost(offer: _Offer) -> float:
     return offer.price + offer.loss
 
 
-def _widened(fit: Fit, nats: float) -> Point:
-    """The barrier keeps each kink a nat or so away. Where those are many, more digits cost less."""
-    point, nat = fit.point, fit.case.nat
-    kinks = (fit.limit().credit - point.bound) / point.beta if fit.is_centred else 1
-    beta = nat * min(nats / max(kinks, 1), 1)
-    beta = max(beta, barrier.beta_for(fit.problem, _FINEST))
+def _centre_near(fit: Fit, beta: float) -> Point:
+    point = fit.point
     if beta > 2 * point.beta:
         return barrier.restart(fit.problem, point.at(beta), point.z)
     return barrier.solve(fit.problem, beta, point) if 2 * beta < point.beta else point
