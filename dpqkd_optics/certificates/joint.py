@@ -76,19 +76,10 @@ def _by_name(
 
 def read_events(entries: object, name: str, bases: Sequence[str]) -> dict[tuple[int, str], float]:
     """The number that each (row, event) has, where that is not zero."""
-    if not isinstance(entries, Mapping) or set(entries) - set(NAMES):
-        raise InputError(f"{name} must have only the entries {', '.join(NAMES)}")
-    found = {}
-    for event, values in entries.items():
-        for row, value in enumerate(
-            fields.numbers(f"{name}.{event}", values, len(bases), -1e100, 1e100)
-        ):
-            if value and event not in EVENTS[bases[row]]:
-                raise InputError(
-                    f"row {row + 1}, of the {bases[row]} basis, has no event '{event}'"
-                )
-            if value:
-                found[row, event] = value
+    found = dict(_by_name(name, entries, NAMES, len(bases), -1e100, 1e100))
+    for row, event in found:
+        if event not in EVENTS[bases[row]]:
+            raise InputError(f"row {row + 1}, of the {bases[row]} basis, has no event '{event}'")
     return found
 
 

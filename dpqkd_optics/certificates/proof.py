@@ -8,15 +8,11 @@ from ..devices.assumptions import Claimed, Sentences
 from ..devices.events import KEY, Events
 from ..devices.evidence import Evidence
 from ..devices.source import Source
+from .names import EVENTS
 
 ByEvent: TypeAlias = Mapping[tuple[int, str], float]  # by the row's place and the event's name
 ROUNDS = (("guessed_0", "missed_0"), ("guessed_1", "missed_1"))  # by the tag's lowest photon number
 TRANSFERS = ("transfer", "link")
-_NAMES = {
-    "key": ("key",),
-    "test": ("test", "right", "wrong"),
-    "mixed": ("key", "same", "differs"),
-}
 
 
 class PairComponent(NamedTuple):
@@ -138,7 +134,7 @@ def names_of(table: Events) -> list[tuple[int, str]]:
     lines, found = table.lines, {}
     for row in table.rows:
         basis = row.basis if row.basis != "both" else "key" if row.total.clicks == KEY else "test"
-        for event, name in zip(row[1:], _NAMES.get(basis, ("clicks",)), strict=False):
+        for event, name in zip(row[1:], EVENTS[basis], strict=False):
             found[event.line, event.clicks] = lines.index(event.line), name
     return [found[event.line, event.clicks] for event in table.used]
 

@@ -152,7 +152,7 @@ class SourceFlags:
         }
         for name, parse in _LISTS.items():
             if (given := getattr(self, name)) is not None:
-                axes[name] = parse("--" + name.replace("_", "-"), given)
+                axes[name] = parse(parsing.flag_of(name), given)
         checks.sweep_size(*map(len, axes.values()))
         shared: dict[str, Any] = {
             "phase_errors": errors,

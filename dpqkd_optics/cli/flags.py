@@ -4,14 +4,11 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
 import typer
 
 from . import parsing
-
-if TYPE_CHECKING:
-    pass
 
 Group = TypeVar("Group")
 
@@ -63,7 +60,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     def run(**values: Any) -> None:
         for name, parse in numeric.items():
             if values[name] is not None:
-                values[name] = parse("--" + name.replace("_", "-"), values[name])
+                values[name] = parse(parsing.flag_of(name), values[name])
         for name, group in groups.items():
             values[name] = group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
         command(**values)

@@ -127,8 +127,7 @@ class BlockFlags:
     def arguments(self) -> BlockKeywords:
         """Each is None, a number or a list."""
         pulses, clock, duration = (
-            parsing.one_or_list("--" + name.replace("_", "-"), text)
-            for name, text in vars(self).items()
+            parsing.one_or_list(parsing.flag_of(name), text) for name, text in vars(self).items()
         )
         return {"pulses": pulses, "clock_rate_hz": clock, "duration_s": duration}
 

@@ -133,3 +133,8 @@ def meanings(text: str) -> dict[str, str]:
             f"first; got {checks.shown(text)}"
         )
     return dict(pairs)
+
+
+def flag_of(name: str) -> str:
+    """A field's name as a flag."""
+    return "--" + name.replace("_", "-")

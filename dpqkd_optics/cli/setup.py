@@ -164,7 +164,7 @@ def expanded(arguments: Sequence[str], known: Collection[str]) -> list[str]:
     if not (path := word.partition("=")[2] or next(iter(following), "")):
         return list(arguments)
     given = entries(path)
-    unused = [x for key, keys in _OVERRIDES.items() if _flag(key) in stated for x in keys]
+    unused = [x for key, keys in _OVERRIDES.items() if parsing.flag_of(key) in stated for x in keys]
     if "--decoys" in stated:  # the file's shares serve only as many decoys
         word, *following = rest[stated["--decoys"] :]
         decoys = word.partition("=")[2] or next(iter(following), "")
@@ -194,19 +194,17 @@ def expanded(arguments: Sequence[str], known: Collection[str]) -> list[str]:
             rest[place + 1] = own + rest[place + 1]
     if command not in _WITH_BLOCKS or "--gains" in stated:
         unused += ["pulses", "duration_s", *["clock_rate_hz"] * (command != "analyze")]
-    is_block = any(x in given or _flag(x) in stated for x in ("pulses", "duration_s", "counts"))
+    is_block = any(
+        x in given or parsing.flag_of(x) in stated for x in ("pulses", "duration_s", "counts")
+    )
     if command in _WITH_BLOCKS[1:] and not is_block:
         unused += ["shares", "shares_b", "key_basis_share", "clock_rate_hz"]
     added = [
-        _flag(key) if value is True else f"{_flag(key)}={value}"
+        parsing.flag_of(key) if value is True else f"{parsing.flag_of(key)}={value}"
         for key, value in given.items()
         if value is not False
         and key not in unused
-        and _flag(key) in known
-        and _flag(key) not in stated
+        and parsing.flag_of(key) in known
+        and parsing.flag_of(key) not in stated
     ]
     return [command, *added, *rest]
-
-
-def _flag(key: str) -> str:
-    return "--" + key.replace("_", "-")

@@ -239,10 +239,13 @@ def _check_digits(
             )
 
 
+def row_key(row: dict[str, Any]) -> tuple[str, float, float | None]:
+    """What tells a row from the others of its run."""
+    return row.get("basis", "").casefold(), row["intensity"], row.get("intensity_b")
+
+
 def _check_new(rows: list[dict[str, Any]], names: Sequence[str]) -> None:
-    keys = [
-        (row.get("basis", "").casefold(), row["intensity"], row.get("intensity_b")) for row in rows
-    ]
+    keys = list(map(row_key, rows))
     if (first := keys.index(keys[-1])) != len(rows) - 1:
         what = (
             "its basis and intensity repeat those" if keys[-1][0] else "its intensity repeats that"

@@ -159,7 +159,7 @@ class Source:
             phases=phases,
             phase_errors=deltas,
             encoding_errors=angles("encoding_errors", encoding_errors),
-            split=checks.real("split", split, 0, 1, above=True, below=True),
+            split=checks.fraction("split", split),
             jitter=checks.real("jitter", jitter, 0, MAX_ANGLE),
             gain_error=checks.real("gain_error", gain_error, -1, 1, above=True),
             dac_bits=None if dac_bits is None else checks.whole("dac_bits", dac_bits, 1, 32),

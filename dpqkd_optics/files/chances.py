@@ -98,7 +98,7 @@ def add_sent(sheet: Sheet, rows: list[Line], pulses: float | None, given: Chance
     if key is None or given.key_basis:
         named = _key_basis(sheet, rows, given.key_basis)
         key, alice = named, alice if key in (None, named) else 1 - alice
-    alice = checks.real("the key basis's share", alice, 0, 1, above=True, below=True)
+    alice = checks.fraction("the key basis's share", alice)
     bob = given.bob_key_share or alice
     for part in shares:
         values = [checks.real("a share", x, 0, 1) for x in checks.items("shares", part, 99)]

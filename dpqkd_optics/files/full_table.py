@@ -119,7 +119,7 @@ def _needed(sheet: Sheet, key: str) -> Column:
 
 
 def _named(sheet: Sheet, line: int, column: Column, cell: str) -> _Name:
-    if (name := _NAMES.get(_word(cell))) is None:
+    if (name := state_named(cell)) is None:
         known = "key_0, key_1, test_0 and test_1, or names such as H, V, D, A, Z0, X+ and early"
         raise sheet.error(line, column, f"{cell!r} is not understood; use {known}")
     return name

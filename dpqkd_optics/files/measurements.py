@@ -7,7 +7,7 @@ from typing import Any
 from .. import doubts
 from ..devices.bases import MIXED
 from ..devices.cells import half_last_digit
-from ..devices.measurements import MOST_INTENSITIES, Measurements
+from ..devices.measurements import MOST_INTENSITIES, Measurements, row_key
 from ..errors import InputError
 from . import chances, states
 from .cells import BOUNDS, COUNTS, values_of
@@ -129,9 +129,7 @@ def _without_copies(
     """A column Y_0 beside a row for each intensity repeats the one vacuum."""
     kept: dict[tuple[object, ...], dict[str, Any]] = {}
     for row in rows:
-        first = kept.setdefault(
-            (row.get("basis", "").casefold(), row["intensity"], row.get("intensity_b")), row
-        )
+        first = kept.setdefault(row_key(row), row)
         if first is not row and not (
             "intensity" not in row["slot"].columns and row.get("gain", -1) == first.get("gain")
         ):

@@ -7,6 +7,7 @@ import statistics
 from collections.abc import Mapping
 
 from .. import checks
+from ..devices.link import transmittance_of
 from ..devices.profile import MOST_SAMPLES, LossProfile
 from ..errors import InputError
 from .tables import numbers, titles
@@ -116,7 +117,7 @@ def _transmittance(sheet: Sheet, column: Column) -> list[float]:
     for line, value, _ in cells:
         if not 0 <= sign * value <= checks.MAX_LOSS_DB:
             raise sheet.error(line, column, f"{value:g} dB is no loss, beside the other lines")
-    return [10 ** (-abs(value) / 10) for value in sizes]
+    return [transmittance_of(abs(value)) for value in sizes]
 
 
 def _elevation(sheet: Sheet) -> list[float] | None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..devices.full_table import are_equally_sent
+from ..devices.measurements import row_key
 from ..errors import InputError
 from .full_table import state_named
 from .tables import numbers
@@ -53,8 +54,7 @@ def merged(sheet: Sheet, rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]
     """One row for the two states of each basis and intensity."""
     groups: dict[tuple[object, ...], list[dict[str, Any]]] = {}
     for row in rows:
-        key = row.get("basis", "").casefold(), row["intensity"], row.get("intensity_b")
-        groups.setdefault(key, []).append(row)
+        groups.setdefault(row_key(row), []).append(row)
     return [_merged(sheet, own) for own in groups.values()]
 
 

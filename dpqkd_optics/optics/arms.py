@@ -16,8 +16,6 @@ from ..devices.source import Source
 from . import beam, components
 from .receiver import detectors
 
-_SETTINGS = [("x", 0), ("y", 0), ("x", 1), ("y", 1)]
-
 
 def _arms(light: Qobj, cutoff: int, share: float) -> Qobj:
     """Both pulses through the splitter: a matrix from the test arm's modes to the key arm's."""
@@ -44,7 +42,7 @@ def yields(source: Source, link: Link, receiver: Receiver, cutoff: int) -> Array
         every = Qobj(np.ones(cutoff))
         parts = (
             (b, absorbed, light)
-            for b, sent in enumerate(beam.encode(source, every, _SETTINGS))
+            for b, sent in enumerate(beam.encode(source, every, beam.SETTINGS))
             for absorbed, light in enumerate(beam.dimmed(source, sent, receiver.balanced))
         )
         for b, absorbed, light in parts:
@@ -73,11 +71,6 @@ def arriving(state: Qobj, transmittance: float) -> Array:
     with components.keeping_small_entries():
         loss = components.loss_channel(state.shape[0], transmittance)
         return np.asarray(sum((kraus @ state @ kraus.dag()).diag().real for kraus in loss))
-
-
-def laser_weights(cutoff: int, mu: float) -> Array:
-    """Those of a coherent state, whatever its phase."""
-    return np.asarray(np.abs(components.laser(cutoff, mu).full().ravel()) ** 2)
 
 
 def own_weights(factor: Array, transmittance: float, least: int) -> Array:

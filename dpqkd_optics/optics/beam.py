@@ -14,6 +14,7 @@ from ..errors import InputError
 from . import components, randomizer, truncation
 
 BASES = ("x", "y")
+SETTINGS = [(basis, bit) for bit in (0, 1) for basis in BASES]  # in the order of PM2's b
 BASIS_NAMES = {"x": "x", "y": "y", "key": "x", "test": "y"}
 
 
@@ -133,6 +134,5 @@ def encoded_overlaps(source: Source, beams: Sequence[Beam], weights: Sequence[fl
     for column, (beam, weight) in enumerate(zip(beams, weights, strict=True)):
         ket = beam.ket.full().ravel()
         light[: len(ket), column] = ket * math.sqrt(weight * beam.probability)
-    settings = [(basis, bit) for bit in (0, 1) for basis in BASES]
-    kets = np.hstack([ket.full() for ket in encode(source, Qobj(light), settings)])
+    kets = np.hstack([ket.full() for ket in encode(source, Qobj(light), SETTINGS)])
     return np.asarray(kets.conj().T @ kets)

@@ -65,13 +65,14 @@ def _regrouped(operator: Qobj, cutoff: int) -> sparse.csr_matrix:
 
 def _sent(source: Source, weights: Array) -> list[sparse.csr_matrix]:
     """The state on (early, late) at each of PM2's settings, for light with these photon weights."""
-    cutoff, settings = len(weights), [(basis, bit) for bit in (0, 1) for basis in beam.BASES]
+    cutoff = len(weights)
     with components.keeping_small_entries():
         light = components.diagonal(np.sqrt(weights)).to("csr")
         bins = components.beam_splitter(cutoff, 0.5).dag()
         # These photon numbers have no phase between them, so every encoding gives the same states.
         kets = [
-            bins @ ket for ket in beam.encode(replace(source, encoding="phase"), light, settings)
+            bins @ ket
+            for ket in beam.encode(replace(source, encoding="phase"), light, beam.SETTINGS)
         ]
         return [_regrouped(ket @ ket.dag(), cutoff) for ket in kets]
 

@@ -10,7 +10,7 @@ from ..devices.link import Link, transmittance_of
 from ..devices.receiver import Receiver
 from ..devices.source import Source
 from ..errors import CrossCheckError
-from ..optics import arms
+from ..optics import arms, relay
 
 _RELATIVE = 1e-9
 _CUTOFF, _BRIGHTEST = 13, 0.5
@@ -36,7 +36,7 @@ def check_receiver(
         lost = float(weights[_CUTOFF:].sum())
     else:
         light = min(mu * fibre, _BRIGHTEST)
-        weights, intensity = arms.laser_weights(_CUTOFF, light), light / (fibre or 1)
+        weights, intensity = relay.poisson(light, _CUTOFF), light / (fibre or 1)
         lost = float(photons.poisson_tail(light, _CUTOFF))
     closed = ReceiverModel(source, link, receiver, loss_db).clicks(np.array([intensity]))[0]
     found = np.tensordot(weights[:_CUTOFF], arms.yields(source, link, receiver, _CUTOFF), 1)
