@@ -103,7 +103,7 @@ def curves(ax: Axes, rows: Sequence[Any], along: str, value: str, log: bool = Tr
         along != "mu" and style.lists_mu(rows)
     )
     varied = [name for name in names if len({str(getattr(row, name, None)) for row in rows}) > 1]
-    sources = [row.source for row in rows]
+    sources = list(dict.fromkeys(row.source for row in rows))
     receivers = {getattr(row, "receiver", None) for row in rows}
 
     def label(row: Any) -> str:
@@ -131,9 +131,8 @@ def curves(ax: Axes, rows: Sequence[Any], along: str, value: str, log: bool = Tr
         ideal = points[0].source.continuous and along != "phases"
         ideal = ideal and not points[0].source.further_flaws
         # Markers of their own, at places of their own, keep coinciding curves apart.
-        marked = [
-            i for i, place in enumerate(x) if place in {style.place(row, along) for row in points}
-        ]
+        places = {style.place(row, along) for row in points}
+        marked = [i for i, place in enumerate(x) if place in places]
         ax.plot(
             x,
             y,

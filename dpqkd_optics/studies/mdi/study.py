@@ -229,14 +229,15 @@ def mdi_key_rate(
             require_blocks([timing])
         runs = runs_of(data, size, senders=2, spare_pulses=is_finite, columns=columns)
         likes = [Run(runs[0], key_basis, (x, mu_b or x), chance) for x in mus]
-        origins = [
-            (like._replace(measurements=run), None, timing) for like in likes for run in runs
-        ]
         if is_finite:
             leak = None if leaked_bits is None else checks.real("leaked_bits", leaked_bits, 0, 1e19)
             block = block._replace(pulses=size or 0, leaked_bits=leak, is_forecast=False)
             origins = [(*x, timing) for like in likes for x in blocks_of(runs, like, block, plan)]
             inputs |= {"pulses": size, "leaked_bits": leak, "planned": plan is not None}
+        else:
+            origins = [
+                (like._replace(measurements=run), None, timing) for like in likes for run in runs
+            ]
         inputs["measurements"] = [run for run in runs if isinstance(run, Measurements)]
     inputs |= {"secrecy": block.secrecy, "correctness": block.correctness} if is_finite else {}
     seed = seed_of(sample, fibre)
