@@ -19,8 +19,8 @@ if TYPE_CHECKING:
         infidelity_series,
     )
     from .cli.setup import read_setup
+    from .data.measurements import Measurements
     from .devices.link import Link
-    from .devices.measurements import Measurements
     from .devices.profile import LossProfile
     from .devices.receiver import Receiver
     from .devices.source import Source
@@ -123,7 +123,7 @@ _HOMES = {
     "infidelity_intensities infidelity_series",
     "cli.setup": "read_setup",
     "devices.link": "Link",
-    "devices.measurements": "Measurements",
+    "data.measurements": "Measurements",
     "devices.profile": "LossProfile",
     "files.profile": "read_loss_profile",
     "devices.receiver": "Receiver",

@@ -28,8 +28,8 @@ MAX_PAIR_BLOCK = 330  # the rows of one matrix of MDI-QKD; it takes about a minu
 T = TypeVar("T")
 
 
-def shown(value: object) -> str:
-    """A short, one-line form of a value, for a message."""
+def quoted(value: object) -> str:
+    """A value as a message quotes it: short, and on one line."""
     if isinstance(value, float):
         text = f"{value:.12g}"
         return text if value.is_integer() or not float(text).is_integer() else repr(float(value))
@@ -49,7 +49,7 @@ def real(
     if not low <= number <= high or (above and number == low) or (below and number == high):
         lower = f"above {low:g}" if above else f"at least {low:g}"
         upper = f"below {high:g}" if below else f"at most {high:g}"
-        raise InputError(f"{name} must be a number {lower} and {upper}; got {shown(value)}")
+        raise InputError(f"{name} must be a number {lower} and {upper}; got {quoted(value)}")
     return number
 
 
@@ -58,7 +58,7 @@ def whole(name: str, value: Any, low: int, high: int, alternative: str = "") -> 
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_number and low <= value <= high and value == int(value)):
         raise InputError(
-            f"{name} must be a whole number from {low} to {high}{alternative}; got {shown(value)}"
+            f"{name} must be a whole number from {low} to {high}{alternative}; got {quoted(value)}"
         )
     return int(value)
 
@@ -67,7 +67,7 @@ def items(name: str, values: Any, most: int) -> tuple[Any, ...]:
     """The entries of a list of at most `most`, without reading further into a longer one."""
     is_list = isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping)
     if not is_list or getattr(values, "ndim", 1) != 1:
-        raise InputError(f"{name} must be a list; got {shown(values)}")
+        raise InputError(f"{name} must be a list; got {quoted(values)}")
     found: list[Any] = []
     for value in values:
         if len(found) == most:
@@ -93,21 +93,23 @@ def single(name: str, value: T, instead: str) -> T:
         and not isinstance(value, str)
         and getattr(value, "shape", None) != ()
     ):
-        raise InputError(f"{name} must be one value; got {shown(value)}. For a list, use {instead}")
+        raise InputError(
+            f"{name} must be one value; got {quoted(value)}. For a list, use {instead}"
+        )
     return value
 
 
 def instance(name: str, value: object, kind: type[T]) -> T:
     """`value`, if it is a `kind`."""
     if not isinstance(value, kind):
-        raise InputError(f"{name} must be of type {kind.__name__}; got {shown(value)}")
+        raise InputError(f"{name} must be of type {kind.__name__}; got {quoted(value)}")
     return value
 
 
 def choice(name: str, value: object, options: Iterable[str]) -> str:
     """`value`, if it is one of `options`."""
     if not isinstance(value, str) or value not in options:
-        raise InputError(f"{name} must be one of {', '.join(options)}; got {shown(value)}")
+        raise InputError(f"{name} must be one of {', '.join(options)}; got {quoted(value)}")
     return value
 
 
@@ -120,7 +122,7 @@ def intensity(name: str, value: object, most: float = MAX_MU) -> float:
     """A mean photon number that may be zero."""
     number = real(name, value, 0, most)
     if 0 < number < MIN_MU:
-        raise InputError(f"{name} must be 0 or at least {MIN_MU:g}; got {shown(number)}")
+        raise InputError(f"{name} must be 0 or at least {MIN_MU:g}; got {quoted(number)}")
     return number
 
 

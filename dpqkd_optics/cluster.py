@@ -5,7 +5,7 @@ import time
 from concurrent.futures import Executor
 from typing import Any
 
-from . import doubts
+from . import warning_log
 from .version import __version__
 
 GRACE_SECONDS = 20.0  # in which a nanny may restart the last worker
@@ -27,7 +27,9 @@ class Watch:
         if self.is_on:
             self.check()
             if not self._known:
-                doubts.warn("the Dask cluster has no workers yet; waiting for one", UserWarning)
+                warning_log.warn(
+                    "the Dask cluster has no workers yet; waiting for one", UserWarning
+                )
 
     def check(self) -> None:
         """Raises ClusterError if its last worker is gone, or one has another version."""

@@ -71,7 +71,7 @@ class Runner:
         self.jobs = checks.whole("jobs", jobs, 1, 1024)
         self.executor, self.progress = executor, progress
         if executor is not None and not callable(getattr(executor, "submit", None)):
-            raise InputError(f"executor must be an Executor; got {checks.shown(executor)}")
+            raise InputError(f"executor must be an Executor; got {checks.quoted(executor)}")
         if progress is not None and not callable(progress):
             raise InputError(f"progress must be a function of (done, total); got {progress!r}")
         if executor is not None and self.jobs != 1:

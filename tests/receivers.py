@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy import linalg, special
 
-from dpqkd_optics.devices.full_table import FullTable, StateRow
+from dpqkd_optics.data.full_table import FullTable, StateRow
 from tests import attacks
 
 N, K = np.tril_indices(4)

@@ -15,6 +15,7 @@ from tests.oracles import ROOT
 
 LAYERS = [
     "devices",
+    "data",
     "optics",
     "analytic",
     "bounds",

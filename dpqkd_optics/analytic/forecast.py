@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..devices.bases import falling
-from ..devices.events import Events, Line, gains_of, span_of
-from ..devices.evidence import Evidence
-from ..devices.full_table import FullTable, StateRow, merged
+from ..data.bases import falling
+from ..data.events import Events, Line, gains_of, span_of
+from ..data.evidence import Evidence
+from ..data.full_table import FullTable, StateRow, merged
+from ..data.measurements import Measurements
 from ..devices.link import Channel, Link
-from ..devices.measurements import Measurements
 from ..devices.protocol import Intensities, Protocol
 from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ..arrays import Array
-from ..devices.events import Clicks, Event, Events
+from ..data.events import Clicks, Event, Events
 from ..devices.pair import Senders
 from . import dual
 

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..arrays import Array
-from ..devices.events import Event
+from ..data.events import Event
 from .blocks import Encoded, Pattern, Space
 
 UNIT = 2.0**-53  # the unit roundoff

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..devices.events import Clicks, Event
+from ..data.events import Clicks, Event
 from ..devices.modulators import conjugate_phase, settings
 from ..devices.receiver import Receiver
 from ..devices.source import Source

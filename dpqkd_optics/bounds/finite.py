@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..devices.events import Event, Events
+from ..data.events import Event, Events
 from ..devices.pair import Senders
 from .common import Bound
 from .dual import UNIT

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array
-from ..devices.bases import place
-from ..devices.events import Span, gains_of
-from ..devices.measurements import Measurements
+from ..data.bases import place
+from ..data.events import Span, gains_of
+from ..data.measurements import Measurements
 from ..errors import InputError
 
 _MOST_EXACT = 1e11  # beyond this count scipy's incomplete beta function loses its accuracy

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 
-from ..devices.events import Event, Events, Span
+from ..data.events import Event, Events, Span
 from ..devices.modulators import CORNERS
 from ..devices.source import Source
 from . import dual, leakage

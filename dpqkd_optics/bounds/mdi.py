@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..devices.events import KEY, RIGHT, TEST, WRONG, Event, Events
+from ..data.events import KEY, RIGHT, TEST, WRONG, Event, Events
 from ..devices.pair import Pair, Senders
 from . import dual, leakage
 from .blocks import Pattern, Space

@@ -7,7 +7,7 @@ interval, the chance of each pattern. Loss that the detectors share is left to E
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..devices.events import Span
+from ..data.events import Span
 from ..devices.receiver import Receiver
 
 PATTERNS = ("K", "T0", "T1", "X")

@@ -2,7 +2,7 @@
 
 import math
 
-from ..devices.events import Row
+from ..data.events import Row
 
 # Every basis dependence d is raised to at least this. It costs no key that can be seen, keeps
 # tangents finite, and lies above what the 50-digit verifier cannot resolve.

@@ -7,7 +7,7 @@ size. docs/proofs/finite-key.md, step 4, shows that the prior sums to at most 1.
 import math
 from collections.abc import Sequence
 
-from ..devices.events import Event, Events
+from ..data.events import Event, Events
 from ..devices.pair import Pair, Senders
 from .tags import LARGEST_ORDER, TRADE_OFFS, has_fixed_tags
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..analytic import overlaps, photons
 from ..arrays import Array
-from ..devices.events import Span
+from ..data.events import Span
 from ..devices.source import Source
 from .dual import UNIT, Term
 from .states import Light, light_of

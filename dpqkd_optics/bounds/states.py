@@ -7,7 +7,7 @@ from scipy import special
 
 from ..analytic import photons
 from ..arrays import Array
-from ..devices.events import Span
+from ..data.events import Span
 from ..devices.light import MAX_LEVELS
 from ..devices.modulators import error_spread, is_even, is_plain, period
 from ..devices.source import Source

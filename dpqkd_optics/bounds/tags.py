@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Array
-from ..devices.events import Span
+from ..data.events import Span
 from ..devices.modulators import is_plain
 from ..devices.source import Source
 from .dual import UNIT, Term

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..analytic import overlaps, photons
 from ..arrays import Array
-from ..devices.events import KEY, Events
+from ..data.events import KEY, Events
 from ..devices.modulators import error_spread, is_even
 from ..devices.source import Source
 from .dual import UNIT

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..devices.events import Events, Line, Span
+from ..data.events import Events, Line, Span
 from .finite import Counted
 from .reading import Certificate
 from .statistics import Interval, Row

@@ -38,7 +38,7 @@ def exactly(given: object, names: list[str], where: str) -> dict[str, Any]:
     """Every field must be there, and no other, so that none can be read in two ways."""
     found = {name: get(given, name, where) for name in names}
     if isinstance(given, Mapping) and (unknown := set(given) - set(names)):
-        raise InputError(f"{where} has an unknown entry {checks.shown(min(unknown, key=str))}")
+        raise InputError(f"{where} has an unknown entry {checks.quoted(min(unknown, key=str))}")
     return found
 
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from .. import checks
-from ..devices.measurements import Measurements
+from ..data.measurements import Measurements
 from ..devices.source import Source
 from ..errors import InputError
 from . import fields

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
+from ..data.events import KEY, Events
+from ..data.evidence import Evidence
 from ..devices import assumptions
 from ..devices.assumptions import Claimed, Sentences
-from ..devices.events import KEY, Events
-from ..devices.evidence import Evidence
 from ..devices.source import Source
 from .names import EVENTS
 

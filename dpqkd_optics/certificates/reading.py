@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from .. import checks
-from ..devices.events import BASES, SINGLES
+from ..data.events import BASES, SINGLES
+from ..data.measurements import COLUMNS, MOST_LINES, Measurements
 from ..devices.link import MAX_ERROR_CORRECTION
-from ..devices.measurements import COLUMNS, MOST_LINES, Measurements
 from ..devices.pair import Pair
 from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
@@ -134,10 +134,10 @@ def unknown_keys(document: object) -> tuple[str, ...]:
 def _version(document: object) -> int:
     version = fields.get(document, "format")
     if isinstance(version, str):
-        raise InputError(f"its format must be a number, not the text {checks.shown(version)}")
+        raise InputError(f"its format must be a number, not the text {checks.quoted(version)}")
     if isinstance(version, bool) or version not in (1, 2, FORMAT):
         raise InputError(
-            f"the certificate has format {checks.shown(version)}, and this version reads "
+            f"the certificate has format {checks.quoted(version)}, and this version reads "
             f"formats up to {FORMAT}; upgrade dpqkd_optics"
         )
     return int(version)
@@ -192,7 +192,7 @@ def read(document: Any) -> Certificate:
         readable = {*(titles.get(key, key) for key in columns_known), "intervals"} - {"intensity_b"}
         if isinstance(row, Mapping) and (unknown := set(row) - readable):
             raise InputError(
-                f"a row of statistics has an unknown entry {checks.shown(min(unknown, key=str))}"
+                f"a row of statistics has an unknown entry {checks.quoted(min(unknown, key=str))}"
             )
     if version > 1:
         checks.choice(

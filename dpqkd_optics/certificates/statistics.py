@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from flint import arb
 
-from ..devices.measurements import Measurements
+from ..data.measurements import Measurements
 from ..precision import precision
 from . import balls, fields
 from .fields import InvalidError

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..devices.evidence import Evidence
+from ..data.evidence import Evidence
 from ..devices.reference import signal_alone
 from ..devices.source import Source
 from ..results import plain

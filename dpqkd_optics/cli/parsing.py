@@ -24,7 +24,7 @@ def number(flag: str, text: str) -> float:
     try:
         return float(text.replace("\u2212", "-"))
     except ValueError:
-        raise InputError(f"{flag} takes a number; got {checks.shown(text)}") from None
+        raise InputError(f"{flag} takes a number; got {checks.quoted(text)}") from None
 
 
 def share(flag: str, text: str) -> float:
@@ -86,7 +86,8 @@ def _range(flag: str, text: str, most: int, parse: Parser) -> list[float]:
         count = None
     if count is None:
         raise InputError(
-            f"{flag} takes a range as start:end or start:end:step, rising; got {checks.shown(text)}"
+            f"{flag} takes a range as start:end or start:end:step, rising; "
+            f"got {checks.quoted(text)}"
         )
     if count >= most + 1:
         raise InputError(f"{flag} takes at most {most} values; {text} makes {count:.7g}")
@@ -130,7 +131,7 @@ def meanings(text: str) -> dict[str, str]:
     if not pairs or not re.search(r"=[^,=]+,?$", text):
         raise InputError(
             "--columns takes pairs such as Klicks=detected,T=ignore, with the table's title "
-            f"first; got {checks.shown(text)}"
+            f"first; got {checks.quoted(text)}"
         )
     return dict(pairs)
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .. import checks, doubts
+from .. import checks, warning_log
 from ..errors import InputError
 from ..files import documents
 from ..files.text import PathLike, name_of
@@ -92,13 +92,13 @@ def entries(path: PathLike) -> dict[str, str | bool]:
             continue
         if title.lower() not in _TABLES or not isinstance(table, dict):
             tables = ", ".join(f"[{x}]" for x in (*_TABLES, "columns"))
-            raise InputError(f"{name}: {checks.shown(title)} is not one of its tables {tables}")
+            raise InputError(f"{name}: {checks.quoted(title)} is not one of its tables {tables}")
         for written, value in table.items():
             key = written.strip().lower().lstrip("-").replace("-", "_")
             key = {"preset": "link", "distance_km": "distance"}.get(key, key)
             if key not in _TABLES[title.lower()]:
                 raise InputError(
-                    f"{name}: [{title}] has no key {checks.shown(written)}; {_hint(key)}"
+                    f"{name}: [{title}] has no key {checks.quoted(written)}; {_hint(key)}"
                 )
             if key in found:
                 raise InputError(f"{name}: {key} is given twice")
@@ -146,7 +146,7 @@ def _text(name: str, value: object, is_switch: bool) -> str | bool:
         return value
     if is_switch or not parts or not all(type(x) in (int, float, str) for x in parts):
         wanted = "true or false" if is_switch else "a number, a text or a list of them"
-        raise InputError(f"{name} takes {wanted}; got {checks.shown(value)}")
+        raise InputError(f"{name} takes {wanted}; got {checks.quoted(value)}")
     return ",".join(map(str, parts))
 
 
@@ -171,7 +171,7 @@ def expanded(arguments: Sequence[str], known: Collection[str]) -> list[str]:
         count = {"auto": 2, "none": 0}.get(decoys, decoys.count(",") + 1)
         unused += [x for x in ("shares", "test_shares") if str(given.get(x)).count(",") != count]
     if command == "mdi" and any(given.get(key) for key in _TABLES["receiver"]):
-        doubts.warn(
+        warning_log.warn(
             f"{name_of(path)}: MDI-QKD assumes nothing of a receiver, so [receiver] is not used"
         )
     unused += [key for key, off in _SWITCHES.items() if off in stated]

@@ -1,1 +1,1 @@
-"""Frozen, validated descriptions of the hardware and of what it measured."""
+"""Frozen, validated descriptions of the hardware and of the protocol."""

@@ -34,7 +34,7 @@ class OwnLight:
         names = self.intensities
         if list(names) != sorted(set(names), reverse=True) or not any(names):
             raise InputError(
-                f"light needs different intensities, one above 0; got {checks.shown(names)}"
+                f"light needs different intensities, one above 0; got {checks.quoted(names)}"
             )
         for mu in names:
             weights, mean = self.weights(mu), self.mean(mu)

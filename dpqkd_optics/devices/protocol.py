@@ -123,10 +123,10 @@ def _decoys(decoys: Iterable[float], mu: float | None, brightest: float) -> Inte
     listed = tuple(checks.intensity("a decoy", nu, brightest) for nu in given)
     for nu, following in itertools.pairwise(sorted(listed)):
         if nu == following:
-            raise InputError(f"the decoys must differ; got {checks.shown(nu)} twice")
+            raise InputError(f"the decoys must differ; got {checks.quoted(nu)} twice")
     if listed and max(listed) >= (mu or MOST_MU):
-        signal = f"mu={checks.shown(mu)}" if mu else f"{MOST_MU:g}, unless a larger mu is given"
-        raise InputError(f"each decoy must be below {signal}; got {checks.shown(max(listed))}")
+        signal = f"mu={checks.quoted(mu)}" if mu else f"{MOST_MU:g}, unless a larger mu is given"
+        raise InputError(f"each decoy must be below {signal}; got {checks.quoted(max(listed))}")
     return listed
 
 

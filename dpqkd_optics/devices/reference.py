@@ -6,10 +6,8 @@ herself, and she could dim a brighter signal pulse to the true one. See docs/pro
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 
 from .. import checks
-from .events import Events, Row
 from .source import Source
 
 
@@ -46,11 +44,3 @@ def signal_alone(source: Source) -> Source:
 def intensity_alone(source: Source, mu: float) -> float:
     """That at which `signal_alone` has a signal pulse at least as bright."""
     return mu * source.split_out / _split_alone(source) * (1 + 2.0**-50)
-
-
-def with_known_phase(source: Source, events: Events) -> Events:
-    """The rows of the signal's intensity, as events of `signal_alone`."""
-    rows = [row for row in events.rows if row.total.mu == events.signal.total.mu]
-    mu = intensity_alone(source, max(row.total.span[1] for row in rows))
-    dimmed = (Row(row.basis, *(x._replace(spans=((mu, mu),)) for x in row[1:])) for row in rows)
-    return replace(events, rows=tuple(dimmed), known_phase=True)

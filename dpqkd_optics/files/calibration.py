@@ -5,10 +5,10 @@ import math
 import re
 from collections.abc import Mapping
 
-from .. import checks, doubts
+from .. import checks, warning_log
 from ..devices.phases import Calibration
 from ..errors import InputError
-from . import lookalikes
+from . import mistaken_columns
 from .tables.sheet import Sheet
 from .tables.table import Layout, read_table
 from .tables.titles import Column, Meaning
@@ -53,7 +53,7 @@ def read_calibration(path: PathLike, *, columns: Mapping[str, str] | None = None
     Raises:
         InputError: Naming the file, line and column of whatever is unreadable or ambiguous.
     """
-    with doubts.keeping() as doubted:
+    with warning_log.keeping() as doubted:
         sheet = read_table(path, _LAYOUT, columns)
         (deltas, uncertainty), weights = _read(sheet), _weights(sheet)
     return Calibration(deltas, uncertainty, doubted, weights)
@@ -118,7 +118,7 @@ def _read(sheet: Sheet) -> tuple[tuple[float, ...], float]:
     deltas = tuple(x - math.tau * round((x - ordered[0]) / math.tau) for x in ordered)
     _doubt(sheet, first, deltas)
     uncertainty = _uncertainty(sheet, columns)
-    lookalikes.refuse_among_phases(sheet, _SPREAD)
+    mistaken_columns.refuse_among_phases(sheet, _SPREAD)
     sheet.report_ignored(sheet.columns)
     for column in () if uncertainty else sheet.others(sheet.columns):
         if re.search(_SPREAD, column.title.lower()) and sheet.has_numbers(column):

@@ -2,7 +2,7 @@
 
 import re
 
-from ..devices.cells import Printed
+from ..data.cells import Printed
 from .tables import numbers
 from .tables.sheet import Sheet
 from .tables.titles import Column

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from .. import checks
-from ..devices import bases
-from ..devices.measurements import Measurements
+from ..data import bases
+from ..data.measurements import Measurements
 from ..errors import InputError
 from .tables.sheet import Sheet
 from .tables.titles import Column

@@ -5,8 +5,8 @@ import re
 from typing import NamedTuple
 
 from .. import checks
-from ..devices.full_table import FullTable, StateRow
-from ..devices.measurements import Measurements
+from ..data.full_table import FullTable, StateRow
+from ..data.measurements import RunDetails
 from ..errors import InputError
 from .cells import values_of
 from .chances import leak_of
@@ -227,15 +227,10 @@ def run_of(sheet: Sheet, identity: Identity) -> FullTable:
         )
         for basis in bases
     )
-    like = Measurements(
-        [0],
-        [0],
-        [None],
-        name=sheet.name,
-        leaked_bits=leak_of(sheet),
-        **identity._asdict(),
-    )
+    details = RunDetails(sheet.name, *identity, leaked_bits=leak_of(sheet))
     if not sheet.strong_reference:
         for row in rows.values():
             checks.intensity(f"{sheet.name}, {row.label}: intensity".removeprefix(", "), row.mu)
-    return FullTable(list(rows.values()), counted is not None, names, _bob_key_share(sheet), like)
+    return FullTable(
+        list(rows.values()), counted is not None, names, _bob_key_share(sheet), details
+    )

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import InputError
-from . import lookalikes
+from . import mistaken_columns
 from .tables import numbers
 from .tables.sheet import BESIDE, Sheet
 from .tables.table import OTHER_TITLES
@@ -92,7 +92,7 @@ def scheme_of(sheet: Sheet, with_pulses: bool) -> Scheme:
         if column.key in _OF_THE_RUN and column.unit in ("", "%", "bits")
     ]
     scheme = Scheme(slots, basis, identity, own, sheet.find("bit"))
-    _refuse_lookalikes(sheet, scheme)
+    _refuse_mistaken_columns(sheet, scheme)
     return scheme
 
 
@@ -243,14 +243,14 @@ def _could_be_rates(sheet: Sheet, column: Column) -> bool:
     return bool(scaled) or all(size is None or 0 <= size <= 1 for size in sizes)
 
 
-def _refuse_lookalikes(sheet: Sheet, scheme: Scheme) -> None:
+def _refuse_mistaken_columns(sheet: Sheet, scheme: Scheme) -> None:
     used = scheme.used()
     first = {key: column for slot in reversed(scheme.slots) for key, column in slot.columns.items()}
     if "detected" in first:
         advice = "sent, detected and errors must all count pulses whose bases matched"
         sheet.refuse_rivals(first["detected"], _SIFTED, advice, used)
     for slot in scheme.slots:
-        lookalikes.refuse_among_counts(sheet, slot.columns, used)
+        mistaken_columns.refuse_among_counts(sheet, slot.columns, used)
     for column in sheet.others(used):
         title, cells = numbers.tidy(column.title), sheet.cells(column)
         names = {numbers.tidy(cell) for cell in cells} - {""}

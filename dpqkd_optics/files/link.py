@@ -61,7 +61,7 @@ def _link(document: dict[str, Any]) -> Link:
             hint = f"did you mean '{known[close[0]]}'?" if close else f"use {', '.join(_FIELDS)}"
             if close and known[close[0]] in _MEANINGS:
                 hint += f" That is {_MEANINGS[known[close[0]]]}."
-            raise InputError(f"unknown key {checks.shown(written)}; {hint}")
+            raise InputError(f"unknown key {checks.quoted(written)}; {hint}")
         if key in values:
             raise InputError(f"{key} is given twice")
         values[key] = (

@@ -4,10 +4,10 @@ import itertools
 import math
 from typing import Any
 
-from .. import doubts
-from ..devices.bases import MIXED
-from ..devices.cells import half_last_digit
-from ..devices.measurements import MOST_INTENSITIES, Measurements, row_key
+from .. import warning_log
+from ..data.bases import MIXED
+from ..data.cells import half_last_digit
+from ..data.measurements import MOST_INTENSITIES, Measurements, row_key
 from ..errors import InputError
 from . import chances, states
 from .cells import BOUNDS, COUNTS, values_of
@@ -160,7 +160,7 @@ def _as_gains(
     """Counts serve as counts only if every row has them."""
     bare = next(row for row in rows if "detected" not in row)
     message = f"{sheet.name}, {bare['labels']} has a gain and no counts, so all are read as gains"
-    doubts.warn(message)
+    warning_log.warn(message)
     found = []
     for row in rows:
         counts = {key: [row[key]] for key in (*COUNTS, "probability", "qber", "gain") if key in row}

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from .. import checks
-from ..devices.measurements import Measurements
+from ..data.measurements import Measurements
 from ..errors import InputError
 from ..results import FORMAT, Result, Table, plain
 from ..version import __version__
@@ -121,7 +121,7 @@ def write_results(results: Sequence[Result] | Result | Measurements, path: PathL
         }
         results = Table((results,), carried)
     if not isinstance(results, Table | Measurements):
-        raise InputError(f"expected a result or a table of them; got {checks.shown(results)}")
+        raise InputError(f"expected a result or a table of them; got {checks.quoted(results)}")
     suffix = suffix_of(path, RESULT_SUFFIXES if isinstance(results, Table) else (".csv",))
     if isinstance(results, Table) and suffix == ".json":
         content = json_text(results)

@@ -7,10 +7,10 @@ import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
-from .. import checks, doubts
-from ..devices import bases
-from ..devices.cells import is_known
-from ..devices.measurements import Measurements
+from .. import checks, warning_log
+from ..data import bases
+from ..data.cells import is_known
+from ..data.measurements import Measurements
 from ..errors import InputError
 from . import derived, full_table, grouping, layouts, measurements, notation, states
 from .chances import NO_CHANCES, Chances
@@ -128,7 +128,7 @@ def _read(
     strong_reference: bool = False,
 ) -> list[Measurements | Unreadable]:
     """Each run carries the warnings about the whole table, and those about its own rows."""
-    with doubts.keeping() as shared:
+    with warning_log.keeping() as shared:
         sheet = (
             read_table(data, LAYOUT, columns)
             if isinstance(data, str | os.PathLike)
@@ -144,7 +144,7 @@ def _read(
     runs: list[Measurements | Unreadable] = []
     for identity, rows in parts:
         try:
-            with doubts.keeping() as own:
+            with warning_log.keeping() as own:
                 part = sheet.part(rows)
                 run = (
                     measurements.run_of(part, scheme, pulses, identity, chances)
@@ -169,7 +169,7 @@ def _in_memory(data: Any, declared: Columns) -> Sheet:
     if not LAYOUT.is_header({column.key for column in columns}) or len(set(names)) < len(names):
         raise InputError(
             "data must be a file, Measurements, or columns named intensity, gain and so on, each "
-            f"once; got {checks.shown(names or data)}"
+            f"once; got {checks.quoted(names or data)}"
         )
     count = len(checks.items(columns[0].title, data[names[columns[0].place]], LAYOUT.most_rows))
     cells = []

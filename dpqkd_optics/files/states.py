@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from ..devices.full_table import are_equally_sent
-from ..devices.measurements import row_key
+from ..data.full_table import are_equally_sent
+from ..data.measurements import row_key
 from ..errors import InputError
 from .full_table import state_named
 from .tables import numbers

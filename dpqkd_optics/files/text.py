@@ -30,7 +30,7 @@ _SIGNS = re.compile(
 def name_of(path: PathLike) -> str:
     """The path as a message shows it."""
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of a file; got {checks.shown(path)}")
+        raise InputError(f"expected the path of a file; got {checks.quoted(path)}")
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in os.fsdecode(path))
 
 

@@ -8,7 +8,7 @@ import qutip
 from qutip import Qobj
 from scipy import sparse
 
-from .. import checks, doubts
+from .. import checks, warning_log
 from ..arrays import Array
 from ..devices.modulators import as_seen, component_index, is_even
 from ..devices.source import Source
@@ -193,7 +193,7 @@ def basis_named(name: object) -> str:
 
 def _flag(chosen: truncation.Truncation) -> None:
     if chosen.too_low:
-        doubts.warn(chosen.complaint(), CutoffWarning, stacklevel=3)
+        warning_log.warn(chosen.complaint(), CutoffWarning, stacklevel=3)
 
 
 def narrowed(factor: Array) -> Array:

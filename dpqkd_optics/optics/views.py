@@ -15,7 +15,7 @@ def checked(state: object) -> Qobj:
     if not isinstance(state, Qobj) or not (state.isket or (state.isoper and state.isherm)):
         raise InputError(
             "expected an Interferometer, or a ket or density matrix as a Qobj; got "
-            f"{checks.shown(state)}"
+            f"{checks.quoted(state)}"
         )
     if len(state.dims[0]) > 2:
         raise InputError(f"the state must have one mode or two; got {len(state.dims[0])}")

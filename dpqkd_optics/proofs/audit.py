@@ -13,7 +13,7 @@ from ..certificates.fields import InvalidError
 from ..certificates.old import mdi
 from ..certificates.proof import FiniteWitness
 from ..certificates.reading import Certificate
-from ..devices.events import Events
+from ..data.events import Events
 from ..devices.pair import senders_of
 from ..search.bb84.each_kind import fits_each_kind
 from ..search.joint import choices

@@ -15,9 +15,9 @@ from .. import checks
 from ..analytic.channel import LinkModel
 from ..analytic.receiver import as_received
 from ..arrays import Array
+from ..data.evidence import Evidence
+from ..data.measurements import Measurements
 from ..devices import reference
-from ..devices.evidence import Evidence
-from ..devices.measurements import Measurements
 from ..devices.protocol import LEAST_MU, MOST_MU, Protocol
 from ..devices.source import Source
 from ..errors import InconsistentDataError, InputError

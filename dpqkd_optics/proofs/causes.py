@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ..devices import bases
-from ..devices.cells import half_last_digit
-from ..devices.events import KEY, Event, Span
-from ..devices.evidence import Evidence
-from ..devices.full_table import are_equally_sent
+from ..data import bases
+from ..data.cells import half_last_digit
+from ..data.events import KEY, Event, Span
+from ..data.evidence import Evidence
+from ..data.full_table import are_equally_sent
 from ..devices.source import Source
 from ..search.joint.consistency import FALSE_ALARM
 

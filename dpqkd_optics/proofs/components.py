@@ -9,7 +9,7 @@ from ..bounds.common import Bound, Choices, PairChoices, TermName
 from ..bounds.joint import JointBound
 from ..bounds.mdi import PairBound
 from ..certificates.proof import ROUNDS, TRANSFERS, Component, PairComponent, names_of
-from ..devices.events import Events
+from ..data.events import Events
 
 
 def _term_names(table: Events) -> dict[TermName, tuple[int, str]]:

@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from ..bounds.common import Choices
-from ..devices.events import Events
-from ..devices.evidence import Evidence
+from ..data.events import Events
+from ..data.evidence import Evidence
 from ..devices.pair import senders_of
 from ..devices.source import Source
 from ..search.joint import consistency

@@ -5,9 +5,11 @@ from typing import Any
 
 from ..analytic import channel
 from ..analytic.forecast import Forecast, RelayForecast
-from ..devices.evidence import Evidence
+from ..data.events import Events, Row
+from ..data.evidence import Evidence
 from ..devices.link import transmittance_of
-from ..devices.reference import with_known_phase
+from ..devices.reference import intensity_alone
+from ..devices.source import Source
 from ..errors import InputError
 from ..files.runs import Unreadable
 from . import measured, slips
@@ -63,3 +65,11 @@ def relay_forecast(task: Task[Any], scenario: Scenario) -> RelayForecast:
     link, channel, _, position = scenario
     arms = (transmittance_of(share * channel.loss_db) for share in (position, 1 - position))
     return RelayForecast(task.bounded, link, tuple(link.detector_efficiency * x for x in arms))
+
+
+def with_known_phase(source: Source, events: Events) -> Events:
+    """The rows of the signal's intensity, as events of `signal_alone`."""
+    rows = [row for row in events.rows if row.total.mu == events.signal.total.mu]
+    mu = intensity_alone(source, max(row.total.span[1] for row in rows))
+    dimmed = (Row(row.basis, *(x._replace(spans=((mu, mu),)) for x in row[1:])) for row in rows)
+    return replace(events, rows=tuple(dimmed), known_phase=True)

@@ -7,10 +7,10 @@ from typing import Any
 from ..bounds import finite, price
 from ..bounds.finite import Block
 from ..certificates.proof import FiniteWitness, by_event
-from ..devices import bases
-from ..devices.events import Events
-from ..devices.evidence import Evidence
-from ..devices.measurements import Measurements
+from ..data import bases
+from ..data.events import Events
+from ..data.evidence import Evidence
+from ..data.measurements import Measurements
 from ..errors import InputError
 from ..results import FINITE
 from ..search.bb84 import block_protocol

@@ -11,7 +11,7 @@ from ..bounds.common import Bound
 from ..bounds.joint import JointBound
 from ..bounds.mdi import PairBound
 from ..certificates.proof import JointWitness, by_event
-from ..devices.evidence import Evidence
+from ..data.evidence import Evidence
 from ..devices.modulators import rank
 from ..devices.pair import Pair, each
 from ..results import ASYMPTOTIC, NO_DIAGNOSTICS

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from ..devices import bases
-from ..devices.events import Events
-from ..devices.measurements import Measurements
+from ..data import bases
+from ..data.events import Events
+from ..data.measurements import Measurements
 from ..devices.pair import Pair
 from ..errors import InputError
 from ..search.mdi import block_protocol, choices, rate_protocol

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..bounds import intervals
-from ..devices import bases, full_table
-from ..devices.bases import Roles
-from ..devices.events import BASES, Events, Line, span_of
-from ..devices.evidence import Evidence
-from ..devices.full_table import FullTable
-from ..devices.measurements import Measurements
+from ..data import bases, full_table
+from ..data.bases import Roles
+from ..data.events import BASES, Events, Line, span_of
+from ..data.evidence import Evidence
+from ..data.full_table import FullTable
+from ..data.measurements import Measurements
 from ..devices.modulators import pm2_errors
 from ..errors import InputError
 from . import shown
@@ -135,7 +135,9 @@ def _merged(task: Task[Any], table: FullTable) -> Measurements:
             f"{place}a key needs an intensity above 0 at which both key states are sent, and "
             "equally often; there is no proof for an intensity or a chance that tells the bit"
         )
-    return full_table.as_measurements(lines, table.sent is not None, table)
+    return Measurements(
+        **full_table.columns_of(lines, table.sent is not None), **table.details._asdict()
+    )
 
 
 def _by_both_sides(task: Task[Any], data: Measurements, roles: Roles) -> Measurements:

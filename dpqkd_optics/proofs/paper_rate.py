@@ -3,9 +3,9 @@
 from typing import Any
 
 from ..certificates.proof import PaperWitness
-from ..devices import bases
-from ..devices.evidence import Evidence
-from ..devices.measurements import Measurements
+from ..data import bases
+from ..data.evidence import Evidence
+from ..data.measurements import Measurements
 from ..errors import InputError
 from ..results import ASYMPTOTIC
 from ..search.paper import estimate

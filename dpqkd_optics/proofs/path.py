@@ -5,7 +5,7 @@ devices and events -> consistency -> search -> bound -> recheck -> simulation ga
 
 import dataclasses
 
-from ..devices.measurements import Measurements
+from ..data.measurements import Measurements
 from ..errors import InconsistentDataError, InputError
 from . import causes, consistency, evidence, plans, refusals, slips
 from .consistency import Conflict, find_conflict

@@ -14,7 +14,7 @@ from ..bounds.mdi import bound_of
 from ..certificates import events, finite, reading, writing
 from ..certificates.fields import InvalidError
 from ..certificates.proof import FiniteWitness, names_of
-from ..devices.events import Event, Events, Row
+from ..data.events import Event, Events, Row
 from ..devices.pair import Pair, Senders, each, senders_of
 from ..devices.source import FURTHER_FIELDS, Source
 from ..errors import InputError

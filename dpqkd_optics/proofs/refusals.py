@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from ..bounds.phase_error import entropy
-from ..devices import bases
-from ..devices.events import Events
+from ..data import bases
+from ..data.events import Events
 from ..devices.receiver import Receiver
 from ..devices.source import Source
 from ..errors import InconsistentDataError, InputError

@@ -13,10 +13,10 @@ from scipy import special
 from ..analytic import photons
 from ..analytic.receiver import as_received, by_basis
 from ..arrays import Array
-from ..devices.evidence import Evidence
-from ..devices.full_table import FullTable
+from ..data.evidence import Evidence
+from ..data.full_table import FullTable
+from ..data.measurements import Measurements
 from ..devices.link import transmittance_of
-from ..devices.measurements import Measurements
 from ..errors import InputError
 from ..optics import arms, relay
 from ..validation.relay import simulated

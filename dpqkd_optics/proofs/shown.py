@@ -3,10 +3,10 @@
 import math
 from typing import Any, NamedTuple
 
-from ..devices import bases
-from ..devices.events import BASES, KEY, Events
-from ..devices.evidence import Evidence
-from ..devices.full_table import FullTable
+from ..data import bases
+from ..data.events import BASES, KEY, Events
+from ..data.evidence import Evidence
+from ..data.full_table import FullTable
 from ..devices.protocol import Protocol
 from ..errors import InputError
 from .task import Task

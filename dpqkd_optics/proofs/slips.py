@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from ..devices import bases
-from ..devices.evidence import Evidence
-from ..devices.full_table import STATES
+from ..data import bases
+from ..data.evidence import Evidence
+from ..data.full_table import STATES
 from ..devices.modulators import hides_the_encoding
 from ..devices.source import ENCODINGS, Source
 from . import causes

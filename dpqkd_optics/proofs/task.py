@@ -9,10 +9,10 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 from ..bounds.common import Choices
 from ..bounds.finite import Block, Budget
 from ..certificates.proof import Proof, Witness
+from ..data.evidence import Evidence
+from ..data.measurements import Measurements
 from ..devices.assumptions import doubts_of
-from ..devices.evidence import Evidence
 from ..devices.link import Channel, Link
-from ..devices.measurements import Measurements
 from ..devices.modulators import without_jitter
 from ..devices.pair import Senders, senders_of
 from ..devices.protocol import Protocol

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Unpack, overload
 
 from .. import checks
+from ..data.measurements import Measurements
 from ..devices.assumptions import defaults
 from ..devices.link import MAX_ERROR_CORRECTION, Link
-from ..devices.measurements import Measurements
 from ..devices.modulators import with_continuous_phase
 from ..devices.receiver import Receiver, receiver_of
 from ..devices.reference import brightest_of

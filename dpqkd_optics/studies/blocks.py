@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from ..bounds.finite import Block
-from ..devices.measurements import Measurements
+from ..data.measurements import Measurements
 from ..errors import InputError
 from ..files.runs import Unreadable
 from ..proofs.task import Run

@@ -7,9 +7,9 @@ from typing import Any, ClassVar, TypeVar
 
 from .. import checks
 from ..bounds import finite
+from ..data.measurements import Measurements
 from ..devices.assumptions import defaults, in_brief
 from ..devices.link import Link
-from ..devices.measurements import Measurements
 from ..devices.profile import LossProfile
 from ..errors import InputError
 from ..proofs import plans, sampling

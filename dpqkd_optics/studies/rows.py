@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from .. import doubts
+from .. import warning_log
 from ..certificates import writing
 from ..certificates.proof import Proof
+from ..data.measurements import Measurements
 from ..devices.assumptions import in_brief
 from ..devices.link import Channel
-from ..devices.measurements import Measurements
 from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
 from ..errors import CheckError, InputError
@@ -67,7 +67,7 @@ class Proven(Result):
         """Those of a file were shown when it was read."""
         for text in self.warnings:
             if text not in (*self.source.warnings, *self.statistics.warnings):
-                doubts.warn(text)
+                warning_log.warn(text)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

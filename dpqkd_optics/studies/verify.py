@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
-from .. import checks, doubts
+from .. import checks, warning_log
 from ..certificates import both_bases, fields, finite, reading
 from ..certificates.fields import InvalidError
 from ..certificates.proof import FiniteWitness
@@ -149,7 +149,7 @@ def verify(document: PathLike | Mapping[str, Any] | HasCertificate) -> Verificat
         notes.append(
             f"Unknown entries were not checked, and the verdict says nothing of them: {listed}."
         )
-        doubts.warn(notes[-1])
+        warning_log.warn(notes[-1])
     notes += [total.note()] if (total := Verification(verdicts).total) else []
     # Each block has its own leak, which its row's note states.
     alike = (_LEAK.sub("is stated", row.note) for row in verdicts)

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .. import checks, doubts
+from .. import checks, warning_log
 from ..analytic import channel, photons
 from ..analytic.receiver import ReceiverModel, as_received
 from ..arrays import Array
@@ -91,7 +91,7 @@ class LinkSimulation(Result):
 
     def _warn(self) -> None:
         for text in self.warnings:
-            doubts.warn(text, CutoffWarning)
+            warning_log.warn(text, CutoffWarning)
 
     def to_record(self) -> dict[str, Any]:
         """The fields as a flat dictionary."""
@@ -162,7 +162,7 @@ def _light(
     source: Source, mu: float, js: tuple[int, ...], cutoff: int | None
 ) -> tuple[Interferometer, dict[int | None, Any], tuple[str, ...]]:
     """The whole source's state, each component's, and any warnings, kept for the next distance."""
-    with doubts.keeping(quiet=True) as low:
+    with warning_log.keeping(quiet=True) as low:
         optics = Interferometer(source, mu, cutoff)
         states = {
             j: optics.mixture(j) for j in (None, *js) if j is None or j < component_count(source)

@@ -5,7 +5,7 @@ import numpy as np
 from ..analytic import photons
 from ..analytic.receiver import ReceiverModel
 from ..arrays import Array
-from ..devices.full_table import CLICKS, STATES
+from ..data.full_table import CLICKS, STATES
 from ..devices.link import Link, transmittance_of
 from ..devices.receiver import Receiver
 from ..devices.source import Source

@@ -9,7 +9,7 @@ from scipy import optimize
 from dpqkd_optics import Link, Source
 from dpqkd_optics.analytic.forecast import Forecast
 from dpqkd_optics.bounds import finite, price
-from dpqkd_optics.devices import events
+from dpqkd_optics.data import events
 from dpqkd_optics.devices.link import Channel
 from dpqkd_optics.devices.protocol import Protocol
 from dpqkd_optics.search.joint.case import Case

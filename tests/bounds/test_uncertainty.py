@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
-from dpqkd_optics.devices.events import Row
+from dpqkd_optics.data.events import Row
 from dpqkd_optics.search.joint.multipliers import best_multipliers
 from tests import attacks, inside, oracles
 

@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from dpqkd_optics.devices import events
-from dpqkd_optics.devices.events import Events, Line
+from dpqkd_optics.data import events
+from dpqkd_optics.data.events import Events, Line
 
 
 def line(place, basis, mu, detected, errors, margin=0.0):

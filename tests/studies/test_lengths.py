@@ -12,7 +12,7 @@ from scipy import special
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
-from dpqkd_optics.devices.events import Events, Line
+from dpqkd_optics.data.events import Events, Line
 from dpqkd_optics.search.engine import feasibility
 from dpqkd_optics.search.joint import consistency
 from tests import oracles

@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from ... import doubts
+from ... import warning_log
 from ...errors import InputError
 from . import grids, numbers, titles
 from .grids import Grid
@@ -91,7 +91,7 @@ def _without_remarks(name: str, grid: Grid, columns: list[Column]) -> Iterator[R
             if not _is_filler(cells, columns, grid):
                 remark = " ".join(cells).strip()[:40]
                 noun = "column" if grid.title_lines else "line"
-                doubts.warn(f"{name}, {noun} {line}: skipped {remark!r}")
+                warning_log.warn(f"{name}, {noun} {line}: skipped {remark!r}")
             continue
         read = {column.place for column in columns}
         for place, cell in enumerate(cells):  # a comment at the end of the row

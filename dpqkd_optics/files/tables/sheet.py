@@ -4,7 +4,7 @@ import copy
 import re
 from collections.abc import Collection, Iterator, Sequence
 
-from ... import doubts
+from ... import warning_log
 from ...errors import InputError
 from . import numbers, titles
 from .titles import Column
@@ -105,7 +105,7 @@ class Sheet:
         names = ", ".join(repr(x.title) if x.title else f"number {x.place + 1}" for x in found)
         kind = ("row" if self.title_lines else "column") + "s" * (len(found) > 1)
         title = found[0].title or "TITLE"
-        doubts.warn(
+        warning_log.warn(
             f"{self.name or 'the data'}: NUMBERS NOT USED: ignored the {kind} {names}. If they "
             "bear on the result, THE KEY MAY BE TOO HIGH. Say what they are with --columns "
             f'"{title}=NAME", or that they do not matter with --columns "{title}=ignore"'
@@ -113,7 +113,7 @@ class Sheet:
 
     def warn(self, line: int, column: Column, doubt: str) -> None:
         """Says that a value was read as written, but looks wrong."""
-        doubts.warn(str(self.error(line, column, doubt)))
+        warning_log.warn(str(self.error(line, column, doubt)))
 
     def error(self, line: int, column: Column, problem: object) -> InputError:
         """An error that names the file, the line and the column."""

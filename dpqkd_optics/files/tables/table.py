@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
-from ... import doubts
+from ... import warning_log
 from ...errors import InputError
 from .. import formats, text
 from . import grids, numbers, rows, titles
@@ -143,7 +143,7 @@ def _report_hidden(sheet: Sheet, grid: Grid) -> None:
             f"{sheet.name}: hidden, but read like the rest: {', '.join(found)}; delete what "
             "should not count"
         )
-        doubts.warn(message)
+        warning_log.warn(message)
 
 
 def _weigh(grid: Grid, columns: list[Column], is_header: Callable[[list[str]], bool]) -> _Candidate:

@@ -93,7 +93,7 @@ def meanings_of(columns: Mapping[str, str] | None) -> dict[str, str]:
     ):
         raise InputError(
             "columns must give, for titles of the table, a known title or ignore, as in "
-            f"{{'Klicks': 'detected'}}; got {checks.shown(columns)}"
+            f"{{'Klicks': 'detected'}}; got {checks.quoted(columns)}"
         )
     return {numbers.tidy(title): meaning for title, meaning in columns.items()}
 

@@ -12,7 +12,7 @@ from ...bounds.joint import JointBound
 from ...bounds.phase_error import secret
 from ...bounds.states import Light, light_of
 from ...bounds.tags import has_fixed_tags
-from ...devices.events import Events
+from ...data.events import Events
 from ...devices.modulators import is_leaky, rank, settings
 from ...devices.source import Source
 

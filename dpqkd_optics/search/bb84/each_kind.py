@@ -5,7 +5,7 @@ import numpy as np
 from ...arrays import Array
 from ...bounds import operator_bound
 from ...bounds.states import light_of
-from ...devices.events import Events
+from ...data.events import Events
 from ...devices.source import Source
 from ..engine.feasibility import gains_fit
 from . import choices

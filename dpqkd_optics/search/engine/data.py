@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...bounds.dual import Operators
-from ...devices.events import Event
+from ...data.events import Event
 
 
 class Data(NamedTuple):

@@ -9,7 +9,7 @@ from ...arrays import Array
 from ...bounds import dual, finite, phase_error
 from ...bounds.common import Bound, Choices
 from ...bounds.mdi import bound_of
-from ...devices.events import Events
+from ...data.events import Events
 from ...devices.pair import Senders
 from ..engine.data import Data
 from ..engine.problems import Dual

@@ -8,7 +8,7 @@ from ...arrays import Array
 from ...bounds.common import Bound, Choices
 from ...bounds.joint import JointBound
 from ...bounds.mdi import PairBound
-from ...devices.events import Events
+from ...data.events import Events
 from ...devices.pair import Pair, Senders, each
 from ..bb84 import choices as one
 from ..mdi import choices as two

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from ...bounds import dual
 from ...bounds.common import FIRST_CORNERS, Choices
 from ...bounds.mdi import bound_of
-from ...devices.events import Event, Events
+from ...data.events import Event, Events
 from ...devices.pair import Pair, Senders
 from ..engine.feasibility import fit_counts, fit_gains, gains_fit
 from ..mdi.consistency import has_bits_without_light

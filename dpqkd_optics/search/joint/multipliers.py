@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...bounds.common import Bound
 from ...bounds.mdi import bound_of
-from ...devices.events import Events
+from ...data.events import Events
 from ...devices.pair import Pair, Senders
 from . import choices
 from .case import Case

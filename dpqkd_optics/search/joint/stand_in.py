@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ...arrays import Array
-from ...devices.events import Events
+from ...data.events import Events
 from ...devices.modulators import period
 from ...devices.pair import Senders, each, senders_of
 from ...devices.source import Source

@@ -12,7 +12,7 @@ from ...bounds import finite
 from ...bounds.common import Bound, Choices
 from ...bounds.finite import Block, Weights
 from ...bounds.mdi import bound_of
-from ...devices.events import Events
+from ...data.events import Events
 from ...devices.pair import Senders
 from . import choices, rounding, stand_in
 from .case import Case

@@ -13,7 +13,7 @@ from ...bounds.common import Choices, PairChoices
 from ...bounds.mdi import PairBound
 from ...bounds.phase_error import entropy
 from ...bounds.senders import PairSpace, Sender, pair_count
-from ...devices.events import KEY, Events, Span
+from ...data.events import KEY, Events, Span
 from ...devices.modulators import period, rank
 from ...devices.pair import Pair
 from ...devices.source import Source

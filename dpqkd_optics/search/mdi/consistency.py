@@ -6,7 +6,7 @@ import numpy as np
 
 from ...analytic import photons
 from ...bounds import leakage
-from ...devices.events import Events, Row
+from ...data.events import Events, Row
 from ...devices.pair import Pair
 from ...devices.source import Source
 

@@ -4,7 +4,7 @@ import math
 
 from ...bounds import dual
 from ...bounds.mdi import PairBound
-from ...devices.events import KEY, TEST
+from ...data.events import KEY, TEST
 from ..engine.tag_gains import Question, answers
 from ..joint.multipliers import LEAST_GAIN
 

@@ -10,7 +10,7 @@ from ...bounds import paper, phase_error
 from ...bounds.paper import Cut, PaperBound
 from ...bounds.phase_error import secret, tangent
 from ...bounds.yields import Constraints
-from ...devices.events import Events
+from ...data.events import Events
 from ...devices.source import Source
 
 _ACCURACY = 1e-7  # of the gap, relative to the signal's gain

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ...analytic import fidelity as analytic
 from ...bounds.phase_error import leak
-from ...devices.events import KEY, Events
+from ...data.events import KEY, Events
 from ...devices.source import Source
 from .cutting_planes import CuttingPlanes
 

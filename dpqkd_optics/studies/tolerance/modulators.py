@@ -114,7 +114,7 @@ def sampled(
     counts = [one.phases for one in sources]
     if math.inf in counts or len(set(counts)) < len(counts) or any(one.light for one in sources):
         raise InputError(
-            f"tolerance needs finite, distinct phases, or else a flaw; got {checks.shown(counts)}"
+            f"tolerance needs finite, distinct phases, or else a flaw; got {checks.quoted(counts)}"
         )
     if len({(one.encoding_errors, one.split_out, one.states, one.encoding) for one in sources}) > 1:
         raise InputError(

@@ -191,10 +191,10 @@ def tolerance(
 def _units(given: Mapping[str, str] | None, angles: Mapping[str, bool]) -> dict[str, str]:
     """The unit of each quantity, which is an angle or else a share."""
     if not isinstance(given := given or {}, Mapping):
-        raise InputError(f"units must be like {{'settling': '%'}}; got {checks.shown(given)}")
+        raise InputError(f"units must be like {{'settling': '%'}}; got {checks.quoted(given)}")
     options = {name: ("rad", "deg") if angle else ("", "%") for name, angle in angles.items()}
     for name, own in options.items():
         if given.get(name, own[0]) not in own:
             units = "rad or deg" if angles[name] else "% or as a plain number"
-            raise InputError(f"the unit of {name} is {units}; got {checks.shown(given[name])}")
+            raise InputError(f"the unit of {name} is {units}; got {checks.quoted(given[name])}")
     return {name: given.get(name, own[0]) for name, own in options.items()}

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple, TypeAlias
 
-from .receiver import IDEAL, Receiver
+from ..devices.receiver import IDEAL, Receiver
 
 Span: TypeAlias = tuple[float, float]  # the least and the greatest that a value may be
 Clicks: TypeAlias = frozenset[tuple[int, str]]

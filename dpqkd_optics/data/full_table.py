@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from .. import checks
+from ..devices.receiver import Receiver
 from ..errors import InputError
 from .events import BASES, SINGLES
-from .measurements import MOST_INTENSITIES, Measurements
-from .receiver import Receiver
+from .measurements import MOST_INTENSITIES, NO_DETAILS, Measurements, RunDetails
 
 STATES = ("key_0", "test_0", "key_1", "test_1")  # by PM2's setting
 CLICKS = ("key_0", "key_1", "test_0", "test_1", "cross")
@@ -109,29 +109,26 @@ def merged(rows: Sequence[StateRow], receiver: Receiver, bob_key_share: float) -
     return sorted(found, key=lambda one: (rank(one.basis), -one.mu))
 
 
-def as_measurements(lines: Sequence[Merged], is_counted: bool, like: Measurements) -> Measurements:
-    """The lines of a full table, with the name and the warnings of `like`."""
-    labels = [" and ".join(row.label for row in one.rows) for one in lines]
+def columns_of(lines: Sequence[Merged], is_counted: bool) -> dict[str, Any]:
+    """The lines as keywords of `Measurements`: counts, or else gains and error rates."""
     errors = [None if math.isnan(one.errors) else one.errors for one in lines]
-    rates = [n and min(n / one.detected, 1.0) for n, one in zip(errors, lines, strict=True)]
-    return Measurements(
-        [one.mu for one in lines],
-        None if is_counted else [min(one.detected / one.sent, 1.0) for one in lines],
-        None if is_counted else rates,
-        sent=[max(one.sent, 1) for one in lines] if is_counted else None,
-        detected=[round(one.detected) for one in lines] if is_counted else None,
-        errors=[n and round(n) for n in errors] if is_counted else None,
-        basis=[one.basis for one in lines],
-        intensity_margin=[one.rows[0].margin for one in lines],
-        labels=labels,
-        name=like.name,
-        run=like.run,
-        distance_km=like.distance_km,
-        loss_db=like.loss_db,
-        warnings=like.warnings,
-        leaked_bits=like.leaked_bits,
-        strong_reference=True,
-    )
+    columns: dict[str, Any] = {
+        "intensity": [one.mu for one in lines],
+        "basis": [one.basis for one in lines],
+        "intensity_margin": [one.rows[0].margin for one in lines],
+        "labels": [" and ".join(row.label for row in one.rows) for one in lines],
+        "strong_reference": True,
+    }
+    if is_counted:
+        return columns | {
+            "sent": [max(one.sent, 1) for one in lines],
+            "detected": [round(one.detected) for one in lines],
+            "errors": [n and round(n) for n in errors],
+        }
+    return columns | {
+        "gain": [min(one.detected / one.sent, 1.0) for one in lines],
+        "qber": [n and min(n / one.detected, 1.0) for n, one in zip(errors, lines, strict=True)],
+    }
 
 
 @dataclass(frozen=True, init=False)
@@ -153,7 +150,7 @@ class FullTable(Measurements):
         is_counted: bool,
         names: tuple[tuple[str, ...], ...] = (("key",), ("test",)),
         bob_key_share: float | None = None,
-        like: Measurements | None = None,
+        details: RunDetails = NO_DETAILS,
     ) -> None:
         rows = checks.items("a full table (9 intensities a state)", rows, 4 * MOST_INTENSITIES)
         rows = tuple(row._replace(label=row.label or f"row {i + 1}") for i, row in enumerate(rows))
@@ -162,10 +159,10 @@ class FullTable(Measurements):
             Merged(STATES[row.setting], row.sent, clicks, math.nan, [row])
             for row, clicks in zip(rows, totals, strict=True)
         ]
-        checked = as_measurements(lines, is_counted, like or Measurements([0], [0], [None]))
+        super().__init__(**columns_of(lines, is_counted), **details._asdict())
         if not is_counted and max(totals) > 1 + 1e-9:
-            raise InputError(f"{checked.name or 'the data'} has counts, so it needs a column sent")
-        self.__dict__.update(vars(checked), rows=rows, names=names, bob_key_share=bob_key_share)
+            raise InputError(f"{self.name or 'the data'} has counts, so it needs a column sent")
+        self.__dict__.update(rows=rows, names=names, bob_key_share=bob_key_share)
 
     def relabelled(self, settings: Sequence[int], columns: Sequence[int]) -> "FullTable":
         """With the bases' roles swapped: each setting's new number, and the columns' new order."""
@@ -176,7 +173,7 @@ class FullTable(Measurements):
             for row in self.rows
         ]
         share = self.bob_key_share and 1 - self.bob_key_share
-        return FullTable(rows, self.sent is not None, self.names[::-1], share, self)
+        return FullTable(rows, self.sent is not None, self.names[::-1], share, self.details)
 
     def swapped(self) -> "FullTable":
         """As `Source.swapped` labels the states."""
@@ -184,7 +181,7 @@ class FullTable(Measurements):
 
     def with_intensity(self, old: float, new: float, margin: float) -> "FullTable":
         rows = [x._replace(mu=new, margin=margin) if x.mu == old else x for x in self.rows]
-        return FullTable(rows, self.sent is not None, self.names, self.bob_key_share, self)
+        return FullTable(rows, self.sent is not None, self.names, self.bob_key_share, self.details)
 
     def sent_in(self, basis: int) -> float:
         """Alice's pulses in the key basis (0) or the test basis (1)."""

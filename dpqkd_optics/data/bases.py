@@ -121,7 +121,9 @@ def with_key_basis(table: FullTable, key_basis: str | None) -> FullTable:
             )
             for x in table.rows
         ]
-        table = FullTable(rows, table.sent is not None, table.names, table.bob_key_share, table)
+        table = FullTable(
+            rows, table.sent is not None, table.names, table.bob_key_share, table.details
+        )
     return table
 
 
@@ -149,8 +151,8 @@ def signal_first(data: Measurements, roles: Roles, mus: Sequence[float | None]) 
             f"{place(data)}the key basis has no row with light from both senders{where}"
         )
     if not named:
-        known = ", ".join(checks.shown(data.intensity[row]) for row in own)
-        raise InputError(f"mu must be one of the intensities {known}; got {checks.shown(mus[0])}")
+        known = ", ".join(checks.quoted(data.intensity[row]) for row in own)
+        raise InputError(f"mu must be one of the intensities {known}; got {checks.quoted(mus[0])}")
     order.sort(key=lambda row: row != named[0])
     where = f"{place(data)}{data.labels[order[0]]}"
     if data.intensity[order[0]] == 0:

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from ..arrays import Array
+from ..devices.protocol import Protocol
 from .events import Events
 from .full_table import FullTable
 from .measurements import Measurements
-from .protocol import Protocol
 
 
 class Evidence(NamedTuple):

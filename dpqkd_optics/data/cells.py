@@ -49,7 +49,7 @@ def checked_row(
     if "basis" in cells:
         if not isinstance(cells["basis"], str) or not cells["basis"].strip():
             raise InputError(
-                f"basis must be a name such as Z or key; got {checks.shown(cells['basis'])}"
+                f"basis must be a name such as Z or key; got {checks.quoted(cells['basis'])}"
             )
         row["basis"] = cells["basis"].strip()
     for key in ("intensity_margin", "gain_margin", "qber_margin"):

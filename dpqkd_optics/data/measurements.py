@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from .. import checks
 from ..arrays import Array
@@ -19,6 +19,20 @@ COLUMNS = (
 )
 MOST_INTENSITIES = checks.MAX_DECOYS + 1
 MOST_LINES = 2 * MOST_INTENSITIES**2  # of MDI-QKD, and more than a full table merges into
+
+
+class RunDetails(NamedTuple):
+    """What belongs to a whole run and not to one row. `Measurements` describes each."""
+
+    name: str = ""
+    run: str | None = None
+    distance_km: float | None = None
+    loss_db: float | None = None
+    warnings: tuple[str, ...] = ()
+    leaked_bits: float | None = None
+
+
+NO_DETAILS = RunDetails()
 
 
 @dataclass(frozen=True, init=False)
@@ -143,6 +157,11 @@ class Measurements:
             if loss_db is None
             else checks.real("loss_db", loss_db, 0, checks.MAX_LOSS_DB),
         )
+
+    @property
+    def details(self) -> RunDetails:
+        """The run's name, place, warnings and leak."""
+        return RunDetails(*(getattr(self, name) for name in RunDetails._fields))
 
     def mus(self, row: int) -> tuple[float, ...]:
         """The row's intensity for each sender."""

@@ -11,7 +11,7 @@ from contextvars import ContextVar
 from .errors import DataWarning
 
 # Each list that is being filled, and whether it holds its warnings back.
-_OPEN: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("doubts", default=())
+_OPEN: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("warning_log", default=())
 
 
 def warn(message: str, category: type[Warning] = DataWarning, stacklevel: int = 1) -> None:
