@@ -56,20 +56,19 @@ def povm(passive, efficiencies, darks, bases):
     for i in range(4):
         arm = (i - i % 2, i - i % 2 + 1)
         among = range(4) if passive else arm
-        found.append(exactly([i], among) + exactly(arm, among) / 2)
+        found.append((exactly([i], among) + exactly(arm, among) / 2) * (efficiencies[i] > 0))
     cross = np.eye(len(N)) - exactly([], range(4)) - sum(found)
     return [*found, cross * passive]
 
 
-def true_detectors(receiver, rng, corner=True):
-    """Efficiencies and dark counts within the bounds. The best that may be wastes no light."""
+def true_detectors(receiver, rng, bases, corner=True):
+    """Efficiencies and dark counts within the bounds, so high that some photon always clicks."""
     stated = np.array(receiver.efficiencies) * np.repeat(receiver.arm_shares, 2)
     draw = rng.choice([-1, 1], 4) if corner else rng.uniform(-1, 1, 4)
     draw[1] = draw[0] if receiver.has_one_test_detector else draw[1]
-    top = stated * (1 + receiver.efficiency_uncertainty)
-    scale = top[:2].max() + top[2:].max() if receiver.passive else top.max()
-    darks = rng.choice(receiver.dark_counts or [0], 4) * (stated > 0)
-    return stated * (1 + receiver.efficiency_uncertainty * draw) / scale, darks
+    true, seen = stated * (1 + receiver.efficiency_uncertainty * draw), np.hstack(bases)
+    scale = np.linalg.norm((seen * true) @ seen.conj().T, 2) if receiver.passive else true.max()
+    return true / scale, rng.choice(receiver.dark_counts or [0], 4) * (stated > 0)
 
 
 def channel(rng, size, copying=0.0, twist=0.0, filtering=0.0):

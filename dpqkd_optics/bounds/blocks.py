@@ -53,7 +53,7 @@ class Space:
         photons: [group, place], the row of a `Term` to which each place belongs.
         used: Which places are not padding.
         kets: [corner, V, group, place], the coordinates of each V|n>.
-        copies: The most M_o that a block stands for, by symmetry.
+        copies: The most M_o that a block stands for, by symmetry and by its outcome's weight.
         error: For each row of a `Term`, a bound on the rounding of its encoded kets.
         unseen: For each row, the dimensions outside the blocks into which that error may point.
     """
@@ -61,7 +61,7 @@ class Space:
     photons: Array
     used: Array
     kets: Array
-    copies: int
+    copies: float
     error: Array
     unseen: Array
 

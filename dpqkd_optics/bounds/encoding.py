@@ -67,6 +67,7 @@ class Encoder:
         outcomes = Counter(
             min(h, h.mirrored(), key=_order) if mirrored else h for h in response.outcomes
         )
+        self._copies = np.array([[count * h.weight] for h, count in outcomes.items()])
         photons, largest = np.arange(cutoff), max(abs(one.error) for one in photon) + width
         turns = [s * cmath.exp(1j * j * chi) for j, s in _CONJUGATES]
         mixed = [(placed[:, :1] + turn * placed[:, 2:3]) / 2 for turn in turns]
@@ -74,12 +75,11 @@ class Encoder:
             n[places],
             used,
             np.concatenate((placed, *mixed), axis=1),
-            max(outcomes.values()),
+            float(self._copies.max()),
             UNIT * photons * (16 + 2 * largest + (0 if ideal else 48)),
             (photons > 3) * (0 if ideal else 4 * len(outcomes)),
         )
         self._bends = kets.bends(photon, width, cutoff) if width else None
-        self._copies = np.array([*outcomes.values()])[:, None]
         good = np.array([[h.good] for h in outcomes])
 
         def tagged(j: int, sign: int) -> Pattern:

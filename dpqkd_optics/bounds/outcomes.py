@@ -21,16 +21,21 @@ class Outcome(NamedTuple):
         chances: That of each of the `PATTERNS`. For an active receiver it is given the basis.
         good: The chance of a key click that earns credit.
         guess: The test outcome o from which such a click's conjugate bit is guessed.
+        weight: The factor on M_h - M_none. It is above 1 where the true detectors may be more
+            efficient than the `chances` are scaled for.
     """
 
     chances: tuple[Span, ...]
     good: float = 0.0
     guess: int = 0
+    weight: float = 1.0
 
     def mirrored(self) -> "Outcome":
-        """The same with the test outcomes swapped."""
+        """The hidden outcome that this becomes if Bob's two test detectors change places."""
         key, zero, one, cross = self.chances
-        return Outcome((key, one, zero, cross), self.good, 1 - self.guess if self.good else 0)
+        return self._replace(
+            chances=(key, one, zero, cross), guess=1 - self.guess if self.good else 0
+        )
 
 
 class Response(NamedTuple):
@@ -57,14 +62,26 @@ def kappa(key: float, tests: list[float]) -> float:
     return 2 * key * min(tests) if all(tests) else key * max(tests)
 
 
+def headroom(least: list[float], most: list[float]) -> float:
+    """How far a passive receiver's efficiencies may lie above those whose upper ends add up to 1.
+
+    All that limits them is that no photon clicks with a chance above 1.
+    """
+    key, test = least[:2], least[2:]
+    likeliest = max(min(key) + max(test), max(key) + min(test))
+    return (max(most[:2]) + max(most[2:])) / likeliest
+
+
 def _passive(least: list[float], most: list[float]) -> tuple[list[Outcome], list[Outcome]]:
-    """Those that earn credit, and those of several photons, in which Eve picks the pattern."""
+    """The outcomes that earn credit, and those of several photons, whose pattern Eve picks."""
     top = max(most[:2]) + max(most[2:])
     key, tests = (min(least[:2]) / top, max(most[:2]) / top), [x / top for x in least[2:]]
-    credited = []
+    credited, weight = [], headroom(least, most)
     for o, ends in enumerate(zip(tests, (x / top for x in most[2:]), strict=True)):
         if ends[0]:
-            credited += [_one_photon(key, o, b) for b in dict.fromkeys(ends)]
+            credited += [
+                _one_photon(key, o, b)._replace(weight=weight) for b in dict.fromkeys(ends)
+            ]
         else:  # any number of photons, all polarized for the detector that is not there
             credited.append(_one_photon((key[0] / key[1], 1.0), o, 0.0))
     both, several = kappa(key[0], tests), []
@@ -101,6 +118,6 @@ def response_of(receiver: Receiver) -> Response:
             ((1 - any_dark) * a, min(b + more, 1.0))
             for (a, b), more in zip(one.chances, added, strict=True)
         )
-        return Outcome(tuple(chances), (1 - any_dark) * one.good, one.guess)
+        return one._replace(chances=tuple(chances), good=(1 - any_dark) * one.good)
 
     return Response((*map(blurred, credited), *several), dark)

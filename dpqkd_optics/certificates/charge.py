@@ -12,10 +12,9 @@ from . import balls, encoding, leakage
 from .fields import InvalidError
 from .light import Piece, Tagged, tagged_lights
 from .names import pairs_of
-from .outcomes import hidden_outcomes
+from .outcomes import Interval, hidden_outcomes
 from .proof import ROUNDS, Component
 from .reading import Certificate
-from .statistics import Interval
 
 
 class Charged(abc.ABC):
@@ -59,7 +58,7 @@ class Charge(Charged):
         self.chi = encoding.photons_of(source)[1]
         size, self.rest = self.light.size, arb(0)
         pairs = [(0, 0), (1, 1), (2, 2), (3, 3), (0, 2), (2, 0)]
-        self.outcomes, self.none = hidden_outcomes(receiver)
+        self.outcomes, self.none = hidden_outcomes(receiver, claim.version)
         self.kernels = [{pair: acb_mat(size, size) for pair in pairs} for _ in self.outcomes]
         self.by_pattern: dict[str, arb] = {}  # what the chance of each adds to tr M_none
         self.corners = encoding.Corners(source, size) if source.encoding_uncertainty else None
@@ -165,13 +164,13 @@ class Charge(Charged):
                 frame = acb_mat(4 * len(photons), 4 * len(photons))
                 for (i, n), r, b in itertools.product(enumerate(photons), range(4), range(4)):
                     frame[4 * i + r, 4 * i + b] = frames[n][r][b]
-                for matrix, bend in zip(matrices, self.bends, strict=True):
+                for h, matrix, bend in zip(self.outcomes, matrices, self.bends, strict=True):
                     encoded = frame * matrix * balls.adjoint(frame)
                     if bend:
                         encoded += balls.diagonal(
                             [bend[n] * (r <= n) for n in photons for r in range(4)]
                         )
-                    charge += balls.positive_trace(encoded)
+                    charge += balls.exact(h.weight) * balls.positive_trace(encoded)
             worst = worst.max(charge)
         return total + worst
 

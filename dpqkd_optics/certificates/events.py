@@ -6,8 +6,9 @@ from dataclasses import replace
 
 from ..data.events import Events, Line, Span
 from .finite import Counted
+from .outcomes import Interval
 from .reading import Certificate
-from .statistics import Interval, Row
+from .statistics import Row
 
 
 def _floats(intervals: Sequence[Interval]) -> tuple[Span, ...]:

@@ -13,9 +13,9 @@ from .charge import Charged
 from .fields import InvalidError
 from .mdi import charge_of
 from .old import format2
+from .outcomes import Interval
 from .proof import FiniteWitness
 from .reading import Certificate
-from .statistics import Interval
 
 
 class Counted(NamedTuple):

@@ -16,8 +16,8 @@ from ..devices.source import Source
 from ..precision import precision
 from . import balls
 from .fields import InvalidError
+from .outcomes import Interval
 from .proof import Component
-from .statistics import Interval
 
 
 class Piece(NamedTuple):

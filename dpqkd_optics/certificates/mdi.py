@@ -14,9 +14,9 @@ from . import balls, leakage
 from .charge import Charge, Charged
 from .fields import InvalidError
 from .light import Light, Piece, Tagged, check_weights
+from .outcomes import Interval
 from .proof import ROUNDS, Component
 from .reading import Certificate
-from .statistics import Interval
 
 # The matrices, of right, wrong and key announcements, in which each row's event stands.
 _MATRICES = {"right": [0], "wrong": [1], "test": [0, 1], "key": [2]}

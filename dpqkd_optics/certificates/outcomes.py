@@ -1,38 +1,53 @@
 """Bob's hidden outcomes for the verifier, in exact fractions, by docs/proofs/receivers.md."""
 
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from ..devices.receiver import Receiver
-from .statistics import Interval
 
+Interval: TypeAlias = tuple[Fraction, Fraction]
 ZERO, ONE = Fraction(0), Fraction(1)
 
 
 class Hidden(NamedTuple):
-    """The chance of each pattern that can occur, that of a credited click, and its test outcome."""
+    """The chance of each pattern that can occur, that of a credited click, and its test outcome.
+
+    Its M_h - M_none is charged `weight` times.
+    """
 
     chances: dict[str, Interval]
     good: Fraction = ZERO
     guess: int = 0
+    weight: Fraction = ONE
 
     def chance(self, pattern: str) -> Interval:
         return self.chances.get(pattern, (ZERO, ZERO))
 
 
-def hidden_outcomes(receiver: Receiver) -> tuple[list[Hidden], Hidden]:
-    """Those with light, and the one with none."""
-    doubt, share = Fraction(receiver.efficiency_uncertainty), Fraction(receiver.bob_key_share or 0)
+def headroom(receiver: Receiver) -> Fraction:
+    """The upper ends of one photon's chances in the two arms, over what some photon must have."""
+    if not receiver.passive:
+        return ONE
+    share, error = Fraction(receiver.bob_key_share or 0), Fraction(receiver.efficiency_uncertainty)
+    key = sorted(share * Fraction(x) for x in receiver.efficiencies[:2])
+    test = sorted((1 - share) * Fraction(x) for x in receiver.efficiencies[2:])
+    return (1 + error) * (key[1] + test[1]) / (1 - error) / max(key[0] + test[1], key[1] + test[0])
+
+
+def hidden_outcomes(receiver: Receiver, version: int) -> tuple[list[Hidden], Hidden]:
+    """The outcomes with light, and the one with none, in a certificate of this format."""
+    error, share = Fraction(receiver.efficiency_uncertainty), Fraction(receiver.bob_key_share or 0)
     stated = list(map(Fraction, receiver.efficiencies))
-    key = min(stated[:2]) * (1 - doubt), max(stated[:2]) * (1 + doubt)
-    tests = {o: (x * (1 - doubt), x * (1 + doubt)) for o, x in enumerate(stated[2:]) if x}
+    key = min(stated[:2]) * (1 - error), max(stated[:2]) * (1 + error)
+    tests = {o: (x * (1 - error), x * (1 + error)) for o, x in enumerate(stated[2:]) if x}
     worst, best = min(low for low, _ in tests.values()), max(high for _, high in tests.values())
     patterns, several = ["K", *(f"T{o}" for o in tests)] + ["X"] * receiver.passive, []
     if receiver.passive:
         total = share * key[1] + (1 - share) * best
         a, arm = (share * key[0] / total, share * key[1] / total), (1 - share) / total
+        weight = headroom(receiver) if version > 3 else ONE
         single = [
-            Hidden({"K": a, f"T{o}": (arm * b, arm * b)}, a[0], o)
+            Hidden({"K": a, f"T{o}": (arm * b, arm * b)}, a[0], o, weight)
             for o, ends in tests.items()
             for b in sorted(set(ends))
         ]
@@ -65,6 +80,7 @@ def hidden_outcomes(receiver: Receiver) -> tuple[list[Hidden], Hidden]:
             {x: (h.chance(x)[0] * quiet, min(h.chance(x)[1] + more[x], ONE)) for x in patterns},
             h.good * quiet,
             h.guess,
+            h.weight,
         )
         for h in single
     ]

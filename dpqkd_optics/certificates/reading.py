@@ -15,7 +15,7 @@ from . import fields, known_phase
 from .writing import FORMAT
 
 _BOUNDS = {1: ("operator", "components"), 2: ("joint", "components", "finite", "mdi")}
-_BOUNDS[3] = _BOUNDS[2]
+_BOUNDS[3] = _BOUNDS[4] = _BOUNDS[2]
 _SHARED = (
     "note warnings run method bound error_correction failure_probability key_basis forecast source "
     "statistics component"
@@ -135,7 +135,7 @@ def _version(document: object) -> int:
     version = fields.get(document, "format")
     if isinstance(version, str):
         raise InputError(f"its format must be a number, not the text {checks.quoted(version)}")
-    if isinstance(version, bool) or version not in (1, 2, FORMAT):
+    if isinstance(version, bool) or version not in tuple(_BOUNDS):
         raise InputError(
             f"the certificate has format {checks.quoted(version)}, and this version reads "
             f"formats up to {FORMAT}; upgrade dpqkd_optics"

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
@@ -12,9 +12,9 @@ from ..data.measurements import Measurements
 from ..precision import precision
 from . import balls, fields
 from .fields import InvalidError
+from .outcomes import Interval
 from .reading import Certificate
 
-Interval: TypeAlias = tuple[Fraction, Fraction]
 _CHUNK = 50_000
 
 

@@ -12,9 +12,10 @@ from ..devices.source import Source
 from ..results import plain
 from ..version import __version__
 from .fields import DRIVES
+from .outcomes import headroom
 from .proof import BothWitness, ByEvent, Component, FiniteWitness, JointWitness, Proof
 
-FORMAT = 3
+FORMAT = 4  # the newest. A certificate that needs nothing of it is written in format 3.
 CLICKS = ("total", "right", "wrong")
 
 
@@ -22,7 +23,7 @@ def write(proof: Proof) -> dict[str, Any]:
     """The certificate, as plain JSON values."""
     evidence, (source, *other) = proof.evidence, proof.sources
     head = {
-        "format": FORMAT,
+        "format": _least_format(proof),
         "version": __version__,
         "key_length" if evidence.events.is_finite else "key_rate": proof.key,
         "note": proof.note,
@@ -45,6 +46,14 @@ def write(proof: Proof) -> dict[str, Any]:
         "statistics": _statistics(evidence),
         **copy.deepcopy(_witness(proof)),
     }
+
+
+def _least_format(proof: Proof) -> int:
+    """4 where the rules of formats 3 and 4 differ, so that earlier releases read all others."""
+    if proof.parts:
+        return max(map(_least_format, proof.parts))
+    events = proof.evidence.events
+    return FORMAT if headroom(events.receiver) > 1 else 3
 
 
 def _receiver(evidence: Evidence) -> dict[str, Any]:

@@ -136,7 +136,11 @@ def write_certificate(results: HasCertificate | Iterable[HasCertificate], path: 
     if not all(hasattr(type(row), "certificate") for row in rows):
         raise InputError("only key rates and key lengths have certificates")
     found = [row.certificate for row in rows]
-    bundle = {"format": found[0]["format"], "version": __version__, "certificates": found}
+    bundle = {
+        "format": max(one["format"] for one in found),
+        "version": __version__,
+        "certificates": found,
+    }
     content = json.dumps(found[0] if len(found) == 1 else bundle, indent=1, allow_nan=False)
     if len(content) >= checks.MAX_FILE_BYTES:
         content = json.dumps(bundle, separators=(",", ":"))

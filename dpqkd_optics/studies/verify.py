@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 from .. import checks, warning_log
 from ..certificates import both_bases, fields, finite, reading
 from ..certificates.fields import InvalidError
+from ..certificates.old.granted import taken_for_granted
 from ..certificates.proof import FiniteWitness
 from ..certificates.reading import Certificate
 from ..devices import assumptions
@@ -19,14 +20,9 @@ from ..files.documents import read_json
 from ..files.output import HasCertificate
 from ..files.text import PathLike, name_of
 from ..proofs import audit
-from ..results import ASYMPTOTIC, Result, Table
+from ..results import ASYMPTOTIC, CARRIED, Result, Table
 from .totals import Total, as_extras, total_of
 
-_FORMAT_1 = (
-    "Format 1 holds under narrower assumptions: the key is made of Bob's bits or PM2 is ideal, it "
-    "comes from both bases equally, and the statistics and each component's yield are the same in "
-    "both bases."
-)
 _LEAK = re.compile(r"the stated [\d.e+]+ bits( and the stated [\d.e+]+ bits)?(?=\.$)")
 _FORECAST = "A forecast from a link's expected counts, not a run's key"
 
@@ -71,6 +67,7 @@ class Verdict(Result):
     forecast: bool | None = None
     run: str | None = None
     unknown_keys: tuple[str, ...] = ()
+    _granted: tuple[str, ...] = field(default=(), metadata=CARRIED)
 
     _columns: ClassVar = (
         *(
@@ -141,7 +138,7 @@ def verify(document: PathLike | Mapping[str, Any] | HasCertificate) -> Verificat
     except InputError as error:
         raise InputError(f"{name}: {error}" if name else str(error)) from None
     notes = [f"It was made with a warning: {text}" for row in verdicts for text in row.warnings]
-    notes += [*in_brief(verdicts), *(_FORMAT_1 for row in verdicts if row.format == 1)]
+    notes += [*in_brief(verdicts), *(text for row in verdicts for text in row._granted)]
     outer = reading.unknown_keys(content) if "certificates" in content else ()
     verdicts = tuple(replace(x, unknown_keys=(*outer, *x.unknown_keys)) for x in verdicts)
     if unknown := dict.fromkeys(key for row in verdicts for key in row.unknown_keys):
@@ -165,8 +162,13 @@ def _judged(document: Any) -> Verdict:
     verdict = _of_both(document, parts, [first, *others]) if others else first
     documents = [document, *(part.document for part in parts)]
     unknown = dict.fromkeys(key for one in documents for key in reading.unknown_keys(one))
+    granted = tuple(dict.fromkeys(text for part in parts for text in taken_for_granted(part)))
     return replace(
-        verdict, assumptions=_assumptions(parts), run=parts[0].run, unknown_keys=tuple(unknown)
+        verdict,
+        assumptions=Sentences([*_assumptions(parts), *granted]),
+        run=parts[0].run,
+        unknown_keys=tuple(unknown),
+        _granted=granted,
     )
 
 
@@ -179,7 +181,7 @@ def _assumptions(parts: Sequence[Certificate]) -> Sentences:
     found = assumptions.of(
         Claimed(first.described, first.receiver, method, len(parts) > 1, keyed, one_table, known)
     )
-    return Sentences([*found[:-1], _FORMAT_1]) if first.version == 1 else found
+    return Sentences(found[:-1]) if first.version == 1 else found
 
 
 def _of_both(document: Any, parts: Sequence[Certificate], verdicts: Sequence[Verdict]) -> Verdict:

@@ -20,6 +20,7 @@ RECEIVERS = [
     Receiver(True, 0.5, dark_counts=0),
     Receiver(True, 0.9, [1, 0.9, 0.6, 0.55], 0.02, 1e-5),
     Receiver(True, 0.7, [1, 1, 0, 0.5], 0.05, (2e-5, 5e-5)),
+    Receiver(True, 0.5, [1, 0.6, 0.9, 0.5], 0.3, 0),
     Receiver(True, 0.3, [0.8, 0.8, 1, 0], dark_counts=1e-3),
 ]
 
@@ -35,8 +36,8 @@ def greatest_excess(receiver, rng):
     Bob's first measurement counts the photons in the test basis's two modes. The weights A_p of
     the patterns stand for those of any events.
     """
-    efficiencies, darks = receivers.true_detectors(receiver, rng, corner=rng.random() < 0.7)
     bases = receivers.modes(*rng.normal(0, 1, 2)), receivers.modes(*rng.normal(0, 1, 2))
+    efficiencies, darks = receivers.true_detectors(receiver, rng, bases, rng.random() < 0.7)
     key_0, key_1, *others = receivers.povm(receiver.passive, efficiencies, darks, bases)
     turn = receivers.lifted(bases[1])
     true = [turn.conj().T @ x @ turn for x in (key_0 + key_1, *others)]
@@ -49,11 +50,16 @@ def greatest_excess(receiver, rng):
         *-np.eye(4),
         *rng.normal(size=(12, 4)) * 10 ** rng.uniform(-1, 1, (12, 4)),
     ]:
-
-        def most(h, weights=weights):
-            return (np.array(h.chances) * weights[:, None]).max(axis=1).sum()
-
         none = weights @ dark
+
+        def most(h, weights=weights, none=none):
+            """With a weight, Bob's true outcome is a mixture of it and of none."""
+            greatest = (np.array(h.chances) * weights[:, None]).max(axis=1).sum()
+            if h.weight == 1:
+                return greatest
+            least_none = (np.array(response.dark) * weights[:, None]).min(axis=1).sum()
+            return none + h.weight * max(greatest - least_none, 0)
+
         by_guess = [max(most(h) for h in credited if h.guess == o) for o in (0, 1)]
         allowed = np.where(K == 0, by_guess[0], np.where(K == N, by_guess[1], max(by_guess)))
         if receiver.passive:
@@ -77,25 +83,26 @@ def test_bobs_true_operators_lie_below_the_hidden_outcomes(receiver, seed):
 
 @pytest.mark.parametrize("receiver", RECEIVERS)
 def test_the_verifier_derives_the_same_outcomes(receiver):
-    def numbers(chances, good, guess):
+    def numbers(chances, good, guess, weight):
         return [
             *(round(float(end), 12) for span in chances for end in span),
             round(float(good), 12),
             guess,
+            round(float(weight), 12),
         ]
 
-    (theirs, none), ours = hidden_outcomes(receiver), outcomes.response_of(receiver)
+    (theirs, none), ours = hidden_outcomes(receiver, 4), outcomes.response_of(receiver)
     listed = [numbers(map(h.chance, outcomes.PATTERNS), *h[1:]) for h in (*theirs, none)]
-    assert sorted(listed) == sorted(numbers(*h) for h in (*ours.outcomes, (ours.dark, 0, 0)))
+    assert sorted(listed) == sorted(numbers(*h) for h in (*ours.outcomes, (ours.dark, 0, 0, 1)))
 
 
 def credit_and_truth(receiver, states, seed, phases=math.inf, **attack):
     rng, source, mus = np.random.default_rng(seed), Source(phases, states=states), (0.3, 0.02, 0)
-    efficiencies, darks = receivers.true_detectors(receiver, rng)
     turned = rng.normal(0, 0.03, 4)
     bases = receivers.modes(*turned[:2]), receivers.modes(math.pi / 2 + turned[2], turned[3])
     if receiver.has_one_test_detector and receiver.efficiencies[2]:  # it watches for errors
         bases = bases[0], bases[1][:, ::-1]
+    efficiencies, darks = receivers.true_detectors(receiver, rng, bases)
     operators = receivers.povm(receiver.passive, efficiencies, darks, bases)
     isometry = receivers.channel(rng, 7, **attack)
     table = receivers.table(source, receiver, isometry, operators, mus)
@@ -177,3 +184,31 @@ def test_the_vacuum_of_one_test_state_is_not_half_wrong():
     for y in (100, -100):  # the two events have one operator, so these cancel in M
         forged["multipliers"] = {"wrong": [0, 0, y, 0], "clicks": [0, 0, 0, -y]}
         assert dp.verify(forged)[0].key_rate_supported == 0
+
+
+def test_the_operators_of_efficient_detectors_pass_outcomes_without_headroom(breaking):
+    breaking.setattr(outcomes, "headroom", lambda *_: 1.0)
+    assert max(greatest_excess(RECEIVERS[5], np.random.default_rng(k)) for k in range(5)) > 0.1
+
+
+def test_an_uncertain_splitter_before_efficient_detectors():
+    # The splitter favours one arm or the other by the colour. Eve sends lone photons in one colour.
+    # Of any larger pulse she sends one photon in the other, and learns the bit from the rest.
+    bob = Receiver(True, 0.5, efficiency_uncertainty=0.3, dark_counts=0)
+    counts = oracles.FAULTS / "uncertain_splitter_attack.csv"
+    with pytest.warns(dp.DataWarning, match="cross clicks"):
+        found = dp.key_length(Source(math.inf), counts=counts, receiver=bob, leaked_bits=0)
+    mus, sent = np.array([0.8, 0.2]), np.array([3e9, 1.5e9])
+    one, several = mus * np.exp(-mus), 1 - (1 + mus) * np.exp(-mus)
+    yields = np.linalg.solve(np.transpose([one, several]), [2 * 282879774, 2 * 43060998] / sent)
+    entropy = yields[0] * one @ sent
+    assert entropy == pytest.approx(406_219_121, abs=10)
+    assert 0.5 * entropy < found.key_length <= entropy
+    (verdict,) = dp.verify(found)
+    assert (verdict.valid, verdict.format, "granted" in verdict.assumptions) == (True, 4, False)
+
+    stored = oracles.reference("format3/uncertain_splitter.json")
+    assert stored["key_length"] > entropy
+    assert "a chance above 0.538" in dp.verify(stored)[0].assumptions
+    assert "TOO HIGH, so compute it again" in dp.verify(stored).notes[2]
+    assert (dp.verify(stored).valid, dp.verify(stored | {"format": 4}).valid) == (True, False)

@@ -147,7 +147,7 @@ def test_an_edit_that_costs_key_is_caught(document, edit):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('{"format": 4}', "format 4"),
+        ('{"format": 5}', "format 5"),
         ('{"format": 1}', "no entry 'source'"),
         ('{"format": 1, "key_rate": NaN}', "NaN"),
         ('{"key_rate": 0, "key_rate": 1}', "twice"),

@@ -269,7 +269,7 @@ def test_an_edited_receiver_is_caught(edit):
 
 
 def test_stored_files_of_format_3_open():
-    assert [dp.verify(path).valid for path in (oracles.DATA / "format3").iterdir()] == [True] * 4
+    assert [dp.verify(path).valid for path in (oracles.DATA / "format3").iterdir()] == [True] * 10
 
 
 def test_one_factor_between_the_bases_is_named(dpqkd):
