@@ -23,6 +23,7 @@ LAYERS = [
     "validation",
     "certificates",
     "files",
+    "diagnostics",
     "proofs",
     "studies",
     "plot",

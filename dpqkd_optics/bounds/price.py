@@ -43,6 +43,11 @@ def of_signals(table: Events) -> float:
     return math.log(8 if table.known_phase else len(lit) or 1) * (1 + 1e-12)
 
 
+def of_blank_rates(table: Events) -> float:
+    """Had such a row had clicks, its errors might have been unknown, and its events others."""
+    return table.blank_rates * math.log(32 * len(table.lines)) * (1 + 1e-12)
+
+
 def of_t(t: float) -> float:
     return _of_number(t, _TYPICAL_T, 7 / 8)
 

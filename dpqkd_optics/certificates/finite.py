@@ -70,7 +70,7 @@ def counted_rows(claim: Certificate) -> list[Counted]:
             if not math.isclose(checks.real("errors", errors, 0, detected), (rate or 0) * detected):
                 raise InvalidError(f"the counts of row {i + 1} are not those of its qber")
             errors = Fraction(errors)
-        elif rate is not None or not detected:
+        elif claim.has_errors(i):
             rate = rate or 0.0
             blur = 0.0 if claim.bases[i] == "key" and rate else data.blur(i)
             errors = min(Fraction(math.ceil((rate + blur) * detected - 1e-6)), counts[1])
@@ -116,6 +116,8 @@ def _terms(
         if claim.data.intensity[0] < max(claim.keyed_intensities, default=0):
             raise InvalidError("it has no plan, and its first row is not the strongest with key")
         paid += price.of_weights(block, weights)
+        if claim.version > 3:
+            paid += claim.blank_rates * arb(32 * len(claim.bases)).log()
         if claim.known:  # the second of two bounds, with the chance that t > 1/2 leaves unused
             paid += arb(8).log()
         if claim.source_b:  # any lit row of the key basis could have been called the signals'

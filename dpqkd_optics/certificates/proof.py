@@ -5,9 +5,9 @@ from typing import NamedTuple, TypeAlias
 
 from ..data.events import KEY, Events
 from ..data.evidence import Evidence
-from ..devices import assumptions
-from ..devices.assumptions import Claimed, Sentences
 from ..devices.source import Source
+from . import assumptions
+from .assumptions import Claimed, Sentences
 from .names import EVENTS
 
 ByEvent: TypeAlias = Mapping[tuple[int, str], float]  # by the row's place and the event's name

@@ -82,12 +82,19 @@ class Certificate(NamedTuple):
         """Those whose bits make a finite key."""
         if self.source_b:
             return self.data.intensity[:1]
-        rows = zip(self.bases, self.data.intensity, self.data.qber, self.data.gain, strict=True)
-        return tuple(
-            mu
-            for basis, mu, rate, gain in rows
-            if basis == "key" and (rate is not None or not gain)
-        )
+        rows = zip(self.bases, self.data.intensity, strict=True)
+        return tuple(mu for i, (x, mu) in enumerate(rows) if x == "key" and self.has_errors(i))
+
+    def has_errors(self, row: int) -> bool:
+        """Whether a row's errors are known: stated, or 0 where a blank may stand for 0 / 0."""
+        is_a_rate = self.version < 4 or "errors" not in self.given[row]
+        return self.data.qber[row] is not None or (is_a_rate and not self.data.gain[row])
+
+    @property
+    def blank_rates(self) -> int:
+        """The rows whose errors are taken as known only because they have no clicks."""
+        rows = enumerate(zip(self.bases, self.data.qber, strict=True))
+        return sum(rate is None and "/" not in x and self.has_errors(i) for i, (x, rate) in rows)
 
     @property
     def is_forecast(self) -> bool:

@@ -164,6 +164,7 @@ class Events:
     receiver: Receiver = IDEAL
     left_out: float = 0.0  # the brightest of the run's rows that are not among these
     known_phase: bool = False  # whether the spans are those of the signal pulse alone
+    blank_rates: int = 0  # the rows with no clicks whose blank error rate was taken as no errors
 
     @classmethod
     def of(

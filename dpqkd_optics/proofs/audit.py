@@ -15,7 +15,7 @@ from ..certificates.proof import FiniteWitness
 from ..certificates.reading import Certificate
 from ..data.events import Events
 from ..devices.pair import senders_of
-from ..search.bb84.each_kind import fits_each_kind
+from ..search.bb84.format1 import fits_each_kind
 from ..search.joint import choices
 from . import consistency, refusals
 from .components import choices_of

@@ -5,14 +5,16 @@ from typing import Any
 
 from ..analytic import channel
 from ..analytic.forecast import Forecast, RelayForecast
+from ..data import bases
 from ..data.events import Events, Row
 from ..data.evidence import Evidence
 from ..devices.link import transmittance_of
 from ..devices.reference import intensity_alone
 from ..devices.source import Source
+from ..diagnostics import receiver, suspicions
 from ..errors import InputError
 from ..files.runs import Unreadable
-from . import measured, slips
+from . import measured
 from .task import Basis, Run, Scenario, Task
 
 
@@ -32,8 +34,10 @@ def _as_counted(task: Task[Any]) -> Evidence:
         if isinstance(origin.measurements, Unreadable):
             raise InputError(origin.measurements.problem)
         found = measured.evidence_of(task, origin, origin.measurements)
-        doubts = slips.of(task.sources, found) if task.basis is not Basis.SECOND else ()
-        return found._replace(warnings=(*found.warnings, *doubts))
+        odd = [*suspicions.of(task.sources, found)] if task.basis is not Basis.SECOND else []
+        if overlap := receiver.overlapping_modes(found):  # the second key has the other arm's
+            odd.append(bases.place(found.measurements) + overlap)
+        return found._replace(warnings=(*found.warnings, *odd))
     if len(task.sources) > 1:
         return relay_forecast(task, origin).evidence(
             origin.protocols, task.block and task.block.pulses
@@ -44,15 +48,15 @@ def _as_counted(task: Task[Any]) -> Evidence:
 def forecast(task: Task[Any], scenario: Scenario) -> Forecast:
     """A full table where the devices need one; else each basis, or one set of lines for both."""
     (source,), mixed = task.steady, scenario.protocols[0].mismatched
-    link, receiver = replace(scenario.link, error_correction=task.error_correction), task.receiver
+    link, bob = replace(scenario.link, error_correction=task.error_correction), task.receiver
     errors, one = channel.misalignments(source, link), task.basis is Basis.ONE
     alike = errors["key"] == errors["test"] or task.estimator.method == "cao2015"
     names: tuple[str, ...] = ("key", "test", *["mixed"] * mixed)
-    if receiver.passive or source.states < 4 or (mixed and not one):
+    if bob.passive or source.states < 4 or (mixed and not one):
         names = ()
-    elif alike and one and receiver.is_ideal and not (task.block or mixed):
+    elif alike and one and bob.is_ideal and not (task.block or mixed):
         names = ("both",)
-    found = Forecast(source, link, scenario.channel, names, receiver.on(link))
+    found = Forecast(source, link, scenario.channel, names, bob.on(link))
     if found.has_detectors and link.afterpulse:
         raise InputError(
             "afterpulses (--afterpulse) have a model only for four states and an active receiver "

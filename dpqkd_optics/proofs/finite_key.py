@@ -11,11 +11,12 @@ from ..data import bases
 from ..data.events import Events
 from ..data.evidence import Evidence
 from ..data.measurements import Measurements
+from ..diagnostics import causes
 from ..errors import InputError
 from ..results import FINITE
 from ..search.bb84 import block_protocol
 from ..search.joint import weights
-from . import causes, evidence, plans, refusals, shown
+from . import evidence, inferred, plans, refusals
 from .components import component_of
 from .consistency import find_conflict
 from .joint_rate import simulated, why_no_key
@@ -102,7 +103,9 @@ class FiniteKey(Estimator[Length]):
         if self.block.price:
             logs, t, q, _ = self.weights
             paid = price.total(events.used, logs.tolist(), t, q) + price.of_tags(self.source)
-            self.block = self.block._replace(price=paid + price.of_signals(events))
+            self.block = self.block._replace(
+                price=paid + price.of_signals(events) + price.of_blank_rates(events)
+            )
         self.budget = budget = finite.budget(self.bound, self.weights, self.block)
         self.secret, self.leak = budget.credit - budget.statistical, budget.leak
         self.clicks, self.choices = budget.sifted, self.bound.settled
@@ -113,7 +116,7 @@ class FiniteKey(Estimator[Length]):
         assert block is not None
         if not (block.is_forecast or self.plan):
             block = block._replace(price=price.likely(len(events.used)))
-        return block._replace(pulses=block.pulses or shown.pulses_of(self.evidence))
+        return block._replace(pulses=block.pulses or inferred.pulses_of(self.evidence))
 
     def certify(self) -> Length:
         block, bound, (logs, t, q, transfers) = self.block, self.bound, self.weights
@@ -125,7 +128,7 @@ class FiniteKey(Estimator[Length]):
         notes += [plans.REFITTED] * bool(
             self.task.plans and self.plan and not self.plan.suits(self.events)
         )
-        known = shown.determined(self.task, self.evidence)
+        known = inferred.determined(self.task, self.evidence)
         notes += [UNDETERMINED] * (not known.pulses and len(self.task.sources) == 1)
         witness = FiniteWitness(
             component_of(bound, q, transfers),
@@ -144,7 +147,7 @@ class FiniteKey(Estimator[Length]):
             notes,
             [
                 one and bases.place(self.evidence.measurements) + one
-                for one in (doubt, shown.doubt_of_pulses(self.task, self.evidence))
+                for one in (doubt, inferred.doubt_of_pulses(self.task, self.evidence))
             ],
         )
         return Length(proof, block, self.budget, [0.5, *q][-1], infidelity, needed, *known)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from ..bounds import intervals
@@ -13,7 +14,7 @@ from ..data.full_table import FullTable
 from ..data.measurements import Measurements
 from ..devices.modulators import pm2_errors
 from ..errors import InputError
-from . import shown
+from . import inferred
 from .task import Basis, Run, Task
 
 _WHAT_TO_LOG = (
@@ -56,12 +57,16 @@ def evidence_of(task: Task[Any], run: Run, data: Measurements) -> Evidence:
         counts = _counts(data, i, roles.bases[i]) if is_finite else _gains(data, i)
         lines.append(Line(i, roles.bases[i], mus, spans, *counts, gains))
     events = Events.of(lines, is_finite, task.receiver, task.sources[0].states)
-    protocols = tuple(shown.protocol_of(events, sender) for sender in range(len(task.sources)))
+    blank = sum(_is_zero_over_zero(data, i) and "/" not in roles.bases[i] for i in order)
+    events = replace(events, blank_rates=blank) if is_finite else events
+    protocols = tuple(inferred.protocol_of(events, sender) for sender in range(len(task.sources)))
     if is_finite and len(protocols) == 1:
-        protocols = (shown.with_chances(protocols[0], task, events, table),)
+        protocols = (inferred.with_chances(protocols[0], task, events, table),)
     widened = None if chance is None else ends
-    doubts = _coarse_rates(data, lines) + (_tallies(table) if table and is_finite else ())
-    return Evidence(events, data, protocols, False, roles.key_basis, chance, widened, doubts, table)
+    warnings = _coarse_rates(data, lines) + (_tallies(table) if table and is_finite else ())
+    return Evidence(
+        events, data, protocols, False, roles.key_basis, chance, widened, warnings, table
+    )
 
 
 def _check_names(task: Task[Any], run: Run, given: FullTable, table: FullTable) -> None:
@@ -129,7 +134,7 @@ def _merged(task: Task[Any], table: FullTable) -> Measurements:
     rows = [
         x._replace(clicks=tuple(0 if math.isnan(n) else n for n in x.clicks)) for x in table.rows
     ]
-    lines = full_table.merged(rows, receiver, shown.bob_key_share(task, table))
+    lines = full_table.merged(rows, receiver, inferred.bob_key_share(task, table))
     if lines[0].basis != "key":
         raise InputError(
             f"{place}a key needs an intensity above 0 at which both key states are sent, and "
@@ -189,16 +194,24 @@ def _gains(data: Measurements, line: int) -> tuple[float, float, float, float]:
     return 1.0, data.gain[line], data.gain[line] * (math.nan if rate is None else rate), 0.0
 
 
+def _is_zero_over_zero(data: Measurements, line: int) -> bool:
+    """Whether an error rate may be blank only because its row has no clicks.
+
+    A blank count of errors is unknown, whatever the clicks are: it could have been written as 0.
+    """
+    return data.errors is None and data.qber[line] is None and not data.gain[line]
+
+
 def _counts(data: Measurements, line: int, basis: str) -> tuple[float, float, float, float]:
     """The pulses, the clicks, the most errors, and how many fewer: a printed rate was rounded."""
     assert data.sent is not None
     assert data.detected is not None
     sent, clicks = float(data.sent[line]), float(data.detected[line])
     rate, count = data.qber[line], data.errors[line] if data.errors else None
-    if count is not None or not clicks:
-        return sent, clicks, float(count or 0), 0.0
-    if rate is None:
+    if rate is None and not _is_zero_over_zero(data, line):
         return sent, clicks, math.nan, 0.0
+    if count is not None or rate is None or not clicks:
+        return sent, clicks, float(count or 0), 0.0
     blur = 0.0 if basis == "key" and rate else data.blur(line)  # the key's only forecast the leak
     most = min(float(math.ceil((rate + blur) * clicks - 1e-6)), clicks)
     return sent, clicks, most, most - max(math.floor((rate - blur) * clicks), 0)

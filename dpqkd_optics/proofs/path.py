@@ -6,8 +6,9 @@ devices and events -> consistency -> search -> bound -> recheck -> simulation ga
 import dataclasses
 
 from ..data.measurements import Measurements
+from ..diagnostics import causes, receiver
 from ..errors import InconsistentDataError, InputError
-from . import causes, consistency, evidence, plans, refusals, slips
+from . import consistency, evidence, plans, refusals
 from .consistency import Conflict, find_conflict
 from .task import Basis, Estimator, K, Run, Scenario, Task
 
@@ -64,14 +65,14 @@ def _refusal(task: Task[K], conflict: Conflict) -> InconsistentDataError:
 
     found = conflict.evidence
     remedies = [
-        causes.splitter(found)
-        or causes.basis_factor(found)
-        or slips.few_cross_clicks(task.sources[0], found)
+        receiver.unstated_splitter(found)
+        or receiver.basis_factor(found)
+        or receiver.few_cross_clicks(task.sources[0], found)
     ]
     if not remedies[0]:
         remedies = [
             causes.noise(found),
-            causes.dark_counts(found) or causes.intensities(task.sources, found, fits),
+            receiver.few_dark_counts(found) or causes.intensities(task.sources, found, fits),
         ]
     lines = consistency.lines_at_fault(task.bounded, conflict)
     return refusals.refusal(task.sources[0], conflict, lines, remedies)

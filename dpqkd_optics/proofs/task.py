@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from ..bounds.common import Choices
 from ..bounds.finite import Block, Budget
+from ..certificates.assumptions import doubts_of
 from ..certificates.proof import Proof, Witness
 from ..data.evidence import Evidence
 from ..data.measurements import Measurements
-from ..devices.assumptions import doubts_of
 from ..devices.link import Channel, Link
 from ..devices.modulators import without_jitter
 from ..devices.pair import Senders, senders_of

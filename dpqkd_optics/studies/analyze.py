@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Unpack, overload
 
 from .. import checks
+from ..certificates.assumptions import defaults
 from ..data.measurements import Measurements
-from ..devices.assumptions import defaults
 from ..devices.link import MAX_ERROR_CORRECTION, Link
 from ..devices.modulators import with_continuous_phase
 from ..devices.receiver import Receiver, receiver_of

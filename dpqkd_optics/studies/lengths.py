@@ -7,8 +7,8 @@ from typing import Any, ClassVar, TypeVar
 
 from .. import checks
 from ..bounds import finite
+from ..certificates.assumptions import defaults, in_brief
 from ..data.measurements import Measurements
-from ..devices.assumptions import defaults, in_brief
 from ..devices.link import Link
 from ..devices.profile import LossProfile
 from ..errors import InputError

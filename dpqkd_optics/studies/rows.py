@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from .. import warning_log
 from ..certificates import writing
+from ..certificates.assumptions import in_brief
 from ..certificates.proof import Proof
 from ..data.measurements import Measurements
-from ..devices.assumptions import in_brief
 from ..devices.link import Channel
 from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source

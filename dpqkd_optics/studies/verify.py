@@ -8,13 +8,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 from .. import checks, warning_log
-from ..certificates import both_bases, fields, finite, reading
+from ..certificates import assumptions, both_bases, fields, finite, reading
+from ..certificates.assumptions import Claimed, Sentences, in_brief
 from ..certificates.fields import InvalidError
 from ..certificates.old.granted import taken_for_granted
 from ..certificates.proof import FiniteWitness
 from ..certificates.reading import Certificate
-from ..devices import assumptions
-from ..devices.assumptions import Claimed, Sentences, in_brief
 from ..errors import InputError
 from ..files.documents import read_json
 from ..files.output import HasCertificate

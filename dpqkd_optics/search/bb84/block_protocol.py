@@ -12,7 +12,7 @@ from ...bounds.finite import Block
 from ...devices.pair import Senders
 from ...devices.protocol import MOST_MU, Intensities, Protocol
 from ..guesses import DIGITS, chances_of, ideal_terms, least_signal, likely_signal, short
-from ..joint import stand_in, weights
+from ..joint import even_grid, weights
 from ..joint.case import Case
 from ..joint.climb import Axis
 from ..joint.fit import Fit
@@ -169,7 +169,7 @@ def best_protocol(
         table = forecast.events(coordinates.protocol(x), block.pulses)
         return Case.of_block(source, table, block, math.exp(x[-1]))
 
-    even_at = partial(case_at, source=stand_in.evened(forecast.source))
+    even_at = partial(case_at, source=even_grid.evened(forecast.source))
 
     def best_of(
         starts: list[tuple[Array, list[Axis]]], near: Fit | None, haste: float

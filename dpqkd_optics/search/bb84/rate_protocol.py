@@ -13,7 +13,7 @@ from ...devices.protocol import MOST_MU, Intensities, Protocol
 from ...devices.receiver import Receiver
 from ...devices.source import Source
 from ..guesses import ABOVE, LEAST_DECOY, least_signal, likely_signal, rounded
-from ..joint import choices, multipliers, stand_in
+from ..joint import choices, even_grid, multipliers
 from ..joint.case import Case
 from ..joint.climb import Axis, climb
 from ..joint.weights import Start
@@ -56,13 +56,13 @@ def best_intensities(
     elif exact and not choices.is_uncertain(source, (case := case_at(x)).table):
         opened = multipliers.opening(case)  # the guess is often good enough to keep
         x, fit, _ = climb(case_at, x, axes, first=opened)
-    elif (even := stand_in.even_source(source)) == source or decoys is None:
+    elif (even := even_grid.even_source(source)) == source or decoys is None:
         x, fit, _ = climb(case_at, x, axes)
     else:
         shared = forecast.link, forecast.channel, forecast.bases, forecast.receiver
         if not ((known := _of_even_grid(even, shared, protocol)) and known.fit):
             return intensities(x), None
-        (x, fit, _), is_close = stand_in.checked(case_at, known.x, known.fit)
+        (x, fit, _), is_close = even_grid.checked(case_at, known.x, known.fit)
         if not is_close:
             x, fit, _ = climb(case_at, x, axes, first=fit)
     return intensities(x), Start(x, fit, opened=opened)

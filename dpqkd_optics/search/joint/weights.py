@@ -14,7 +14,7 @@ from ...bounds.finite import Block, Weights
 from ...bounds.mdi import bound_of
 from ...data.events import Events
 from ...devices.pair import Senders
-from . import choices, rounding, stand_in
+from . import choices, even_grid, rounding
 from .case import Case
 from .climb import BEFORE_A_CLIMB, CUTOFF_ACCURACY, Axis, Summit, climb
 from .fit import Fit
@@ -118,7 +118,7 @@ def for_source(
     """The best x for the source, from that for its `stand_in.evened`."""
     if even.fit is None or even.fit.case.source == source:
         return even
-    summit, is_close = stand_in.checked(case_at, even.x, even.fit)
+    summit, is_close = even_grid.checked(case_at, even.x, even.fit)
     if not is_close:
         return best_start(case_at, even.x, axes, summit.fit)
     return Start(even.x, summit.fit, 1.0, summit.key)
@@ -134,7 +134,7 @@ def best_t(source: Senders, table: Events, block: Block) -> Start:
     def case_at(x: Array, own: Senders = source) -> Case:
         return Case.of_block(own, table, block, math.exp(x[0]))
 
-    axes, simpler = [axis._replace(stride=2.5)], stand_in.for_t(source, table)
+    axes, simpler = [axis._replace(stride=2.5)], even_grid.for_t(source, table)
     if simpler != source:
         found = best_start(partial(case_at, own=simpler), np.array([start]), axes, haste=_T_HASTE)
         if found.growth == 1 and found.fit and found.fit.is_centred:  # the counts may not fit it

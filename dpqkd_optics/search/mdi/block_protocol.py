@@ -13,7 +13,7 @@ from ...bounds.finite import Block
 from ...devices.pair import Pair, Senders
 from ...devices.protocol import MOST_MU, Protocol
 from ..guesses import ABOVE, DIGITS, chances_of, least_signal, short
-from ..joint import stand_in, weights
+from ..joint import even_grid, weights
 from ..joint.case import Case
 from ..joint.climb import Axis
 from ..joint.weights import Start
@@ -91,7 +91,7 @@ def best_protocols(
         table = model.events(protocols(x), block.pulses)
         return Case.of_block(source, table, block, math.exp(x[-1]))
 
-    even_at = partial(case_at, source=stand_in.evened(pair))
+    even_at = partial(case_at, source=even_grid.evened(pair))
     found = weights.best_start(even_at, start, axes) if hopeful else Start(start)
     found = weights.for_source(pair, found, case_at, axes)
     return protocols(found.x, DIGITS), found

@@ -14,7 +14,7 @@ from ...devices.modulators import is_leaky
 from ...devices.pair import Pair, Senders, each
 from ...devices.protocol import MOST_MU, Protocol
 from ..guesses import least_signal, rounded
-from ..joint import stand_in
+from ..joint import even_grid
 from ..joint.case import Case
 from ..joint.climb import CUTOFF_ACCURACY, Axis, climb
 from ..joint.tuning import tuned
@@ -28,7 +28,7 @@ _FIRST_DECOY, _MOST_DECOY = 0.04, 0.7  # as shares of the signal
 def best_protocols(model: RelayForecast, given: Sequence[Protocol]) -> tuple[Protocol, ...]:
     """Each sender's, with nothing left open. x has ln mu and ln(nu / mu) for each side."""
     pair, alike = Pair(*model.sources), are_alike(model, given)
-    even = stand_in.evened(pair)
+    even = even_grid.evened(pair)
     is_known = all(
         has_fixed_tags(x) and not (x.intensity_uncertainty or is_leaky(x)) for x in each(even)
     )
@@ -62,7 +62,7 @@ def best_protocols(model: RelayForecast, given: Sequence[Protocol]) -> tuple[Pro
         return protocols(x)
     x, fit, credit = climb(functools.partial(case_at, source=even), x, axes)
     if even != pair:
-        summit, is_close = stand_in.checked(case_at, x, fit)
+        summit, is_close = even_grid.checked(case_at, x, fit)
         x = x if is_close else climb(case_at, x, axes, first=summit.fit).x
     elif (
         is_known

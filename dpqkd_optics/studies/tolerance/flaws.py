@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ...devices import assumptions
+from ...certificates import assumptions
 from ...devices.modulators import odds
 from ...devices.source import MAX_MEMORY, Source
 from ...errors import InputError

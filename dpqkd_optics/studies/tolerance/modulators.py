@@ -12,8 +12,8 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 
 from ... import checks
-from ...devices import assumptions
-from ...devices.assumptions import Claimed
+from ...certificates import assumptions
+from ...certificates.assumptions import Claimed
 from ...devices.modulators import with_continuous_phase
 from ...devices.source import Source
 from ...errors import CheckError, InputError

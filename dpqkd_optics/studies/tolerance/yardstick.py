@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...bounds.finite import Block
-from ...devices.assumptions import in_brief
+from ...certificates.assumptions import in_brief
 from ...devices.link import Channel
 from ...devices.source import Source
 from ...devices.timing import UNTIMED, Timing

@@ -8,17 +8,15 @@ from ..data.evidence import Evidence
 from ..data.full_table import STATES
 from ..devices.modulators import hides_the_encoding
 from ..devices.source import ENCODINGS, Source
-from . import causes
-
-_SIGMAS = 6
+from . import causes, receiver
 
 
 def of(sources: Sequence[Source], evidence: Evidence) -> tuple[str, ...]:
-    place, factor = bases.place(evidence.measurements), causes.basis_factor(evidence)
+    place, factor = bases.place(evidence.measurements), receiver.basis_factor(evidence)
     found = [
-        causes.splitter(evidence),
-        few_cross_clicks(sources[0], evidence),
-        _many_dark_counts(evidence),
+        receiver.unstated_splitter(evidence),
+        receiver.few_cross_clicks(sources[0], evidence),
+        receiver.many_dark_counts(evidence),
         *_inverted(evidence),
         *_lone_states(evidence),
         _unstated_time_bins(sources[0], evidence),
@@ -32,22 +30,6 @@ _DEFAULT_SOURCE = (
     "no number of phases was given, so the default source with 10 was assumed. With fewer, THE KEY "
     "MAY BE TOO HIGH; state --phases or --phase-errors"
 )
-
-
-def few_cross_clicks(source: Source, evidence: Evidence) -> str:
-    """A laser's pulses make the two arms click independently."""
-    table = evidence.table
-    if source.light or not (table and table.sent and evidence.events.receiver.passive):
-        return ""
-    counts = [(row.sent, *(n if n > 0 else 0 for n in row.clicks)) for row in table.rows]
-    expected = sum((a + b) * (c + d) / sent for sent, a, b, c, d, _ in counts)
-    counted = sum(row[-1] for row in counts)
-    if counted >= 0.7 * expected - _SIGMAS * math.sqrt(expected):
-        return ""
-    return (
-        f"There are {counted:g} cross clicks, where the clicks of the two arms suggest about "
-        f"{expected:.2g}. If some were not counted, THE KEY MAY BE TOO HIGH."
-    )
 
 
 def _few_signal_pairs(evidence: Evidence) -> str:
@@ -77,23 +59,8 @@ def _few_signal_pairs(evidence: Evidence) -> str:
     return ""
 
 
-def _many_dark_counts(evidence: Evidence) -> str:
-    table, bounds = evidence.table, evidence.events.receiver.dark_counts
-    if table is None or table.sent is None or bounds is None:
-        return ""
-    dark = [row for row in table.rows if not (row.mu or row.margin)]
-    sent = sum(row.sent for row in dark)
-    most = max(sum(x.clicks[k] for x in dark if x.clicks[k] > 0) for k in range(4))
-    if most <= 1.5 * bounds[1] * sent + _SIGMAS * math.sqrt(most):
-        return ""
-    return (
-        f"A detector clicks in {most / sent:.2g} of the vacuum pulses, above the most "
-        f"--dark-counts, {bounds[1]:g}. Unless that is stray light, THE KEY MAY BE TOO HIGH."
-    )
-
-
 def _inverted(evidence: Evidence) -> Iterator[str]:
-    """Counted errors in most clicks. The reader doubts such rates itself."""
+    """Counted errors in most clicks. The reader warns of such error rates itself."""
     data = evidence.measurements
     lines = {row.total.line: row.basis for row in evidence.events.rows if row.total.mu}
     both = ("key",) if evidence.events.receiver.has_one_test_detector else ("key", "test")
@@ -102,7 +69,7 @@ def _inverted(evidence: Evidence) -> Iterator[str]:
         wrong, clicks = (
             sum(x[i] or 0 for i in own) for x in (data.errors or (), data.detected or ())
         )
-        if wrong > clicks / 2 + _SIGMAS * math.sqrt(clicks):
+        if wrong > clicks / 2 + causes.SIGMAS * math.sqrt(clicks):
             yield (
                 f"{wrong / clicks:.1%} of the {basis} basis's clicks are wrong; are its two "
                 "detectors, or its two states, swapped?"

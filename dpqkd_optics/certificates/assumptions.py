@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from ..devices.modulators import hides_the_encoding, is_leaky, relative_errors
+from ..devices.receiver import IDEAL, Receiver
+from ..devices.source import Source
 from ..results import BRIEF
-from .modulators import hides_the_encoding, is_leaky, relative_errors
-from .receiver import IDEAL, Receiver
-from .source import Source
 
 _ALWAYS = (
     "The number of pulses is fixed in advance, and nothing is announced before the block ends.",
@@ -250,6 +250,7 @@ def _hardware(source: Source, is_alone: bool) -> Iterator[str]:
     share = source.intensity_uncertainty
     known = f"within {_share(share)} of its stated value" if share else "exactly as stated"
     yield f"Each intensity is {known}, or within its row's margin if that is wider."
+    yield "An intensity's error does not depend on the basis or the bit."
     is_phase = source.encoding == "phase"
     if is_alone and is_phase and not hides_the_encoding(source):
         yield (
@@ -327,6 +328,7 @@ def _bits_of_two(key: Claimed) -> Iterator[str]:
 def _bits_of_one(key: Claimed) -> Iterator[str]:
     if key.both_bases:
         yield "The key is Alice's bits in each basis, hashed apart, and used only if both verify."
+        yield "The two key detectors see orthogonal modes too, as each basis tests the other's key."
         yield "The error counts cover every sifted bit, those of failed frames included."
     else:
         yield "The key is Alice's bits in the key basis."

@@ -11,21 +11,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ..data import bases
 from ..data.cells import half_last_digit
 from ..data.events import KEY, Event, Span
 from ..data.evidence import Evidence
-from ..data.full_table import are_equally_sent
 from ..devices.source import Source
 from ..search.joint.consistency import FALSE_ALARM
 
 # Shares of an intensity by which a calibration may plausibly be off.
 _PLAUSIBLE = (0.002, 0.005, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2)
-_SIGMAS = 6
+SIGMAS = 6
 _EXTINCTION = 0.005  # photons: half of what a modulator that is off may still let through
 
 
 def noise(evidence: Evidence) -> str:
+    """Whether counting noise could explain a refusal, and how to allow for it."""
     if evidence.events.is_finite:
         return f"Counting noise sets this test off with a chance below {FALSE_ALARM:g}."
     if evidence.failure_probability is not None:
@@ -35,92 +34,14 @@ def noise(evidence: Evidence) -> str:
     return "If this is counting noise, give sent and detected, with --failure-probability 1e-10."
 
 
-def _gain(evidence: Evidence, event: Event) -> Span:
-    """Where its gain lies, by counting noise or else by its digits and margin."""
+def gain_range(evidence: Evidence, event: Event) -> Span:
+    """Where an event's gain lies, by counting noise or else by its digits and margin."""
     data, line = evidence.measurements, event.line
     gain, reach = data.gain[line], half_last_digit(data.gain[line]) + 1e-9 * data.gain[line]
     if data.sent and data.detected:
-        reach = _SIGMAS * (math.sqrt(data.detected[line]) + _SIGMAS / 4) / data.sent[line]
+        reach = SIGMAS * (math.sqrt(data.detected[line]) + SIGMAS / 4) / data.sent[line]
     reach += data.gain_margin[line] if data.gain_margin else 0
     return max(gain - reach, 0.0), gain + reach
-
-
-def basis_factor(evidence: Evidence) -> str:
-    """The one factor between the bases' gains, if it is beyond noise and beyond the receiver's."""
-    events, data, receiver = evidence.events, evidence.measurements, evidence.events.receiver
-    in_key = {row.total.mus: row.total for row in events.with_total(KEY) if row.basis == "key"}
-    pairs = [(in_key[x.total.mus], x.total) for x in events.test_rows if x.total.mus in in_key]
-    pairs = [pair for pair in pairs if pair[0].mu and all(data.gain[e.line] for e in pair)]
-    if not pairs or data.intensity_b:
-        return ""
-    ratios = [
-        (
-            _gain(evidence, test)[0] / _gain(evidence, key)[1],
-            _gain(evidence, test)[1] / max(_gain(evidence, key)[0], 1e-300),
-        )
-        for key, test in pairs
-    ]
-    key, test = pairs[0]
-    factor = data.gain[test.line] / data.gain[key.line]
-    # What the stated receiver allows, with room for cross clicks, double clicks and misalignment.
-    shares, doubt = receiver.arm_shares, receiver.efficiency_uncertainty
-    arms = np.reshape(receiver.efficiencies, (2, 2)) * np.array(shares)[:, None]
-    room = (1 + doubt) / (1 - doubt) * (1 + 2 * events.largest_gain * receiver.passive)
-    least, most = arms[1].min() / arms[0].max() / room, arms[1].max() / arms[0].min() * room
-    excess = max(ratios[0][0] / most, least / ratios[0][1])
-    slack = excess**0.3  # dark counts, which the factor leaves alone, weigh more in a decoy
-    if excess <= 1 or not all(low / slack <= factor <= high * slack for low, high in ratios):
-        return ""
-    if receiver.is_ideal and not evidence.table:
-        shown = (
-            f"1,1,{factor:.2g},{factor:.2g}"
-            if factor < 1
-            else f"{1 / factor:.2g},{1 / factor:.2g},1,1"
-        )
-        advice = (
-            f"If the detectors or arms differ so, say it with --efficiencies {shown} and "
-            "--efficiency-uncertainty. If sent counts Alice's pulses whatever Bob did, it needs "
-            "Bob's share of each basis; and a receiver with a splitter needs --passive, "
-            "--bob-key-share and the full table, with its cross clicks."
-        )
-    else:
-        advice = (
-            f"The receiver as described allows {least:.3g} to {most:.3g}; check --efficiencies, "
-            "--efficiency-uncertainty and --bob-key-share."
-        ) + " If a splitter chooses the basis, it needs --passive." * (not receiver.passive)
-    digits = next((k for k in range(3, 17) if float(f"{factor:.{k}g}") != 1), 3)
-    return (
-        f"{bases.place(data)}the test basis's gain is {factor:.{digits}g} times the key "
-        f"basis's, by one factor at every intensity and beyond noise. {advice}"
-    )
-
-
-def dark_counts(evidence: Evidence) -> str:
-    """That the vacuum clicks less often than the stated dark counts would make it."""
-    receiver = evidence.events.receiver
-    least = receiver.dark_counts[0] if receiver.dark_counts else 0
-    dark = (e for e in evidence.events.totals if not e.span[1] and (0, "K") in e.clicks)
-    if any(_gain(evidence, event)[1] < 1.9 * least for event in dark):
-        return (
-            f"The vacuum clicks less often than the least --dark-counts, {least:g}, would make it."
-        )
-    return ""
-
-
-def splitter(evidence: Evidence) -> str:
-    """That the vacuum clicks as often in each arm, though Bob is said to choose one more often."""
-    table, share = evidence.table, evidence.protocols[0].bob_key_share
-    if table is None or table.sent is None or evidence.events.receiver.passive or not share:
-        return ""
-    dark = [row.clicks for row in table.rows if not row.mu]
-    key, test = (sum(n for x in dark for n in x[k : k + 2] if n > 0) for k in (0, 2))
-    off = abs(key - share * (key + test)) > _SIGMAS * math.sqrt((key + test) * share * (1 - share))
-    if not (off and are_equally_sent(key, test)):
-        return ""
-    return (
-        "The vacuum clicks as often in one arm as in the other, as behind a splitter. If the "
-        "receiver has one, it needs --passive, --bob-key-share, --dark-counts and the cross clicks."
-    )
 
 
 class Guess(NamedTuple):
@@ -236,7 +157,7 @@ def _is_lossy_link(evidence: Evidence, guess: Guess) -> bool:
         least, most = guess.span(mu)
         limits += [min(low, least) * units[1] - units[k], units[k] - max(high, most) * units[1]]
         ends += [0.0, 0.0]
-        for low, high in (_gain(evidence, e) for e in totals if e.mu == mu):
+        for low, high in (gain_range(evidence, e) for e in totals if e.mu == mu):
             limits += [-units[0] - units[k], units[0] + units[k]]
             ends += [math.log1p(-min(low, 0.999)), -math.log1p(-min(high, 1 - 1e-16))]
     scaled = np.array(ends) / evidence.events.largest_gain
