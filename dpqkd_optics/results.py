@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, overload
 
 from . import display
+from .devices.flaws import flaws_of, present_in
+from .devices.source import Source
 
 FORMAT = 1  # of result files
 CARRIED = {"carried": True}  # marks a field that a result carries but leaves out of its record
@@ -23,15 +25,17 @@ KNOWN_PHASE = (
     "signal's intensity."
 )
 FINITE = "The length is that of a finite block, and holds against any attack on such devices."
-# What a design study may vary of a source. Every row with a source carries them.
-FLAWS = (
+# The flaws that a row has before its `LAST` fields. Any others end it, so that no column moves.
+_EARLY_FLAWS = (
     *("dac_bits", "gain_error", "jitter", "phase_uncertainty", "intensity_uncertainty"),
     *("secret_jitter", "randomness", "visibility", "memory", "leakage", "pattern_error"),
     *("settling", "encoding_uncertainty", "split", "arm_loss_db"),
 )
-_FLAWLESS = (("randomness", 1), ("split", 0.5))  # where that is not 0
+_DECLARED = flaws_of(Source)
+# What a design study may vary of a source. Every row with a source carries them.
+FLAWS = tuple(dict.fromkeys((*_EARLY_FLAWS, *(k for k, x in _DECLARED.items() if x.axis))))
+_FLAWLESS = [(name, _DECLARED[name].flawless) for name in FLAWS]
 _IF_ANY = (
-    *FLAWS,
     "warnings",
     "assumptions",
     "key_lengths",
@@ -85,7 +89,8 @@ class Result:
             {spec.name: plain(getattr(self, spec.name)) for spec in specs if spec.metadata == mark}
             for mark in ({}, LAST)
         )
-        return first | {name: plain(getattr(source, name)) for name in FLAWS if source} | last
+        flaws = [(name, plain(getattr(source, name))) for name in FLAWS if source]
+        return first | dict(flaws[: len(_EARLY_FLAWS)]) | last | dict(flaws)
 
     def _warn(self) -> None:
         """Shows the row's warnings in the caller's process, wherever the row was made."""
@@ -170,7 +175,7 @@ class Table(Sequence[R_co]):
         """Further top-level entries of the JSON output."""
         return {}
 
-    def _shown(self, most: int | None) -> tuple[list[dict[str, Any]], list[str], int]:
+    def _on_screen(self, most: int | None) -> tuple[list[dict[str, Any]], list[str], int]:
         """The records, their main columns, and how many of those tell the rows apart."""
         records = [row.to_record() for row in self.rows[:most]]
         main = self.rows[0]._columns or tuple(records[0])
@@ -199,7 +204,7 @@ class Table(Sequence[R_co]):
                 line for row in self.rows[:most] for line in (*display.pairs(row.to_record()), "")
             ]
         elif self.rows:
-            lines = display.grid(*self._shown(most), _STATED_ONCE)
+            lines = display.grid(*self._on_screen(most), _STATED_ONCE)
         return "\n".join(
             [*lines, *(line for note in self._footer(most) for line in display.wrapped(note))]
         )
@@ -208,17 +213,15 @@ class Table(Sequence[R_co]):
         return self.to_text(_MOST_SHOWN)
 
     def _repr_html_(self) -> str:
-        records, names, _ = self._shown(_MOST_SHOWN) if self.rows else ([], [], 0)
+        records, names, _ = self._on_screen(_MOST_SHOWN) if self.rows else ([], [], 0)
         columns = [display.column([record.get(name) for record in records]) for name in names]
         return display.as_html([names, *zip(*columns, strict=True)], self._footer(_MOST_SHOWN))
 
 
-def hard_bounds(sources: Iterable[Any]) -> list[str]:
+def hard_bounds(sources: Iterable[Source]) -> list[str]:
     """The note that a table needs if any of its sources is uncertain."""
-    return [HARD_BOUNDS] * any(
-        one.phase_uncertainty or one.intensity_uncertainty or one.encoding_uncertainty
-        for one in sources
-    )
+    flaws = (flaw for source in set(sources) for flaw in present_in(source).values())
+    return [HARD_BOUNDS] if any(flaw.hard_bound for flaw in flaws) else []
 
 
 def plain(value: Any) -> Any:
@@ -227,7 +230,7 @@ def plain(value: Any) -> Any:
         return {
             spec.name: plain(getattr(value, spec.name))
             for spec in dataclasses.fields(value)
-            if not spec.metadata
+            if spec.metadata not in (CARRIED, LAST)
         }
     if isinstance(value, Mapping):
         return {name: plain(item) for name, item in value.items()}

@@ -1,6 +1,6 @@
 """Ways into the solver, for tests that look at more than a result."""
 
-from dpqkd_optics.devices.link import Channel
+from dpqkd_optics.devices.channel import Channel
 from dpqkd_optics.devices.protocol import Protocol
 from dpqkd_optics.devices.receiver import IDEAL
 from dpqkd_optics.proofs import evidence

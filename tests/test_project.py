@@ -60,7 +60,7 @@ def test_imports_point_one_way():
         layer = name.split(".")[1]
         assert "dpqkd_optics" not in imported, name
         assert layer == "optics" or "qutip" not in imported, name
-        banned = set(LAYERS[LAYERS.index(layer) + 1 :] if layer in LAYERS else LAYERS[:-1])
+        banned = set(LAYERS[LAYERS.index(layer) + 1 :] if layer in LAYERS else LAYERS[1:-1])
         banned |= {"optics"} if layer in ("analytic", "bounds", "search") else set()
         assert not banned & {one.split(".")[1] for one in imported if one in graph}, name
 

@@ -15,7 +15,8 @@ from ..data.events import Events, Line, gains_of, span_of
 from ..data.evidence import Evidence
 from ..data.full_table import FullTable, StateRow, merged
 from ..data.measurements import Measurements
-from ..devices.link import Channel, Link
+from ..devices.channel import Channel
+from ..devices.link import Link
 from ..devices.protocol import Intensities, Protocol
 from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from ..devices.flaws import present_in
 from ..devices.modulators import hides_the_encoding, is_leaky, relative_errors
 from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
@@ -152,20 +153,8 @@ def _source(source: Source) -> str:
 def _flaws(source: Source) -> Iterator[str]:
     if source.encoding != "phase":
         yield f"time bins in the {'key' if source.encoding == 'time-bin' else 'test'} basis"
-    if source.phase_weights:
-        yield "unequal chances"
-    if source.secret_jitter:
-        yield f"secret jitter of {source.secret_jitter:.3g} rad"
-    if source.encoding_uncertainty:
-        yield f"PM2 known to {source.encoding_uncertainty:.3g} rad"
-    if source.leakage:
-        yield f"leakage of {source.leakage:.3g}"
-    if source.pattern_error:
-        yield f"pattern errors of {source.pattern_error:.3g}"
-    if source.settling:
-        yield f"settling of {source.settling:.3g}"
-    if source.memory:
-        yield f"a memory of {source.memory}"
+    flaws = present_in(source).items()
+    yield from (flaw.brief.format(getattr(source, name)) for name, flaw in flaws if flaw.brief)
 
 
 def _pulses(source: Source) -> Iterator[str]:
@@ -182,21 +171,10 @@ def _pulses(source: Source) -> Iterator[str]:
             "Each pulse's phase is secret, and independent of other pulses and of the intensity, "
             "basis and bit."
         )
-    if source.randomness < 1:
-        q = f"{source.randomness:.6g}"
-        yield f"Given all other phases, the density of a pulse's own is at least {q} / 2 pi."
-    elif source.groups > 1 and not source.light:
+    if source.groups > 1 and source.randomness == 1 and not source.light:
         yield "PM1 picks each phase independently of all others."
-    if source.visibility:
-        yield (
-            "The laser's phase takes Gaussian steps, and neighbouring pulses interfere with a "
-            f"visibility of at most {source.visibility:g}."
-        )
-    if source.secret_jitter:
-        yield (
-            f"Each phase has Gaussian noise of at least {source.secret_jitter:.3g} rad that Eve "
-            "cannot know, fresh for each pulse and independent of all choices."
-        )
+    for name, flaw in present_in(source).items():
+        yield from (sentence.format(getattr(source, name)) for sentence in flaw.assumes)
     if source.groups > 1:
         yield f"Nothing in a pulse depends on pulses more than {source.memory or 1} before it."
     elif source.randomness < 1:
@@ -215,19 +193,8 @@ def _side_channels(source: Source) -> Iterator[str]:
             "choices."
         )
         return
-    if source.leakage:
-        yield (
-            f"Each pulse, with all its side channels, has a squared fidelity of at least 1 - "
-            f"{source.leakage:g} with the model's state times a fixed state, whatever the choices."
-        )
-        yield "Given Alice's choices, the side channels of different pulses are independent."
-    else:
+    if not source.leakage:
         yield "Each pulse is one optical mode, with no side channel."
-    if source.settling:
-        yield (
-            f"PM1 lacks the share {source.settling:g} of its last step, the same all through the "
-            "pulse, with drives that rise from 0 at k = 0."
-        )
     if source.settling and source.leakage and not source.memory:
         yield (
             "A side channel depends on earlier pulses only through the same small turn as the "
@@ -235,12 +202,7 @@ def _side_channels(source: Source) -> Iterator[str]:
         )
     elif source.leakage and not source.memory:
         yield "A side channel depends on no earlier pulse."
-    if source.pattern_error:
-        yield (
-            "Earlier pulses' choices move each pulse's amplitudes, the vacuum's too, by at most "
-            f"{source.pattern_error:g} times that of the brightest pulse."
-        )
-    else:
+    if not source.pattern_error:
         yield "The pulse itself has no other trace of earlier pulses' choices."
     if source.settling or source.pattern_error:
         yield "No pulse is brighter than the brightest in the table."
@@ -263,11 +225,7 @@ def _hardware(source: Source, is_alone: bool) -> Iterator[str]:
         yield "The states of a basis are equally likely."
     else:
         yield "The phases are equally likely, and so are the states of a basis."
-    if doubt := source.encoding_uncertainty:
-        yield (
-            f"Each of PM2's phases is within {doubt:.3g} rad of its stated value, and its error "
-            "does not depend on the intensity, on PM1's phase or on other pulses' choices."
-        )
+    if source.encoding_uncertainty:
         yield "The split is exactly as stated, and PM2 leaves the reference alone."
     elif is_phase:
         yield (

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import checks
+from ..devices.flaws import flaws_of
 from ..devices.light import MAX_LEVELS, Column, OwnLight
 from ..devices.receiver import Receiver
-from ..devices.source import FURTHER_FIELDS, Source
+from ..devices.source import Source
 from ..errors import InputError
 
 HUGE = 1e300
@@ -57,7 +58,9 @@ def source(given: object, version: int) -> Source:
     names = ["phases", "phase_errors", "encoding_errors", "split", "jitter"]
     names += ["phase_uncertainty", "intensity_uncertainty"] * (version > 1)
     if version > 2 and isinstance(given, Mapping):
-        optional = FURTHER_FIELDS + DRIVES * bool(given.get("settling"))
+        optional = tuple(k for k, x in flaws_of(Source).items() if not x.basic) + DRIVES * bool(
+            given.get("settling")
+        )
         names += ["states", *(name for name in optional if name in given)]
     fields = exactly(given, names, "source")
     if fields["phases"] is None:

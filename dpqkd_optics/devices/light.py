@@ -99,9 +99,9 @@ class OwnLight:
         return float(self.weights(mu) @ np.arange(self.levels))
 
 
-def light_of(given: object) -> OwnLight | None:
+def light_of(given: object) -> OwnLight:
     """From states by their intensities, or from a list, which names each by its mean."""
-    if given is None or isinstance(given, OwnLight):
+    if isinstance(given, OwnLight):
         return given
     if isinstance(given, Mapping):
         names: list[float | None] = [checks.intensity("an intensity of light", x) for x in given]

@@ -8,8 +8,11 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from .flaws import flaws_of
 from .phases import MAX_ANGLE
 from .source import Source
+
+_LEAKS = [name for name, flaw in flaws_of(Source).items() if flaw.leaks]
 
 
 def relative_errors(source: Source) -> Array:
@@ -55,7 +58,7 @@ def rank(source: Source) -> float:
 
 def is_leaky(source: Source) -> bool:
     """Whether what leaves the transmitter is only near the model's states."""
-    return bool(source.leakage or source.pattern_error or source.settling)
+    return any(getattr(source, name) for name in _LEAKS)
 
 
 def greatest_turn(source: Source) -> float:

@@ -7,6 +7,7 @@ from .. import checks
 from ..errors import InputError
 
 MAX_ANGLE = 8 * math.pi  # room for wrapped phases, while r * delta keeps its digits
+ALL_RANDOM = 12.0  # Gaussian noise of so many radians leaves a phase random to 1e-31
 _MAX_VISIBILITY = 0.8  # where q is below 1e-8
 
 
@@ -33,9 +34,14 @@ class Calibration(tuple[float, ...]):
         return found
 
 
-def angles(name: str, values: object) -> tuple[float, ...] | None:
-    if values is None:
-        return None
+def phase_count(name: str, value: object) -> float:
+    """N, or infinity."""
+    if isinstance(value, float) and value == math.inf:
+        return math.inf
+    return checks.whole(name, value, 1, checks.MAX_PHASES, ", or inf")
+
+
+def angles(name: str, values: object) -> tuple[float, ...]:
     return tuple(
         checks.real(f"{name}[{k}] (radians)", value, -MAX_ANGLE, MAX_ANGLE)
         for k, value in enumerate(checks.items(name, values, checks.MAX_PHASES))

@@ -5,14 +5,44 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 from .. import checks
+from ..declarations import Converted, check_fields
 from ..errors import InputError
+from .flaws import Flaw, between, switch, with_documented_fields
 from .link import Link
 
 MOST_DARK_COUNTS = 0.1
 EQUAL = (1.0, 1.0, 1.0, 1.0)
 
 
-@dataclass(frozen=True, init=False, repr=False)
+def _efficiencies(_: str, given: Sequence[float] | None) -> tuple[float, ...]:
+    if given is None:
+        return EQUAL
+    found = [
+        checks.real("an efficiency", x, 0, 100) for x in checks.items("efficiencies", given, 4)
+    ]
+    if len(found) != 4:
+        raise InputError(
+            f"efficiencies needs 4 values, for key 0, key 1, test 0 and test 1; got {len(found)}"
+        )
+    if not (all(found[:2]) and any(found[2:])):
+        raise InputError(
+            "efficiencies must be above 0 for both key bits and for a test detector. If one "
+            "detector tells the key bits by their time, give its efficiency twice"
+        )
+    return tuple(x and checks.real("an efficiency", x, 1e-6, 100) for x in found)
+
+
+def _dark_counts(_: str, given: float | Sequence[float]) -> tuple[float, float]:
+    name = "dark_counts (a chance for one detector and pulse, not a rate in Hz)"
+    ends = [checks.real(name, x, 0, MOST_DARK_COUNTS) for x in checks.one_or_more(name, given, 2)]
+    least, most = [0.0, *ends][-2:]
+    if least > most:
+        raise InputError(f"dark_counts takes the least and then the most; got {least:g}, {most:g}")
+    return least, most
+
+
+@with_documented_fields
+@dataclass(frozen=True, repr=False)
 class Receiver:
     """Four threshold detectors, for key 0, key 1, test 0 and test 1, and how a basis is chosen.
 
@@ -20,51 +50,74 @@ class Receiver:
     that can reach them, whatever its time, colour or shape.
 
     Args:
-        passive: Whether a splitter chooses the basis. Clicks in both arms must then be counted.
-        bob_key_share: Bob's chance of the key basis, by default Alice's; or the splitter's share.
-        efficiencies: Relative, each with the loss of its arm. 0 is no detector.
-        efficiency_uncertainty: A hard bound on each, as a share of it, the splitter's included.
-        dark_counts: For one detector and pulse: the most, or the least and the most. A forecast
-            takes the link's by default. A passive receiver's run needs them; without them, an
-            active receiver's detectors are taken to share one rate.
-        balanced: Whether Bob dims the brighter of two unequal pulses to match the other, alike in
-            both bases. That gives full visibility, and keeps 2 min(s, 1 - s) of the light.
+        {inputs}
 
     >>> Receiver(passive=True, bob_key_share=0.9, dark_counts=2e-7)
     Receiver(passive=True, bob_key_share=0.9, dark_counts=(0.0, 2e-07))
     """
 
-    passive: bool = False
-    bob_key_share: float | None = None
-    efficiencies: tuple[float, ...] = EQUAL
-    efficiency_uncertainty: float = 0.0
-    dark_counts: tuple[float, float] | None = None
-    balanced: bool = False
+    passive: bool = Flaw(
+        help="Whether a splitter chooses the basis, and not Bob.",
+        detail="Clicks in both arms must then be counted.",
+        text="switch",
+        off="--active",
+        basic=True,
+        check=switch,
+        words="a passive receiver",
+    ).field(False)
+    bob_key_share: float | None = Flaw(
+        help="The splitter's share for the key arm; or Bob's chance of the key basis, by default "
+        "Alice's.",
+        text="share",
+        check=checks.fraction,
+        basic=True,
+    ).field(None)
+    efficiencies: Converted[Sequence[float] | None, tuple[float, ...]] = Flaw(
+        help="Relative ones of key 0, key 1, test 0 and test 1, each with the loss of its arm. 0 "
+        "is no detector.",
+        text="share",
+        commas="list",
+        check=_efficiencies,
+        basic=True,
+        words="unequal detectors",
+        is_present=lambda bob: len(set(bob.efficiencies)) > 1,
+    ).field(EQUAL)
+    efficiency_uncertainty: float = Flaw(
+        help="A hard bound on each efficiency's error, the splitter's included, as a share of it.",
+        text="share",
+        check=between(0, 1, "a share, such as 0.02", below=True),
+        words="uncertain detectors",
+        basic=True,
+    ).field(0.0)
+    dark_counts: Converted[float | Sequence[float] | None, tuple[float, float] | None] = Flaw(
+        help="One detector's chance of a dark count in a pulse: the most, or the least and the "
+        "most.",
+        detail="A forecast takes the link's by default. A passive receiver's run needs them; "
+        "without them, an active receiver's detectors are taken to share one rate.",
+        text="share",
+        commas="list",
+        metavar="[MIN,]MAX",
+        check=_dark_counts,
+        basic=True,
+        words="unequal dark counts",
+        is_present=lambda bob: bob.has_unequal_dark_counts,
+    ).field(None)
+    balanced: bool = Flaw(
+        help="Whether Bob dims the brighter of two unequal pulses to match the other, alike in "
+        "both bases.",
+        detail="That gives full visibility, and keeps 2 min(s, 1 - s) of the light.",
+        text="switch",
+        off="--unbalanced",
+        check=switch,
+    ).field(False)
 
-    def __init__(
-        self,
-        passive: bool = False,
-        bob_key_share: float | None = None,
-        efficiencies: Sequence[float] | None = None,
-        efficiency_uncertainty: float = 0.0,
-        dark_counts: float | Sequence[float] | None = None,
-        balanced: bool = False,
-    ) -> None:
-        share = None if bob_key_share is None else checks.fraction("bob_key_share", bob_key_share)
-        name = "efficiency_uncertainty (a share, such as 0.02)"
-        self.__dict__.update(
-            passive=checks.instance("passive", passive, bool),
-            bob_key_share=share,
-            efficiencies=EQUAL if efficiencies is None else _efficiencies(efficiencies),
-            efficiency_uncertainty=checks.real(name, efficiency_uncertainty, 0, 1, below=True),
-            dark_counts=None if dark_counts is None else _dark_counts(dark_counts),
-            balanced=checks.instance("balanced", balanced, bool),
-        )
-        if passive and share is None:
+    def __post_init__(self) -> None:
+        check_fields(self)
+        if self.passive and self.bob_key_share is None:
             raise InputError(
                 "a passive receiver needs its splitter's share for the key arm (--bob-key-share)"
             )
-        if self.has_one_test_detector and not passive:
+        if self.has_one_test_detector and not self.passive:
             raise InputError(
                 "a test arm with one detector (--efficiencies) has a proof only in a passive "
                 "receiver (--passive)"
@@ -77,7 +130,7 @@ class Receiver:
 
     @property
     def arm_shares(self) -> tuple[float, float]:
-        """The light's in the key and in the test arm. If Bob is active, his basis gets it all."""
+        """The light's shares in the key and the test arm. An active Bob's basis gets it all."""
         share = self.bob_key_share
         return (share, 1 - share) if self.passive and share else (1.0, 1.0)
 
@@ -87,7 +140,7 @@ class Receiver:
 
     @property
     def has_unequal_dark_counts(self) -> bool:
-        """Whether they need their own terms, and cannot be left to Eve."""
+        """Whether dark counts need their own terms, and cannot be left to Eve."""
         return self.dark_counts is not None and (
             self.passive or self.dark_counts[0] < self.dark_counts[1]
         )
@@ -104,13 +157,13 @@ class Receiver:
         return equal and not (self.passive or self.has_unequal_dark_counts)
 
     def swapped(self) -> "Receiver":
-        """The same with the bases' roles swapped, as `Source.swapped` labels them."""
+        """This receiver with the bases' roles swapped, as `Source.swapped` labels them."""
         key_0, key_1, test_0, test_1 = self.efficiencies
         share = self.bob_key_share and 1 - self.bob_key_share
         return replace(self, bob_key_share=share, efficiencies=(test_0, test_1, key_1, key_0))
 
     def on(self, link: Link) -> "Receiver":
-        """The same for a forecast, whose link must be within its bounds."""
+        """This receiver in a forecast. Refuses a link whose detectors are outside its bounds."""
         dark = -math.expm1(math.log1p(-link.background_yield) / 2)
         least, most = self.dark_counts or (0.0, dark)
         if not least * (1 - 1e-6) <= dark <= most * (1 + 1e-6):
@@ -131,34 +184,9 @@ class Receiver:
         return f"Receiver({', '.join(f'{x.name}={v!r}' for x, v in values if v != x.default)})"
 
 
-def _efficiencies(given: Sequence[float]) -> tuple[float, ...]:
-    found = [
-        checks.real("an efficiency", x, 0, 100) for x in checks.items("efficiencies", given, 4)
-    ]
-    if len(found) != 4:
-        raise InputError(
-            f"efficiencies needs 4 values, for key 0, key 1, test 0 and test 1; got {len(found)}"
-        )
-    if not (all(found[:2]) and any(found[2:])):
-        raise InputError(
-            "efficiencies must be above 0 for both key bits and for a test detector. If one "
-            "detector tells the key bits by their time, give its efficiency twice"
-        )
-    return tuple(x and checks.real("an efficiency", x, 1e-6, 100) for x in found)
-
-
-def _dark_counts(given: float | Sequence[float]) -> tuple[float, float]:
-    name = "dark_counts (a chance for one detector and pulse, not a rate in Hz)"
-    ends = [checks.real(name, x, 0, MOST_DARK_COUNTS) for x in checks.one_or_more(name, given, 2)]
-    least, most = [0.0, *ends][-2:]
-    if least > most:
-        raise InputError(f"dark_counts takes the least and then the most; got {least:g}, {most:g}")
-    return least, most
-
-
 IDEAL = Receiver()
 
 
 def receiver_of(given: Receiver | None) -> Receiver:
-    """A caller's argument."""
+    """The receiver that a caller gave, or the default one."""
     return IDEAL if given is None else checks.instance("receiver", given, Receiver)

@@ -7,7 +7,8 @@ from ..data import bases
 from ..data.evidence import Evidence
 from ..data.full_table import STATES
 from ..devices.modulators import hides_the_encoding
-from ..devices.source import ENCODINGS, Source
+from ..devices.source import Source
+from ..devices.source_flaws import ENCODINGS
 from . import causes, receiver
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .. import checks
-from ..devices.link import Channel
+from ..devices.channel import Channel
 from ..results import FLAWS, Table
 from ..studies.keyrate import KeyRate, sweep
 from ..studies.lengths import KeyLength

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .. import checks
+from ..devices.flaws import flaws_of
 from ..devices.receiver import Receiver
 from ..devices.source import Source
 from ..files import output
@@ -30,38 +31,7 @@ LABELS = {
     "mu": "Mean photon number $\\mu$ (photons per pulse)",
     "relay_position": "The relay's place (share of the distance from Alice)",
     "pulses": "Pulses in the block",
-    "dac_bits": "DAC resolution (bits)",
-    "gain_error": "Gain error of PM1",
-    "jitter": "Jitter (rad)",
-    "phase_uncertainty": "Phase uncertainty (rad)",
-    "intensity_uncertainty": "Intensity uncertainty (share)",
-    "secret_jitter": "Secret jitter (rad)",
-    "randomness": "Randomness $q$ of the laser's phase",
-    "visibility": "Visibility between neighbouring pulses",
-    "memory": "Memory (pulses)",
-    "leakage": "Leakage $\\epsilon$",
-    "pattern_error": "Pattern error $r$",
-    "settling": "Settling of PM1 (share of a step)",
-    "encoding_uncertainty": "Uncertainty of PM2 (rad)",
-    "split": "Share $s$ of the light in the signal arm",
-    "arm_loss_db": "Loss in PM2's arm (dB)",
-}
-_FLAWS = {
-    "dac_bits": "{} bits",
-    "gain_error": "gain error {:g}",
-    "jitter": "jitter {:.3g} rad",
-    "phase_uncertainty": "$\\pm${:.3g} rad",
-    "intensity_uncertainty": "$\\mu \\pm${:.2%}",
-    "secret_jitter": "secret jitter {:.3g} rad",
-    "randomness": "$q$ = {:.4g}",
-    "memory": "memory {}",
-    "leakage": "leakage {:.2g}",
-    "pattern_error": "pattern error {:.2g}",
-    "settling": "settling {:.2g}",
-    "encoding_uncertainty": "PM2 $\\pm${:.3g} rad",
-    "split": "split {:.3g}",
-    "arm_loss_db": "arm loss {:g} dB",
-}
+} | {name: flaw.axis for name, flaw in flaws_of(Source).items() if flaw.axis}
 _SIZE = (7.0, 4.6)
 # Okabe and Ito's colour-blind-safe palette, less its yellow and black.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -173,10 +143,10 @@ def source_label(source: Source, among: Iterable[Source], without: str = "") -> 
     owns = list(dict.fromkeys(one.light for one in others if one.light))
     if source.light and len(owns) > 1:
         parts = [f"own light {owns.index(source.light) + 1}"]
-    for name, form in _FLAWS.items():
-        value = getattr(source, name)
+    for name in FLAWS:
+        value, form = getattr(source, name), flaws_of(Source)[name].legend
         follows = {"randomness": source.visibility, "memory": not source.has_stated_memory}
-        if follows.get(name):
+        if follows.get(name) or not form:
             continue
         if name != without and value and len({getattr(one, name) for one in others}) > 1:
             parts.append(form.format(value))

@@ -15,8 +15,9 @@ from ..certificates import events, finite, reading, writing
 from ..certificates.fields import InvalidError
 from ..certificates.proof import FiniteWitness, names_of
 from ..data.events import Event, Events, Row
+from ..devices.flaws import flaws_of
 from ..devices.pair import Pair, Senders, each, senders_of
-from ..devices.source import FURTHER_FIELDS, Source
+from ..devices.source import Source
 from ..errors import InputError
 from ..files.documents import read_json
 from ..files.output import HasCertificate
@@ -98,7 +99,7 @@ def _other_source(source: Source, planned: Source) -> str | None:
         return f"it is for a source with other phases: {theirs['phases']}, not {ours['phases']}"
     for name in (key for key in ours | theirs if key != "jitter"):
         first, second = (entry.get(name, math.nan) for entry in (ours, theirs))
-        if not (first == second or (name not in FURTHER_FIELDS and _alike(first, second))):
+        if not (first == second or (flaws_of(Source)[name].basic and _alike(first, second))):
             return f"it is for a source with other {name.replace('_', ' ')}"
     return None
 

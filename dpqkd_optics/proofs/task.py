@@ -12,7 +12,8 @@ from ..certificates.assumptions import doubts_of
 from ..certificates.proof import Proof, Witness
 from ..data.evidence import Evidence
 from ..data.measurements import Measurements
-from ..devices.link import Channel, Link
+from ..devices.channel import Channel
+from ..devices.link import Link
 from ..devices.modulators import without_jitter
 from ..devices.pair import Senders, senders_of
 from ..devices.protocol import Protocol

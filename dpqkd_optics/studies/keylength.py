@@ -9,7 +9,8 @@ from typing import Any, Literal, Unpack, overload
 from .. import checks
 from ..bounds.finite import Block
 from ..data.measurements import Measurements
-from ..devices.link import MAX_ERROR_CORRECTION, Link, channel_inputs, channels_of
+from ..devices.channel import channel_inputs, channels_of
+from ..devices.link import MAX_ERROR_CORRECTION, Link
 from ..devices.profile import LossProfile
 from ..devices.protocol import Decoys, protocol_of
 from ..devices.receiver import Receiver, receiver_of

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
 from .. import checks
-from ..devices.link import Channel, Link, channel_inputs, channel_of, channels_of
+from ..devices.channel import Channel, channel_inputs, channel_of, channels_of
+from ..devices.link import Link
 from ..devices.profile import LossProfile
 from ..devices.protocol import USUAL_DECOYS, Decoys, Protocol, protocol_of
 from ..devices.receiver import IDEAL, Receiver, receiver_of

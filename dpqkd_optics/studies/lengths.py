@@ -132,9 +132,9 @@ class Lengths(Table[KeyLength]):
     def _extras(self) -> dict[str, Any]:
         return as_extras(self.total)
 
-    def _shown(self, most: int | None) -> tuple[list[dict[str, Any]], list[str], int]:
+    def _on_screen(self, most: int | None) -> tuple[list[dict[str, Any]], list[str], int]:
         """A link's protocol is shown where it says something new, and a run's is in its table."""
-        records, names, keys = super()._shown(most)
+        records, names, keys = super()._on_screen(most)
         idle = [x for x, other in _ECHOES.items() if all(y.get(x) == y[other] for y in records)]
         idle += [
             x for x in _PROTOCOL if not any(y.get(x) for y in records) or not self.rows[0].link

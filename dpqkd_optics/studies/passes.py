@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from ..devices.link import Channel
+from ..devices.channel import Channel
 from ..devices.profile import LossProfile
 from ..devices.timing import Timing, timings_of
 from ..errors import InputError

@@ -11,7 +11,8 @@ from typing import ClassVar, Unpack, overload
 from scipy import optimize
 
 from .. import checks
-from ..devices.link import Channel, Link
+from ..devices.channel import Channel
+from ..devices.link import Link
 from ..devices.protocol import USUAL_DECOYS, Decoys
 from ..devices.receiver import Receiver
 from ..devices.source import Source, sources_of

@@ -11,7 +11,7 @@ from ..certificates import writing
 from ..certificates.assumptions import in_brief
 from ..certificates.proof import Proof
 from ..data.measurements import Measurements
-from ..devices.link import Channel
+from ..devices.channel import Channel
 from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
 from ..errors import CheckError, InputError

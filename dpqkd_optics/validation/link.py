@@ -14,7 +14,8 @@ from .. import checks, warning_log
 from ..analytic import channel, photons
 from ..analytic.receiver import ReceiverModel, as_received
 from ..arrays import Array
-from ..devices.link import Channel, Link, channel_inputs, channels_of, transmittance_of
+from ..devices.channel import Channel, channel_inputs, channels_of
+from ..devices.link import Link, transmittance_of
 from ..devices.modulators import component_count
 from ..devices.receiver import Receiver, receiver_of
 from ..devices.source import Source, sources_of

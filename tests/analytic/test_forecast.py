@@ -4,7 +4,7 @@ import pytest
 
 from dpqkd_optics import Link, Source
 from dpqkd_optics.analytic.forecast import Forecast
-from dpqkd_optics.devices.link import Channel
+from dpqkd_optics.devices.channel import Channel
 from dpqkd_optics.devices.protocol import protocol_of
 
 

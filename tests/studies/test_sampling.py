@@ -9,7 +9,7 @@ import qutip
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, LossProfile, Receiver, Source
-from dpqkd_optics.devices.link import Channel
+from dpqkd_optics.devices.channel import Channel
 from dpqkd_optics.devices.protocol import Protocol
 from dpqkd_optics.proofs import sampling
 from dpqkd_optics.proofs.finite_key import FiniteKey

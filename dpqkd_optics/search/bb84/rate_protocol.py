@@ -8,7 +8,8 @@ import numpy as np
 from ...analytic.forecast import Forecast
 from ...arrays import Array
 from ...bounds.tags import has_fixed_tags
-from ...devices.link import Channel, Link
+from ...devices.channel import Channel
+from ...devices.link import Link
 from ...devices.protocol import MOST_MU, Intensities, Protocol
 from ...devices.receiver import Receiver
 from ...devices.source import Source

@@ -10,7 +10,8 @@ from typing import Any, Unpack, overload
 from ... import checks
 from ...bounds.finite import Block
 from ...data.measurements import Measurements
-from ...devices.link import Channel, Link, channel_inputs, channels_of
+from ...devices.channel import Channel, channel_inputs, channels_of
+from ...devices.link import Link
 from ...devices.protocol import Decoys, Protocol, protocol_of
 from ...devices.source import Source, sources_of
 from ...devices.timing import Timing, require_blocks, timing_of, timings_of

@@ -5,7 +5,8 @@ import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
-from ...devices.link import Link, channel_of
+from ...devices.channel import channel_of
+from ...devices.link import Link
 from ...devices.source import Source
 from ...errors import CheckError
 from ...parallel import Progress, Runner, local_pool

@@ -9,8 +9,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ...certificates import assumptions
+from ...devices.flaws import flaws_of, present_in
 from ...devices.modulators import odds
-from ...devices.source import MAX_MEMORY, Source
+from ...devices.source import Source
 from ...errors import InputError
 from ...parallel import Runner
 from ...results import CARRIED, LAST, Result, Table
@@ -18,21 +19,15 @@ from ...search.sizes import largest_size
 from .yardstick import Measured, Target, Yardstick, assumed, in_unit
 
 
-class Flaw(NamedTuple):
-    """One way in which a source can be worse, by a size that is 0 where it is not.
-
-    Attributes:
-        typical, limit: Where the search for the size starts, and how far it may go.
-        power: Roughly that of the size with which the loss of key grows.
-        value: The field's value at a size, if that is not the size itself.
-    """
+class Varied(NamedTuple):
+    """A flaw whose worst value is searched for: its field's name, and its declared `Sizes`."""
 
     name: str
     typical: float
     limit: float
-    power: float = 1.0
-    is_angle: bool = False
-    value: Callable[[float], float] = float
+    power: float
+    value: Callable[[float], float]
+    is_angle: bool
 
     @property
     def is_a_least(self) -> bool:
@@ -68,30 +63,10 @@ def _tilted(source: Source, deviation: float) -> list[float]:
     return list(map(float, (1 + deviation * shape / np.abs(shape).max()).clip(0)))
 
 
-def _randomness(size: float) -> float:
-    return float(f"{1 - size:.12g}")
-
-
-def _width(size: float) -> float:
-    """At 12 rad a phase is random to 1e-31."""
-    return float(f"{1 / size:.2g}") if size else 12.0
-
-
 FLAWS = {
-    flaw.name: flaw
-    for flaw in (
-        Flaw("phase_uncertainty", 0.01, 1, is_angle=True),
-        Flaw("intensity_uncertainty", 0.02, 0.9),
-        Flaw("phase_weights", 0.1, 1),
-        Flaw("secret_jitter", 1, 1000, 2, True, _width),
-        Flaw("randomness", 0.05, 1, value=_randomness),
-        Flaw("visibility", 0.01, 0.8),
-        Flaw("encoding_uncertainty", 0.02, 1, is_angle=True),
-        Flaw("leakage", 1e-8, 1, 0.5),
-        Flaw("pattern_error", 1e-4, 1),
-        Flaw("settling", 0.003, 0.5, 1.7),
-        Flaw("memory", 2, MAX_MEMORY, 0.5, value=math.floor),
-    )
+    name: Varied(name, *flaw.sizes, "angle" in str(flaw.text))
+    for name, flaw in flaws_of(Source).items()
+    if flaw.sizes
 }
 
 
@@ -140,8 +115,8 @@ class Allowance(Result):
 class Allowances(Table[Allowance]):
     """The screen shows each flaw in the unit that was asked for."""
 
-    def _shown(self, most: int | None) -> tuple[list[dict[str, Any]], list[str], int]:
-        records, names, keys = super()._shown(most)
+    def _on_screen(self, most: int | None) -> tuple[list[dict[str, Any]], list[str], int]:
+        records, names, keys = super()._on_screen(most)
         for record in records:
             flaw, unit = FLAWS[record["flaw"]], self.inputs["units"][record["flaw"]]
             sign = ">= " if flaw.is_a_least else "<= "
@@ -151,7 +126,7 @@ class Allowances(Table[Allowance]):
         return records, names, keys
 
 
-def flaws_named(names: Sequence[object], sources: Sequence[Source]) -> list[Flaw]:
+def flaws_named(names: Sequence[object], sources: Sequence[Source]) -> list[Varied]:
     """The name all stands for those that the sources have."""
     found = []
     for given in names:
@@ -167,14 +142,14 @@ def flaws_named(names: Sequence[object], sources: Sequence[Source]) -> list[Flaw
     return list(dict.fromkeys(found))
 
 
-def _has(source: Source, flaw: Flaw) -> bool:
+def _has(source: Source, flaw: Varied) -> bool:
     if flaw.name == "memory" or (flaw.name == "randomness" and source.visibility):
         return False  # it comes with another
-    return flaw.stated(source) != (flaw.name == "randomness")
+    return flaw.name in present_in(source)
 
 
 def _allowance(
-    yardstick: Yardstick, target: Target, units: Mapping[str, str], point: tuple[Source, Flaw]
+    yardstick: Yardstick, target: Target, units: Mapping[str, str], point: tuple[Source, Varied]
 ) -> Allowance:
     source, flaw = point
     row = Allowance(
@@ -223,7 +198,7 @@ def _allowance(
 
 def allowances(
     sources: Sequence[Source],
-    flaws: Sequence[Flaw],
+    flaws: Sequence[Varied],
     yardstick: Yardstick,
     target: Target,
     inputs: Mapping[str, Any],

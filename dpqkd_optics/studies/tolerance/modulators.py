@@ -86,8 +86,8 @@ class ToleranceStudy(Table[Tolerance]):
     least_phases_guaranteed: int | None = None
     largest_uncertainty: dict[int, float | None] = field(default_factory=dict)
 
-    def _shown(self, most: int | None) -> tuple[list[dict[str, Any]], list[str], int]:
-        records, names, keys = super()._shown(most)
+    def _on_screen(self, most: int | None) -> tuple[list[dict[str, Any]], list[str], int]:
+        records, names, keys = super()._on_screen(most)
         if self.inputs.get("units", {}).get("max_error") == "deg":
             records = [x | {"max_error": in_unit(x["max_error"], "deg")} for x in records]
         return records, names, keys

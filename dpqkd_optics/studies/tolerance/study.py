@@ -7,7 +7,8 @@ from typing import Any, Unpack, overload
 
 from ... import checks
 from ...bounds.finite import Block
-from ...devices.link import Link, channel_of
+from ...devices.channel import channel_of
+from ...devices.link import Link
 from ...devices.protocol import USUAL_DECOYS, Decoys, protocol_of
 from ...devices.receiver import Receiver
 from ...devices.reference import brightest_of

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ...bounds.finite import Block
 from ...certificates.assumptions import in_brief
-from ...devices.link import Channel
+from ...devices.channel import Channel
 from ...devices.source import Source
 from ...devices.timing import UNTIMED, Timing
 from ...proofs import best
