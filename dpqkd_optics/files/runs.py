@@ -17,9 +17,10 @@ from .chances import NO_CHANCES, Chances
 from .grouping import Identity
 from .layouts import Scheme
 from .tables import titles
+from .tables.numbers import number_text
 from .tables.sheet import Sheet
 from .tables.table import Layout, read_table
-from .tables.workbook import Row, number_text
+from .tables.workbook import Row
 from .text import PathLike, name_of
 from .vocabulary import meaning
 

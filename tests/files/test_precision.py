@@ -43,17 +43,58 @@ def test_the_digits_are_those_of_the_cell(saved, cells, half):
         (0.1, "0%", 5e-3),
         (0.01, "0.00E+00", 5e-5),
         (0.0123, "0.00", 5e-5),
+        (0.03, '[=0]"-";0.00%', 5e-5),
+        (0, '[=0]"-";0.00%', 5e-5),
+        (0, '0.0%;-0.0%;"-"', 5e-4),
+        (0, "0.0000;-0.0000;0.00", 5e-3),
+        (0.03, "0.000;-0.0%", 5e-4),
+        (0.03, '0.000;-0.000;"0%";@"%"', 5e-4),
+        (0.03, "[<0.01]0.000%;0.000", 5e-4),
+        (0.03, "[Red][>0.11]0.0000%;[Blue]0.0%", 5e-4),
+        (0.005, '[<0.01]"<1%";0.00%', 5e-5),
+        (0.03, "[$-407]0.00%", 5e-5),
+        (0.03, '"a;b.0000 "0.0%', 5e-4),
+        (0.03, r"\;0.000_%", 5e-4),
+        (0.03, "*%0.000", 5e-4),
+        (0.03, "0.00000,", 5e-3),
+        (0.03, "#,##0.000", 5e-4),
+        (0.03, "0.0##", 5e-3),
+        (0.03, ".00E+00", 5e-4),
+        (0.03, "General", 5e-3),
+        (0.03, "0.000000000000000", 5e-13),
     ],
 )
 def test_and_of_a_workbooks_format(value, form, half):
+    data = in_format(value, form)
+    assert (data.qber[1], data.blur(1)) == pytest.approx((value, half), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("form", ['0.00"%"', r"0.00\ \%", '[=0]"-";0.00" %"', "0.00[$%-407]"])
+def test_a_literal_percent_sign_is_the_unit(form):
+    data = in_format(3, form)
+    assert (data.qber[1], data.blur(1)) == pytest.approx((0.03, 5e-5))
+
+
+@pytest.mark.parametrize("form", ['0.000" (95% CL)"', '0.0%"%"', '[<0.1]0.00"%";0%', "0.0\u2030"])
+def test_an_unclear_percent_sign_is_refused(form):
+    with pytest.raises(dp.InputError, match=r"line 2, column 5.*number format"):
+        in_format(0.03, form)
+
+
+def test_a_dash_for_zero_leaves_the_key_alone():
+    assert dp.key_length(N8, counts=FAULTS / "dash_for_zero.xlsx").key_length == pytest.approx(
+        8_089_597, rel=1e-4
+    )
+
+
+def in_format(value, form):
     book = openpyxl.Workbook()
     book.active.append(["basis", "mu", "sent", "detected", "qber"])
     for k, row in enumerate(ROWS, 2):
         book.active.append([*row[:4], value])
         book.active.cell(k, 5).number_format = form
     book.save("a.xlsx")
-    data = dp.read_measurements("a.xlsx")
-    assert (data.qber[1], data.blur(1)) == pytest.approx((value, half))
+    return dp.read_measurements("a.xlsx")
 
 
 @pytest.mark.parametrize(

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 from ...errors import InputError
 
+UNCLEAR_UNIT = "%?"  # after a workbook's number whose format may or may not mean percent
 _SUPERSCRIPTS = re.compile("[\u2070\u00b9\u00b2\u00b3\u2074-\u2079\u207a\u207b]+")
 _LOOKALIKES = str.maketrans("\u2212\u2013\u2010\u2019\u00ba\u02da", "---'\u00b0\u00b0", "\u200b")
 _MISSING = {"", "-", "--", "\u2014", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"}
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>[.,]?[0-9](?:[0-9.,'_]| (?=[0-9]))*)"
     r"(?:(?:[ed]| ?[x\u00d7*\u00b7] ?10(?:\^|\*\*))(?P<exponent>[-+]?[0-9]{1,3}))?"
-    r" ?(?P<unit>%|\u00b0|deg|degrees?|rad|radians?)?"
+    r" ?(?P<unit>%\??|\u00b0|deg|degrees?|rad|radians?)?"
 )
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,'_ ])(?:[0-9]{2,3}\1)*[0-9]{3}")
 _UNITS = {"": "", "%": "%", "\u00b0": "deg", "d": "deg", "r": "rad"}
@@ -31,6 +32,11 @@ class Number(NamedTuple):
     def half_digit(self) -> Decimal:
         """Half a unit of the last digit shown. The parser has put one zero after it."""
         return Decimal(5).scaleb(int(self.value.as_tuple().exponent))
+
+
+def number_text(value: float) -> str:
+    """A number with an exponent, so that no mark in it can be misread."""
+    return str(value) if isinstance(value, int) else f"{Decimal(repr(value)):e}"
 
 
 def tidy(text: str) -> str:
@@ -121,6 +127,11 @@ def _parse(text: str, file_mark: str, count: bool) -> Number:
     shown = repr(text.strip()[:40])
     if match is None:
         raise InputError("the value is missing" if not text.strip() else f"{shown} is not a number")
+    if match["unit"] == UNCLEAR_UNIT:
+        raise InputError(
+            "it is not a number with a clear unit: its number format has a per-mille sign, or a % "
+            "that may be a remark. Store the fraction, in the format General or 0.00%"
+        )
     digits = match["digits"]
     mark = _mark(digits)
     if _two_ways(digits) and not match["exponent"]:

@@ -4,12 +4,12 @@ import io
 import re
 import warnings
 import zipfile
-from decimal import Decimal
 from typing import Any, NamedTuple, TypeAlias
 from xml.etree import ElementTree
 
 from ... import checks
 from ...errors import InputError
+from .number_formats import formatted
 
 Row: TypeAlias = tuple[int, list[str]]  # the line number and the cells
 _Range: TypeAlias = tuple[int, int, int, int]  # first column, first row, last column, last row
@@ -140,34 +140,7 @@ def _read(
     )
 
 
-def number_text(value: float) -> str:
-    """A number with an exponent, so that no mark in it can be misread."""
-    return str(value) if isinstance(value, int) else f"{Decimal(repr(value)):e}"
-
-
-def _as_shown(value: Decimal, form: str) -> Decimal:
-    """With the zeros that its format puts after it. Digits that the format hides are kept."""
-    zeros = re.search(r"\.(0*)", form)
-    last = -len(zeros[1]) if zeros else 0
-    last += value.adjusted() if value and "e" in form.lower() else 0
-    return (
-        value.quantize(Decimal(1).scaleb(last))
-        if -20 < last < int(value.as_tuple().exponent) < 6 and value.adjusted() < 6
-        else value
-    )
-
-
 def _cell(value: object, number_format: str | None) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value).strip()
-    form = re.sub(r'"[^"]*"|\\.|\[[^]]*\]', "", number_format or "").split(";")[0]
-    if "%" in form:
-        return f"{_as_shown(Decimal(repr(value)).scaleb(2), form):e}%"
-    if (
-        0 <= value < 1
-        and "%" not in (number_format or "")
-        and "\u2030" not in (number_format or "")
-    ):
-        return f"{_as_shown(Decimal(repr(value)), form):e}" if "." in form else number_text(value)
-    # A sign that the format only writes after the number is its unit all the same.
-    return number_text(value) + "".join(sign for sign in "%\u2030" if sign in (number_format or ""))
+    return formatted(value, number_format or "")
