@@ -5,6 +5,8 @@ import warnings
 import pytest
 
 import dpqkd_optics as dp
+from dpqkd_optics.files.chances import Chances
+from dpqkd_optics.files.runs import runs_of
 from tests.files.test_columns import ROWS, counts, table
 from tests.oracles import FAULTS
 
@@ -167,3 +169,57 @@ def test_notations_combine(saved):
     found = read(saved("\n".join(lines)))
     assert [row[3:] for row in found] == [row[3:] for row in sorted(ROWS)]
     assert found[-1][2] == ROWS[0][2]
+
+
+def sent(path=FAULTS / "numbered_titles.csv", **chances):
+    (run,) = runs_of(path, 6e9, chances=Chances(**chances))
+    return sorted(zip(run.basis, run.intensity, run.sent, strict=True))
+
+
+def expected_sent(z, x):
+    cells = [("X", 0.1, 0.4 * x), ("X", 0.3, 0.6 * x), ("Z", 0.1, 0.4 * z), ("Z", 0.3, 0.6 * z)]
+    return [(basis, mu, round(6e9 * chance)) for basis, mu, chance in cells]
+
+
+def with_p_z(saved, chance):
+    titles, row = (FAULTS / "numbered_titles.csv").read_text().split()
+    return saved(f"{titles},p_Z\n{row},{chance}")
+
+
+def test_the_flags_give_the_chances_that_the_table_lacks(dpqkd, saved):
+    line = f"keylength --phases inf --counts {FAULTS / 'numbered_titles.csv'} --pulses 6e9"
+    assert "give keylength --key-basis-share, or" in dpqkd(line)[2]
+    assert " 5473648\n" in dpqkd(line + " --key-basis-share 0.9")[1]
+    right = expected_sent(0.81, 0.01)
+    assert sent(key_basis_share=0.9, shares=[0.6, 0.4]) == right
+    assert sent(key_basis_share=0.9, shares=[0.5, 0.5], spare=True) == right
+    assert sent(key_basis_share=0.1, key_basis="X") == right
+    assert sent(with_p_z(saved, 0.9), key_basis_share=0.9) == right
+
+
+@pytest.mark.parametrize(
+    ("p_z", "chances", "message"),
+    [
+        ("", {"key_basis_share": 0.9, "shares": [0.7, 0.3]}, "chance 0.6, but .* 0.7"),
+        ("", {"key_basis_share": 0.9, "test_shares": [0.7, 0.3]}, "chance 0.6, but .* 0.7"),
+        (0.9, {"key_basis_share": 0.8}, "chance 0.9, but .* 0.8"),
+        ("", {"key_basis_share": 0.1}, "Name it with --key-basis"),
+        ("", {"key_basis_share": 0.7}, "Name it with --key-basis"),
+        (0.6, {"bob_key_share": 0.1}, "Name it with --key-basis"),
+        ("", {"key_basis_share": 0.9, "key_basis": "both"}, "Call it key"),
+        (0.5, {"bob_key_share": 0.9, "key_basis": "both"}, "Call it key"),
+    ],
+)
+def test_chances_that_conflict_or_fit_either_basis(saved, p_z, chances, message):
+    with pytest.raises(dp.InputError, match=message):
+        sent(with_p_z(saved, p_z), **chances)
+
+
+def test_sent_for_a_key_from_both_bases(saved):
+    assert sent(key_basis="both", key_basis_share=0.5) == expected_sent(0.25, 0.25)
+    assert sent(with_p_z(saved, 0.1), key_basis="both") == expected_sent(0.01, 0.81)
+    stated_twice = sent(with_p_z(saved, 0.1), key_basis="both", key_basis_share=0.1)
+    assert stated_twice == expected_sent(0.01, 0.81)
+    named = saved("basis,mu,n,m\ntest,0.3,900,9\nkey,0.3,100,1")
+    found = sent(named, key_basis="both", key_basis_share=0.25, shares=[1])
+    assert found == [("key", 0.3, 6e9 / 16), ("test", 0.3, 6e9 * 9 / 16)]

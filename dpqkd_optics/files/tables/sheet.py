@@ -41,6 +41,11 @@ class Sheet:
         self.strong_reference = False  # whether its intensities may be above the usual limit
         self.mark = numbers.decimal_mark(row[c.place] for _, row in data for c in columns)
 
+    @property
+    def subject(self) -> str:
+        """What a sentence calls the table."""
+        return self.name or "the data"
+
     def part(self, data: list[Row]) -> "Sheet":
         """Some of the rows."""
         other = copy.copy(self)
@@ -123,6 +128,10 @@ class Sheet:
         elif self.noun == "row" and not line:
             where = f"column {column.place + 1}"
         return InputError(f"{self.name}, {where} ({column.title!r}): {problem}".removeprefix(", "))
+
+    def header_error(self, column: Column, problem: str) -> InputError:
+        """An error about a whole column."""
+        return self.error(self.header_line, column, problem)
 
     def find(self, key: str, among: Sequence[Column] | None = None) -> Column | None:
         """The one column that holds `key`, if any."""
