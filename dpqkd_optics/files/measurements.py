@@ -2,11 +2,13 @@
 
 import itertools
 import math
+from collections import Counter
 from typing import Any
 
 from .. import warning_log
 from ..data.bases import MIXED
 from ..data.cells import half_last_digit
+from ..data.events import SINGLES
 from ..data.measurements import MOST_INTENSITIES, Measurements, row_key
 from ..errors import InputError
 from . import chances, states
@@ -16,6 +18,8 @@ from .grouping import Identity
 from .layouts import Scheme, Slot
 from .tables import numbers
 from .tables.sheet import Sheet
+from .tables.titles import Column
+from .vocabulary import BASES
 
 
 def run_of(
@@ -31,6 +35,8 @@ def run_of(
             sheet, scheme, [], f"one run has more than the limit of {MOST_INTENSITIES} rows"
         )
     rows = [row for slot in scheme.slots for row in _slot_rows(sheet, scheme, slot)]
+    if scheme.basis:
+        _refuse_a_third_basis(sheet, scheme.basis, rows)
     rows = _without_copies(sheet, scheme, states.merged(sheet, rows) if scheme.bit else rows)
     if not rows:
         raise InputError(f"{sheet.name}, {sheet.noun} {sheet.rows[0][0]}: the values are missing")
@@ -57,6 +63,22 @@ def run_of(
         if rate and "qber" in row["slot"].columns:
             _doubt_scale(sheet, row, rate, row["intensity"] == max(data.intensity))
     return data
+
+
+def _refuse_a_third_basis(sheet: Sheet, column: Column, rows: list[dict[str, Any]]) -> None:
+    """Names the line of the likeliest typing error: an unusual name, or else the rarest."""
+    folded = [row["basis"].casefold() for row in rows]
+    pairs = {a + b for a, b in (x for x in folded if len(x) == 2) if a != b}
+    pairs = {x for x in pairs if {x[0] * 2, x[1] * 2} <= set(folded)}  # ZX, beside ZZ and XX
+    no_bases = {*MIXED, *pairs, *map(str.casefold, SINGLES)}
+    counts = Counter(name for name in folded if name not in no_bases)
+    is_six_state = set(counts) <= set(BASES) and len(set(counts.values())) == 1
+    if len(counts) > 2 and not is_six_state:
+        names = sorted(counts, key=lambda name: (name in BASES, counts[name]))
+        odd, *others = (rows[folded.index(name)] for name in names)
+        usual = " and ".join(f"{x['basis']!r} ({sheet.noun} {x['line']})" for x in others[-2:])
+        problem = f"{odd['basis']!r} is a third basis, beside {usual}; is one of them mistyped?"
+        raise sheet.error(odd["line"], column, problem)
 
 
 def _slot_rows(sheet: Sheet, scheme: Scheme, slot: Slot) -> list[dict[str, Any]]:

@@ -223,3 +223,19 @@ def test_sent_for_a_key_from_both_bases(saved):
     named = saved("basis,mu,n,m\ntest,0.3,900,9\nkey,0.3,100,1")
     found = sent(named, key_basis="both", key_basis_share=0.25, shares=[1])
     assert found == [("key", 0.3, 6e9 / 16), ("test", 0.3, 6e9 * 9 / 16)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (table().replace("X,0.12", "C,0.12"), "line 5, column 1.*'C' is a third basis"),
+        (table() + "\nY,0,1000,1,0", "line 6, column 1.*'Y' is a third basis"),
+        (
+            "basis,mu_a,mu_b,Q,E\nkey,.4,.4,.01,.01\ntset,.2,.2,.01,.3\ntest,.2,0,.001,.5",
+            "line 3, column 1.*'tset' is a third basis, beside 'key' .line 2. and 'test'",
+        ),
+    ],
+)
+def test_a_mistyped_basis_names_its_line(saved, text, message):
+    with pytest.raises(dp.InputError, match=message):
+        dp.read_measurements(saved(text))
