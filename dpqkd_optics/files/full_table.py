@@ -72,7 +72,7 @@ def as_full_table(sheet: Sheet) -> Sheet | None:
     """The sheet with the columns of a full table, if it is one."""
     words = [_word(spelling.read_as(title)) for title in sheet.titles]
     found = [
-        Column(key, "", sheet.titles[place].strip(), place, True)
+        Column(key, sheet.units.get(place, ""), sheet.titles[place].strip(), place, True)
         for place, word in enumerate(words)
         if (key := _TITLE_OF.get(word) or ("clicks" if word in (*_NAMES, *_CROSS) else ""))
     ]
@@ -83,7 +83,7 @@ def as_full_table(sheet: Sheet) -> Sheet | None:
     if is_long:
         counts = [c for c in sheet.columns if c.key in ("detected", "gain")]
         counts += [
-            Column("detected", "", sheet.titles[i], i, False)
+            Column("detected", sheet.units.get(i, ""), sheet.titles[i], i, False)
             for i, x in enumerate(words)
             if x in ("n", "count")
         ]

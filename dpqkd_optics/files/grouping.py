@@ -105,7 +105,7 @@ def _identities(sheet: Sheet, columns: list[Column]) -> list[Identity]:
         names, values = [], {}
         for column in columns:
             cell = cells[column.place].strip()
-            text, unit = re.fullmatch(r"(.*?) ?(km|m|db|)", numbers.tidy(cell)).groups()  # type: ignore[union-attr]
+            text, unit = numbers.split_unit(cell)
             unit = unit or column.unit
             key = column.key if column.title else {"km": "distance", "db": "loss"}.get(unit, "")
             size = numbers.size_of(text, sheet.mark) if unit in _UNITS.get(key, ()) else None

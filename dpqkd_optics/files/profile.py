@@ -6,6 +6,8 @@ import re
 import statistics
 from collections.abc import Mapping
 
+import numpy as np
+
 from .. import checks
 from ..devices.link import transmittance_of
 from ..devices.profile import MOST_SAMPLES, LossProfile
@@ -34,7 +36,7 @@ _LAYOUT = Layout(
     expected="time_s, and loss_db or transmittance",
     most_rows=MOST_SAMPLES,
 )
-_SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0}
+_SECONDS = {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0}
 # Titles that say nothing more of the loss: the geometry, and the parts of a total efficiency.
 _IDLE = r"dist|range|azim|zenith|alt|eta[ _]?(diff|atm|sys)"
 
@@ -55,7 +57,8 @@ def read_loss_profile(path: PathLike, *, columns: Mapping[str, str] | None = Non
         if not math.isclose(a, b, rel_tol=0.15):
             problem = f"it disagrees with the column {used[-2].title!r}; keep the total alone"
             raise sheet.error(line, used[-1], problem)
-    times, angles = _times(sheet, time), _elevation(sheet)
+    times = _times(sheet, time)
+    angles = _elevation(sheet, times)
     unknown = (x for x in sheet.others(used) if re.match(_IDLE, numbers.tidy(x.title)))
     sheet.report_ignored([*used, *unknown])
     try:
@@ -71,18 +74,24 @@ def profile_of(given: LossProfile | PathLike, columns: Mapping[str, str] | None)
     return given if isinstance(given, LossProfile) else read_loss_profile(given, columns=columns)
 
 
-def _values(sheet: Sheet, column: Column, *units: str) -> list[tuple[int, float, str]]:
-    return [
-        (line, float(x.value), x.unit) for line, x in sheet.read(column, units) if x is not None
-    ]
+def _values(sheet: Sheet, column: Column, *units: str) -> tuple[dict[int, float], str]:
+    """Each line's value, and the one unit that they have. A bare number has the first `units`."""
+    cells = [(line, x) for line, x in sheet.read(column, units) if x]
+    stated = next((x.unit for _, x in cells if x.unit), "")
+    for line, number in cells:
+        if number.value and (number.unit or units[0]) != (stated or units[0]):
+            raise sheet.error(line, column, f"give all the values in {stated}, or none")
+    return {line: float(x.value) for line, x in cells}, stated
 
 
 def _times(sheet: Sheet, column: Column) -> list[float]:
-    cells = _values(sheet, column, *filter(None, _SECONDS))
-    times = [value * _SECONDS[unit] for _, value, unit in cells]
+    title = numbers.tidy(titles.read_as(sheet.titles[column.place]))
+    in_seconds = re.search(r"[ _]s$|sec", title)
+    cells, unit = _values(sheet, column, *(["s"] if in_seconds else _SECONDS))
+    times = [value * _SECONDS[unit or "s"] for value in cells.values()]
     steps = [b - a for a, b in itertools.pairwise(times)]
     usual = statistics.median(steps or [0])
-    for (line, *_), step in zip(cells[1:], steps, strict=True):
+    for line, step in zip(list(cells)[1:], steps, strict=True):
         if step * usual <= 0:
             problem = "the times must keep rising or keep falling; give one pass, each time once"
             raise sheet.error(line, column, problem)
@@ -96,17 +105,17 @@ def _times(sheet: Sheet, column: Column) -> list[float]:
 
 def _transmittance(sheet: Sheet, column: Column) -> list[float]:
     """A loss is in dB. A number of dB that is never above 0 is a gain, and so is its negative."""
-    cells = _values(sheet, column, "db", *["%"] * (column.key == "transmittance"))
-    sizes = [value for _, value, _ in cells]
-    if column.key == "transmittance" and column.unit != "db":
-        for line, value, unit in cells:
-            if not 0 <= value <= (100 if unit else 1):
+    units = ("db",) if column.key == "loss" else ("", "%", "db")
+    cells, unit = _values(sheet, column, *units)
+    sizes = list(cells.values())
+    if column.key == "transmittance" and unit != "db":
+        whole = 100 if unit else 1
+        for line, value in cells.items():
+            if not 0 <= value <= whole:
                 problem = f"{value:g} is no share of the light; put (dB) or (%) in the title"
                 raise sheet.error(line, column, problem)
-            if value and not unit and any(x for _, _, x in cells):
-                raise sheet.error(line, column, "give all the values in %, or none")
-        return [value / (100 if unit else 1) for _, value, unit in cells]
-    is_said = column.unit or "db" in numbers.tidy(titles.read_as(sheet.titles[column.place]))
+        return [value / whole for value in sizes]
+    is_said = unit or "db" in numbers.tidy(titles.read_as(sheet.titles[column.place]))
     if not is_said and min(sizes) >= 0 and max(sizes) <= 1:
         problem = "these may be dB or shares of the light; call the column loss_db or transmittance"
         raise sheet.error(sheet.header_line, column, problem)
@@ -114,18 +123,27 @@ def _transmittance(sheet: Sheet, column: Column) -> list[float]:
         doubt = "these are read as dB; if they are shares of the light, call it transmittance"
         sheet.warn(sheet.header_line, column, doubt)
     sign = math.copysign(1, statistics.median(sizes))
-    for line, value, _ in cells:
+    for line, value in cells.items():
         if not 0 <= sign * value <= checks.MAX_LOSS_DB:
             raise sheet.error(line, column, f"{value:g} dB is no loss, beside the other lines")
     return [transmittance_of(abs(value)) for value in sizes]
 
 
-def _elevation(sheet: Sheet) -> list[float] | None:
-    """Without a unit, angles that stay within a quarter turn in radians are left out."""
+def _elevation(sheet: Sheet, times: list[float]) -> list[float] | None:
+    """Each time's elevation in degrees, if it is known. Empty cells are interpolated."""
     if (column := sheet.find("elevation")) is None:
         return None
-    cells = _values(sheet, column, "rad", "deg")
-    if not any(unit or value > math.pi / 2 + 1e-3 for _, value, unit in cells):
-        sheet.warn(sheet.header_line, column, "it has no unit, and is not used; add (deg) or (rad)")
-        return None
-    return [math.degrees(value) if unit == "rad" else value for _, value, unit in cells]
+    cells = [x for _, x in sheet.read(column, ("rad", "deg"), optional=True)]
+    known = {k: x for k, x in enumerate(cells) if x}
+    if not (cells[0] and cells[-1]):
+        problem = "it is not used, since its first or last cell is empty"
+    elif not any(x.unit or x.value > math.pi / 2 + 1e-3 for x in known.values()):
+        problem = "it has no unit, and is not used; add (deg) or (rad)"
+    else:
+        angles = [
+            math.degrees(x.value) if x.unit == "rad" else float(x.value) for x in known.values()
+        ]
+        elapsed = np.abs(np.array(times) - times[0])
+        return list(map(float, np.interp(elapsed, elapsed[list(known)], angles)))
+    sheet.warn(sheet.header_line, column, problem)
+    return None

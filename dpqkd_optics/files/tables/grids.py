@@ -37,6 +37,7 @@ class Grid(NamedTuple):
     commented: bool = False
     hidden: Hidden = Hidden()
     title_lines: Sequence[int] = ()  # if it is transposed
+    units: Sequence[str] = ()  # from a row of units
 
 
 def is_comment(line: str) -> bool:

@@ -18,6 +18,10 @@ _NUMBER = re.compile(
     r" ?(?P<unit>%\??|\u00b0|deg|degrees?|rad|radians?)?"
 )
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,'_ ])(?:[0-9]{2,3}\1)*[0-9]{3}")
+# Units that only some columns take. Elsewhere, "2 h" or "10 km" is a name or a remark.
+WORD_UNITS = {x: x for x in ("s", "ms", "min", "h", "db", "km", "m", "bits")}
+WORD_UNITS |= {"sec": "s", "seconds": "s"}
+_WITH_WORD_UNIT = re.compile(rf"(.*[0-9.]) ?({'|'.join(WORD_UNITS)})")
 _UNITS = {"": "", "%": "%", "\u00b0": "deg", "d": "deg", "r": "rad"}
 
 
@@ -44,6 +48,12 @@ def tidy(text: str) -> str:
     text = _SUPERSCRIPTS.sub(lambda match: "^" + match[0], text.translate(_LOOKALIKES))
     text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
     return " ".join(text.casefold().split()).removeprefix("=").strip("\"' ")
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """A cell without any of the `WORD_UNITS` after its number, and that unit."""
+    match = _WITH_WORD_UNIT.fullmatch(tidy(text))
+    return (match[1], WORD_UNITS[match[2]]) if match else (text, "")
 
 
 def is_missing(text: str) -> bool:

@@ -28,8 +28,8 @@ def stated_units(cells: list[str], grid: Grid) -> list[str] | None:
     units = [titles.unit_of(cell) for cell in cells]
     if any(map(numbers.is_number, cells)) or (grid.blur and len(cells) != len(grid.header[1])):
         return None
-    known = set(units) <= {"", *titles.UNITS} and not is_comment(cells) and any(cells)
-    aligned = len(cells) == len(grid.header[1]) > 1 and set(units) & set(titles.UNITS)
+    known = set(units) <= {"", *titles.KNOWN_UNITS} and not is_comment(cells) and any(cells)
+    aligned = len(cells) == len(grid.header[1]) > 1 and set(units) & titles.KNOWN_UNITS
     return units + [""] * len(grid.header[1]) if known or aligned else None
 
 

@@ -17,6 +17,11 @@ BESIDE = (
 )
 
 
+def is_numeric(cell: str) -> bool:
+    """Whether a cell holds a number, or a formula that should have given one."""
+    return cell == UNCALCULATED or numbers.is_number(cell)
+
+
 class Sheet:
     """The recognised columns and the data rows of a table.
 
@@ -38,6 +43,7 @@ class Sheet:
         self.header_line, self.titles = header
         self.title_lines, self.noun = title_lines, "column" if title_lines else noun
         self.blurred: set[int] = set()
+        self.units: dict[int, str] = {}  # by place, from a row of units
         self.strong_reference = False  # whether its intensities may be above the usual limit
         self.mark = numbers.decimal_mark(row[c.place] for _, row in data for c in columns)
 
@@ -91,7 +97,7 @@ class Sheet:
         found = []
         for column in self.others(used):
             cells = [cell for cell in self.cells(column) if not numbers.is_missing(cell)]
-            count = sum(cell == UNCALCULATED or numbers.is_number(cell) for cell in cells)
+            count = sum(map(is_numeric, cells))
             index = ([*map(str, range(k, k + len(cells)))] for k in (0, 1))
             if count and 2 * count >= len(cells) and (column.title or cells not in index):
                 found.append(column)
@@ -146,7 +152,7 @@ class Sheet:
         return found[0] if found else None
 
     def has_numbers(self, column: Column) -> bool:
-        return any(cell == UNCALCULATED or numbers.is_number(cell) for cell in self.cells(column))
+        return any(map(is_numeric, self.cells(column)))
 
     def read(
         self,
@@ -159,7 +165,7 @@ class Sheet:
     ) -> Iterator[tuple[int, numbers.Number | None]]:
         """Each row's line and number, with its own unit or else the column's, and at its scale."""
         if column.unit not in ("", *units):
-            allowed = " or ".join(units) or "no unit"
+            allowed = " or ".join(filter(None, units)) or "no unit"
             problem = f"the unit {column.unit!r} is not understood; this column takes {allowed}"
             raise self.error(self.header_line, column, problem)
         for (line, _), cell in zip(self.rows, self.cells(column), strict=True):
@@ -169,16 +175,14 @@ class Sheet:
             try:
                 if cell == UNCALCULATED:
                     raise InputError(RECALCULATE)
-                value, unit, margin = numbers.parse(cell, self.mark, count and not column.power)
+                text, word = numbers.split_unit(cell)
+                value, unit, margin = numbers.parse(text, self.mark, count and not column.power)
+                unit += word
                 if unit and (unit not in units or column.unit not in ("", unit)):
                     raise InputError(f"the unit of {cell!r} does not fit this column")
                 if margin and not margins:
                     raise InputError(f"{cell!r} has a margin, which this column cannot take")
             except InputError as problem:
                 raise self.error(line, column, problem) from None
-            yield (
-                line,
-                numbers.Number(
-                    value.scaleb(column.power), unit or column.unit, margin.scaleb(column.power)
-                ),
-            )
+            value, margin = value.scaleb(column.power), margin.scaleb(column.power)
+            yield line, numbers.Number(value, unit or column.unit, margin)

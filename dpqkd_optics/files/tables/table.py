@@ -10,7 +10,7 @@ from ...errors import InputError
 from .. import formats, text
 from . import grids, numbers, rows, titles
 from .grids import Grid
-from .sheet import Sheet
+from .sheet import Sheet, is_numeric
 from .titles import Column, Meaning
 from .workbook import RECALCULATE, UNCALCULATED, Row
 
@@ -102,6 +102,7 @@ def read_table(
             raise InputError(f"{name} has two such tables, at {where}; keep only one")
     body = rows.data_rows(name, grid, columns, layout.most_rows)
     sheet = Sheet(name, grid.header, columns, body, grid.title_lines)
+    sheet.units = dict(enumerate(grid.units))
     _check_cells(sheet)
     _report_hidden(sheet, grid)
     return sheet
@@ -156,7 +157,8 @@ def _weigh(grid: Grid, columns: list[Column], is_header: Callable[[list[str]], b
             if is_text and is_header(cells):
                 break  # a later line is the header
             if units := rows.stated_units(cells, grid):
-                columns = [c._replace(unit=c.unit or units[c.place]) for c in columns]
+                columns = [titles.with_unit(c, units[c.place]) for c in columns]
+                grid = grid._replace(units=units)
                 continue
             passed.append((line, cells))
             if not rows.is_remark(cells, columns, grid):
@@ -164,7 +166,7 @@ def _weigh(grid: Grid, columns: list[Column], is_header: Callable[[list[str]], b
                 break
     except InputError as error:
         return _Candidate((1, len(columns)), grid._replace(body=_failing(error)), columns, None)
-    has_data = any(cell == UNCALCULATED or numbers.is_number(cell) for cell in first)
+    has_data = any(is_numeric(numbers.split_unit(cell)[0]) for cell in first)
     fits = len(first) == len(grid.header[1])
     titled = any(not rows.is_comment(cells) for _, cells in passed[:-1]) and not fits
     if first and (titled or not has_data) and (grid.commented or grid.blur):

@@ -14,6 +14,7 @@ UNITS = {
     "deg": "deg degree degrees \u00b0",
     "rad": "rad radian radians",
 }
+KNOWN_UNITS = {*UNITS, *numbers.WORD_UNITS.values()}
 _UNIT_OF = {word: unit for unit, words in UNITS.items() for word in words.split()}
 _ANY_UNIT = "|".join(_UNIT_OF)
 _SUFFIX = re.compile(rf"(?:[ _/,-]+(?:in[ _])?|(?=[%\u00b0])|(?=deg$|rad$))({_ANY_UNIT}|km|db)$")
@@ -126,7 +127,15 @@ def unit_of(remark: str) -> str:
     word = _letters(remark)
     if remark in _UNIT_OF or word in _UNIT_OF:
         return _UNIT_OF.get(remark) or _UNIT_OF[word]
-    return "" if remark in ("", "-") or (word and _PLAIN.fullmatch(word)) else remark
+    is_plain = remark in ("", "-") or (word and _PLAIN.fullmatch(word))
+    return "" if is_plain else numbers.WORD_UNITS.get(remark, remark)
+
+
+def with_unit(column: Column, unit: str) -> Column:
+    """The column under a row of units. Two units that differ are kept, and no reader takes them."""
+    if column.unit and unit in KNOWN_UNITS and unit != column.unit:
+        return column._replace(unit=f"{column.unit} or {unit}")
+    return column._replace(unit=column.unit or unit)
 
 
 def recognise(titles: list[str], meaning: Callable[[str], Meaning | None]) -> list[Column]:
