@@ -2,7 +2,9 @@
 
 import html
 import math
+import re
 import textwrap
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -10,6 +12,15 @@ Record: TypeAlias = Mapping[str, Any]
 WIDTH = 80
 _LONGEST_CELL = 22  # longer text goes under its row
 _DIGITS = 4
+_BREAKS = re.compile(r"[\t-\r\x1c-\x1f\x85\u2028\u2029]")
+# Control characters, those that reverse the direction of writing, and those that XML forbids.
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """Text on one line, with each control character spelled as its escape, and accents composed."""
+    one_line = _BREAKS.sub(" ", unicodedata.normalize("NFC", text))
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], one_line)
 
 
 def is_blank(value: object) -> bool:
@@ -31,13 +42,13 @@ def cell(value: Any) -> str:
             else f"{value:.6g}"
         )
     if isinstance(value, list) and value and isinstance(value[0], str):
-        return " ".join(text.rstrip(".") + "." for text in value)
+        return printable(" ".join(text.rstrip(".") + "." for text in value))
     if isinstance(value, list):
         return (
             ",".join(str(item) if isinstance(item, int) else f"{item:.4g}" for item in value)
             or "none"
         )
-    return str(value)
+    return printable(str(value))
 
 
 def column(values: Sequence[Any]) -> list[str]:
@@ -79,6 +90,7 @@ def _fewest(numbers: Sequence[float], kind: str, most: int) -> int:
 
 def wrapped(text: str, first: str = "", rest: str = "") -> list[str]:
     options: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+    text = printable(text)
     return textwrap.wrap(text, WIDTH, initial_indent=first, subsequent_indent=rest, **options)
 
 

@@ -11,6 +11,7 @@ from .. import checks, warning_log
 from ..data import bases
 from ..data.cells import is_known
 from ..data.measurements import Measurements
+from ..display import printable
 from ..errors import InputError
 from . import derived, full_table, grouping, layouts, measurements, notation, states
 from .chances import NO_CHANCES, Chances
@@ -165,7 +166,8 @@ def _in_memory(data: Any, declared: Columns) -> Sheet:
             key: [row.get(key) for row in data] for key in dict.fromkeys(itertools.chain(*data))
         }
     names = list(data.keys()) if hasattr(data, "keys") else []
-    header = LAYOUT.respelled(titles.declared(list(map(str, names)), titles.meanings_of(declared)))
+    written = [printable(str(name)) for name in names]
+    header = LAYOUT.respelled(titles.declared(written, titles.meanings_of(declared)))
     columns = titles.recognise(header, LAYOUT.meaning)
     if not LAYOUT.is_header({column.key for column in columns}) or len(set(names)) < len(names):
         raise InputError(
@@ -194,7 +196,7 @@ def _in_memory(data: Any, declared: Columns) -> Sheet:
 
 def _text(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, kinds.Real):
-        return str(value) if is_known(value) else ""
+        return printable(str(value)) if is_known(value) else ""
     number = int(value) if isinstance(value, kinds.Integral) else float(value)
     return number_text(number) if isinstance(number, int) or not math.isnan(number) else ""
 

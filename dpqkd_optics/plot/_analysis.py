@@ -35,14 +35,13 @@ def analysis(
         (x for x in ("distance_km", "loss_db") if all(getattr(row, x) is not None for row in rows)),
         None,
     )
-    # The name is the user's, so no dollar sign in it may start a formula.
-    name = os.path.basename(rows[0].data)[-70:]
-    ax.set_title(f"{name}\n{ASYMPTOTIC}".strip(), parse_math=False, usetex=False, size=9, pad=16)
+    name = style.literal(os.path.basename(rows[0].data)[-70:])
+    ax.set_title(f"{name}\n{ASYMPTOTIC}".strip(), usetex=False, size=9, pad=16)
     if len({(row.run, row.distance_km, row.loss_db) for row in rows}) == 1:
         if len({row.phases for row in rows}) == len(rows):
             return _by_source(rows, ax)
         curves(ax, rows, style.axis_of(rows), "key_rate")
-        ax.set_title(name, parse_math=False, usetex=False, size=9)
+        ax.set_title(name, usetex=False, size=9)
         return style.with_legend(ax, style.RATE_LABEL)
     return _by_name(rows, ax) if along is None else _along(rows, ax, along, link)
 
@@ -68,9 +67,7 @@ def _by_name(rows: list[Analysis], ax: Axes) -> Axes:
         x = [names.index(row.run or "") + (k + 0.5) * width - 0.4 for row in own]
         ax.bar(x, [row.key_rate for row in own], width, color=colour, label=label)
     places = style.tick_places(len(names))
-    ax.set_xticks(
-        places, [names[i][:20] for i in places], rotation=30, ha="right", parse_math=False
-    )
+    ax.set_xticks(places, [style.literal(names[i][:20]) for i in places], rotation=30, ha="right")
     return style.finish(ax, "Run", style.RATE_LABEL)
 
 

@@ -37,7 +37,7 @@ def by_run(ax: Axes, rows: Sequence[KeyLength]) -> Axes:
     turn: dict[str, Any] = (
         {} if is_short else {"rotation": 60, "ha": "right", "rotation_mode": "anchor"}
     )
-    ax.set_xticks(places, [names[i][:24] for i in places], parse_math=False, size=8, **turn)
+    ax.set_xticks(places, [style.literal(names[i][:24]) for i in places], size=8, **turn)
     ax.set_ylim(bottom=0)
     ax.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
     return style.finish(ax, "Run", "Finite key (bits)")
@@ -65,5 +65,5 @@ def budget(ax: Axes, row: KeyLength) -> Axes:
     ax.invert_yaxis()
     ax.ticklabel_format(axis="x", scilimits=(-3, 4), useMathText=True)
     title = ", ".join(filter(None, (row.run, f"secrecy {row.secrecy:g}")))
-    ax.set_title(f"Where the bits went ({title})", parse_math=False, size=10)
+    ax.set_title(f"Where the bits went ({style.literal(title)})", size=10)
     return style.finish(ax, "Bits", "")

@@ -76,6 +76,12 @@ def colours(count: int) -> list[Any]:
     return [matplotlib.colormaps["viridis"](0.88 * i / (count - 1)) for i in range(count)]
 
 
+def literal(text: str) -> str:
+    """A user's text as a label: with no control character, and no $ that would start a formula."""
+    characters = (x if x.isprintable() else ascii(x)[1:-1] for x in " ".join(text.split()))
+    return "".join(characters).replace("$", "\\$")
+
+
 def phases_label(phases: float) -> str:
     return "continuous" if phases == math.inf else f"$N$ = {phases:g}"
 
@@ -173,7 +179,9 @@ def receiver_label(receiver: Receiver) -> str:
 def place(row: Any, along: str) -> Any:
     """Where a row stands on that axis."""
     value = getattr(row, along, None)
-    return (value or "") if along == "run" else math.inf if value is None else value
+    if along == "run":
+        return literal(value or "")
+    return math.inf if value is None else value
 
 
 def lists_mu(rows: Sequence[Any]) -> bool:
@@ -229,16 +237,10 @@ def stated(name: str, value: Any) -> str:
         return f"${factor}10^{{{int(exponent)}}}$ pulses"
     if name == "relay_position" and value is not None:
         return "relay midway" if value == 0.5 else f"relay {value:.0%} of the way from Alice"
-    if isinstance(value, float) and math.isnan(value):
+    if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     forms = {"distance_km": "{:g} km", "loss_db": "{:g} dB", "mu": "$\\mu$ = {:g}"}
-    return (
-        ""
-        if value is None
-        else forms[name].format(value)
-        if name in forms
-        else str(value).replace("$", "\\$")
-    )
+    return forms[name].format(value) if name in forms else literal(str(value))
 
 
 def set_axis(ax: Axes, along: str, places: Sequence[Any]) -> None:

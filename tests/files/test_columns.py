@@ -175,3 +175,11 @@ def test_a_declared_unit_may_not_contradict_the_title(saved):
     with pytest.warns(dp.DataWarning, match="NOT USED"):
         data = dp.read_measurements(saved(table(TITLES + ",leak_EC (kbit)", [(400,)] * 4)))
     assert data.leaked_bits is None
+
+
+def test_control_characters_are_spelled_out(saved):
+    text = table(TITLES + ",run,T\x07", [('"a\x1b[2J\nb"', 21)] * 4).replace("Z,", "Z\x9b,")
+    with pytest.warns(dp.DataWarning, match=r'"T\\x07=ignore"'):
+        data = dp.read_measurements(saved(text))
+    assert (data.run, data.basis[0]) == ("a\\x1b[2J b", "Z\\x9b")
+    assert not dp.read_measurements(saved(text), columns={"T\x07": "ignore"}).warnings

@@ -1,4 +1,5 @@
 import math
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -8,6 +9,9 @@ from matplotlib.figure import Figure
 
 import dpqkd_optics as dp
 from dpqkd_optics import Interferometer, Link, Source, plot
+from dpqkd_optics.plot._rates import curves
+from dpqkd_optics.plot._style import save
+from tests.oracles import FAULTS
 
 
 @pytest.fixture
@@ -69,3 +73,24 @@ def test_state_plots_take_a_qobj(ax):
     for given, cause in ((ket, "ptrace"), (qutip.destroy(3), "density matrix"), ("rho", "Qobj")):
         with pytest.raises(dp.InputError, match=cause):
             plot.wigner(given, ax=ax)
+
+
+@pytest.mark.filterwarnings("ignore::dpqkd_optics.DataWarning")
+def test_a_users_names_stay_text(tmp_path):
+    name = "a\x1b$\\no{$"
+    run = dp.read_measurements(FAULTS / "dash_for_zero.xlsx")
+    runs = [run.changed(run=name + x, name=name) for x in "12"]
+    rates, lengths = (
+        dp.analyze(Source(4), runs, failure_probability=1e-10),
+        dp.key_length(Source(4), counts=runs),
+    )
+    for draw in (
+        lambda ax: plot.analysis(rates, ax),
+        lambda ax: plot.key_length(lengths, ax),
+        lambda ax: plot.key_length(lengths[0], ax),
+        lambda ax: curves(ax, rates, "run", "key_rate"),
+    ):
+        save(draw, tmp_path / "a.svg")
+        ElementTree.parse(tmp_path / "a.svg")
+    assert "a\\x1b$\\no{$1" in rates.to_text()
+    assert "\x1b" not in rates.to_text() + str(lengths[0])

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from ...display import printable
 from ...errors import InputError
 from .. import formats, text
 from . import latex, numbers, workbook
@@ -113,14 +114,14 @@ def _split(lines: Iterator[tuple[int, str]], delimiter: str, name: str) -> Itera
             if any(re.search(rf"\n.*[0-9]\s*{re.escape(delimiter)}|\n[0-9]", c) for c in cells):
                 raise InputError(f"{name}, line {number}: a quotation mark is not closed")
         width = width or len(cells)
-        yield number, cells
+        yield number, list(map(printable, cells))
 
 
 def _workbook_grids(data: bytes, name: str, hint: str) -> Iterator[Grid]:
     for title, (rows, hidden) in workbook.sheets(data, name).items():
         for index in _starts([" ".join(cells) for _, cells in rows], hint):
             body = itertools.islice(rows, index + 1, None)
-            yield Grid(title, rows[index], body, False, hidden=hidden)
+            yield Grid(printable(title), rows[index], body, False, hidden=hidden)
 
 
 def _starts(lines: list[str], hint: str) -> list[int]:

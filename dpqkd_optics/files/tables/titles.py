@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from ... import checks
+from ...display import printable
 from ...errors import InputError
 from . import numbers
 
@@ -96,7 +97,7 @@ def meanings_of(columns: Mapping[str, str] | None) -> dict[str, str]:
             "columns must give, for titles of the table, a known title or ignore, as in "
             f"{{'Klicks': 'detected'}}; got {checks.quoted(columns)}"
         )
-    return {numbers.tidy(title): meaning for title, meaning in columns.items()}
+    return {numbers.tidy(printable(title)): meaning for title, meaning in columns.items()}
 
 
 def declared(titles: Sequence[str], meanings: Mapping[str, str]) -> list[str]:

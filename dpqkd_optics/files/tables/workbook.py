@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 from xml.etree import ElementTree
 
 from ... import checks
+from ...display import printable
 from ...errors import InputError
 from .number_formats import formatted
 
@@ -142,5 +143,5 @@ def _read(
 
 def _cell(value: object, number_format: str | None) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else str(value).strip()
+        return "" if value is None else printable(str(value)).strip()
     return formatted(value, number_format or "")
