@@ -88,12 +88,14 @@ def add_sent(sheet: Sheet, rows: list[Line], pulses: float | None, given: Chance
     in_key = _shares(sheet, rows, of_intensities, given.shares, given.spare)
     in_test = _shares(sheet, rows, of_intensities, given.test_shares, given.spare) or in_key
     if not (total and in_key and (of_bases or given.key_basis_share is not None)):
-        needs = [(total, "--pulses", "N"), (in_key, "--shares", "p_mu")]
-        needs += [(of_bases or given.key_basis_share, "--key-basis-share", "p_Z")]
-        flags, titles = (
-            " and ".join(", ".join(x[k] for x in needs if not x[0]).rsplit(", ", 1)) for k in (1, 2)
+        has_bases = of_bases or given.key_basis_share
+        needs = {"--pulses": total, "--shares": in_key, "--key-basis-share": has_bases}
+        *others, last = (flag for flag, value in needs.items() if not value)
+        flags = f"{', '.join(others)} and {last}" if others else last
+        raise InputError(
+            f"{lacking}. To make sent, give keylength {flags}, or state the run's pulses and "
+            "chances in the columns N, p_mu and p_Z"
         )
-        raise InputError(f"{lacking}. To make sent, give keylength {flags}, or the table {titles}")
     key, alice = _key_basis(sheet, rows, of_bases, given)
     bob = given.bob_key_share or alice
     for row in rows:
