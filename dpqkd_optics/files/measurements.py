@@ -131,14 +131,17 @@ def _take_rounding(sheet: Sheet, row: dict[str, Any], key: str, blur: float) -> 
     count, column = row[key], row["slot"].columns[key]
     if key == "errors":
         row[key] = max(count, min(count + math.ceil(blur), row.get("detected", math.inf)))
-        if row[key] > 1.02 * count:
+        if "bit" in row:  # warnings are public, so they say nothing of one key bit's counts
+            problem = "rounded errors are taken at the top of their digits; give the full counts"
+            sheet.warn(sheet.header_line, column, problem)
+        elif row[key] > 1.02 * count:
             doubt = f"{count} errors are taken as {row[key]}, by their digits; give the full count"
             sheet.warn(row["line"], column, doubt)
     elif key == "detected" and row["intensity"] and blur > math.sqrt(abs(count)):
         doubt = (
             "its rounding is above the counting noise, so THE KEY MAY BE TOO HIGH; give the count"
         )
-        sheet.warn(row["line"], column, doubt)
+        sheet.warn(sheet.header_line if "bit" in row else row["line"], column, doubt)
 
 
 def _basis_name(suffix: str) -> str:

@@ -239,3 +239,15 @@ def test_sent_for_a_key_from_both_bases(saved):
 def test_a_mistyped_basis_names_its_line(saved, text, message):
     with pytest.raises(dp.InputError, match=message):
         dp.read_measurements(saved(text))
+
+
+def test_warnings_hold_no_count_of_one_key_bit(saved):
+    def warnings_at(n):
+        by_state = f"mu,state,sent,detected,errors\n0.5,H,1e9,{n}e5,{n}e3\n0.5,V,1e9,4e5,4e3"
+        full = "state,mu,sent,key_0,key_1,test_0,test_1\nkey_0,0.5,1e9,9,9,9,9"
+        full += f"\n# key_1,0.5,1e9,{n},9,9,9\nTotal,,1e9,{n},9,9,9"
+        with pytest.warns(dp.DataWarning):
+            return [dp.read_measurements(saved(text)).warnings for text in (by_state, full)]
+
+    assert warnings_at(3) == warnings_at(7)
+    assert all(warnings_at(3))

@@ -89,7 +89,10 @@ def _without_remarks(name: str, grid: Grid, columns: list[Column]) -> Iterator[R
     for line, cells in grid.body:
         if is_remark(cells, columns, grid):
             if not _is_filler(cells, columns, grid):
-                remark = " ".join(cells).strip()[:40]
+                # Warnings are public, and any number but a run's may be the count of one key bit.
+                has_run = (columns[0].key, columns[0].place) == ("run", 0) and len(cells) > 1
+                run, rest = (cells[0], cells[1:]) if has_run else ("", cells)
+                remark = (run + re.sub(r"\d.*", "...", " ".join(["", *rest]))).strip()[:40]
                 noun = "column" if grid.title_lines else "line"
                 warning_log.warn(f"{name}, {noun} {line}: skipped {remark!r}")
             continue
