@@ -28,7 +28,7 @@ def is_blank(value: object) -> bool:
 
 
 def cell(value: Any) -> str:
-    """One value by itself."""
+    """The text of one value, in a format of its own."""
     if is_blank(value):
         return "-"
     if isinstance(value, bool):
@@ -96,11 +96,11 @@ def wrapped(text: str, first: str = "", rest: str = "") -> list[str]:
 
 def pairs(record: Record, indent: str = "") -> list[str]:
     """One row, as a line for each name and value."""
-    shown = {name: cell(value) for name, value in record.items() if not is_blank(value)}
-    width = max(map(len, shown), default=0) + 2
+    texts = {name: cell(value) for name, value in record.items() if not is_blank(value)}
+    width = max(map(len, texts), default=0) + 2
     return [
         line
-        for name, text in shown.items()
+        for name, text in texts.items()
         for line in wrapped(text, indent + name.ljust(width), indent + " " * width)
     ]
 
@@ -122,7 +122,7 @@ def grid(
         if name not in same
         and max(map(len, cells[name])) > (2 if _are_lists(values[name]) else 1) * _LONGEST_CELL
     ]
-    shown = [name for name in names if name not in (*same, *prose)]
+    tabulated = [name for name in names if name not in (*same, *prose)]
     remarks = [
         [
             line
@@ -136,10 +136,10 @@ def grid(
     def width(name: str, stacked: bool) -> int:
         return max(*map(len, cells[name]), *map(len, name.split("_") if stacked else [name])) + 2
 
-    stacked = sum(width(name, False) for name in shown) - 2 > WIDTH
-    first = [name for name in shown if name in names[:keys]]
+    stacked = sum(width(name, False) for name in tabulated) - 2 > WIDTH
+    first = [name for name in tabulated if name in names[:keys]]
     parts = [first.copy()]
-    for name in shown[len(first) :]:
+    for name in tabulated[len(first) :]:
         if (
             sum(width(one, stacked) for one in (*parts[-1], name)) - 2 > WIDTH
             and parts[-1] != first

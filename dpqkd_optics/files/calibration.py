@@ -46,17 +46,17 @@ def read_calibration(path: PathLike, *, columns: Mapping[str, str] | None = None
     """Reads PM1's calibration, as delimited text or .xlsx: delta_k in radians, in the order of k.
 
     Phases may wrap round and may share an offset. Pass the result as a `Source`'s `phase_errors`.
-    It is a tuple. The largest uncertainty that the file states is its `uncertainty`, a hard bound
-    that the `Source` takes up, as it does a column `probability`, which is its `weights`.
+    The result is a tuple with two attributes, which the `Source` takes up: `uncertainty` is the
+    largest that the file states, as a hard bound, and `weights` is any column `probability`.
     `columns` says what titles mean, as in `read_runs`.
 
     Raises:
         InputError: Naming the file, line and column of whatever is unreadable or ambiguous.
     """
-    with warning_log.keeping() as doubted:
+    with warning_log.keeping() as warnings:
         sheet = read_table(path, _LAYOUT, columns)
         (deltas, uncertainty), weights = _read(sheet), _weights(sheet)
-    return Calibration(deltas, uncertainty, doubted, weights)
+    return Calibration(deltas, uncertainty, warnings, weights)
 
 
 def _weights(sheet: Sheet) -> list[float] | None:
@@ -79,8 +79,8 @@ def _weights(sheet: Sheet) -> list[float] | None:
     if not total:
         raise sheet.error(sheet.header_line, column, "no phase has a chance above 0")
     if max(found) < 1 and not math.isclose(total, 1, rel_tol=0.02):
-        doubt = f"the chances add up to {total:.3g}, and are taken as relative; is a row missing?"
-        sheet.warn(sheet.header_line, column, doubt)
+        problem = f"the chances add up to {total:.3g}, and are taken as relative; is a row missing?"
+        sheet.warn(sheet.header_line, column, problem)
     return [weight for _, weight in sorted(zip(_settings(sheet), found, strict=True))]
 
 
@@ -116,17 +116,17 @@ def _read(sheet: Sheet) -> tuple[tuple[float, ...], float]:
     ordered = [error for _, error in sorted(zip(settings, errors, strict=True))]
     # Keep an offset near half a turn from splitting the errors into +pi and -pi.
     deltas = tuple(x - math.tau * round((x - ordered[0]) / math.tau) for x in ordered)
-    _doubt(sheet, first, deltas)
+    _warn_of_odd_rows(sheet, first, deltas)
     uncertainty = _uncertainty(sheet, columns)
     mistaken_columns.refuse_among_phases(sheet, _SPREAD)
     sheet.report_ignored(sheet.columns)
     for column in () if uncertainty else sheet.others(sheet.columns):
         if re.search(_SPREAD, column.title.lower()) and sheet.has_numbers(column):
-            doubt = (
+            problem = (
                 "the phases are taken as exact; a proof needs a hard bound, in a column "
                 "uncertainty_deg or uncertainty_rad"
             )
-            sheet.warn(sheet.header_line, column, doubt)
+            sheet.warn(sheet.header_line, column, problem)
     return deltas, uncertainty
 
 
@@ -153,8 +153,8 @@ def _uncertainty(sheet: Sheet, angles: list[Column]) -> float:
     return max(sizes)
 
 
-def _doubt(sheet: Sheet, column: Column, deltas: tuple[float, ...]) -> None:
-    """Warns of the slips that change N or the order, and still leave a readable table."""
+def _warn_of_odd_rows(sheet: Sheet, column: Column, deltas: tuple[float, ...]) -> None:
+    """Warns of mistakes that change N or the order, and still leave a readable table."""
     step, spread = math.tau / len(deltas), max(deltas) - min(deltas)
     lines = [line for line, _ in sheet.rows]
     if len(deltas) > 2 and abs(deltas[-1] - deltas[0] - step) < 0.1 * step:
@@ -167,8 +167,10 @@ def _doubt(sheet: Sheet, column: Column, deltas: tuple[float, ...]) -> None:
         ]
         shuffled = index != sorted(index, key=lambda k: (len(k), k))
         if shuffled or len({b - a for a, b in itertools.pairwise(lines)}) > 1:
-            doubt = f"read as {len(lines)} settings in the order of the rows; add a column k if not"
-            sheet.warn(sheet.header_line, column, doubt)
+            problem = (
+                f"read as {len(lines)} settings in the order of the rows; add a column k if not"
+            )
+            sheet.warn(sheet.header_line, column, problem)
 
 
 def _settings(sheet: Sheet) -> list[int]:

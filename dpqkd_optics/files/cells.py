@@ -14,7 +14,7 @@ BOUNDS = ("_margin", "_rounding")
 def values_of(
     sheet: Sheet, key: str, column: Column, counted: bool
 ) -> list[tuple[float | None, float]]:
-    """Each cell's value and margin. That of a count is its rounding."""
+    """Each cell's value and margin. The margin of a count is its rounding."""
     count, rate = key in COUNTS, key in ("gain", "qber", "probability") or key.endswith(BOUNDS)
     optional = key in ("qber", "errors") or key.endswith(BOUNDS) or (key == "gain" and counted)
     margins = key in ("intensity", "intensity_b", "gain", "qber") or column.place in sheet.blurred
@@ -63,7 +63,7 @@ def _is_computed(sheet: Sheet) -> bool:
 
 
 def _half_digits(cells: list[numbers.Number | None]) -> list[float]:
-    """A spreadsheet shows 0.000 as a bare 0, which so has the digits of its column's others."""
+    """Half the last digit of each cell. A bare 0 has the digits of the rest of its column."""
     halves = [float(n.half_digit.scaleb(-2 * bool(n.unit))) if n else 0.0 for n in cells]
     others = [
         half for n, half in zip(cells, halves, strict=True) if n and n.value > 0 and half < 0.05
@@ -74,7 +74,7 @@ def _half_digits(cells: list[numbers.Number | None]) -> list[float]:
 def _divided(
     sheet: Sheet, column: Column, cells: list[tuple[int, numbers.Number | None]]
 ) -> list[tuple[int, numbers.Number | None]]:
-    """Under "gain x 1e3" stand gains that were multiplied, unless the other reading is possible."""
+    """Undoes the scale of a title such as "gain x 1e3", unless it can be read both ways."""
     if all(number is None or number.value <= 1 for _, number in cells):
         problem = "its scale could multiply the values or divide them; write them out"
         raise sheet.error(sheet.header_line, column, problem)

@@ -51,7 +51,7 @@ def _of_the_run(sheet: Sheet, column: Column | None, units: tuple[str, ...] = ()
 
 
 def leak_of(sheet: Sheet) -> float | None:
-    """A value that every row repeats is the run's. Values that differ can only be its parts."""
+    """The run's leaked bits: the value that its rows repeat, or the sum of values that differ."""
     if (column := sheet.find("leaked_bits")) is None or column.unit not in ("", "bits"):
         return None
     cells = [

@@ -10,7 +10,7 @@ _Count = tuple[Decimal | None, Decimal]  # and how far it may be off
 
 
 def with_counts(sheet: Sheet) -> None:
-    """Rewrites such columns of the sheet as plain counts."""
+    """Rewrites the sheet's rates per second and right clicks as plain counts."""
     rates = [x for x in sheet.columns if is_per_second(sheet.titles[x.place])]
     for column in rates:
         _from_rate(sheet, column)
@@ -31,7 +31,7 @@ def _text(value: Decimal, blur: Decimal) -> str:
 
 
 def _from_rate(sheet: Sheet, column: Column) -> None:
-    """A count keeps the rounding of its rate, as a margin that `cells` knows to take."""
+    """Turns a rate per second into a count, with the rate's rounding as its margin."""
     if (seconds := sheet.find("run_seconds")) is None:
         problem = "it is per second, so the table needs the time counted, in a column duration_s"
         raise sheet.error(sheet.header_line, column, problem)

@@ -47,7 +47,7 @@ def refuse_others(data: bytes, name: str) -> None:
 
 
 def refuse_markup(data: bytes, name: str) -> None:
-    """The same for text in which no table was found."""
+    """Raises InputError, naming the format, if text that holds no table is JSON, XML or HTML."""
     start = data.lstrip(b"\xef\xbb\xbf \t\r\n")
     if start[:1] == b"{" or (start[1:].lstrip()[:1] in b'{["' and start[:1] == b"["):
         raise InputError(f"{name} is JSON, not a table; {_FRAME.format('read_json')}")

@@ -184,7 +184,7 @@ def _bob_key_share(sheet: Sheet) -> float | None:
 
 
 def run_of(sheet: Sheet, identity: Identity) -> FullTable:
-    """Raises InputError, naming the line and column, for whatever is unreadable."""
+    """One run's full table. Raises InputError, naming the line and column, if unreadable."""
     alice, counted, lines = _needed(sheet, "state"), sheet.find("sent"), [x for x, _ in sheet.rows]
     states = [
         _named(sheet, line, alice, x) for line, x in zip(lines, sheet.cells(alice), strict=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from .. import checks
 from ..errors import InputError
 from . import layouts
-from .layouts import Scheme
+from .layouts import ColumnRoles
 from .tables import numbers
 from .tables.sheet import Sheet
 from .tables.titles import Column
@@ -38,7 +38,7 @@ def check_count(sheet: Sheet, runs: int) -> None:
 
 
 def grouped(sheet: Sheet, columns: list[Column]) -> list[tuple[Identity, list[Row]]]:
-    """The lines that agree in these columns."""
+    """The sheet's lines, in groups that agree in these columns."""
     for column in columns:
         fill_down(sheet, column)
     groups: dict[tuple[object, ...], tuple[Identity, list[Row]]] = {}
@@ -48,13 +48,13 @@ def grouped(sheet: Sheet, columns: list[Column]) -> list[tuple[Identity, list[Ro
     return list(groups.values())
 
 
-def is_of_a_row(sheet: Sheet, scheme: Scheme, column: Column) -> bool:
+def is_of_a_row(sheet: Sheet, roles: ColumnRoles, column: Column) -> bool:
     """Whether a column names or describes single rows, and not runs."""
-    cells, intensity = sheet.cells(column), scheme.slots[0].columns.get("intensity")
+    cells, intensity = sheet.cells(column), roles.slots[0].columns.get("intensity")
     if layouts.names_rows(sheet, column):
         return True
     if (
-        scheme.is_wide
+        roles.is_wide
         or intensity is None
         or not (OF_A_ROW.match(numbers.tidy(column.title)) or not column.title)
     ):
@@ -64,9 +64,9 @@ def is_of_a_row(sheet: Sheet, scheme: Scheme, column: Column) -> bool:
         c
         for c in (
             intensity,
-            scheme.slots[0].columns.get("intensity_b"),
-            scheme.basis,
-            *scheme.identity,
+            roles.slots[0].columns.get("intensity_b"),
+            roles.basis,
+            *roles.identity,
         )
         if c and c != column
     ]
@@ -84,7 +84,7 @@ def is_of_a_row(sheet: Sheet, scheme: Scheme, column: Column) -> bool:
 
 
 def fill_down(sheet: Sheet, column: Column) -> None:
-    """An empty cell says the same as the one before, as under a heading."""
+    """Fills each empty cell of a column with the one before, as under a heading."""
     last, told = "", False
     for line, cells in sheet.rows:
         cell = cells[column.place].strip()
@@ -121,9 +121,9 @@ def _identities(sheet: Sheet, columns: list[Column]) -> list[Identity]:
     return found
 
 
-def refuse_hidden_runs(sheet: Sheet, scheme: Scheme) -> None:
+def refuse_hidden_runs(sheet: Sheet, roles: ColumnRoles) -> None:
     """Refuses an unknown column that seems to say that these rows are not of one run."""
-    for column in sheet.others(scheme.used()):
+    for column in sheet.others(roles.used()):
         values, title = (
             {numbers.tidy(cell) for cell in sheet.cells(column)} - {""},
             numbers.tidy(column.title),
@@ -136,16 +136,16 @@ def refuse_hidden_runs(sheet: Sheet, scheme: Scheme) -> None:
             raise sheet.error(sheet.header_line, column, problem)
 
 
-def timestamps(sheet: Sheet, scheme: Scheme) -> list[Column]:
+def timestamps(sheet: Sheet, roles: ColumnRoles) -> list[Column]:
     """Where rows repeat, the column of times, or else all of them, that tells their runs apart."""
-    own = scheme.slots[0].columns
-    keys = own.get("intensity"), own.get("intensity_b"), scheme.basis, scheme.bit, *scheme.identity
+    own = roles.slots[0].columns
+    keys = own.get("intensity"), own.get("intensity_b"), roles.basis, roles.bit, *roles.identity
     rows = list(zip(*map(sheet.cells, filter(None, keys)), strict=True))
-    if scheme.is_wide or len(set(rows)) == len(rows):
+    if roles.is_wide or len(set(rows)) == len(rows):
         return []
     times = [
         column._replace(key="run")
-        for column in sheet.others(scheme.used())
+        for column in sheet.others(roles.used())
         if _TIME.search(numbers.tidy(column.title)) or _MOMENT.fullmatch(sheet.cells(column)[0])
     ]
     for columns in [*([one] for one in times), *[times] * (len(times) > 1)]:

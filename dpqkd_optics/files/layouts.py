@@ -37,7 +37,7 @@ class Slot(NamedTuple):
     columns: dict[str, Column]
 
 
-class Scheme(NamedTuple):
+class ColumnRoles(NamedTuple):
     """The slots of each line, the column of bases, and those that tell runs apart.
 
     `of_the_run` are the columns that describe a whole run, and `bit` tells a basis's states apart.
@@ -63,8 +63,8 @@ class Scheme(NamedTuple):
         return [*values, *self.identity, *self.of_the_run, *filter(None, [self.basis, self.bit])]
 
 
-def scheme_of(sheet: Sheet, with_pulses: bool) -> Scheme:
-    """Raises InputError, by the name of a column, for whatever is ambiguous."""
+def column_roles(sheet: Sheet, with_pulses: bool) -> ColumnRoles:
+    """What each column is for. Raises InputError, naming a column, for whatever is ambiguous."""
     columns = _with_margins([_as_rate(column) for column in sheet.columns], sheet)
     basis = sheet.find("basis", [*columns, *_untitled(sheet, "basis")])
     found = [sheet.find(key, columns) for key in ("distance", "loss")]
@@ -91,18 +91,18 @@ def scheme_of(sheet: Sheet, with_pulses: bool) -> Scheme:
         for column in columns
         if column.key in _OF_THE_RUN and column.unit in ("", "%", "bits")
     ]
-    scheme = Scheme(slots, basis, identity, own, sheet.find("bit"))
-    _refuse_mistaken_columns(sheet, scheme)
-    return scheme
+    roles = ColumnRoles(slots, basis, identity, own, sheet.find("bit"))
+    _refuse_mistaken_columns(sheet, roles)
+    return roles
 
 
 def _as_rate(column: Column) -> Column:
-    """ "Errors (%)" is a rate."""
+    """The column as an error rate, if it is titled "errors (%)"."""
     return column._replace(key="qber") if column[:2] == ("errors", "%") else column
 
 
 def _with_margins(columns: list[Column], sheet: Sheet) -> list[Column]:
-    """A column titled with a bare plus-minus sign belongs to the one before it."""
+    """The columns, with each one titled only plus-minus as the margin of the one before it."""
     before = {column.place + 1: column for column in columns}
     found = []
     for column in columns:
@@ -179,7 +179,7 @@ def _slots(sheet: Sheet, values: list[Column], with_pulses: bool) -> list[Slot]:
 def _slot_columns(
     sheet: Sheet, own: list[Column], basis: str, with_pulses: bool
 ) -> dict[str, Column]:
-    """A column with no basis serves each, unless it is a count or has a rival that has one."""
+    """One basis's columns. One with no basis serves too, unless it is a count or has a rival."""
     columns = {}
     for key in ("intensity", *_VALUES, *_MARGINS):
         named = sheet.find(key, [column for column in own if column.basis == basis])
@@ -221,7 +221,7 @@ def _slot_columns(
 def _with_senders(
     sheet: Sheet, slots: list[Slot], alice: Column | None, bob: Column | None
 ) -> list[Slot]:
-    """An MDI table has an intensity for each sender."""
+    """The slots of an MDI table, with an intensity for each sender."""
     one = alice or bob
     assert one is not None
     if (
@@ -235,7 +235,7 @@ def _with_senders(
 
 
 def _could_be_rates(sheet: Sheet, column: Column) -> bool:
-    """An amplifier's gain of 20 is not one."""
+    """Whether a column's numbers could be gains or error rates, unlike an amplifier's gain."""
     sizes = [numbers.size_of(cell) for cell in sheet.cells(column)]
     scaled = re.search(
         r"qber|%|error|10|e-", numbers.tidy(column.title + "".join(sheet.cells(column)))
@@ -243,13 +243,13 @@ def _could_be_rates(sheet: Sheet, column: Column) -> bool:
     return bool(scaled) or all(size is None or 0 <= size <= 1 for size in sizes)
 
 
-def _refuse_mistaken_columns(sheet: Sheet, scheme: Scheme) -> None:
-    used = scheme.used()
-    first = {key: column for slot in reversed(scheme.slots) for key, column in slot.columns.items()}
+def _refuse_mistaken_columns(sheet: Sheet, roles: ColumnRoles) -> None:
+    used = roles.used()
+    first = {key: column for slot in reversed(roles.slots) for key, column in slot.columns.items()}
     if "detected" in first:
         advice = "sent, detected and errors must all count pulses whose bases matched"
         sheet.refuse_rivals(first["detected"], _SIFTED, advice, used)
-    for slot in scheme.slots:
+    for slot in roles.slots:
         mistaken_columns.refuse_among_counts(sheet, slot.columns, used)
     for column in sheet.others(used):
         title, cells = numbers.tidy(column.title), sheet.cells(column)

@@ -15,7 +15,7 @@ from . import chances, states
 from .cells import BOUNDS, COUNTS, values_of
 from .chances import Chances
 from .grouping import Identity
-from .layouts import Scheme, Slot
+from .layouts import ColumnRoles, Slot
 from .tables import numbers
 from .tables.sheet import Sheet
 from .tables.titles import Column
@@ -23,24 +23,24 @@ from .vocabulary import BASES
 
 
 def run_of(
-    sheet: Sheet, scheme: Scheme, pulses: float | None, identity: Identity, given: Chances
+    sheet: Sheet, roles: ColumnRoles, pulses: float | None, identity: Identity, given: Chances
 ) -> Measurements:
-    """Raises InputError, naming the line and column, for whatever is unreadable."""
+    """One run's measurements. Raises InputError, naming the line and column, if unreadable."""
     if (
         len(sheet.rows) > MOST_INTENSITIES
-        and not scheme.basis
-        and "intensity_b" not in scheme.slots[0].columns
+        and not roles.basis
+        and "intensity_b" not in roles.slots[0].columns
     ):
         _refuse_repeats(
-            sheet, scheme, [], f"one run has more than the limit of {MOST_INTENSITIES} rows"
+            sheet, roles, [], f"one run has more than the limit of {MOST_INTENSITIES} rows"
         )
-    rows = [row for slot in scheme.slots for row in _slot_rows(sheet, scheme, slot)]
-    if scheme.basis:
-        _refuse_a_third_basis(sheet, scheme.basis, rows)
-    rows = _without_copies(sheet, scheme, states.merged(sheet, rows) if scheme.bit else rows)
+    rows = [row for slot in roles.slots for row in _slot_rows(sheet, roles, slot)]
+    if roles.basis:
+        _refuse_a_third_basis(sheet, roles.basis, rows)
+    rows = _without_copies(sheet, roles, states.merged(sheet, rows) if roles.bit else rows)
     if not rows:
         raise InputError(f"{sheet.name}, {sheet.noun} {sheet.rows[0][0]}: the values are missing")
-    if scheme.lacks_sent:
+    if roles.lacks_sent:
         chances.add_sent(sheet, rows, pulses, given)
         pulses = None
     if any("detected" in row for row in rows) and not all("detected" in row for row in rows):
@@ -58,10 +58,10 @@ def run_of(
         **identity._asdict(),
     )
     if pulses and "sent" not in columns:
-        _doubt_probabilities(sheet, rows)
+        _warn_of_rounded_chances(sheet, rows)
     for row, rate in zip(rows, data.qber, strict=True):
         if rate and "qber" in row["slot"].columns:
-            _doubt_scale(sheet, row, rate, row["intensity"] == max(data.intensity))
+            _check_percent_scale(sheet, row, rate, row["intensity"] == max(data.intensity))
     return data
 
 
@@ -81,10 +81,10 @@ def _refuse_a_third_basis(sheet: Sheet, column: Column, rows: list[dict[str, Any
         raise sheet.error(odd["line"], column, problem)
 
 
-def _slot_rows(sheet: Sheet, scheme: Scheme, slot: Slot) -> list[dict[str, Any]]:
+def _slot_rows(sheet: Sheet, roles: ColumnRoles, slot: Slot) -> list[dict[str, Any]]:
     """A row for each line. Where a line has several slots, one may be left empty."""
     measured = [column for key, column in slot.columns.items() if key in ("gain", "qber", *COUNTS)]
-    if len(scheme.slots) > 1:
+    if len(roles.slots) > 1:
         kept = [
             row
             for row in sheet.rows
@@ -101,11 +101,11 @@ def _slot_rows(sheet: Sheet, scheme: Scheme, slot: Slot) -> list[dict[str, Any]]
         }
         for line, _ in sheet.rows
     ]
-    if scheme.basis or slot.basis:
-        names = sheet.cells(scheme.basis) if scheme.basis else [_basis_name(slot.basis)] * len(rows)
+    if roles.basis or slot.basis:
+        names = sheet.cells(roles.basis) if roles.basis else [_basis_name(slot.basis)] * len(rows)
         for row, name in zip(rows, names, strict=True):
             row["basis"] = name
-    for row, bit in zip(rows, sheet.cells(scheme.bit) if scheme.bit else (), strict=False):
+    for row, bit in zip(rows, sheet.cells(roles.bit) if roles.bit else (), strict=False):
         row["bit"] = bit
     for key, column in slot.columns.items():
         for row, (value, margin) in zip(
@@ -127,7 +127,7 @@ def _slot_rows(sheet: Sheet, scheme: Scheme, slot: Slot) -> list[dict[str, Any]]
 
 
 def _take_rounding(sheet: Sheet, row: dict[str, Any], key: str, blur: float) -> None:
-    """Errors are taken at the top of their digits. Which way clicks count is not known."""
+    """Takes rounded errors at the top of their digits, and warns of coarsely rounded clicks."""
     count, column = row[key], row["slot"].columns[key]
     if key == "errors":
         row[key] = max(count, min(count + math.ceil(blur), row.get("detected", math.inf)))
@@ -135,13 +135,15 @@ def _take_rounding(sheet: Sheet, row: dict[str, Any], key: str, blur: float) -> 
             problem = "rounded errors are taken at the top of their digits; give the full counts"
             sheet.warn(sheet.header_line, column, problem)
         elif row[key] > 1.02 * count:
-            doubt = f"{count} errors are taken as {row[key]}, by their digits; give the full count"
-            sheet.warn(row["line"], column, doubt)
+            problem = (
+                f"{count} errors are taken as {row[key]}, by their digits; give the full count"
+            )
+            sheet.warn(row["line"], column, problem)
     elif key == "detected" and row["intensity"] and blur > math.sqrt(abs(count)):
-        doubt = (
+        problem = (
             "its rounding is above the counting noise, so THE KEY MAY BE TOO HIGH; give the count"
         )
-        sheet.warn(sheet.header_line if "bit" in row else row["line"], column, doubt)
+        sheet.warn(sheet.header_line if "bit" in row else row["line"], column, problem)
 
 
 def _basis_name(suffix: str) -> str:
@@ -149,9 +151,9 @@ def _basis_name(suffix: str) -> str:
 
 
 def _without_copies(
-    sheet: Sheet, scheme: Scheme, rows: list[dict[str, Any]]
+    sheet: Sheet, roles: ColumnRoles, rows: list[dict[str, Any]]
 ) -> list[dict[str, Any]]:
-    """A column Y_0 beside a row for each intensity repeats the one vacuum."""
+    """The rows, less the copies of the vacuum that a column Y_0 makes. Refuses other repeats."""
     kept: dict[tuple[object, ...], dict[str, Any]] = {}
     for row in rows:
         first = kept.setdefault(row_key(row), row)
@@ -160,15 +162,15 @@ def _without_copies(
         ):
             what = "basis and intensity" if "basis" in row else "intensity"
             problem = f"{row['labels']}: its {what} repeats that of {first['labels']}"
-            _refuse_repeats(sheet, scheme, [first["line"], row["line"]], problem)
+            _refuse_repeats(sheet, roles, [first["line"], row["line"]], problem)
     return list(kept.values())
 
 
-def _refuse_repeats(sheet: Sheet, scheme: Scheme, lines: list[int], problem: str) -> None:
-    """Rows that differ in another column may be of different runs, and must not be added up."""
+def _refuse_repeats(sheet: Sheet, roles: ColumnRoles, lines: list[int], problem: str) -> None:
+    """Refuses repeated rows, and names any column in which they differ, as runs would."""
     pair = sheet.part([row for row in sheet.rows if row[0] in lines or not lines])
     differing = [
-        column for column in sheet.others(scheme.used()) if len(set(pair.cells(column))) > 1
+        column for column in sheet.others(roles.used()) if len(set(pair.cells(column))) > 1
     ]
     advice = "a column basis, run, distance_km or loss_db must tell them apart"
     if differing:
@@ -182,7 +184,7 @@ def _refuse_repeats(sheet: Sheet, scheme: Scheme, lines: list[int], problem: str
 def _as_gains(
     sheet: Sheet, rows: list[dict[str, Any]], pulses: float | None
 ) -> list[dict[str, Any]]:
-    """Counts serve as counts only if every row has them."""
+    """The rows with gains in place of counts, for a run in which some rows lack counts."""
     bare = next(row for row in rows if "detected" not in row)
     message = f"{sheet.name}, {bare['labels']} has a gain and no counts, so all are read as gains"
     warning_log.warn(message)
@@ -200,24 +202,24 @@ def _as_gains(
     return found
 
 
-def _doubt_probabilities(sheet: Sheet, rows: list[dict[str, Any]]) -> None:
-    """Joint chances that would be products of a basis's and an intensity's, but for rounding."""
+def _warn_of_rounded_chances(sheet: Sheet, rows: list[dict[str, Any]]) -> None:
+    """Warns if only rounding keeps the chances from being a basis's times an intensity's."""
     cells = {(row.get("basis"), row["intensity"]): row for row in rows}
     for ((a, mu), first), ((b, nu), last) in itertools.combinations(cells.items(), 2):
         if a != b and mu != nu and (a, nu) in cells and (b, mu) in cells:
             p = [x["probability"] for x in (first, last, cells[a, nu], cells[b, mu])]
             off = abs(math.log(p[0] * p[1] / (p[2] * p[3])))
             if 1e-4 < off <= 1.1 * sum(half_last_digit(x) / x for x in p):
-                doubt = (
+                problem = (
                     "these look rounded, but are taken as exact, so THE KEY MAY BE TOO HIGH; give "
                     "all their digits, or sent"
                 )
-                sheet.warn(first["line"], first["slot"].columns["probability"], doubt)
+                sheet.warn(first["line"], first["slot"].columns["probability"], problem)
                 return
 
 
-def _doubt_scale(sheet: Sheet, row: dict[str, Any], rate: float, strongest: bool) -> None:
-    """Error rates that are possible as written, but 100 times off what a link gives."""
+def _check_percent_scale(sheet: Sheet, row: dict[str, Any], rate: float, strongest: bool) -> None:
+    """Refuses or warns of an error rate that is 100 times off what a link gives."""
     line, column = row["line"], row["slot"].columns["qber"]
     if row["intensity"] == 0 == row.get("intensity_b", 0) and column.unit == "%" and rate < 0.01:
         raise sheet.error(

@@ -17,7 +17,7 @@ _SIGMAS = (1, 1.96, 2, 3)
 
 
 def refuse_among_counts(sheet: Sheet, slot: Mapping[str, Column], used: Sequence[Column]) -> None:
-    """Errors that are error bars, and errors that were counted among only some of the clicks."""
+    """Refuses errors that are error bars, or that were counted among only some of the clicks."""
     if not {"detected", "errors"} <= set(slot):
         return
     lines = [
@@ -62,7 +62,7 @@ def _evens_the_errors(rows: Sequence[tuple[float, float, float]]) -> bool:
 
 
 def _counts(sheet: Sheet, column: Column) -> list[float]:
-    """Its numbers as counts are read, if every cell is one."""
+    """A column's counts, or an empty list unless every cell is a count."""
     try:
         return [float(n.value) for _, n in sheet.read(column, (), count=True) if n]
     except InputError:
@@ -70,7 +70,7 @@ def _counts(sheet: Sheet, column: Column) -> list[float]:
 
 
 def refuse_among_phases(sheet: Sheet, spreads: str) -> None:
-    """A calibration's chances of the phases, and its error bars under a title that is not known.
+    """Refuses a calibration's unknown column that looks like chances or error bars.
 
     `spreads` are the titles of standard deviations, which are no bound.
     """

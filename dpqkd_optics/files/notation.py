@@ -54,7 +54,7 @@ def respelled(header: list[str]) -> list[str]:
 
 
 def is_per_second(title: str) -> bool:
-    """Whether it is read as a rate that stands for a count."""
+    """Whether a title is read as a rate that stands for a count."""
     return isinstance(title, Title) and [x.unit for x in _columns([title])] == [_PER_SECOND]
 
 
@@ -77,7 +77,7 @@ def _read(title: str, rule: _Rule) -> str | None:
 
 
 def _of_rows(known: list[Column]) -> list[Column]:
-    """Beside mu1 and mu2, a quantity of no intensity is a summary of the run."""
+    """The columns less any summary of the run: a rate of no intensity, beside mu1 and mu2."""
     whose = {column.state for column in known if column.key == "intensity"}
     return (
         [x for x in known if x.state or x.key not in ("gain", "qber")]
@@ -100,7 +100,7 @@ def _with_rules(header: list[str], rules: Collection[_Rule]) -> list[str]:
 
 
 def _with_rates(header: list[str]) -> list[str]:
-    """Counts per second, and the seconds."""
+    """The header, with counts per second and the run's duration read as known titles."""
     plain = {column.key for column in _columns(header) if column.unit in ("", "%")}
     rates = {}
     for place, title in enumerate(header):
@@ -120,7 +120,7 @@ def _with_rates(header: list[str]) -> list[str]:
 
 
 def _with_shares(header: list[str]) -> list[str]:
-    """The chances of the intensities and bases. Beside them, N is the pulses of the whole run."""
+    """The header, with p_mu and p_Z read as chances, and N beside them as the run's pulses."""
     known = _columns(header)
     sent = [column for column in known if column.key == "sent"]
     side_by_side = any(x.basis for x in known if x.key in ("detected", "right_clicks"))

@@ -68,7 +68,7 @@ def read_loss_profile(path: PathLike, *, columns: Mapping[str, str] | None = Non
 
 
 def profile_of(given: LossProfile | PathLike, columns: Mapping[str, str] | None) -> LossProfile:
-    """A caller's argument."""
+    """The loss profile that a caller gave, or that the file at this path holds."""
     if isinstance(given, tuple | list | Mapping):
         raise InputError("loss_profile takes a path, or arrays as LossProfile(time_s, loss_db)")
     return given if isinstance(given, LossProfile) else read_loss_profile(given, columns=columns)
@@ -96,15 +96,15 @@ def _times(sheet: Sheet, column: Column) -> list[float]:
             problem = "the times must keep rising or keep falling; give one pass, each time once"
             raise sheet.error(line, column, problem)
         if step / usual > 20:
-            doubt = (
+            problem = (
                 f"the gap of {abs(step):g} s before it counts as sending, with the loss at its ends"
             )
-            sheet.warn(line, column, doubt + "; give one pass at a time")
+            sheet.warn(line, column, problem + "; give one pass at a time")
     return times
 
 
 def _transmittance(sheet: Sheet, column: Column) -> list[float]:
-    """A loss is in dB. A number of dB that is never above 0 is a gain, and so is its negative."""
+    """Each line's transmittance. Values in dB may be all positive or all negative."""
     units = ("db",) if column.key == "loss" else ("", "%", "db")
     cells, unit = _values(sheet, column, *units)
     sizes = list(cells.values())
@@ -120,8 +120,8 @@ def _transmittance(sheet: Sheet, column: Column) -> list[float]:
         problem = "these may be dB or shares of the light; call the column loss_db or transmittance"
         raise sheet.error(sheet.header_line, column, problem)
     if min(sizes) > 0 and max(sizes) < 0.5:
-        doubt = "these are read as dB; if they are shares of the light, call it transmittance"
-        sheet.warn(sheet.header_line, column, doubt)
+        problem = "these are read as dB; if they are shares of the light, call it transmittance"
+        sheet.warn(sheet.header_line, column, problem)
     sign = math.copysign(1, statistics.median(sizes))
     for line, value in cells.items():
         if not 0 <= sign * value <= checks.MAX_LOSS_DB:

@@ -16,7 +16,7 @@ from ..errors import InputError
 from . import derived, full_table, grouping, layouts, measurements, notation, states
 from .chances import NO_CHANCES, Chances
 from .grouping import Identity
-from .layouts import Scheme
+from .layouts import ColumnRoles
 from .tables import titles
 from .tables.numbers import number_text
 from .tables.sheet import Sheet
@@ -73,7 +73,7 @@ def read_runs(
 def read_measurements(
     path: PathLike, pulses: float | None = None, *, columns: Columns = None
 ) -> Measurements:
-    """`read_runs` for a table of one run."""
+    """Reads a table of one run. The arguments are those of `read_runs`."""
     first, *others = read_runs(path, pulses, columns=columns)
     if others:
         raise InputError(
@@ -137,11 +137,11 @@ def _read(
             else _in_memory(data, columns)
         )
         if full := full_table.as_full_table(sheet):
-            sheet, scheme, parts = full, None, _full_runs(full, None if spare_pulses else pulses)
+            sheet, roles, parts = full, None, _full_runs(full, None if spare_pulses else pulses)
         else:
-            scheme, pulses, parts = _runs(sheet, pulses, spare_pulses)
+            roles, pulses, parts = _runs(sheet, pulses, spare_pulses)
     sheet.strong_reference = strong_reference
-    if not (scheme and scheme.lacks_sent):
+    if not (roles and roles.lacks_sent):
         chances.refuse_if_given()
     runs: list[Measurements | Unreadable] = []
     for identity, rows in parts:
@@ -149,8 +149,8 @@ def _read(
             with warning_log.keeping() as own:
                 part = sheet.part(rows)
                 run = (
-                    measurements.run_of(part, scheme, pulses, identity, chances)
-                    if scheme
+                    measurements.run_of(part, roles, pulses, identity, chances)
+                    if roles
                     else full_table.run_of(part, identity)
                 )
             runs.append(run.with_warnings([*shared, *own]))
@@ -203,29 +203,27 @@ def _text(value: object) -> str:
 
 def _runs(
     sheet: Sheet, pulses: float | None, spare_pulses: bool
-) -> tuple[Scheme, float | None, list[tuple[Identity, list[Row]]]]:
-    """The table's scheme, the pulses if it uses them, and what names each run with its lines."""
+) -> tuple[ColumnRoles, float | None, list[tuple[Identity, list[Row]]]]:
+    """The table's roles, the pulses if it uses them, and what names each run with its lines."""
     derived.with_counts(sheet)
     states.add_bits(sheet)
-    scheme = layouts.scheme_of(sheet, pulses is not None)
-    if not scheme.lacks_sent and not any("probability" in slot.columns for slot in scheme.slots):
+    roles = layouts.column_roles(sheet, pulses is not None)
+    if not roles.lacks_sent and not any("probability" in slot.columns for slot in roles.slots):
         if pulses is not None and not spare_pulses:
             raise InputError(
                 f"pulses is for a column of probabilities; {sheet.name or 'the data'} has none"
             )
         pulses = None
-    headings = [c for c in scheme.identity if not c.title and layouts.names_rows(sheet, c)]
-    scheme = scheme._replace(
-        identity=[c for c in scheme.identity if not grouping.is_of_a_row(sheet, scheme, c)]
+    headings = [c for c in roles.identity if not c.title and layouts.names_rows(sheet, c)]
+    roles = roles._replace(
+        identity=[c for c in roles.identity if not grouping.is_of_a_row(sheet, roles, c)]
     )
-    for column in filter(None, [scheme.basis]):
+    for column in filter(None, [roles.basis]):
         grouping.fill_down(sheet, column)
-    scheme = scheme._replace(identity=scheme.identity + grouping.timestamps(sheet, scheme))
+    roles = roles._replace(identity=roles.identity + grouping.timestamps(sheet, roles))
     runs = []
-    for identity, rows in grouping.grouped(sheet, scheme.identity):
-        if (
-            scheme.is_wide and len(rows) > 1 and scheme.basis is None
-        ):  # each line is a run by itself
+    for identity, rows in grouping.grouped(sheet, roles.identity):
+        if roles.is_wide and len(rows) > 1 and roles.basis is None:  # each line is a run by itself
             names = [
                 " ".join(filter(None, (identity.run, f"{sheet.noun} {line}"))) for line, _ in rows
             ]
@@ -233,20 +231,20 @@ def _runs(
                 (identity._replace(run=name), [row]) for name, row in zip(names, rows, strict=True)
             ]
         else:
-            grouping.refuse_hidden_runs(sheet.part(rows), scheme)
+            grouping.refuse_hidden_runs(sheet.part(rows), roles)
             runs.append((identity, rows))
     grouping.check_count(sheet, len(runs))
 
     if (
         len(runs) > 1
-        and not scheme.is_wide
+        and not roles.is_wide
         and (lone := [rows for _, rows in runs if len(rows) == 1])
     ):
         sheet.warn(
-            lone[0][0][0], scheme.identity[0], "this makes the row a run of its own, with no decoys"
+            lone[0][0][0], roles.identity[0], "this makes the row a run of its own, with no decoys"
         )
-    sheet.report_ignored([*scheme.used(), *headings])
-    return scheme, pulses, runs
+    sheet.report_ignored([*roles.used(), *headings])
+    return roles, pulses, runs
 
 
 def _full_runs(sheet: Sheet, pulses: float | None) -> list[tuple[Identity, list[Row]]]:

@@ -31,7 +31,7 @@ def key_rate(results: KeyRate | Iterable[KeyRate], ax: Axes | None = None) -> Ax
 
 
 def mdi_key_rate(results: Any, ax: Axes | None = None) -> Axes:
-    """The same for MDI-QKD's rates or lengths. The title or the legend says where the relay is."""
+    """MDI-QKD's key rates or lengths against whatever varies, with the relay's place named."""
     given = checks.one_or_more("results", results)
     if isinstance(given[0], MdiKeyLength):
         return key_length(results if isinstance(results, Table) else given, ax)

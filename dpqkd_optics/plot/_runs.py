@@ -44,7 +44,7 @@ def by_run(ax: Axes, rows: Sequence[KeyLength]) -> Axes:
 
 
 def budget(ax: Axes, row: KeyLength) -> Axes:
-    """From the sifted bits, through each cost, to the key."""
+    """A waterfall chart from a run's sifted bits, through each cost, to its key."""
     costs = {
         "not shown to be secret": row.sifted_bits - row.credit_bits,
         "allowance for chance": row.statistical_bits,

@@ -77,8 +77,8 @@ def density_matrix(
         likeliest = int(weights.argmax())
         photons = min(likeliest + 3, 60) if two_modes else max(12, (j or 0) + 2, 2 * likeliest)
     matrix, names = views.density_block(state, checks.whole("photons", photons, 0, 320))
-    shown = np.ma.masked_less(np.abs(matrix), 1e-12)
-    image = ax.imshow(shown, norm=LogNorm(1e-12, 1), cmap="viridis")
+    magnitudes = np.ma.masked_less(np.abs(matrix), 1e-12)
+    image = ax.imshow(magnitudes, norm=LogNorm(1e-12, 1), cmap="viridis")
     _colour_bar(ax, image, "Magnitude of the entry (blank below $10^{-12}$)")
     places = style.tick_places(len(names))
     ax.set_xticks(places, [names[i] for i in places], rotation=90 if two_modes else 0)
@@ -109,5 +109,5 @@ def wigner(optics: Interferometer | Any, j: int | None = None, ax: Axes | None =
 
 
 def _colour_bar(ax: Axes, image: Any, label: str) -> None:
-    """Beside the image itself, so that the two stay in the middle of their place."""
+    """Adds a colour bar right beside the image, so that the two stay centred."""
     ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=label)

@@ -120,7 +120,7 @@ def say(ax: Axes, message: str) -> None:
 
 
 def positive(values: Iterable[float]) -> list[float]:
-    """For a logarithmic axis, on which zero is a gap."""
+    """The values with NaN for zero, which so leaves a gap on a logarithmic axis."""
     return [value if value > 0 else math.nan for value in values]
 
 
@@ -177,7 +177,7 @@ def receiver_label(receiver: Receiver) -> str:
 
 
 def place(row: Any, along: str) -> Any:
-    """Where a row stands on that axis."""
+    """A row's coordinate on the axis `along`."""
     value = getattr(row, along, None)
     if along == "run":
         return literal(value or "")
@@ -260,7 +260,7 @@ def set_axis(ax: Axes, along: str, places: Sequence[Any]) -> None:
 
 
 def with_legend(ax: Axes, ylabel: str) -> Axes:
-    """`finish`, with a short legend inside the axes, where curves leave a corner free."""
+    """Labels and a grid, with a short legend inside the axes and a long one beside them."""
     finish(ax, ax.get_xlabel(), ylabel)
     if 0 < len(ax.get_legend_handles_labels()[0]) <= 5:
         ax.legend(loc="best", framealpha=0.9, fontsize=9)

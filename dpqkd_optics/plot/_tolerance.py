@@ -61,7 +61,7 @@ def _where(inputs: Mapping[str, Any]) -> str:
 
 
 def _flaws(rows: Sequence[Allowance], inputs: Mapping[str, Any], ax: Axes) -> Axes:
-    """The points that each search tried. A ring marks the allowed one."""
+    """The key's share against each flaw's size, with a ring at the largest size allowed."""
     sources = [row.source for row in rows]
     for k, (row, colour) in enumerate(zip(rows, style.colours(len(rows)), strict=True)):
         flaw, whole = FLAWS[row.flaw], row.key_rate_without

@@ -26,7 +26,7 @@ def is_table(content: str) -> bool:
 
 
 def as_text(content: str) -> str:
-    """Each row stays on the line where it starts. What is no row becomes a blank line."""
+    """A LaTeX table as tab-separated text, with each row on the line where it starts."""
     found, row, start = [], "", 0
     for number, line in enumerate(content.split("\n")):
         found.append("")

@@ -10,7 +10,7 @@ from ...errors import InputError
 
 UNCLEAR_UNIT = "%?"  # after a workbook's number whose format may or may not mean percent
 _SUPERSCRIPTS = re.compile("[\u2070\u00b9\u00b2\u00b3\u2074-\u2079\u207a\u207b]+")
-_LOOKALIKES = str.maketrans("\u2212\u2013\u2010\u2019\u00ba\u02da", "---'\u00b0\u00b0", "\u200b")
+_PLAIN_SIGNS = str.maketrans("\u2212\u2013\u2010\u2019\u00ba\u02da", "---'\u00b0\u00b0", "\u200b")
 _MISSING = {"", "-", "--", "\u2014", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"}
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>[.,]?[0-9](?:[0-9.,'_]| (?=[0-9]))*)"
@@ -45,8 +45,8 @@ def number_text(value: float) -> str:
 
 def tidy(text: str) -> str:
     """Lower case, with typographic signs and spaces made plain and a spreadsheet's quoting off."""
-    text = _SUPERSCRIPTS.sub(lambda match: "^" + match[0], text.translate(_LOOKALIKES))
-    text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
+    text = _SUPERSCRIPTS.sub(lambda match: "^" + match[0], text.translate(_PLAIN_SIGNS))
+    text = unicodedata.normalize("NFKC", text).translate(_PLAIN_SIGNS)
     return " ".join(text.casefold().split()).removeprefix("=").strip("\"' ")
 
 
@@ -134,9 +134,11 @@ def parse(text: str, file_mark: str = "", count: bool = False) -> Number:
 
 def _parse(text: str, file_mark: str, count: bool) -> Number:
     match = _match(text)
-    shown = repr(text.strip()[:40])
+    quoted = repr(text.strip()[:40])
     if match is None:
-        raise InputError("the value is missing" if not text.strip() else f"{shown} is not a number")
+        raise InputError(
+            "the value is missing" if not text.strip() else f"{quoted} is not a number"
+        )
     if match["unit"] == UNCLEAR_UNIT:
         raise InputError(
             "it is not a number with a clear unit: its number format has a per-mille sign, or a % "
@@ -150,12 +152,12 @@ def _parse(text: str, file_mark: str, count: bool) -> Number:
             mark = mark if mark == file_mark else ""
         elif count or file_mark not in ("", mark):
             raise InputError(
-                f"{shown} is ambiguous: '{mark}' may be a decimal mark or a thousands separator; "
+                f"{quoted} is ambiguous: '{mark}' may be a decimal mark or a thousands separator; "
                 "write the number without separators, with one kind of decimal mark in the file"
             )
     whole, _, fraction = digits.rpartition(mark) if mark else (digits, "", "")
     if not (whole.isdigit() or not whole or _GROUPED.fullmatch(whole)):
-        raise InputError(f"{shown} is not a number")
+        raise InputError(f"{quoted} is not a number")
     whole = re.sub("[^0-9]", "", whole)
     value = Decimal(f"{match['sign']}0{whole}.{fraction}0e{match['exponent'] or 0}")
     return Number(value, _UNITS[(match["unit"] or "")[:1]])

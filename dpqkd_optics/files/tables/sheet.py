@@ -53,7 +53,7 @@ class Sheet:
         return self.name or "the data"
 
     def part(self, data: list[Row]) -> "Sheet":
-        """Some of the rows."""
+        """A copy of the sheet with only these rows."""
         other = copy.copy(self)
         other.rows = data
         return other
@@ -84,16 +84,16 @@ class Sheet:
                 raise self.error(self.header_line, rival, problem)
 
     def is_declared(self, column: Column) -> bool:
-        """Whether the user said what it is."""
+        """Whether the user said what the column is."""
         return titles.is_declared(self.titles[column.place])
 
     def sizes(self, column: Column) -> list[float]:
-        """Its numbers, if every cell is one."""
+        """A column's numbers, or an empty list unless every cell is a number."""
         found = [numbers.size_of(cell, self.mark) for cell in self.cells(column)]
         return [] if None in found else [x for x in found if x is not None]
 
     def unknown_numbers(self, used: Collection[Column]) -> list[Column]:
-        """The other columns, less those of remarks and an index with no title."""
+        """The unused columns that hold numbers, apart from an index with no title."""
         found = []
         for column in self.others(used):
             cells = [cell for cell in self.cells(column) if not numbers.is_missing(cell)]
@@ -122,9 +122,9 @@ class Sheet:
             f'"{title}=NAME", or that they do not matter with --columns "{title}=ignore"'
         )
 
-    def warn(self, line: int, column: Column, doubt: str) -> None:
+    def warn(self, line: int, column: Column, problem: str) -> None:
         """Says that a value was read as written, but looks wrong."""
-        warning_log.warn(str(self.error(line, column, doubt)))
+        warning_log.warn(str(self.error(line, column, problem)))
 
     def error(self, line: int, column: Column, problem: object) -> InputError:
         """An error that names the file, the line and the column."""

@@ -38,7 +38,7 @@ class Layout(NamedTuple):
 class _Candidate(NamedTuple):
     """A line that may be the header. `start` is the line of its first row, if that fits it.
 
-    Without a `score`, it is not.
+    An empty `score` rules the line out.
     """
 
     score: tuple[int, ...]
@@ -132,7 +132,7 @@ def _check_cells(sheet: Sheet) -> None:
 
 
 def _report_hidden(sheet: Sheet, grid: Grid) -> None:
-    """What a workbook hides is read like the rest, so its owner must be told."""
+    """Warns of a workbook's hidden sheet, rows and columns, which are read like the rest."""
     lines, places = [line for line, _ in sheet.rows], range(1, len(sheet.titles) + 1)
     found = [f"the sheet {grid.sheet!r}"] * grid.hidden.sheet
     found += [f"row {line}" for line in grid.title_lines or lines if line in grid.hidden.rows]

@@ -49,7 +49,7 @@ class Column(NamedTuple):
 
     Attributes:
         unit: "", "%", "deg", "rad", or other text from its title.
-        power: That of the power of ten in its title.
+        power: The exponent of the power of ten in its title.
     """
 
     key: str
@@ -101,13 +101,13 @@ def meanings_of(columns: Mapping[str, str] | None) -> dict[str, str]:
 
 
 def declared(titles: Sequence[str], meanings: Mapping[str, str]) -> list[str]:
-    """The titles with those meanings."""
+    """The titles, each with any meaning that the user gave it."""
     found = ((str(x), meanings.get(numbers.tidy(x)) if meanings else None) for x in titles)
     return [Title(title, _in_its_unit(own, title), True) if own else title for title, own in found]
 
 
 def _in_its_unit(meaning: str, title: str) -> str:
-    """A unit or a scale in the written title still holds, unless the meaning has a bracket."""
+    """A declared meaning with the written title's unit or scale, unless it has its own bracket."""
     written = numbers.tidy(title)
     if "(" in meaning or numbers.tidy(meaning) == "ignore":
         return meaning
