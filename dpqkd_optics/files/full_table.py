@@ -102,6 +102,7 @@ def as_full_table(sheet: Sheet) -> Sheet | None:
     columns = [c._replace(key="intensity_margin") if c.key == "margin" else c for c in kept] + found
     header = sheet.header_line, sheet.titles
     full = Sheet(sheet.name, header, columns, sheet.rows, sheet.title_lines, sheet.noun)
+    full.strong_reference = sheet.strong_reference
     for column in full.others(columns):
         if full.has_numbers(column) and not re.search(BESIDE, numbers.tidy(column.title)):
             raise full.question(

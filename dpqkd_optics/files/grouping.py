@@ -40,7 +40,7 @@ def check_count(sheet: Sheet, runs: int) -> None:
 def grouped(sheet: Sheet, columns: list[Column]) -> list[tuple[Identity, list[Row]]]:
     """The sheet's lines, in groups that agree in these columns."""
     for column in columns:
-        fill_down(sheet, column)
+        _fill_down(sheet, column)
     groups: dict[tuple[object, ...], tuple[Identity, list[Row]]] = {}
     for row, identity in zip(sheet.rows, _identities(sheet, columns), strict=True):
         key = (*identity[1:], (identity.run or "").casefold())
@@ -48,7 +48,35 @@ def grouped(sheet: Sheet, columns: list[Column]) -> list[tuple[Identity, list[Ro
     return list(groups.values())
 
 
-def is_of_a_row(sheet: Sheet, roles: ColumnRoles, column: Column) -> bool:
+def split_into_runs(
+    sheet: Sheet, roles: ColumnRoles
+) -> tuple[ColumnRoles, list[tuple[Identity, list[Row]]]]:
+    """The roles with only the columns that do tell runs apart, and each run's lines."""
+    headings = [c for c in roles.identity if not c.title and layouts.names_rows(sheet, c)]
+    roles = roles._replace(identity=[c for c in roles.identity if not _of_a_row(sheet, roles, c)])
+    if roles.basis:
+        _fill_down(sheet, roles.basis)
+    roles = roles._replace(identity=roles.identity + _timestamps(sheet, roles))
+    runs = []
+    for identity, rows in grouped(sheet, roles.identity):
+        if roles.is_wide and len(rows) > 1 and roles.basis is None:  # each line is a run
+            for row in rows:
+                name = f"{identity.run or ''} {sheet.noun} {row[0]}".lstrip()
+                runs.append((identity._replace(run=name), [row]))
+        else:
+            _refuse_hidden_runs(sheet.part(rows), roles)
+            runs.append((identity, rows))
+    check_count(sheet, len(runs))
+    lone = [rows[0][0] for _, rows in runs if len(rows) == 1]
+    if lone and len(runs) > 1 and not roles.is_wide:
+        sheet.warn(
+            lone[0], roles.identity[0], "this makes the row a run of its own, with no decoys"
+        )
+    sheet.report_ignored([*roles.used(), *headings])
+    return roles, runs
+
+
+def _of_a_row(sheet: Sheet, roles: ColumnRoles, column: Column) -> bool:
     """Whether a column names or describes single rows, and not runs."""
     cells, intensity = sheet.cells(column), roles.slots[0].columns.get("intensity")
     if layouts.names_rows(sheet, column):
@@ -83,7 +111,7 @@ def is_of_a_row(sheet: Sheet, roles: ColumnRoles, column: Column) -> bool:
     )
 
 
-def fill_down(sheet: Sheet, column: Column) -> None:
+def _fill_down(sheet: Sheet, column: Column) -> None:
     """Fills each empty cell of a column with the one before, as under a heading."""
     last, told = "", False
     for line, cells in sheet.rows:
@@ -121,7 +149,7 @@ def _identities(sheet: Sheet, columns: list[Column]) -> list[Identity]:
     return found
 
 
-def refuse_hidden_runs(sheet: Sheet, roles: ColumnRoles) -> None:
+def _refuse_hidden_runs(sheet: Sheet, roles: ColumnRoles) -> None:
     """Refuses an unknown column that seems to say that these rows are not of one run."""
     for column in sheet.others(roles.used()):
         values, title = (
@@ -136,7 +164,7 @@ def refuse_hidden_runs(sheet: Sheet, roles: ColumnRoles) -> None:
             raise sheet.error(sheet.header_line, column, problem)
 
 
-def timestamps(sheet: Sheet, roles: ColumnRoles) -> list[Column]:
+def _timestamps(sheet: Sheet, roles: ColumnRoles) -> list[Column]:
     """Where rows repeat, the column of times, or else all of them, that tells their runs apart."""
     own = roles.slots[0].columns
     keys = own.get("intensity"), own.get("intensity_b"), roles.basis, roles.bit, *roles.identity

@@ -1,10 +1,11 @@
 """The runs in a table, or in whatever else a caller gives as data."""
 
+import functools
 import itertools
 import math
 import numbers as kinds
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 from .. import checks, warning_log
@@ -16,12 +17,10 @@ from ..errors import InputError
 from . import derived, full_table, grouping, layouts, measurements, notation, states
 from .chances import NO_CHANCES, Chances
 from .grouping import Identity
-from .layouts import ColumnRoles
 from .tables import titles
 from .tables.numbers import number_text
 from .tables.sheet import Sheet
 from .tables.table import Layout, read_table
-from .tables.workbook import Row
 from .text import PathLike, name_of
 from .vocabulary import meaning
 
@@ -51,6 +50,21 @@ class Unreadable(NamedTuple):
     loss_db: float | None
 
 
+class _Request(NamedTuple):
+    """What a caller says about a table, as `runs_of` describes it."""
+
+    pulses: float | None
+    spare_pulses: bool = False
+    chances: Chances = NO_CHANCES
+
+    def refuse_pulses(self, sheet: Sheet) -> None:
+        if self.pulses is not None and not self.spare_pulses:
+            raise InputError(f"pulses is for a column of probabilities; {sheet.subject} has none")
+
+
+_Runs: TypeAlias = list[tuple[Identity, Callable[[], Measurements]]]  # each with its own reader
+
+
 def read_runs(
     path: PathLike, pulses: float | None = None, *, columns: Columns = None
 ) -> tuple[Measurements, ...]:
@@ -63,7 +77,7 @@ def read_runs(
         InputError: Naming the file, line and column of whatever is unreadable or ambiguous.
     """
     name_of(path)  # refuses what is no path
-    runs = _read(path, pulses, False, columns)
+    runs = _read(path, columns, _Request(pulses))
     for run in runs:
         if isinstance(run, Unreadable):
             raise InputError(run.problem)
@@ -99,17 +113,14 @@ def runs_of(
     `chances` give `sent` to a table that lacks it. `brightest` is the limit of the sources.
     """
     given: Any = [data] if isinstance(data, Measurements) else data
-    if (
-        isinstance(given, list | tuple)
-        and given
-        and all(isinstance(x, Measurements | Unreadable) for x in given)
-    ):
+    if _is_list_of(given, Measurements | Unreadable):
         if pulses is not None and not spare_pulses:
             raise InputError("pulses is for a table of probabilities; give it to Measurements")
         chances.refuse_if_given()
         runs = list(checks.items("data", given, checks.MAX_RUNS))
     else:
-        runs = _read(given, pulses, spare_pulses, columns, chances, brightest > checks.MAX_MU)
+        request = _Request(pulses, spare_pulses, chances)
+        runs = _read(given, columns, request, brightest > checks.MAX_MU)
     for run in runs:
         if isinstance(run, Measurements) and (run.intensity_b is None) != (senders == 1):
             problem = "it has mu_a and mu_b, so it is of MDI-QKD; use dpqkd mdi --gains or --counts"
@@ -121,38 +132,26 @@ def runs_of(
     return runs
 
 
+def _is_list_of(data: Any, kind: Any) -> bool:
+    return isinstance(data, list | tuple) and bool(data) and all(isinstance(x, kind) for x in data)
+
+
 def _read(
-    data: Data,
-    pulses: float | None,
-    spare_pulses: bool,
-    columns: Columns,
-    chances: Chances = NO_CHANCES,
-    strong_reference: bool = False,
+    data: Data, columns: Columns, request: _Request, strong_reference: bool = False
 ) -> list[Measurements | Unreadable]:
-    """Each run carries the warnings about the whole table, and those about its own rows."""
+    """The data's runs, each with the warnings about the whole table and about its own rows."""
     with warning_log.keeping() as shared:
-        sheet = (
-            read_table(data, LAYOUT, columns)
-            if isinstance(data, str | os.PathLike)
-            else _in_memory(data, columns)
-        )
-        if full := full_table.as_full_table(sheet):
-            sheet, roles, parts = full, None, _full_runs(full, None if spare_pulses else pulses)
+        if isinstance(data, str | os.PathLike):
+            sheet = read_table(data, LAYOUT, columns)
         else:
-            roles, pulses, parts = _runs(sheet, pulses, spare_pulses)
-    sheet.strong_reference = strong_reference
-    if not (roles and roles.lacks_sent):
-        chances.refuse_if_given()
+            sheet = _in_memory(data, columns)
+        sheet.strong_reference = strong_reference
+        parts = next(filter(None, (reader(sheet, request) for reader in _READERS)))
     runs: list[Measurements | Unreadable] = []
-    for identity, rows in parts:
+    for identity, read_run in parts:
         try:
             with warning_log.keeping() as own:
-                part = sheet.part(rows)
-                run = (
-                    measurements.run_of(part, roles, pulses, identity, chances)
-                    if roles
-                    else full_table.run_of(part, identity)
-                )
+                run = read_run()
             runs.append(run.with_warnings([*shared, *own]))
         except InputError as error:
             runs.append(Unreadable(str(error), sheet.name, *identity))
@@ -161,10 +160,9 @@ def _read(
 
 def _in_memory(data: Any, declared: Columns) -> Sheet:
     """A dictionary or DataFrame of columns, or a list of records."""
-    if isinstance(data, list | tuple) and data and all(isinstance(row, Mapping) for row in data):
-        data = {
-            key: [row.get(key) for row in data] for key in dict.fromkeys(itertools.chain(*data))
-        }
+    if _is_list_of(data, Mapping):
+        keys = dict.fromkeys(itertools.chain(*data))
+        data = {key: [row.get(key) for row in data] for key in keys}
     names = list(data.keys()) if hasattr(data, "keys") else []
     written = [printable(str(name)) for name in names]
     header = LAYOUT.respelled(titles.declared(written, titles.meanings_of(declared)))
@@ -175,21 +173,15 @@ def _in_memory(data: Any, declared: Columns) -> Sheet:
             f"once; got {checks.quoted(names or data)}"
         )
     count = len(checks.items(columns[0].title, data[names[columns[0].place]], LAYOUT.most_rows))
+    measured = {c.place for c in columns if c.key not in ("run", "label", "distance", "loss")}
     cells = []
     for place, name in enumerate(names):
-        known = any(
-            c.place == place and c.key not in ("run", "label", "distance", "loss") for c in columns
-        )
-        is_list = known or (hasattr(data[name], "__len__") and not isinstance(data[name], str))
-        cells.append(
-            checks.items(str(name), data[name], LAYOUT.most_rows)
-            if is_list
-            else [data[name]] * count
-        )
-        if known and (len(cells[-1]) != count or not count):
-            raise InputError(
-                f"{name} needs {count or 'some'} values, one a row; got {len(cells[-1])}"
-            )
+        values = data[name]
+        if place not in measured and (isinstance(values, str) or not hasattr(values, "__len__")):
+            values = [values] * count
+        cells.append(values := checks.items(str(name), values, LAYOUT.most_rows))
+        if place in measured and (len(values) != count or not count):
+            raise InputError(f"{name} needs {count or 'some'} values, one a row; got {len(values)}")
     rows = list(enumerate(([_text(x) for x in row] for row in itertools.zip_longest(*cells)), 1))
     return Sheet("", (0, header), columns, rows[:count], noun="row")
 
@@ -201,60 +193,31 @@ def _text(value: object) -> str:
     return number_text(number) if isinstance(number, int) or not math.isnan(number) else ""
 
 
-def _runs(
-    sheet: Sheet, pulses: float | None, spare_pulses: bool
-) -> tuple[ColumnRoles, float | None, list[tuple[Identity, list[Row]]]]:
-    """The table's roles, the pulses if it uses them, and what names each run with its lines."""
+def _full_table_runs(sheet: Sheet, request: _Request) -> _Runs | None:
+    """The runs of a table with a row for each of Alice's states and Bob's clicks in both bases."""
+    if (full := full_table.as_full_table(sheet)) is None:
+        return None
+    request.refuse_pulses(full)
+    runs = grouping.grouped(full, [c for c in full.columns if c.key in ("distance", "loss", "run")])
+    grouping.check_count(full, len(runs))
+    request.chances.refuse_if_given()
+    return [(x, functools.partial(full_table.run_of, full.part(rows), x)) for x, rows in runs]
+
+
+def _sifted_runs(sheet: Sheet, request: _Request) -> _Runs:
+    """The runs of a table of gains or counts, by intensity and basis."""
     derived.with_counts(sheet)
     states.add_bits(sheet)
-    roles = layouts.column_roles(sheet, pulses is not None)
+    roles, pulses = layouts.column_roles(sheet, request.pulses is not None), request.pulses
     if not roles.lacks_sent and not any("probability" in slot.columns for slot in roles.slots):
-        if pulses is not None and not spare_pulses:
-            raise InputError(
-                f"pulses is for a column of probabilities; {sheet.name or 'the data'} has none"
-            )
+        request.refuse_pulses(sheet)
         pulses = None
-    headings = [c for c in roles.identity if not c.title and layouts.names_rows(sheet, c)]
-    roles = roles._replace(
-        identity=[c for c in roles.identity if not grouping.is_of_a_row(sheet, roles, c)]
-    )
-    for column in filter(None, [roles.basis]):
-        grouping.fill_down(sheet, column)
-    roles = roles._replace(identity=roles.identity + grouping.timestamps(sheet, roles))
-    runs = []
-    for identity, rows in grouping.grouped(sheet, roles.identity):
-        if roles.is_wide and len(rows) > 1 and roles.basis is None:  # each line is a run by itself
-            names = [
-                " ".join(filter(None, (identity.run, f"{sheet.noun} {line}"))) for line, _ in rows
-            ]
-            runs += [
-                (identity._replace(run=name), [row]) for name, row in zip(names, rows, strict=True)
-            ]
-        else:
-            grouping.refuse_hidden_runs(sheet.part(rows), roles)
-            runs.append((identity, rows))
-    grouping.check_count(sheet, len(runs))
-
-    if (
-        len(runs) > 1
-        and not roles.is_wide
-        and (lone := [rows for _, rows in runs if len(rows) == 1])
-    ):
-        sheet.warn(
-            lone[0][0][0], roles.identity[0], "this makes the row a run of its own, with no decoys"
-        )
-    sheet.report_ignored([*roles.used(), *headings])
-    return roles, pulses, runs
+    roles, runs = grouping.split_into_runs(sheet, roles)
+    if not roles.lacks_sent:
+        request.chances.refuse_if_given()
+    read = functools.partial(measurements.run_of, roles=roles, pulses=pulses, given=request.chances)
+    return [(x, functools.partial(read, sheet.part(rows), identity=x)) for x, rows in runs]
 
 
-def _full_runs(sheet: Sheet, pulses: float | None) -> list[tuple[Identity, list[Row]]]:
-    """The same for a full table."""
-    if pulses is not None:
-        raise InputError(
-            f"pulses is for a column of probabilities; {sheet.name or 'the data'} has none"
-        )
-    runs = grouping.grouped(
-        sheet, [c for c in sheet.columns if c.key in ("distance", "loss", "run")]
-    )
-    grouping.check_count(sheet, len(runs))
-    return runs
+# The first reader that knows a table's layout reads it. The last takes any table.
+_READERS = (_full_table_runs, _sifted_runs)
