@@ -11,7 +11,7 @@ from ..errors import InputError
 from . import mistaken_columns
 from .tables.sheet import Sheet
 from .tables.table import Layout, read_table
-from .tables.titles import Column, Meaning
+from .tables.titles import Column, Meaning, keys_by_word
 from .text import PathLike
 
 _SPELLINGS = {
@@ -23,9 +23,7 @@ _SPELLINGS = {
     "uncertainty": "uncertainties margin phaseuncertainty phasemargin errormargin erroruncertainty",
     "probability": "probabilities prob chance chances weight weights phaseweight phaseweights pk",
 }
-_MEANINGS = {
-    word: Meaning(key) for key, words in _SPELLINGS.items() for word in (key, *words.split())
-}
+_MEANINGS = {word: Meaning(key) for word, key in keys_by_word(_SPELLINGS).items()}
 _LAYOUT = Layout(
     meaning=_MEANINGS.get,
     is_header=lambda keys: bool(keys & {"phase", "error"}),
@@ -34,9 +32,11 @@ _LAYOUT = Layout(
     expected="one of phase_rad, phase_deg, error_rad and error_deg",
     most_rows=checks.MAX_PHASES,
 )
-_BARS = "if they are error bars, call their column uncertainty_deg or uncertainty_rad"
+_BOUNDS = "uncertainty_deg or uncertainty_rad"
+_BARS = f"if they are error bars, call their column {_BOUNDS}"
 _MEASURED = {"basis", "intensity", "mu", "gain", "qber", "sent", "detected"}
 _SPREAD = r"std|sigma|\u03c3|\bsd|rms|toler|accura|spread"
+_RIVALS = "meas|actual|observed|real|err|delta|deviation"
 _AGREEMENT = 1e-3  # radians, between two columns that state the same phases
 _SUSPECT = 1.0  # radians: no working modulator has errors that differ by more
 _LARGEST = 1e6  # beyond this, wrapping an angle would lose its digits
@@ -67,17 +67,17 @@ def _weights(sheet: Sheet) -> list[float] | None:
     for line, number in sheet.read(column, ("%",)):
         if number is None or number.value < 0:
             raise sheet.error(line, column, "the chance of a phase cannot be negative")
-        found.append(float(number.value / (100 if number.unit else 1)))
+        found.append(float(number.fraction.value))
         units |= {number.unit} if number.value else set()
         if len(units) > 1:
             raise sheet.error(line, column, "give all the chances in %, or none")
     grouped = [x for x in sheet.cells(column) if re.fullmatch(r"[1-9]\d?[.,]\d{3}", x)]
     if grouped and any(100 <= x < 1000 for x in found) and any(0 < x < 100 for x in found):
         problem = f"{grouped[0]} may have a thousands separator; write the counts without one"
-        raise sheet.error(sheet.header_line, column, problem)
+        raise sheet.header_error(column, problem)
     total = math.fsum(found)
     if not total:
-        raise sheet.error(sheet.header_line, column, "no phase has a chance above 0")
+        raise sheet.header_error(column, "no phase has a chance above 0")
     if max(found) < 1 and not math.isclose(total, 1, rel_tol=0.02):
         problem = f"the chances add up to {total:.3g}, and are taken as relative; is a row missing?"
         sheet.warn(sheet.header_line, column, problem)
@@ -95,9 +95,7 @@ def _read(sheet: Sheet) -> tuple[tuple[float, ...], float]:
     columns = [column for column in sheet.columns if column.key in ("phase", "error")]
     first, *others = sorted(columns, key=lambda column: not column.unit)
     advice = "keep one column of measured phases or errors"
-    sheet.refuse_rivals(
-        first, "meas|actual|observed|real|err|delta|deviation", advice, sheet.columns
-    )
+    sheet.refuse_rivals(first, _RIVALS, advice, sheet.columns)
     errors = _errors(sheet, first, settings)
     for column in others:
         alternative = _errors(sheet, column, settings)
@@ -106,13 +104,13 @@ def _read(sheet: Sheet) -> tuple[tuple[float, ...], float]:
         # Sizes beside phases may be error bars. All alike, they would pass for an offset.
         sizes = set(own["error"]) if len(own) == 2 and min(own["error"]) > 0 else set()
         if len(sizes) == 1 and abs(math.remainder(shift, math.tau)) > _AGREEMENT:
-            raise sheet.error(
-                sheet.header_line, column, f"every error is the same; drop the errors, or {_BARS}"
+            raise sheet.header_error(
+                column, f"every error is the same; drop the errors, or {_BARS}"
             )
         for (line, _), ours, theirs in zip(sheet.rows, errors, alternative, strict=True):
             if abs(math.remainder(theirs - ours - shift, math.tau)) > _AGREEMENT:
                 problem = f"it disagrees with the column {first.title!r}; keep only one of them"
-                raise sheet.error(line, column, problem + f", or {_BARS}" * bool(sizes))
+                raise sheet.error(line, column, f"{problem}, or {_BARS}" if sizes else problem)
     ordered = [error for _, error in sorted(zip(settings, errors, strict=True))]
     # Keep an offset near half a turn from splitting the errors into +pi and -pi.
     deltas = tuple(x - math.tau * round((x - ordered[0]) / math.tau) for x in ordered)
@@ -122,11 +120,8 @@ def _read(sheet: Sheet) -> tuple[tuple[float, ...], float]:
     sheet.report_ignored(sheet.columns)
     for column in () if uncertainty else sheet.others(sheet.columns):
         if re.search(_SPREAD, column.title.lower()) and sheet.has_numbers(column):
-            problem = (
-                "the phases are taken as exact; a proof needs a hard bound, in a column "
-                "uncertainty_deg or uncertainty_rad"
-            )
-            sheet.warn(sheet.header_line, column, problem)
+            problem = "the phases are taken as exact; a proof needs a hard bound, in a column "
+            sheet.warn(sheet.header_line, column, problem + _BOUNDS)
     return deltas, uncertainty
 
 
@@ -137,14 +132,11 @@ def _uncertainty(sheet: Sheet, angles: list[Column]) -> float:
         own = column.key == "uncertainty"
         if own and not column.unit and not column.title.strip().isalpha():  # a bare plus-minus sign
             column = column._replace(unit=units.get(column.place, ""))
-        for line, number in (
-            sheet.read(column, ("rad", "deg"), margins=not own) if column in angles or own else ()
-        ):
+        if not own and column not in angles:
+            continue
+        for line, number in sheet.read(column, ("rad", "deg"), margins=not own):
             if number is None or not number.unit or (own and number.value < 0):
-                problem = (
-                    "give each uncertainty as a size, and call the column uncertainty_deg or "
-                    "uncertainty_rad"
-                )
+                problem = f"give each uncertainty as a size, and call the column {_BOUNDS}"
                 raise sheet.error(line, column, problem)
             size = float(number.value if own else number.margin)
             sizes.append(math.radians(size) if number.unit == "deg" else size)
@@ -156,21 +148,18 @@ def _uncertainty(sheet: Sheet, angles: list[Column]) -> float:
 def _warn_of_odd_rows(sheet: Sheet, column: Column, deltas: tuple[float, ...]) -> None:
     """Warns of mistakes that change N or the order, and still leave a readable table."""
     step, spread = math.tau / len(deltas), max(deltas) - min(deltas)
-    lines = [line for line, _ in sheet.rows]
+    lines = sheet.lines
     if len(deltas) > 2 and abs(deltas[-1] - deltas[0] - step) < 0.1 * step:
         sheet.warn(lines[-1], column, "the last phase repeats the first, and counts as a setting")
     if spread > _SUSPECT:
         sheet.warn(lines[0], column, f"the errors span {spread:.2g} rad; check the unit and order")
     if sheet.find("k") is None:
-        index = [
-            row[0] for _, row in sheet.rows if not sheet.titles[0].strip() and row[0].isdecimal()
-        ]
+        has_index = not sheet.titles[0].strip()
+        index = [row[0] for _, row in sheet.rows if has_index and row[0].isdecimal()]
         shuffled = index != sorted(index, key=lambda k: (len(k), k))
         if shuffled or len({b - a for a, b in itertools.pairwise(lines)}) > 1:
-            problem = (
-                f"read as {len(lines)} settings in the order of the rows; add a column k if not"
-            )
-            sheet.warn(sheet.header_line, column, problem)
+            problem = f"read as {len(lines)} settings in the order of the rows"
+            sheet.warn(sheet.header_line, column, f"{problem}; add a column k if not")
 
 
 def _settings(sheet: Sheet) -> list[int]:
@@ -190,15 +179,11 @@ def _settings(sheet: Sheet) -> list[int]:
 
 
 def _errors(sheet: Sheet, column: Column, settings: list[int]) -> list[float]:
-    errors = []
-    for k, (line, number) in zip(
-        settings, sheet.read(column, ("rad", "deg"), margins=True), strict=True
-    ):
+    errors, cells = [], sheet.read(column, ("rad", "deg"), margins=True)
+    for k, (line, number) in zip(settings, cells, strict=True):
         if number is None or not number.unit:
-            problem = (
-                f"the angles have no unit; call the column {column.key}_deg or {column.key}_rad"
-            )
-            raise sheet.error(line, column, problem)
+            titles = f"{column.key}_deg or {column.key}_rad"
+            raise sheet.error(line, column, f"the angles have no unit; call the column {titles}")
         if abs(number.value) > _LARGEST:
             raise sheet.error(line, column, f"{number.value:.3g} is too large for an angle")
         turn = 360.0 if number.unit == "deg" else math.tau

@@ -18,9 +18,8 @@ def values_of(
     count, rate = key in COUNTS, key in ("gain", "qber", "probability") or key.endswith(BOUNDS)
     optional = key in ("qber", "errors") or key.endswith(BOUNDS) or (key == "gain" and counted)
     margins = key in ("intensity", "intensity_b", "gain", "qber") or column.place in sheet.blurred
-    cells = list(
-        sheet.read(column, ("%",) if rate else (), count=count, optional=optional, margins=margins)
-    )
+    units = ("%",) if rate else ()
+    cells = list(sheet.read(column, units, count=count, optional=optional, margins=margins))
     if column.power > 0 and rate:
         cells = _divided(sheet, column, cells)
     percents = any(number and number.unit for _, number in cells)
@@ -36,16 +35,14 @@ def values_of(
             problem = f"{value} has no unit; write {value}%, put (%) in the title, or use fractions"
             raise sheet.error(line, column, problem)
         elif number.unit and key == "intensity_margin" and column.unit != "%":
-            raise sheet.error(
-                line, column, "put (%) in the title if these are shares of the intensity"
-            )
+            problem = "put (%) in the title if these are shares of the intensity"
+            raise sheet.error(line, column, problem)
         else:
-            scaled, margin = (
-                x.scaleb(-2 * bool(number.unit)) for x in (number.value, number.margin)
-            )
-            if count and not margin and number.half_digit > 0.5 and sheet.noun != "row":
-                margin = number.half_digit * (key != "sent")  # as in 3e4, or under errors (x10^3)
-            values.append((int(scaled) if count else float(scaled), float(margin)))
+            size, _, margin = number.fraction
+            is_rounded = count and number.half_digit > 0.5 and sheet.noun != "row"
+            if is_rounded and not margin and key != "sent":
+                margin = number.half_digit  # as in 3e4, or under errors (x10^3)
+            values.append((int(size) if count else float(size), float(margin)))
     if key in ("qber", "probability") and not _is_computed(sheet):
         digits = _half_digits([number for _, number in cells])
         return [
@@ -64,10 +61,8 @@ def _is_computed(sheet: Sheet) -> bool:
 
 def _half_digits(cells: list[numbers.Number | None]) -> list[float]:
     """Half the last digit of each cell. A bare 0 has the digits of the rest of its column."""
-    halves = [float(n.half_digit.scaleb(-2 * bool(n.unit))) if n else 0.0 for n in cells]
-    others = [
-        half for n, half in zip(cells, halves, strict=True) if n and n.value > 0 and half < 0.05
-    ]
+    halves = [float(n.fraction.half_digit) if n else 0.0 for n in cells]
+    others = [x for n, x in zip(cells, halves, strict=True) if n and n.value > 0 and x < 0.05]
     return [half if half < 0.5 else max(others, default=0.005) for half in halves]
 
 
@@ -77,9 +72,5 @@ def _divided(
     """Undoes the scale of a title such as "gain x 1e3", unless it can be read both ways."""
     if all(number is None or number.value <= 1 for _, number in cells):
         problem = "its scale could multiply the values or divide them; write them out"
-        raise sheet.error(sheet.header_line, column, problem)
-    back = -2 * column.power
-    return [
-        (line, n and n._replace(value=n.value.scaleb(back), margin=n.margin.scaleb(back)))
-        for line, n in cells
-    ]
+        raise sheet.header_error(column, problem)
+    return [(line, n and n.scaled(-2 * column.power)) for line, n in cells]

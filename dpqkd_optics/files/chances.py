@@ -43,7 +43,7 @@ def _of_the_run(sheet: Sheet, column: Column | None, units: tuple[str, ...] = ()
     if column is None:
         return None
     cells = sheet.read(column, units, count=not units, optional=True)
-    values = {float(n.value.scaleb(-2 * bool(n.unit))): line for line, n in cells if n}
+    values = {float(n.fraction.value): line for line, n in cells if n}
     if len(values) > 1:
         problem = "it differs within one run; give the whole run's value, in every row or in one"
         raise sheet.error(list(values.values())[1], column, problem)
@@ -54,18 +54,14 @@ def leak_of(sheet: Sheet) -> float | None:
     """The run's leaked bits: the value that its rows repeat, or the sum of values that differ."""
     if (column := sheet.find("leaked_bits")) is None or column.unit not in ("", "bits"):
         return None
-    cells = [
-        (line, float(n.value))
-        for line, n in sheet.read(column, ("bits",), count=True, optional=True)
-        if n
-    ]
+    leaks = sheet.read(column, ("bits",), count=True, optional=True)
+    cells = [(line, float(n.value)) for line, n in leaks if n]
     for line, bits in cells:
         if bits < 0:
             raise sheet.error(line, column, "a leak cannot be negative")
     if len(sizes := {bits for _, bits in cells if bits}) > 1:
-        sheet.warn(
-            cells[0][0], column, "it differs within one run, so its sum is taken as the leak"
-        )
+        problem = "it differs within one run, so its sum is taken as the leak"
+        sheet.warn(cells[0][0], column, problem)
         return math.fsum(bits for _, bits in cells)
     return max(sizes, default=0.0) if cells else None
 

@@ -18,8 +18,9 @@ def with_counts(sheet: Sheet) -> None:
         _from_right(sheet, column)
 
 
-def _put(sheet: Sheet, old: Column, new: Column, values: list[_Count]) -> None:
-    sheet.columns[sheet.columns.index(old)] = new._replace(unit="", power=0)
+def _put(sheet: Sheet, old: Column, key: str, values: list[_Count]) -> None:
+    sheet.columns[sheet.columns.index(old)] = old._replace(key=key, unit="", power=0)
+    sheet.blurred.add(old.place)
     for (_, cells), (value, blur) in zip(sheet.rows, values, strict=True):
         cells[old.place] = "" if value is None else _text(value, blur)
 
@@ -27,14 +28,14 @@ def _put(sheet: Sheet, old: Column, new: Column, values: list[_Count]) -> None:
 def _text(value: Decimal, blur: Decimal) -> str:
     if value != value.to_integral_value():
         return f"{value:e}"
-    return f"{value:.0f}" + f"\u00b1{blur:.0f}" * (blur > 0)
+    return f"{value:.0f}\u00b1{blur:.0f}" if blur > 0 else f"{value:.0f}"
 
 
 def _from_rate(sheet: Sheet, column: Column) -> None:
     """Turns a rate per second into a count, with the rate's rounding as its margin."""
     if (seconds := sheet.find("run_seconds")) is None:
         problem = "it is per second, so the table needs the time counted, in a column duration_s"
-        raise sheet.error(sheet.header_line, column, problem)
+        raise sheet.header_error(column, problem)
     sheet.titles[seconds.place] = Title(seconds.title, "ignore", declared=True)  # it is used up
     values: list[_Count] = []
     rates = sheet.read(column._replace(unit=""), (), optional=column.key == "errors")
@@ -44,22 +45,19 @@ def _from_rate(sheet: Sheet, column: Column) -> None:
         count, blur = (x * time.value for x in ((rate.value, rate.half_digit) if rate else (0, 0)))
         blur = blur.to_integral_value(ROUND_CEILING) if blur > 0.5 else Decimal(0)
         values.append((count.to_integral_value() if rate else None, blur))
-    _put(sheet, column, column, values)
-    sheet.blurred.add(column.place)
+    _put(sheet, column, column.key, values)
 
 
 def _from_right(sheet: Sheet, right: Column) -> None:
     kin = [x for x in sheet.columns if (x.state, x.basis) == (right.state, right.basis)]
     if (wrong := sheet.find("errors", kin)) is None:
-        raise sheet.error(sheet.header_line, right, "it needs a column of wrong clicks beside it")
-    both = zip(
-        *(sheet.read(x, (), count=True, margins=x.place in sheet.blurred) for x in (right, wrong)),
-        strict=True,
+        raise sheet.header_error(right, "it needs a column of wrong clicks beside it")
+    reads = (
+        sheet.read(x, (), count=True, margins=x.place in sheet.blurred) for x in (right, wrong)
     )
     totals: list[_Count] = []
-    for (line, a), (_, b) in both:
+    for (line, a), (_, b) in zip(*reads, strict=True):
         if a is None or b is None or a.value < 0:
             raise sheet.error(line, right, "a count cannot be negative")
         totals.append((a.value + b.value, a.margin + b.margin))
-    _put(sheet, right, right._replace(key="detected"), totals)
-    sheet.blurred.add(right.place)
+    _put(sheet, right, "detected", totals)

@@ -26,21 +26,13 @@ _BASES = {
 }
 _CROSS = ("cross", "crossclicks", "crossclick", "both", "botharms")
 _TITLES = {
-    "state": "state alice alicestate statealice alicesstate prepared polarization polarisation",
-    "bob": "bob detector bobdetector bobsdetector outcome boboutcome",
-    "bob_key_share": "bobkeyshare",
+    "state": "alice alicestate statealice alicesstate prepared polarization polarisation",
+    "bob": "detector bobdetector bobsdetector outcome boboutcome",
+    "bob_key_share": "",
 }
-_TITLE_OF = {word: key for key, words in _TITLES.items() for word in words.split()}
-_KEPT = (
-    "intensity",
-    "intensity_margin",
-    "margin",
-    "sent",
-    "distance",
-    "loss",
-    "run",
-    "leaked_bits",
-)
+_TITLE_OF = spelling.keys_by_word(_TITLES)
+_OF_THE_RUN = ("distance", "loss", "run", "leaked_bits")
+_KEPT = ("intensity", "intensity_margin", "margin", "sent", *_OF_THE_RUN)
 
 
 class _Name(NamedTuple):
@@ -87,35 +79,27 @@ def as_full_table(sheet: Sheet) -> Sheet | None:
             for i, x in enumerate(words)
             if x in ("n", "count")
         ]
-        found = [one for one in found if one.key != "clicks"] + [
-            c._replace(key="clicks") for c in counts
-        ]
+        found = [one for one in found if one.key != "clicks"]
+        found += [c._replace(key="clicks") for c in counts]
     taken = {one.place for one in found}
-    kept = [
-        c
-        for c in sheet.columns
-        if c.key in _KEPT
-        and not c.state + c.basis
-        and (c.key != "leaked_bits" or c.unit in ("", "bits"))
-        and c.place not in taken
-    ]
+    kept = [c for c in sheet.columns if c.key in _KEPT and not (c.state or c.basis)]
+    kept = [c for c in kept if c.key != "leaked_bits" or c.unit in ("", "bits")]
+    kept = [c for c in kept if c.place not in taken]
     columns = [c._replace(key="intensity_margin") if c.key == "margin" else c for c in kept] + found
     header = sheet.header_line, sheet.titles
     full = Sheet(sheet.name, header, columns, sheet.rows, sheet.title_lines, sheet.noun)
     full.strong_reference = sheet.strong_reference
     for column in full.others(columns):
         if full.has_numbers(column) and not re.search(BESIDE, numbers.tidy(column.title)):
-            raise full.question(
-                column,
-                "a full table has no such column; if it counts clicks in both arms, call it cross",
-            )
+            advice = "if it counts clicks in both arms, call it cross"
+            raise full.question(column, f"a full table has no such column; {advice}")
     full.report_ignored(columns)
     return full
 
 
 def _needed(sheet: Sheet, key: str) -> Column:
     if (column := sheet.find(key)) is None:
-        raise InputError(f"{sheet.name or 'the data'}: a full table needs a column of {key}")
+        raise InputError(f"{sheet.subject}: a full table needs a column of {key}")
     return column
 
 
@@ -128,24 +112,17 @@ def _named(sheet: Sheet, line: int, column: Column, cell: str) -> _Name:
 
 def _clicks(sheet: Sheet, kind: str) -> list[list[tuple[_Name | None, float]]]:
     """For each line, its detectors with their clicks. None stands for both arms."""
-    bob, found = sheet.find("bob"), [[] for _ in sheet.rows]  # type: ignore[var-annotated]
-    for column in (
-        [_needed(sheet, "clicks")] if bob else [c for c in sheet.columns if c.key == "clicks"]
-    ):
-        titles = (
-            sheet.cells(bob) if bob else [spelling.read_as(sheet.titles[column.place])] * len(found)
-        )
-        for (line, _), own, title, (count, margin) in zip(
-            sheet.rows, found, titles, values_of(sheet, kind, column, False), strict=True
-        ):
+    bob = sheet.find("bob")
+    columns = [_needed(sheet, "clicks")] if bob else [c for c in sheet.columns if c.key == "clicks"]
+    found: list[list[tuple[_Name | None, float]]] = [[] for _ in sheet.rows]
+    for column in columns:
+        counts = values_of(sheet, kind, column, False)
+        for (line, cells), own, (count, margin) in zip(sheet.rows, found, counts, strict=True):
             if count is None or count < 0 or (margin and kind == "gain"):
                 raise sheet.error(line, column, "it needs a plain number, of 0 or more")
-            own.append(
-                (
-                    None if _word(title) in _CROSS else _named(sheet, line, bob or column, title),
-                    count,
-                )
-            )
+            name = cells[bob.place].strip() if bob else spelling.read_as(sheet.titles[column.place])
+            detector = None if _word(name) in _CROSS else _named(sheet, line, bob or column, name)
+            own.append((detector, count))
     return found
 
 
@@ -154,7 +131,7 @@ def _bases(sheet: Sheet, states: list[_Name], detectors: list[_Name]) -> list[st
     found = sorted(dict.fromkeys(x.basis for x in (*states, *detectors)), key=lambda x: x != "key")
     if len(found) != 2 or ("key" in found) != ("test" in found):
         raise InputError(
-            f"{sheet.name or 'the data'}: the states and the detectors must be of the same two "
+            f"{sheet.subject}: the states and the detectors must be of the same two "
             f"bases; they are of {', '.join(found)}"
         )
     return found
@@ -162,10 +139,8 @@ def _bases(sheet: Sheet, states: list[_Name], detectors: list[_Name]) -> list[st
 
 def _intensities(sheet: Sheet) -> list[tuple[float, float]]:
     """Each line's intensity and margin."""
-    own = [
-        (mu or 0.0, x)
-        for mu, x in values_of(sheet, "intensity", _needed(sheet, "intensity"), False)
-    ]
+    cells = values_of(sheet, "intensity", _needed(sheet, "intensity"), False)
+    own = [(mu or 0.0, margin) for mu, margin in cells]
     if (column := sheet.find("intensity_margin")) is None:
         return own
     margins = (x or 0.0 for x, _ in values_of(sheet, "intensity_margin", column, False))
@@ -186,17 +161,13 @@ def _bob_key_share(sheet: Sheet) -> float | None:
 
 def run_of(sheet: Sheet, identity: Identity) -> FullTable:
     """One run's full table. Raises InputError, naming the line and column, if unreadable."""
-    alice, counted, lines = _needed(sheet, "state"), sheet.find("sent"), [x for x, _ in sheet.rows]
-    states = [
-        _named(sheet, line, alice, x) for line, x in zip(lines, sheet.cells(alice), strict=True)
-    ]
+    alice, counted, lines = _needed(sheet, "state"), sheet.find("sent"), sheet.lines
+    states = [_named(sheet, line, alice, row[alice.place].strip()) for line, row in sheet.rows]
     clicks = _clicks(sheet, "detected" if counted else "gain")
     bases = _bases(sheet, states, [name for own in clicks for name, _ in own if name])
-    sent = (
-        [x or 0 for x, _ in values_of(sheet, "sent", counted, True)]
-        if counted
-        else [1] * len(lines)
-    )
+    sent: list[float] = [1] * len(lines)
+    if counted:
+        sent = [x or 0 for x, _ in values_of(sheet, "sent", counted, True)]
     rows: dict[tuple[int, float], StateRow] = {}
     for line, state, (mu, margin), pulses, own in zip(
         lines, states, _intensities(sheet), sent, clicks, strict=True
@@ -214,10 +185,8 @@ def run_of(sheet: Sheet, identity: Identity) -> FullTable:
         for name, count in own:
             place = 4 if name is None else 2 * bases.index(name.basis) + name.bit
             if not math.isnan(found[place]):
-                problem = (
-                    f"these clicks repeat those of {row.label}; a column run must tell them apart"
-                )
-                raise sheet.error(line, alice, problem)
+                problem = f"these clicks repeat those of {row.label}"
+                raise sheet.error(line, alice, f"{problem}; a column run must tell them apart")
             found[place] = count
         rows[setting, mu] = row._replace(clicks=tuple(found))
     names = tuple(
@@ -231,7 +200,7 @@ def run_of(sheet: Sheet, identity: Identity) -> FullTable:
     details = RunDetails(sheet.name, *identity, leaked_bits=leak_of(sheet))
     if not sheet.strong_reference:
         for row in rows.values():
-            checks.intensity(f"{sheet.name}, {row.label}: intensity".removeprefix(", "), row.mu)
+            checks.intensity(sheet.at(f"{row.label}: intensity"), row.mu)
     return FullTable(
         list(rows.values()), counted is not None, names, _bob_key_share(sheet), details
     )

@@ -32,9 +32,7 @@ class Identity(NamedTuple):
 
 def check_count(sheet: Sheet, runs: int) -> None:
     if runs > checks.MAX_RUNS:
-        raise InputError(
-            f"{sheet.name or 'the data'} has more than the limit of {checks.MAX_RUNS} runs"
-        )
+        raise InputError(f"{sheet.subject} has more than the limit of {checks.MAX_RUNS} runs")
 
 
 def grouped(sheet: Sheet, columns: list[Column]) -> list[tuple[Identity, list[Row]]]:
@@ -81,34 +79,16 @@ def _of_a_row(sheet: Sheet, roles: ColumnRoles, column: Column) -> bool:
     cells, intensity = sheet.cells(column), roles.slots[0].columns.get("intensity")
     if layouts.names_rows(sheet, column):
         return True
-    if (
-        roles.is_wide
-        or intensity is None
-        or not (OF_A_ROW.match(numbers.tidy(column.title)) or not column.title)
-    ):
+    may_describe_rows = OF_A_ROW.match(numbers.tidy(column.title)) or not column.title
+    if roles.is_wide or intensity is None or not may_describe_rows:
         return False
-    # So it is if each row has its own, and the other columns already tell all the rows apart.
-    others = [
-        c
-        for c in (
-            intensity,
-            roles.slots[0].columns.get("intensity_b"),
-            roles.basis,
-            *roles.identity,
-        )
-        if c and c != column
-    ]
-    rows = list(zip(*map(sheet.cells, others), strict=True))
-    states = set(zip(sheet.cells(intensity), cells, strict=True))
-    own = len(set(cells)) in (
-        len(cells),
-        len(states) * (len(states) == len(set(sheet.cells(intensity)))),
-    )
-    return (
-        len(set(rows)) == len(rows) > 1
-        and own
-        and not any(re.search(r"\d ?(km|db)$", x.lower()) and not column.title for x in cells)
-    )
+    if not column.title and any(re.search(r"\d ?(km|db)$", cell.lower()) for cell in cells):
+        return False
+    # So it is if each row or intensity has its own, and the other columns tell the rows apart.
+    rows = list(zip(*(sheet.cells(c) for c in roles.row_keys() if c != column), strict=True))
+    mus, names = sheet.cells(intensity), set(cells)
+    one_an_intensity = len(names) == len(set(mus)) == len(set(zip(mus, cells, strict=True)))
+    return len(set(rows)) == len(rows) > 1 and (len(names) == len(cells) or one_an_intensity)
 
 
 def _fill_down(sheet: Sheet, column: Column) -> None:
@@ -120,9 +100,8 @@ def _fill_down(sheet: Sheet, column: Column) -> None:
             raise sheet.error(line, column, RECALCULATE if cell else "the value is missing")
         if not cell and not told:
             told = True
-            sheet.warn(
-                line, column, f"this and other empty cells are read as the one before, {last!r}"
-            )
+            problem = f"this and other empty cells are read as the one before, {last!r}"
+            sheet.warn(line, column, problem)
         cells[column.place] = last = cell or last
 
 
@@ -138,10 +117,8 @@ def _identities(sheet: Sheet, columns: list[Column]) -> list[Identity]:
             key = column.key if column.title else {"km": "distance", "db": "loss"}.get(unit, "")
             size = numbers.size_of(text, sheet.mark) if unit in _UNITS.get(key, ()) else None
             limit = checks.MAX_DISTANCE_KM if key == "distance" else checks.MAX_LOSS_DB
-            if (
-                size is not None
-                and 0 <= (size := size * 10**column.power * _UNITS[key][unit]) <= limit
-            ):
+            size = size and size * 10**column.power * _UNITS[key][unit]
+            if size is not None and 0 <= size <= limit:
                 values[key] = size
             else:
                 names.append(cell)
@@ -152,22 +129,16 @@ def _identities(sheet: Sheet, columns: list[Column]) -> list[Identity]:
 def _refuse_hidden_runs(sheet: Sheet, roles: ColumnRoles) -> None:
     """Refuses an unknown column that seems to say that these rows are not of one run."""
     for column in sheet.others(roles.used()):
-        values, title = (
-            {numbers.tidy(cell) for cell in sheet.cells(column)} - {""},
-            numbers.tidy(column.title),
-        )
+        title = numbers.tidy(column.title)
+        values = {numbers.tidy(cell) for cell in sheet.cells(column)} - {""}
         if re.search(_OF_A_RUN, title) and len(values) > 1 and not re.search("time|count", title):
-            problem = (
-                "it varies, and may tell runs apart; call it run, distance_km or loss_db, or "
-                "remove it"
-            )
-            raise sheet.error(sheet.header_line, column, problem)
+            advice = "call it run, distance_km or loss_db, or remove it"
+            raise sheet.header_error(column, f"it varies, and may tell runs apart; {advice}")
 
 
 def _timestamps(sheet: Sheet, roles: ColumnRoles) -> list[Column]:
     """Where rows repeat, the column of times, or else all of them, that tells their runs apart."""
-    own = roles.slots[0].columns
-    keys = own.get("intensity"), own.get("intensity_b"), roles.basis, roles.bit, *roles.identity
+    keys = *roles.row_keys(), roles.bit
     rows = list(zip(*map(sheet.cells, filter(None, keys)), strict=True))
     if roles.is_wide or len(set(rows)) == len(rows):
         return []
@@ -176,7 +147,7 @@ def _timestamps(sheet: Sheet, roles: ColumnRoles) -> list[Column]:
         for column in sheet.others(roles.used())
         if _TIME.search(numbers.tidy(column.title)) or _MOMENT.fullmatch(sheet.cells(column)[0])
     ]
-    for columns in [*([one] for one in times), *[times] * (len(times) > 1)]:
+    for columns in [*([one] for one in times), times] if times else ():
         stamps, last = [], ()
         for cells in zip(*map(sheet.cells, columns), strict=True):
             stamps.append(last := cells if any(cells) else last)

@@ -58,6 +58,12 @@ class ColumnRoles(NamedTuple):
     def lacks_sent(self) -> bool:
         return not any({"gain", "sent", "probability"} & set(x.columns) for x in self.slots)
 
+    def row_keys(self) -> list[Column]:
+        """The columns whose cells together tell a line from all others."""
+        own = self.slots[0].columns
+        keys = own.get("intensity"), own.get("intensity_b"), self.basis, *self.identity
+        return [column for column in keys if column]
+
     def used(self) -> list[Column]:
         values = [column for slot in self.slots for column in slot.columns.values()]
         return [*values, *self.identity, *self.of_the_run, *filter(None, [self.basis, self.bit])]
@@ -69,28 +75,17 @@ def column_roles(sheet: Sheet, with_pulses: bool) -> ColumnRoles:
     basis = sheet.find("basis", [*columns, *_untitled(sheet, "basis")])
     found = [sheet.find(key, columns) for key in ("distance", "loss")]
     identity = [*filter(None, found), *(c for c in columns if c.key in ("run", "label"))]
-    identity = [column for column in identity if any(sheet.cells(column))] + _untitled(
-        sheet, "label"
-    )
-    values = [
-        c._replace(state=c.state or "signal")
-        for c in columns
-        if c.key in (*_VALUES, *_MARGINS, "intensity")
-    ]
+    identity = [c for c in identity if any(sheet.cells(c))] + _untitled(sheet, "label")
+    measured = (*_VALUES, *_MARGINS, "intensity")
+    values = [c._replace(state=c.state or "signal") for c in columns if c.key in measured]
     slots = _slots(sheet, values, with_pulses)
     if basis and any(slot.basis for slot in slots):
         other = next(column for column in values if column.basis)
-        raise sheet.error(
-            sheet.header_line, other, f"it names a basis, and so does {basis.title!r}; keep one"
-        )
+        raise sheet.header_error(other, f"it names a basis, and so does {basis.title!r}; keep one")
     senders = sheet.find("intensity_a", columns), sheet.find("intensity_b", columns)
     if any(senders):
         slots = _with_senders(sheet, slots, *senders)
-    own = [
-        column
-        for column in columns
-        if column.key in _OF_THE_RUN and column.unit in ("", "%", "bits")
-    ]
+    own = [c for c in columns if c.key in _OF_THE_RUN and c.unit in ("", "%", "bits")]
     roles = ColumnRoles(slots, basis, identity, own, sheet.find("bit"))
     _refuse_mistaken_columns(sheet, roles)
     return roles
@@ -118,7 +113,8 @@ def _with_margins(columns: list[Column], sheet: Sheet) -> list[Column]:
                 unit=column.unit if own else owner.unit,
                 power=column.power if own else owner.power,
             )
-        found += [column] * (not column.key.endswith("_margin") or sheet.has_numbers(column))
+        if not column.key.endswith("_margin") or sheet.has_numbers(column):
+            found.append(column)
     return found
 
 
@@ -135,9 +131,8 @@ def _untitled(sheet: Sheet, key: str) -> list[Column]:
 
 
 def _slots(sheet: Sheet, values: list[Column], with_pulses: bool) -> list[Slot]:
-    states = list(
-        dict.fromkeys(c.state for c in values if c.key in _VALUES and sheet.has_numbers(c))
-    )
+    filled = [column for column in values if sheet.has_numbers(column)]
+    states = list(dict.fromkeys(c.state for c in filled if c.key in _VALUES))
     intensities = {c.state for c in values if c.key == "intensity"}
     slots = []
     for state in states or ["signal"]:
@@ -148,10 +143,8 @@ def _slots(sheet: Sheet, values: list[Column], with_pulses: bool) -> list[Slot]:
             if state.isdigit():  # Q_1 and e_1 are estimates for one photon
                 continue
             problem = "no column gives its intensity; add one, such as nu"
-            raise sheet.error(sheet.header_line, own[0], problem)
-        for basis in dict.fromkeys(c.basis for c in values if c.basis and sheet.has_numbers(c)) or [
-            ""
-        ]:
+            raise sheet.header_error(own[0], problem)
+        for basis in dict.fromkeys(c.basis for c in filled if c.basis) or [""]:
             if columns := _slot_columns(sheet, own, basis, with_pulses):
                 slots.append(Slot(state, basis, columns))
     if not any({"qber", "errors"} & set(slot.columns) for slot in slots):
@@ -161,18 +154,10 @@ def _slots(sheet: Sheet, values: list[Column], with_pulses: bool) -> list[Slot]:
             problem += ". Papers differ on M; only N, n and m are read as sent, detected and errors"
         if any(column.key == "key_0" for column in sheet.columns):
             problem = "it has Bob's clicks of a full table, but no column state with Alice's states"
-        raise InputError(
-            f"{sheet.name}, {sheet.noun} {sheet.header_line}: {problem}".removeprefix(", ")
-        )
-    for column in values if len(slots) > 1 else ():
-        if (
-            column.key == "intensity"
-            and column.state not in (*states, "signal")
-            and sheet.has_numbers(column)
-        ):
-            raise sheet.error(
-                sheet.header_line, column, "no column gives the gain of this intensity"
-            )
+        raise InputError(sheet.at(f"{sheet.noun} {sheet.header_line}: {problem}"))
+    for column in filled if len(slots) > 1 else ():
+        if column.key == "intensity" and column.state not in (*states, "signal"):
+            raise sheet.header_error(column, "no column gives the gain of this intensity")
     return slots
 
 
@@ -187,16 +172,11 @@ def _slot_columns(
         kin = ("qber", "errors") if key in ("qber", "errors") else (key,)
         rival = next((c for c in own if c.basis and c.key in kin and sheet.has_numbers(c)), None)
         if shared and rival:
-            problem = (
-                f"it may be meant in place of {shared.title!r}, which names no basis; give each "
-                "its basis"
-            )
-            raise sheet.error(sheet.header_line, rival, problem)
+            problem = f"it may be meant in place of {shared.title!r}, which names no basis"
+            raise sheet.header_error(rival, f"{problem}; give each its basis")
         if shared and key in _COUNTS and any(c.basis for c in own):
-            problem = (
-                f"it counts no one basis; give a column for each, such as {key}_{basis.upper()}"
-            )
-            raise sheet.error(sheet.header_line, shared, problem)
+            advice = f"give a column for each, such as {key}_{basis.upper()}"
+            raise sheet.header_error(shared, f"it counts no one basis; {advice}")
         if column := named or shared:
             columns[key] = column
     if "probability" in columns and "sent" in columns and not with_pulses:
@@ -206,14 +186,10 @@ def _slot_columns(
                 "it is the same in every row, though the probabilities differ; if it is the "
                 "total, remove it and give --pulses"
             )
-            raise sheet.error(sheet.header_line, columns["sent"], problem)
+            raise sheet.header_error(columns["sent"], problem)
         del columns["probability"]
-    counted = "detected" in columns and ("sent" in columns or "probability" in columns)
-    if (
-        "gain" in columns
-        and "errors" not in columns
-        and not (counted and ("sent" in columns or with_pulses))
-    ):
+    has_sent = "sent" in columns or ("probability" in columns and with_pulses)
+    if "gain" in columns and "errors" not in columns and not ("detected" in columns and has_sent):
         columns = {key: column for key, column in columns.items() if key not in _COUNTS}
     return columns if set(columns) & set(_VALUES) else {}
 
@@ -224,23 +200,19 @@ def _with_senders(
     """The slots of an MDI table, with an intensity for each sender."""
     one = alice or bob
     assert one is not None
-    if (
-        alice is None
-        or bob is None
-        or any("intensity" in x.columns or x.state != "signal" for x in slots)
-    ):
+    has_others = any("intensity" in x.columns or x.state != "signal" for x in slots)
+    if alice is None or bob is None or has_others:
         problem = "a table of MDI-QKD has both mu_a and mu_b, in place of any other intensity"
-        raise sheet.error(sheet.header_line, one, problem)
+        raise sheet.header_error(one, problem)
     return [x._replace(columns=x.columns | {"intensity": alice, "intensity_b": bob}) for x in slots]
 
 
 def _could_be_rates(sheet: Sheet, column: Column) -> bool:
     """Whether a column's numbers could be gains or error rates, unlike an amplifier's gain."""
     sizes = [numbers.size_of(cell) for cell in sheet.cells(column)]
-    scaled = re.search(
-        r"qber|%|error|10|e-", numbers.tidy(column.title + "".join(sheet.cells(column)))
-    )
-    return bool(scaled) or all(size is None or 0 <= size <= 1 for size in sizes)
+    text = numbers.tidy(column.title + "".join(sheet.cells(column)))
+    is_scaled = re.search(r"qber|%|error|10|e-", text) is not None
+    return is_scaled or all(size is None or 0 <= size <= 1 for size in sizes)
 
 
 def _refuse_mistaken_columns(sheet: Sheet, roles: ColumnRoles) -> None:
@@ -260,13 +232,15 @@ def _refuse_mistaken_columns(sheet: Sheet, roles: ColumnRoles) -> None:
                 "it looks like a basis. Give one column called basis, with Z and X or such; "
                 "mixed is Alice's key basis against Bob's test basis"
             )
-            raise sheet.error(sheet.header_line, column, problem)
+            raise sheet.header_error(column, problem)
         if not sheet.has_numbers(column) or re.search(_NO_RIVAL, title) or column.state.isdigit():
             continue
-        is_rate = column.key in ("gain", "qber") or (
-            re.search(_RATE, title) and _could_be_rates(sheet, column)
-        )
-        if is_rate or (re.search(_COUNT, title) and not column.key):
+        seems_a_rate = re.search(_RATE, title) and _could_be_rates(sheet, column)
+        if (
+            column.key in ("gain", "qber")
+            or seems_a_rate
+            or (re.search(_COUNT, title) and not column.key)
+        ):
             errs = re.search(r"ber|error|^e\b|^e[_^]", title)
             kin = ("qber", "errors") if errs else ("gain", "detected")
             own = next((first[key] for key in kin if key in first), used[0])

@@ -13,6 +13,8 @@ from .tables.sheet import BESIDE, Sheet
 from .tables.titles import Column
 
 _SAMPLE = r"sampl|disclosed|revealed|compared|tested|checked"
+_RATIO = re.compile(r"([1-9]\d{0,15}) ?/ ?([1-9]\d{0,15})")
+_CHANCES = "it looks like the chance of each phase. If it is,"
 _SIGMAS = (1, 1.96, 2, 3)
 
 
@@ -20,11 +22,8 @@ def refuse_among_counts(sheet: Sheet, slot: Mapping[str, Column], used: Sequence
     """Refuses errors that are error bars, or that were counted among only some of the clicks."""
     if not {"detected", "errors"} <= set(slot):
         return
-    lines = [
-        row
-        for row in sheet.rows
-        if all(numbers.is_number(row[1][slot[key].place]) for key in ("detected", "errors"))
-    ]
+    places = slot["detected"].place, slot["errors"].place
+    lines = [row for row in sheet.rows if all(numbers.is_number(row[1][k]) for k in places)]
     part, errors = sheet.part(lines), slot["errors"]
     clicks, wrong = _counts(part, slot["detected"]), _counts(part, errors)
     if not (clicks and wrong):
@@ -33,10 +32,10 @@ def refuse_among_counts(sheet: Sheet, slot: Mapping[str, Column], used: Sequence
     if len(large) > 1 and not sheet.is_declared(errors):
         for k in _SIGMAS:
             if all(abs(m - k * math.sqrt(n)) <= 1 + 0.005 * m for n, m in large):
-                raise sheet.error(
-                    sheet.header_line,
+                multiple = f"{k} times " if k > 1 else ""
+                raise sheet.header_error(
                     errors,
-                    f"it is {f'{k} times ' * (k > 1)}the square root of the clicks, as an error "
+                    f"it is {multiple}the square root of the clicks, as an error "
                     "bar is. Is that meant, or the number of wrong bits? A key needs those; "
                     f'only if these are they, say so with --columns "{errors.title}=errors"',
                 )
@@ -75,16 +74,11 @@ def refuse_among_phases(sheet: Sheet, spreads: str) -> None:
     `spreads` are the titles of standard deviations, which are no bound.
     """
     for column in sheet.others(sheet.columns):
-        parts = [
-            re.fullmatch(r"([1-9]\d{0,15}) ?/ ?([1-9]\d{0,15})", x) for x in sheet.cells(column)
-        ]
+        parts = [_RATIO.fullmatch(cell) for cell in sheet.cells(column)]
         shares = [int(x[1]) / int(x[2]) for x in parts if x]
         if all(parts) and len(set(shares)) > 1 and math.isclose(sum(shares), 1, rel_tol=0.002):
-            raise sheet.question(
-                column,
-                "it looks like the chance of each phase. If it is, give them as decimals or whole "
-                "numbers, in a column probability",
-            )
+            advice = "give them as decimals or whole numbers, in a column probability"
+            raise sheet.question(column, f"{_CHANCES} {advice}")
     for column in sheet.unknown_numbers(sheet.columns):
         title, sizes = numbers.tidy(column.title), sheet.sizes(column)
         if not sizes or min(sizes) < 0:
@@ -97,11 +91,8 @@ def refuse_among_phases(sheet: Sheet, spreads: str) -> None:
             sums and not unit and not re.search(f"{BESIDE}|{spreads}", title)
         )
         if chances and len(set(sizes)) > 1:
-            raise sheet.question(
-                column,
-                "it looks like the chance of each phase. If it is, say so with "
-                f'--columns "{column.title}=probability"',
-            )
+            advice = f'say so with --columns "{column.title}=probability"'
+            raise sheet.question(column, f"{_CHANCES} {advice}")
         name = "" if unit is None else unit[0] if unit[0] in ("rad", "mrad") else "deg"
         turn = {"rad": math.tau, "mrad": 1000 * math.tau}.get(name, 360)
         is_known = re.search(f"{spreads}|temp|target|nominal|ideal", title)

@@ -49,8 +49,9 @@ _SHARE = _Rule("[pP]", "share_of", ("gain", "probability", "key_0"))
 
 def respelled(header: list[str]) -> list[str]:
     """The header, with each such title read as a known one."""
-    header = _with_rules(list(header), _RULES) if len(header) > 1 else header
-    return _with_shares(_with_rates(header)) if len(header) > 1 else header
+    if len(header) < 2:
+        return header
+    return _with_shares(_with_rates(_with_rules(list(header), _RULES)))
 
 
 def is_per_second(title: str) -> bool:
@@ -79,11 +80,9 @@ def _read(title: str, rule: _Rule) -> str | None:
 def _of_rows(known: list[Column]) -> list[Column]:
     """The columns less any summary of the run: a rate of no intensity, beside mu1 and mu2."""
     whose = {column.state for column in known if column.key == "intensity"}
-    return (
-        [x for x in known if x.state or x.key not in ("gain", "qber")]
-        if whose and not whose & {"", "signal"}
-        else known
-    )
+    if not whose or whose & {"", "signal"}:
+        return known
+    return [x for x in known if x.state or x.key not in ("gain", "qber")]
 
 
 def _with_rules(header: list[str], rules: Collection[_Rule]) -> list[str]:
@@ -138,4 +137,6 @@ def _is_n(title: str) -> bool:
 
 
 def _scale(column: Column) -> str:
-    return f"({column.unit})" if column.unit else f"(1e{column.power})" * bool(column.power)
+    if column.unit:
+        return f"({column.unit})"
+    return f"(1e{column.power})" if column.power else ""

@@ -27,7 +27,7 @@ _SPELLINGS = {
         "channelefficiency transmission transmissivity"
     ),
 }
-_MEANINGS = {x: Meaning(key) for key, words in _SPELLINGS.items() for x in (key, *words.split())}
+_MEANINGS = {word: Meaning(key) for word, key in titles.keys_by_word(_SPELLINGS).items()}
 _LAYOUT = Layout(
     meaning=_MEANINGS.get,
     is_header=lambda keys: "time" in keys and bool(keys & {"loss", "transmittance"}),
@@ -96,10 +96,8 @@ def _times(sheet: Sheet, column: Column) -> list[float]:
             problem = "the times must keep rising or keep falling; give one pass, each time once"
             raise sheet.error(line, column, problem)
         if step / usual > 20:
-            problem = (
-                f"the gap of {abs(step):g} s before it counts as sending, with the loss at its ends"
-            )
-            sheet.warn(line, column, problem + "; give one pass at a time")
+            gap = f"the gap of {abs(step):g} s before it counts as sending"
+            sheet.warn(line, column, f"{gap}, with the loss at its ends; give one pass at a time")
     return times
 
 
@@ -118,7 +116,7 @@ def _transmittance(sheet: Sheet, column: Column) -> list[float]:
     is_said = unit or "db" in numbers.tidy(titles.read_as(sheet.titles[column.place]))
     if not is_said and min(sizes) >= 0 and max(sizes) <= 1:
         problem = "these may be dB or shares of the light; call the column loss_db or transmittance"
-        raise sheet.error(sheet.header_line, column, problem)
+        raise sheet.header_error(column, problem)
     if min(sizes) > 0 and max(sizes) < 0.5:
         problem = "these are read as dB; if they are shares of the light, call it transmittance"
         sheet.warn(sheet.header_line, column, problem)
@@ -140,9 +138,7 @@ def _elevation(sheet: Sheet, times: list[float]) -> list[float] | None:
     elif not any(x.unit or x.value > math.pi / 2 + 1e-3 for x in known.values()):
         problem = "it has no unit, and is not used; add (deg) or (rad)"
     else:
-        angles = [
-            math.degrees(x.value) if x.unit == "rad" else float(x.value) for x in known.values()
-        ]
+        angles = [math.degrees(x) if unit == "rad" else float(x) for x, unit, _ in known.values()]
         elapsed = np.abs(np.array(times) - times[0])
         return list(map(float, np.interp(elapsed, elapsed[list(known)], angles)))
     sheet.warn(sheet.header_line, column, problem)

@@ -12,6 +12,7 @@ from .tables import numbers
 from .tables.sheet import Sheet
 from .tables.titles import Column
 
+_BIT = re.compile("bit|state|(bit )?value")
 _FULL = "Such a source needs the full table, with Bob's clicks in both bases for each state"
 
 
@@ -21,21 +22,14 @@ def add_bits(sheet: Sheet) -> None:
     rows = list(zip(*(sheet.cells(x) for x in sheet.columns if x.key in keys), strict=True))
     if len(set(rows)) == len(rows):  # any such column then only describes the rows
         return
-    has_basis = any(
-        column.key == "basis" or (column.basis and column.key != "share_of")
-        for column in sheet.columns
-    )
+    has_basis = any(x.key == "basis" or (x.basis and x.key != "share_of") for x in sheet.columns)
     for column in sheet.others(sheet.columns):
         cells = sheet.cells(column)
         spelled = [{"0": "Z0", "1": "Z1"}.get(x, x) for x in cells] if "+" in cells else cells
         names = [name for name in map(state_named, spelled) if name]
         if len(names) == len(cells) and len({name.bit for name in names}) > 1:
             bits = [str(name.bit) for name in names]
-        elif (
-            has_basis
-            and set(cells) == {"0", "1"}
-            and re.fullmatch("bit|state|(bit )?value", numbers.tidy(column.title))
-        ):
+        elif has_basis and set(cells) == {"0", "1"} and _BIT.fullmatch(numbers.tidy(column.title)):
             bits = cells
         else:
             continue
@@ -60,17 +54,15 @@ def merged(sheet: Sheet, rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]
 
 def _merged(sheet: Sheet, rows: list[dict[str, Any]]) -> dict[str, Any]:
     first, labels = rows[0], " and ".join(row["labels"] for row in rows)
-    where = f"{sheet.name}, {labels}".removeprefix(", ")
+    where = sheet.at(labels)
     if len(rows) == 1 and not first["intensity"]:
         return first
     if len(rows) != len({row["bit"] for row in rows}):
-        raise InputError(
-            f"{where}: a state and intensity repeat; a column run must tell them apart"
-        )
+        problem = "a state and intensity repeat; a column run must tell them apart"
+        raise InputError(f"{where}: {problem}")
     if len(rows) == 1:
-        raise InputError(
-            f"{where}: the other state of its basis has no row at this intensity. {_FULL}"
-        )
+        problem = "the other state of its basis has no row at this intensity"
+        raise InputError(f"{where}: {problem}. {_FULL}")
     counts = [key for key in ("sent", "probability", "detected", "errors") if key in first]
     if "detected" not in counts or ("errors" not in counts):
         raise InputError(f"{where}: to be added up, the states need the counts detected and errors")
@@ -79,8 +71,7 @@ def _merged(sheet: Sheet, rows: list[dict[str, Any]]) -> dict[str, Any]:
         raise InputError(f"{where}: the two states of a basis are not sent equally often. {_FULL}")
     found = {key: x for key, x in first.items() if key not in ("gain", "qber")}
     for key in counts:
-        found[key] = (
-            None if any(row[key] is None for row in rows) else sum(row[key] for row in rows)
-        )
+        values = [row[key] for row in rows]
+        found[key] = None if None in values else sum(values)
     margin = max(row.get("intensity_margin", 0) for row in rows)
     return found | {"labels": labels} | ({"intensity_margin": margin} if margin else {})

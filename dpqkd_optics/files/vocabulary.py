@@ -2,7 +2,7 @@
 
 import re
 
-from .tables.titles import Meaning
+from .tables.titles import Meaning, keys_by_word
 
 _SPELLINGS = {
     "intensity": "intensities mu \u03bc meanphotonnumber meanphotons photonnumber mpn "
@@ -49,18 +49,8 @@ _STATE_OF = {word: state for state, words in _STATES.items() for word in words.s
 ROW_NAMES = re.compile(
     r"(weak |strong )?(signal|decoy|vacuum|vac|mu|nu|omega|[\u03bc\u03bd\u03c9])( state)? ?\d?"
 )
-
-
-def _words(spellings: dict[str, str]) -> dict[str, str]:
-    return {
-        word: key
-        for key, words in spellings.items()
-        for word in (key.replace("_", ""), *words.split())
-    }
-
-
-_QUANTITY_OF = _words(_SPELLINGS)
-_PLAIN = _QUANTITY_OF | _words(_UNQUALIFIED)
+_QUANTITY_OF = keys_by_word(_SPELLINGS)
+_PLAIN = _QUANTITY_OF | keys_by_word(_UNQUALIFIED)
 _BASIS, _STATE = "|".join(BASES), "|".join(sorted(_STATE_OF, key=len, reverse=True))
 _LONG_STATE = "|".join(word for word in _STATE.split("|") if len(word) > 1 or not word.isascii())
 _TITLE = re.compile(
@@ -86,10 +76,7 @@ def meaning(word: str) -> Meaning | None:
         for kind, n in (("state", 2), ("basis", 3))
     )
     key, state = _QUANTITY_OF.get(match["quantity"], "gain"), _STATE_OF[states[0]] if states else ""
-    if (
-        len(states) > 1
-        or len(bases) > 1
-        or (match["quantity"] in ("y", "yield") and state != "vacuum")
-    ):
+    is_a_yield_of_light = match["quantity"] in ("y", "yield") and state != "vacuum"
+    if len(states) > 1 or len(bases) > 1 or is_a_yield_of_light:
         return None
-    return Meaning(key + "_margin" * bool(match["margin"]), state, "".join(bases))
+    return Meaning(f"{key}_margin" if match["margin"] else key, state, "".join(bases))

@@ -61,9 +61,8 @@ def readings(data: bytes, name: str, hint: str) -> Iterator[Iterator[Grid]]:
         yield _workbook_grids(data, name, hint)
         return
     for content in text.decodings(data, name):
-        yield _text_grids(
-            latex.as_text(content) if latex.is_table(content) else content, name, hint
-        )
+        plain = latex.as_text(content) if latex.is_table(content) else content
+        yield _text_grids(plain, name, hint)
 
 
 def _text_grids(content: str, name: str, hint: str) -> Iterator[Grid]:
@@ -79,9 +78,8 @@ def _text_grids(content: str, name: str, hint: str) -> Iterator[Grid]:
         first = uncommented(line)
         ways = [(first, delimiter) for delimiter in _DELIMITERS]
         if first != line:  # a script's header is a comment, and may not use the rows' delimiter
-            ways += [
-                (delimiter.join(re.findall(r"[^,\s]+", first)), delimiter) for delimiter in ", "
-            ]
+            words = re.findall(r"[^,\s]+", first)
+            ways += [(delimiter.join(words), delimiter) for delimiter in ", "]
         for titles, delimiter in ways if len(line) <= _LONGEST_HEADER else ():
             rest = itertools.islice(lines, index + 1, None)
             rows = _split(itertools.chain([(number, titles)], rest), delimiter, name)
@@ -126,40 +124,23 @@ def _workbook_grids(data: bytes, name: str, hint: str) -> Iterator[Grid]:
 
 def _starts(lines: list[str], hint: str) -> list[int]:
     """The lines that may hold a title, and those before, where a transposed table may start."""
-    pattern = re.compile(hint)
-    likely = [
-        i for i, line in enumerate(lines) if pattern.search(numbers.tidy(line[:_LONGEST_HEADER]))
-    ]
+    starts = (numbers.tidy(line[:_LONGEST_HEADER]) for line in lines)
+    hinted = [i for i, start in enumerate(starts) if re.search(hint, start)]
     # Comments come before the header, and rows of data that hold such a word after it.
-    likely = sorted(
-        {
-            *[i for i in likely if not is_comment(lines[i])][:_MOST_HEADERS],
-            *[i for i in likely if is_comment(lines[i])][-_MOST_HEADERS:],
-        }
-    )
-    return sorted(
-        {
-            *likely,
-            *(
-                k
-                for i in likely[:20] + likely[-20:]
-                for k in range(max(i - 12, 0), i)
-                if not is_comment(lines[k])
-            ),
-        }
-    )
+    plain = [i for i in hinted if not is_comment(lines[i])][:_MOST_HEADERS]
+    comments = [i for i in hinted if is_comment(lines[i])][-_MOST_HEADERS:]
+    likely = sorted(plain + comments)
+    above = {k for i in likely[:20] + likely[-20:] for k in range(max(i - 12, 0), i)}
+    return sorted({*likely, *(k for k in above if not is_comment(lines[k]))})
 
 
 def transposed(grid: Grid) -> Grid | None:
     """The table that runs down the lines from this one, with its titles in the first cells."""
     try:
-        lines = [
-            grid.header,
-            *(row for row in itertools.islice(grid.body, 200) if not is_comment("\t".join(row[1]))),
-        ]
+        below = [x for x in itertools.islice(grid.body, 200) if not is_comment("\t".join(x[1]))]
     except InputError:
         return None
-    lines = [(number, cells) for number, cells in lines if "".join(cells).strip(" -:=+")]
+    lines = [row for row in (grid.header, *below) if "".join(row[1]).strip(" -:=+")]
     if len(lines) < 2 or grid.commented:
         return None
     width = max(len(cells) for _, cells in lines)
@@ -169,10 +150,7 @@ def transposed(grid: Grid) -> Grid | None:
         return None
     if grid.blur and any(len(cells) != width for _, cells in lines):
         return None  # nothing tells which cell is the missing one
-    columns = list(
-        enumerate(map(list, itertools.zip_longest(*(cells for _, cells in lines), fillvalue="")), 1)
-    )
-    header, *body = (column for column in columns if any(map(str.strip, column[1])))
-    return grid._replace(
-        header=header, body=iter(body), blur=False, title_lines=[number for number, _ in lines]
-    )
+    turned = itertools.zip_longest(*(cells for _, cells in lines), fillvalue="")
+    header, *body = ((k, list(x)) for k, x in enumerate(turned, 1) if any(map(str.strip, x)))
+    title_lines = [number for number, _ in lines]
+    return grid._replace(header=header, body=iter(body), blur=False, title_lines=title_lines)

@@ -32,6 +32,15 @@ class Number(NamedTuple):
     unit: str
     margin: Decimal = Decimal(0)
 
+    def scaled(self, power: int) -> "Number":
+        """The value and the margin times ten to this power."""
+        return Number(self.value.scaleb(power), self.unit, self.margin.scaleb(power))
+
+    @property
+    def fraction(self) -> "Number":
+        """A percentage as a fraction, and any other number as it is."""
+        return self.scaled(-2)._replace(unit="") if self.unit == "%" else self
+
     @property
     def half_digit(self) -> Decimal:
         """Half a unit of the last digit shown. The parser has put one zero after it."""
@@ -121,14 +130,10 @@ def parse(text: str, file_mark: str = "", count: bool = False) -> Number:
         return _parse(text, file_mark, count)
     (value, unit, _), (margin, own, _) = (_parse(part, file_mark, count) for part in parts)
     # A unit after the margin is that of both, unless the margin then looks like a share.
-    if (
-        margin < 0
-        or (unit and own not in ("", unit))
-        or (own == "%" and not unit and margin >= value)
-    ):
-        raise InputError(
-            f"{text.strip()[:40]!r} is ambiguous; give the value and its margin in one unit"
-        )
+    looks_relative = own == "%" and not unit and margin >= value
+    if margin < 0 or (unit and own not in ("", unit)) or looks_relative:
+        quoted = repr(text.strip()[:40])
+        raise InputError(f"{quoted} is ambiguous; give the value and its margin in one unit")
     return Number(value, unit or own, margin)
 
 

@@ -58,6 +58,10 @@ class Sheet:
         other.rows = data
         return other
 
+    @property
+    def lines(self) -> list[int]:
+        return [line for line, _ in self.rows]
+
     def cells(self, column: Column) -> list[str]:
         return [row[column.place].strip() for _, row in self.rows]
 
@@ -65,13 +69,9 @@ class Sheet:
         """The columns that hold anything, apart from these and from those declared idle."""
         places = {column.place for column in used}
         places |= {place for place, title in enumerate(self.titles) if titles.is_ignored(title)}
-        known = {column.place: column for column in self.columns}
-        every = (
-            known.get(i) or Column("", "", t.strip(), i, False) for i, t in enumerate(self.titles)
-        )
-        return [
-            column for column in every if column.place not in places and any(self.cells(column))
-        ]
+        every = {i: Column("", "", title.strip(), i, False) for i, title in enumerate(self.titles)}
+        every |= {column.place: column for column in self.columns}
+        return [x for x in every.values() if x.place not in places and any(self.cells(x))]
 
     def refuse_rivals(
         self, column: Column, pattern: str, advice: str, used: Collection[Column]
@@ -81,7 +81,7 @@ class Sheet:
             name = numbers.tidy(rival.title)
             if re.search(pattern, name) and not re.search(BESIDE, name) and self.has_numbers(rival):
                 problem = f"it may be meant in place of {column.title!r}; {advice}"
-                raise self.error(self.header_line, rival, problem)
+                raise self.header_error(rival, problem)
 
     def is_declared(self, column: Column) -> bool:
         """Whether the user said what the column is."""
@@ -106,18 +106,18 @@ class Sheet:
     def question(self, column: Column, likeliest: str) -> InputError:
         """The refusal of a column that seems to change the answer."""
         other = f'If it is something else, say what with --columns "{column.title}=NAME"'
-        problem = f"{likeliest}. {other}, where NAME may be ignore"
-        return self.error(self.header_line, column, problem)
+        return self.header_error(column, f"{likeliest}. {other}, where NAME may be ignore")
 
     def report_ignored(self, used: Collection[Column]) -> None:
         """Says which numbers play no part. Remarks pass quietly."""
         if not (found := self.unknown_numbers(used)):
             return
         names = ", ".join(repr(x.title) if x.title else f"number {x.place + 1}" for x in found)
-        kind = ("row" if self.title_lines else "column") + "s" * (len(found) > 1)
+        noun = "row" if self.title_lines else "column"
+        kind = f"{noun}s" if len(found) > 1 else noun
         title = found[0].title or "TITLE"
         warning_log.warn(
-            f"{self.name or 'the data'}: NUMBERS NOT USED: ignored the {kind} {names}. If they "
+            f"{self.subject}: NUMBERS NOT USED: ignored the {kind} {names}. If they "
             "bear on the result, THE KEY MAY BE TOO HIGH. Say what they are with --columns "
             f'"{title}=NAME", or that they do not matter with --columns "{title}=ignore"'
         )
@@ -133,7 +133,11 @@ class Sheet:
             where = f"line {self.title_lines[column.place]}, column {line}"
         elif self.noun == "row" and not line:
             where = f"column {column.place + 1}"
-        return InputError(f"{self.name}, {where} ({column.title!r}): {problem}".removeprefix(", "))
+        return InputError(self.at(f"{where} ({column.title!r}): {problem}"))
+
+    def at(self, message: str) -> str:
+        """A message that starts with a place in the table, with any file's name before it."""
+        return f"{self.name}, {message}" if self.name else message
 
     def header_error(self, column: Column, problem: str) -> InputError:
         """An error about a whole column."""
@@ -141,14 +145,12 @@ class Sheet:
 
     def find(self, key: str, among: Sequence[Column] | None = None) -> Column | None:
         """The one column that holds `key`, if any."""
-        found = [
-            column for column in (self.columns if among is None else among) if column.key == key
-        ]
+        found = [x for x in (self.columns if among is None else among) if x.key == key]
         for better in (self.has_numbers, lambda column: column.by_own_name):
             found = list(filter(better, found)) or found
         if len(found) > 1:
             problem = f"it and {found[0].title!r} could both be the {key}; rename or remove one"
-            raise self.error(self.header_line, found[1], problem)
+            raise self.header_error(found[1], problem)
         return found[0] if found else None
 
     def has_numbers(self, column: Column) -> bool:
@@ -167,8 +169,8 @@ class Sheet:
         if column.unit not in ("", *units):
             allowed = " or ".join(filter(None, units)) or "no unit"
             problem = f"the unit {column.unit!r} is not understood; this column takes {allowed}"
-            raise self.error(self.header_line, column, problem)
-        for (line, _), cell in zip(self.rows, self.cells(column), strict=True):
+            raise self.header_error(column, problem)
+        for line, cell in zip(self.lines, self.cells(column), strict=True):
             if optional and numbers.is_missing(cell):
                 yield line, None
                 continue
@@ -184,5 +186,4 @@ class Sheet:
                     raise InputError(f"{cell!r} has a margin, which this column cannot take")
             except InputError as problem:
                 raise self.error(line, column, problem) from None
-            value, margin = value.scaleb(column.power), margin.scaleb(column.power)
-            yield line, numbers.Number(value, unit or column.unit, margin)
+            yield line, numbers.Number(value, unit or column.unit, margin).scaled(column.power)

@@ -60,30 +60,25 @@ def read_table(
     def is_header(cells: list[str]) -> bool:
         return layout.is_header({column.key for column in titles.recognise(cells, layout.meaning)})
 
+    def weighed(grid: Grid) -> _Candidate:
+        return _weigh(grid, titles.recognise(grid.header[1], layout.meaning), is_header)
+
     found: list[_Candidate] = []
     for reading in grids.readings(data, name, "|".join([layout.hint, *map(re.escape, meanings)])):
         sideways: list[Grid] = []
         for grid in map(titled, reading):
             if is_header(grid.header[1]) and not _is_sideways(grid):
-                found.append(
-                    _weigh(grid, titles.recognise(grid.header[1], layout.meaning), is_header)
-                )
+                found.append(weighed(grid))
             elif len(sideways) < 2000:
                 sideways.append(grid)
         found = [one for one in found if one.score]
         if not any(one.start for one in found):
-            turned = (
-                grid
-                for grid in map(titled, filter(None, map(grids.transposed, sideways)))
-                if is_header(grid.header[1])
-            )
-            weighed = (
-                _weigh(g, titles.recognise(g.header[1], layout.meaning), is_header) for g in turned
-            )
-            usable = [one for one in weighed if one.start and one.score][::-1]
+            turned = map(titled, filter(None, map(grids.transposed, sideways)))
+            candidates = [weighed(grid) for grid in turned if is_header(grid.header[1])]
+            usable = [one for one in reversed(candidates) if one.start and one.score]
             # The one that starts highest holds the others' lines. In a tie, spaces come last.
-            best = {one.grid.sheet: one for one in sorted(usable, key=_extent)}
-            found = list(best.values()) or found
+            by_sheet = {one.grid.sheet: one for one in sorted(usable, key=_extent)}
+            found = list(by_sheet.values()) or found
         # Another code page can only make more of a header that is not plain ASCII.
         plain = all(title.isascii() for one in found for title in one.grid.header[1])
         if found and (plain or len(data) > 500_000):
@@ -121,30 +116,29 @@ def _extent(candidate: _Candidate) -> tuple[int, ...]:
 def _check_cells(sheet: Sheet) -> None:
     if UNCALCULATED in sheet.titles:
         title = Column("", "", "", sheet.titles.index(UNCALCULATED), False)
-        raise sheet.error(sheet.header_line, title, RECALCULATE)
+        raise sheet.header_error(title, RECALCULATE)
     first, order = sheet.columns[0], [row[0].strip() for _, row in sheet.rows]
     counting = [[str(k + start) for k in range(len(order))] for start in (0, 1)]
     beside = len(order) > 1 and any(row[1:] for _, row in sheet.rows)
     may_count = first.key in ("k", "run", "label", "time")
     if first.place == 0 and not may_count and beside and order in counting:
         problem = "it holds the row numbers. Give the index a title, or add decimals if meant"
-        raise sheet.error(sheet.header_line, first, problem)
+        raise sheet.header_error(first, problem)
 
 
 def _report_hidden(sheet: Sheet, grid: Grid) -> None:
     """Warns of a workbook's hidden sheet, rows and columns, which are read like the rest."""
-    lines, places = [line for line, _ in sheet.rows], range(1, len(sheet.titles) + 1)
-    found = [f"the sheet {grid.sheet!r}"] * grid.hidden.sheet
+    lines = sheet.lines
+    found = [f"the sheet {grid.sheet!r}"] if grid.hidden.sheet else []
     found += [f"row {line}" for line in grid.title_lines or lines if line in grid.hidden.rows]
-    for column in lines if grid.title_lines else places:
-        title = "" if grid.title_lines else f" ({sheet.titles[column - 1]!r})"
-        found += [f"column {column}{title}"] * (column in grid.hidden.columns)
+    if grid.title_lines:
+        found += [f"column {k}" for k in lines if k in grid.hidden.columns]
+    else:
+        titled = enumerate(sheet.titles, 1)
+        found += [f"column {k} ({title!r})" for k, title in titled if k in grid.hidden.columns]
     if found:
-        message = (
-            f"{sheet.name}: hidden, but read like the rest: {', '.join(found)}; delete what "
-            "should not count"
-        )
-        warning_log.warn(message)
+        hidden = f"hidden, but read like the rest: {', '.join(found)}"
+        warning_log.warn(f"{sheet.name}: {hidden}; delete what should not count")
 
 
 def _weigh(grid: Grid, columns: list[Column], is_header: Callable[[list[str]], bool]) -> _Candidate:
@@ -172,20 +166,10 @@ def _weigh(grid: Grid, columns: list[Column], is_header: Callable[[list[str]], b
     if first and (titled or not has_data) and (grid.commented or grid.blur):
         return _Candidate((), grid, columns, None)  # a sentence above another table's header
     with_units = sum(column.unit in titles.UNITS for column in columns)
-    return _Candidate(
-        (
-            has_data,
-            len(columns),
-            fits,
-            not grid.commented,
-            grid.header[0],
-            with_units,
-            fits * len(first),
-        ),
-        grid._replace(body=itertools.chain(passed, grid.body)),
-        columns,
-        passed[-1][0] if has_data and fits else None,
-    )
+    likeness = has_data, len(columns), fits, not grid.commented
+    score = *likeness, grid.header[0], with_units, len(first) if fits else 0
+    grid = grid._replace(body=itertools.chain(passed, grid.body))
+    return _Candidate(score, grid, columns, passed[-1][0] if has_data and fits else None)
 
 
 def _failing(error: InputError) -> Iterator[Row]:

@@ -74,6 +74,11 @@ class Title(str):
         return title
 
 
+def keys_by_word(spellings: Mapping[str, str]) -> dict[str, str]:
+    """Each key by its own letters, and by each of the words that spell it."""
+    return {x: key for key, words in spellings.items() for x in (_letters(key), *words.split())}
+
+
 def read_as(title: str) -> str:
     return title.read_as if isinstance(title, Title) else title
 
@@ -153,13 +158,10 @@ def _recognised(title: str, meaning: Callable[[str], Meaning | None]) -> Column 
     name, unit, power = re.sub("^% ?(.+)", r"\1 %", numbers.tidy(title[:100])), "", 0
     if bracket := re.search(r"[(\[](.*)[)\]]$", name):
         name, inside = name[: bracket.start()].strip(), _letters(bracket[1])
+        whole = meaning(_letters(name) + inside)
         if scale := _SCALE.fullmatch(bracket[1].strip()):
             power = int(scale[1])
-        elif (
-            (own := meaning(_letters(name) + inside))
-            and (own.state or own.basis)
-            and not _PLAIN.fullmatch(inside)
-        ):
+        elif whole and (whole.state or whole.basis) and not _PLAIN.fullmatch(inside):
             name += inside  # as in "QBER (X)"
         elif not ((own := meaning(inside)) and own.key in _QUANTITIES and not own.state):
             unit = unit_of(bracket[1])
@@ -167,10 +169,8 @@ def _recognised(title: str, meaning: Callable[[str], Meaning | None]) -> Column 
         name, power = name[: scale.start()], int(scale[1])
     if suffix := _SUFFIX.search(name):
         own_unit = _UNIT_OF.get(suffix[1], suffix[1])
-        name, unit = (
-            name[: suffix.start()],
-            own_unit if unit in ("", own_unit) else f"{own_unit} {unit}",
-        )
+        name = name[: suffix.start()]
+        unit = own_unit if unit in ("", own_unit) else f"{own_unit} {unit}"
     if _PLUS_MINUS.search(name):
         name = _PLUS_MINUS.sub("", name) + "margin"
     # Other signs, as in "Q*E", would make it another quantity.

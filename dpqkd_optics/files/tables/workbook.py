@@ -44,12 +44,11 @@ def sheets(data: bytes, name: str) -> dict[str, tuple[list[Row], Hidden]]:
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             stale = _is_stale(archive)
-            return {
-                sheet.title: _read(
-                    sheet, ElementTree.fromstring(archive.read(sheet._worksheet_path)), stale, name
-                )
-                for sheet in book.worksheets
-            }
+            found = {}
+            for sheet in book.worksheets:
+                tree = ElementTree.fromstring(archive.read(sheet._worksheet_path))
+                found[sheet.title] = _read(sheet, tree, stale, name)
+            return found
     except InputError:
         raise
     except Exception as error:  # a damaged archive can fail in any of openpyxl's parsers
@@ -68,17 +67,12 @@ def _is_stale(archive: zipfile.ZipFile) -> bool:
     Libraries that cannot calculate store 0, and ask for a calculation on loading. openpyxl's own
     default hides whether the file asks, so this reads the setting itself.
     """
-    part = next(
-        name for name in archive.namelist() if re.fullmatch(r"[^/]*/?workbook\d*\.xml", name)
-    )
+    part = next(x for x in archive.namelist() if re.fullmatch(r"[^/]*/?workbook\d*\.xml", x))
     settings = ElementTree.fromstring(archive.read(part)).find("{*}calcPr")
     given = {} if settings is None else settings.attrib
     by_hand = given.get("calcMode") == "manual" and not _is_on(given.get("calcOnSave", "1"))
-    return (
-        _is_on(given.get("fullCalcOnLoad"))
-        or by_hand
-        or not _is_on(given.get("calcCompleted", "1"))
-    )
+    is_complete = _is_on(given.get("calcCompleted", "1"))
+    return _is_on(given.get("fullCalcOnLoad")) or by_hand or not is_complete
 
 
 def _range(reference: str) -> _Range:
@@ -104,9 +98,8 @@ def _read(
 
     def fill(area: _Range, text: str) -> None:
         left, top, right, bottom = area
-        for number in (
-            (top, *(other for other in rows if top < other <= bottom)) if bottom > top else (top,)
-        ):
+        below = [other for other in rows if top < other <= bottom] if bottom > top else []
+        for number in (top, *below):
             cells = rows.setdefault(number, [])
             cells += [""] * (right - len(cells))
             cells[left - 1 : right] = [text] * (right - left + 1)
@@ -122,9 +115,8 @@ def _read(
             empty = not cell.findtext("{*}v") and cell.get("t") not in ("str", "inlineStr")
             if formula is not None and (stale or empty) and column <= MOST_COLUMNS:
                 spills = formula.get("t") in ("array", "dataTable") and "ref" in formula.attrib
-                fill(
-                    _range(formula.attrib["ref"]) if spills else (column, number) * 2, UNCALCULATED
-                )
+                area = _range(formula.attrib["ref"]) if spills else (column, number) * 2
+                fill(area, UNCALCULATED)
     for merged in tree.iterfind("{*}mergeCells/{*}mergeCell"):
         # A basis or a distance stands for each row or column that its cell spans.
         left, top, _, bottom = area = _range(merged.attrib["ref"])
@@ -136,9 +128,8 @@ def _read(
         if _is_on(span.get("hidden")) or float(span.get("width", 1)) == 0
         for column in range(int(span.attrib["min"]), min(int(span.attrib["max"]), MOST_COLUMNS) + 1)
     )
-    return sorted(rows.items()), Hidden(
-        sheet.sheet_state != "visible", frozenset(hidden_rows), hidden_columns
-    )
+    hidden = Hidden(sheet.sheet_state != "visible", frozenset(hidden_rows), hidden_columns)
+    return sorted(rows.items()), hidden
 
 
 def _cell(value: object, number_format: str | None) -> str:
