@@ -34,30 +34,20 @@ def cell(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return (
-            f"{value:.4e}"
-            if 0 < abs(value) < 1e-3
-            else f"{value:.0f}"
-            if 1e5 <= abs(value) < 1e12
-            else f"{value:.6g}"
-        )
+        if 0 < abs(value) < 1e-3:
+            return f"{value:.4e}"
+        return f"{value:.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:.6g}"
     if isinstance(value, list) and value and isinstance(value[0], str):
         return printable(" ".join(text.rstrip(".") + "." for text in value))
     if isinstance(value, list):
-        return (
-            ",".join(str(item) if isinstance(item, int) else f"{item:.4g}" for item in value)
-            or "none"
-        )
+        return ",".join(str(x) if isinstance(x, int) else f"{x:.4g}" for x in value) or "none"
     return printable(str(value))
 
 
 def column(values: Sequence[Any]) -> list[str]:
     """Values in one format: all with the same decimals, or all with an exponent."""
-    numbers = [
-        x
-        for x in values
-        if isinstance(x, float | int) and not isinstance(x, bool) and math.isfinite(x)
-    ]
+    reals = (x for x in values if isinstance(x, float | int) and not isinstance(x, bool))
+    numbers = list(filter(math.isfinite, reals))
     sizes = [abs(x) for x in numbers if x]
     if not sizes:
         return list(map(cell, values))
@@ -80,12 +70,10 @@ def column(values: Sequence[Any]) -> list[str]:
 
 def _fewest(numbers: Sequence[float], kind: str, most: int) -> int:
     """The fewest decimals that show the numbers exactly, up to `most`."""
-    exact = (
-        k
-        for k in range(most)
-        if all(math.isclose(float(f"{x:.{k}{kind}}"), x, rel_tol=1e-13) for x in numbers)
-    )
-    return next(exact, most)
+    for k in range(most):
+        if all(math.isclose(float(f"{x:.{k}{kind}}"), x, rel_tol=1e-13) for x in numbers):
+            return k
+    return most
 
 
 def wrapped(text: str, first: str = "", rest: str = "") -> list[str]:
@@ -97,12 +85,10 @@ def wrapped(text: str, first: str = "", rest: str = "") -> list[str]:
 def pairs(record: Record, indent: str = "") -> list[str]:
     """One row, as a line for each name and value."""
     texts = {name: cell(value) for name, value in record.items() if not is_blank(value)}
-    width = max(map(len, texts), default=0) + 2
-    return [
-        line
-        for name, text in texts.items()
-        for line in wrapped(text, indent + name.ljust(width), indent + " " * width)
-    ]
+    width, lines = max(map(len, texts), default=0) + 2, []
+    for name, text in texts.items():
+        lines += wrapped(text, indent + name.ljust(width), indent + " " * width)
+    return lines
 
 
 def grid(
@@ -116,22 +102,8 @@ def grid(
     values = {name: [record.get(name) for record in records] for name in names}
     cells = {name: column(own) for name, own in values.items()}
     same = [name for name in names if name in fixed and len(set(cells[name])) == 1]
-    prose = [
-        name
-        for name in names
-        if name not in same
-        and max(map(len, cells[name])) > (2 if _are_lists(values[name]) else 1) * _LONGEST_CELL
-    ]
+    prose = [name for name in names if name not in same and _is_long(values[name], cells[name])]
     tabulated = [name for name in names if name not in (*same, *prose)]
-    remarks = [
-        [
-            line
-            for name in prose
-            if not is_blank(x := record.get(name))
-            for line in wrapped(cell(x), f"  {name}: ", "    ")
-        ]
-        for record in records
-    ]
 
     def width(name: str, stacked: bool) -> int:
         return max(*map(len, cells[name]), *map(len, name.split("_") if stacked else [name])) + 2
@@ -140,10 +112,8 @@ def grid(
     first = [name for name in tabulated if name in names[:keys]]
     parts = [first.copy()]
     for name in tabulated[len(first) :]:
-        if (
-            sum(width(one, stacked) for one in (*parts[-1], name)) - 2 > WIDTH
-            and parts[-1] != first
-        ):
+        is_full = sum(width(one, stacked) for one in (*parts[-1], name)) - 2 > WIDTH
+        if is_full and parts[-1] != first:
             parts.append(first.copy())
         parts[-1].append(name)
     lines: list[str] = []
@@ -152,19 +122,22 @@ def grid(
         titles = [name.split("_") if stacked else [name] for name in part]
         depth = max(map(len, titles), default=0)
         header = zip(*([""] * (depth - len(title)) + title for title in titles), strict=True)
-        lines += [""] * bool(lines) + [
-            _line(row, widths) for row in (*header, ["-" * n for n in widths])
-        ]
-        for row, own in zip(
-            zip(*(cells[name] for name in part), strict=True), remarks, strict=False
-        ):
-            lines += [_line(row, widths), *(own if part is parts[-1] else ())]
+        if lines:
+            lines.append("")
+        lines += [_line(row, widths) for row in (*header, ["-" * n for n in widths])]
+        for k, row in enumerate(zip(*(cells[name] for name in part), strict=True)):
+            lines.append(_line(row, widths))
+            for name in prose if part is parts[-1] else ():
+                if not is_blank(remark := values[name][k]):
+                    lines += wrapped(cell(remark), f"  {name}: ", "    ")
     stated = ", ".join(f"{name}={cell(values[name][0])}" for name in same)
     return lines + wrapped(stated and f"In every row: {stated}")
 
 
-def _are_lists(values: Sequence[Any]) -> bool:
-    return all(isinstance(x, list) and not any(isinstance(y, str) for y in x) for x in values)
+def _is_long(values: Sequence[Any], texts: Sequence[str]) -> bool:
+    """Whether a column's text goes under its rows. Lists of numbers get twice the room."""
+    are_lists = all(isinstance(x, list) and not any(isinstance(y, str) for y in x) for x in values)
+    return max(map(len, texts)) > (2 if are_lists else 1) * _LONGEST_CELL
 
 
 def _line(cells: Sequence[str], widths: Sequence[int]) -> str:

@@ -31,10 +31,7 @@ def analysis(
     rows, ax = style.rows_of(results, Analysis), style.axes(ax)
     link = Link() if link is None else checks.instance("link", link, Link)
     rows = [row for row in rows if not row.error] or rows
-    along = next(
-        (x for x in ("distance_km", "loss_db") if all(getattr(row, x) is not None for row in rows)),
-        None,
-    )
+    known = [x for x in style.CHANNELS if all(getattr(row, x) is not None for row in rows)]
     name = style.literal(os.path.basename(rows[0].data)[-70:])
     ax.set_title(f"{name}\n{ASYMPTOTIC}".strip(), usetex=False, size=9, pad=16)
     if len({(row.run, row.distance_km, row.loss_db) for row in rows}) == 1:
@@ -43,7 +40,7 @@ def analysis(
         curves(ax, rows, style.axis_of(rows), "key_rate")
         ax.set_title(name, usetex=False, size=9)
         return style.with_legend(ax, style.RATE_LABEL)
-    return _by_name(rows, ax) if along is None else _along(rows, ax, along, link)
+    return _along(rows, ax, known[0], link) if known else _by_name(rows, ax)
 
 
 def _by_source(rows: list[Analysis], ax: Axes) -> Axes:
@@ -60,9 +57,7 @@ def _by_source(rows: list[Analysis], ax: Axes) -> Axes:
 def _by_name(rows: list[Analysis], ax: Axes) -> Axes:
     names = list(dict.fromkeys(row.run or "" for row in rows))
     groups = style.grouped(rows, lambda row: row.source)
-    for k, (colour, (source, own)) in enumerate(
-        zip(style.colours(len(groups)), groups.items(), strict=True)
-    ):
+    for k, (colour, source, own) in enumerate(style.coloured(groups)):
         width, label = 0.8 / len(groups), style.source_label(source, groups)
         x = [names.index(row.run or "") + (k + 0.5) * width - 0.4 for row in own]
         ax.bar(x, [row.key_rate for row in own], width, color=colour, label=label)
@@ -74,20 +69,12 @@ def _by_name(rows: list[Analysis], ax: Axes) -> Axes:
 def _along(rows: list[Analysis], ax: Axes, along: str, link: Link) -> Axes:
     groups = style.grouped(rows, lambda row: row.source)
     span = np.linspace(0, 1.1 * max(getattr(row, along) for row in rows), _MODEL_POINTS)
-    for colour, (source, own) in zip(style.colours(len(groups)), groups.items(), strict=True):
+    for colour, source, own in style.coloured(groups):
         label, first = style.source_label(source, groups), own[0]
         x, rates = [getattr(row, along) for row in own], [row.key_rate for row in own]
         ax.plot(x, style.positive(rates), "o", color=colour, label=f"{label}, measured")
-        if empty := [place for place, rate in zip(x, rates, strict=True) if rate == 0]:
-            floor = ax.get_xaxis_transform()
-            ax.plot(
-                empty,
-                [0.02] * len(empty),
-                "v",
-                color=colour,
-                transform=floor,
-                label=f"{label}, no key",
-            )
+        empty = [place for place, rate in zip(x, rates, strict=True) if rate == 0]
+        style.mark_floor(ax, empty, 0.02, "v", color=colour, label=f"{label}, no key")
         if not math.isnan(first.mu):
             fibre = dataclasses.replace(link, error_correction=first.inputs["error_correction"])
             decoys = [nu for nu in first.decoys if nu < first.mu][: checks.MAX_DECOYS]
@@ -102,19 +89,13 @@ def _along(rows: list[Analysis], ax: Axes, along: str, link: Link) -> Axes:
                 method=first.method,
                 receiver=dataclasses.replace(first.receiver, dark_counts=None),
             )
-            ax.plot(
-                span,
-                style.positive(row.key_rate for row in model),
-                color=colour,
-                label=f"{label}, link model",
-            )
+            modelled = style.positive(row.key_rate for row in model)
+            ax.plot(span, modelled, color=colour, label=f"{label}, link model")
             ax.set_title(
                 f"Link model, not a fit: efficiency {link.detector_efficiency:.3g}, misalignment "
                 f"{link.misalignment:.3g}, background {link.background_yield:.3g}",
                 size=10,
             )
-    style.log_rates(
-        ax,
-        (y for line in ax.lines if line.get_marker() != "v" for y in np.asarray(line.get_ydata())),
-    )
+    drawn = (np.asarray(line.get_ydata()) for line in ax.lines if line.get_marker() != "v")
+    style.log_rates(ax, (rate for rates in drawn for rate in rates))
     return style.finish(ax, style.LABELS[along], style.RATE_LABEL)

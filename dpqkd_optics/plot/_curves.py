@@ -37,24 +37,18 @@ def infidelity(
     names = ("mu", "phases", *FLAWS)
     most = max(names, key=lambda name: len({getattr(row, name) for row in rows}))
     along = checks.choice("against", most if against is None else against, names)
-    rows, sources = (
-        [row for row in rows if style.place(row, along) < math.inf],
-        [row.source for row in rows],
-    )
+    rows = [row for row in rows if style.place(row, along) < math.inf]
+    sources = [row.source for row in rows]
 
     def label_of(row: FidelityCheck) -> str:
         several = along != "phases" or len(set(sources)) > len({one.phases for one in sources})
-        parts = [
-            style.source_label(row.source, sources, along) * several,
-            style.stated("mu", row.mu) * (along != "mu"),
-        ]
-        return ", ".join(filter(None, parts))
+        source = style.source_label(row.source, sources, along) if several else ""
+        return source if along == "mu" else style.joined(source, style.stated("mu", row.mu))
 
     js = list(dict.fromkeys(row.j for row in rows))
-    groups = style.grouped(rows, label_of)
     lines = ("-", "--", ":", "-.")
     handles = []
-    for colour, (label, members) in zip(style.colours(len(groups)), groups.items(), strict=True):
+    for colour, label, members in style.coloured(style.grouped(rows, label_of)):
         handles.append(Line2D([], [], color=colour, linewidth=3, label=label))
         for j, points in style.grouped(members, lambda row: row.j).items():
             points.sort(key=lambda row: getattr(row, along))
@@ -99,9 +93,8 @@ def randomization(results: Randomization | Iterable[Randomization], ax: Axes | N
 def reach(results: Reach | Iterable[Reach], ax: Axes | None = None) -> Axes:
     """The reach for each number of phases, or along whatever else varies."""
     rows, ax = style.rows_of(results, Reach), style.axes(ax)
-    if (along := style.axis_of(rows)) == "phases" and len({row.phases for row in rows}) == len(
-        rows
-    ):
+    along = style.axis_of(rows)
+    if along == "phases" and len({row.phases for row in rows}) == len(rows):
         style.bars(ax, [row.phases for row in rows], [row.reach_km for row in rows], "%.1f")
         return style.finish(ax, style.LABELS[along], _REACH_LABEL)
     curves(ax, rows, along, "reach_km", log=False)
@@ -113,19 +106,16 @@ def simulation(results: Iterable[LinkSimulation], ax: Axes | None = None) -> Axe
     rows, ax = style.rows_of(results, LinkSimulation), style.axes(ax)
     along = style.axis_of(rows, results)
     quantities = {"gain": "gain (clicks per pulse)", "qber": "QBER (errors per click)"}
+    fixed = "source" if along in style.CHANNELS else "loss_db"
+    groups = style.grouped(rows, lambda row: (getattr(row, fixed), row.mu, row.link))
     handles = []
     for (name, label), colour in zip(quantities.items(), style.COLOURS, strict=False):
         handles.append(Line2D([], [], color=colour, linewidth=3, label=label))
-        for points in style.grouped(
-            rows,
-            lambda row: (row.source if along in style.CHANNELS else row.loss_db, row.mu, row.link),
-        ).values():
+        for points in groups.values():
             points.sort(key=lambda row: style.place(row, along))
             x = [style.place(row, along) for row in points]
-            model, simulated = (
-                style.positive(getattr(row, f"{name}_{kind}") for row in points)
-                for kind in ("model", "simulated")
-            )
+            model = style.positive(getattr(row, f"{name}_model") for row in points)
+            simulated = style.positive(getattr(row, f"{name}_simulated") for row in points)
             ax.plot(x, model, color=colour)
             ax.plot(x, simulated, "o", color=colour, markerfacecolor="none")
     handles += [_key("model"), _key("simulated", marker="o", markerfacecolor="none", linestyle="")]

@@ -73,11 +73,8 @@ def key_length(results: KeyLength | Iterable[KeyLength], ax: Axes | None = None)
             receiver=own[0].receiver,
             mismatched=any(x._proof and x._proof.evidence.protocols[0].mismatched for x in own),
         )
-        look: dict[str, Any] = {
-            "color": "black",
-            "linestyle": ("--", ":", "-.")[k % 3],
-            "linewidth": 1,
-        }
+        dashes = ("--", ":", "-.")[k % 3]
+        look: dict[str, Any] = {"color": "black", "linestyle": dashes, "linewidth": 1}
         name = style.source_label(source, (row.source for row in rows))
         look["label"] = f"{name}, asymptotic, best intensities"
         if along == "pulses":
@@ -94,14 +91,11 @@ def _repeat(rows: Sequence[KeyLength], along: str) -> bool:
 
 def curves(ax: Axes, rows: Sequence[Any], along: str, value: str, log: bool = True) -> None:
     """A curve of `value` for each set of rows that differ only `along` the axis."""
-    names = [
-        name
-        for name in ("pulses", "method", "distance_km", "run", "relay_position")
-        if name != along
-    ]
-    names = [x for x in names if (along, x) != ("loss_db", "distance_km")] + ["mu"] * (
-        along != "mu" and style.lists_mu(rows)
-    )
+    stated_by_axis = (along, "distance_km") if along == "loss_db" else (along,)
+    names = ["pulses", "method", "distance_km", "run", "relay_position"]
+    names = [x for x in names if x not in stated_by_axis]
+    if along != "mu" and style.lists_mu(rows):
+        names.append("mu")
     varied = [name for name in names if len({str(getattr(row, name, None)) for row in rows}) > 1]
     sources = list(dict.fromkeys(row.source for row in rows))
     receivers = {getattr(row, "receiver", None) for row in rows}
@@ -111,22 +105,14 @@ def curves(ax: Axes, rows: Sequence[Any], along: str, value: str, log: bool = Tr
         if (bob := getattr(row, "source_b", row.source)) != row.source:
             parts.append(f"Bob: {style.source_label(bob, [*sources, bob])}")
         parts += [style.receiver_label(row.receiver)] if len(receivers) > 1 else []
-        return ", ".join(
-            filter(None, parts + [style.stated(name, getattr(row, name)) for name in varied])
-        )
+        return style.joined(*parts, *(style.stated(name, getattr(row, name)) for name in varied))
 
-    groups = style.grouped(
-        rows,
-        lambda row: (
-            label(row),
-            getattr(row, "link", None),
-            getattr(row, "receiver", None),
-            row.source if along not in (*FLAWS, "phases") else None,
-        ),
-    )
-    for index, (colour, points) in enumerate(
-        zip(style.colours(len(groups)), groups.values(), strict=True)
-    ):
+    def curve_of(row: Any) -> tuple[Any, ...]:
+        source = None if along in (*FLAWS, "phases") else row.source
+        return label(row), getattr(row, "link", None), getattr(row, "receiver", None), source
+
+    groups = style.grouped(rows, curve_of)
+    for index, (colour, _, points) in enumerate(style.coloured(groups)):
         x, y = _points(points, along, value)
         ideal = points[0].source.continuous and along != "phases"
         ideal = ideal and not points[0].source.further_flaws
@@ -147,22 +133,17 @@ def curves(ax: Axes, rows: Sequence[Any], along: str, value: str, log: bool = Tr
     if log:
         style.log_rates(ax, (getattr(row, value) for row in rows))
     style.set_axis(ax, along, [style.place(row, along) for row in rows])
-    fixed = [
-        x for x in names if x not in (*varied, "method") and getattr(rows[0], x, None) is not None
-    ]
+    known = [x for x in names if getattr(rows[0], x, None) is not None]
+    fixed = [x for x in known if x not in (*varied, "method")]
     if "distance_km" in fixed and getattr(rows[0], "loss_db", None) is not None:
         fixed.insert(fixed.index("distance_km") + 1, "loss_db")
     if along not in style.CHANNELS or {"pulses", "relay_position"} & {*fixed}:
-        ax.set_title(
-            ", ".join(filter(None, (style.stated(x, getattr(rows[0], x)) for x in fixed))), size=10
-        )
+        ax.set_title(style.joined(*(style.stated(x, getattr(rows[0], x)) for x in fixed)), size=10)
 
 
 def _points(rows: list[Any], along: str, value: str) -> tuple[list[Any], list[float]]:
-    rows = sorted(
-        (row for row in rows if style.place(row, along) != math.inf),
-        key=lambda row: style.place(row, along),
-    )
+    rows = [row for row in rows if style.place(row, along) != math.inf]
+    rows.sort(key=lambda row: style.place(row, along))
     keyed = [i for i, row in enumerate(rows) if getattr(row, value) > 0]
     if along in style.CHANNELS and keyed and keyed[-1] + 1 < len(rows):
         last, beyond = rows[keyed[-1]], rows[keyed[-1] + 1]
@@ -170,9 +151,8 @@ def _points(rows: list[Any], along: str, value: str) -> tuple[list[Any], list[fl
             rows[keyed[-1] + 1 : keyed[-1] + 1] = _approach(last, beyond, value)
             if len(keyed) > 1:  # the step before may hold much of the bend
                 rows[keyed[-1] : keyed[-1]] = _bend(rows[keyed[-1] - 1], last, value)
-    return [style.place(row, along) for row in rows], style.positive(
-        getattr(row, value) for row in rows
-    )
+    heights = style.positive(getattr(row, value) for row in rows)
+    return [style.place(row, along) for row in rows], heights
 
 
 def _between(first: Any, second: Any, share: float) -> Any:

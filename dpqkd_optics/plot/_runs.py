@@ -16,12 +16,11 @@ def by_run(ax: Axes, rows: Sequence[KeyLength]) -> Axes:
 
     def name(row: KeyLength) -> str:
         places = (style.stated(x, getattr(row, x)) for x in ("distance_km", "loss_db"))
-        return ", ".join(filter(None, (row.run, *places)))
+        return style.joined(row.run, *places)
 
     names, groups = list(dict.fromkeys(map(name, rows))), style.grouped(rows, lambda x: x.source)
     width, order = 0.8 / len(groups), {x: k for k, x in enumerate(names)}
-    colours = zip(style.colours(len(groups)), groups.items(), strict=True)
-    for k, (colour, (source, own)) in enumerate(colours):
+    for k, (colour, source, own) in enumerate(style.coloured(groups)):
         x = [order[name(row)] + (k + 0.5) * width - 0.4 for row in own]
         label = style.source_label(source, groups) if len(groups) > 1 else None
         ax.bar(x, [row.key_length or 0 for row in own], width, color=colour, label=label)
@@ -29,14 +28,12 @@ def by_run(ax: Axes, rows: Sequence[KeyLength]) -> Axes:
         ("no key", "v", [row for row in rows if row.key_length == 0]),
         ("refused", "x", [row for row in rows if row.error]),
     ):
-        if x := [float(order[name(row)]) for row in own]:
-            floor = ax.get_xaxis_transform()
-            ax.plot(x, [0.03] * len(x), marker, color="black", transform=floor, label=text)
+        x = [float(order[name(row)]) for row in own]
+        style.mark_floor(ax, x, 0.03, marker, color="black", label=text)
     places = range(0, len(names), -(-len(names) // _MOST_NAMES))
     is_short = max(map(len, names)) * len(places) < 70
-    turn: dict[str, Any] = (
-        {} if is_short else {"rotation": 60, "ha": "right", "rotation_mode": "anchor"}
-    )
+    slanted: dict[str, Any] = {"rotation": 60, "ha": "right", "rotation_mode": "anchor"}
+    turn = {} if is_short else slanted
     ax.set_xticks(places, [style.literal(names[i][:24]) for i in places], size=8, **turn)
     ax.set_ylim(bottom=0)
     ax.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
@@ -45,10 +42,11 @@ def by_run(ax: Axes, rows: Sequence[KeyLength]) -> Axes:
 
 def budget(ax: Axes, row: KeyLength) -> Axes:
     """A waterfall chart from a run's sifted bits, through each cost, to its key."""
+    leak = "error correction (forecast)" if row.leak_is_forecast else "error correction"
     costs = {
         "not shown to be secret": row.sifted_bits - row.credit_bits,
         "allowance for chance": row.statistical_bits,
-        "error correction" + " (forecast)" * row.leak_is_forecast: row.leaked_bits,
+        leak: row.leaked_bits,
         "verification and sizes": row.overhead_bits,
     }
     bars, left = [("sifted bits", 0.0, row.sifted_bits, "0.6")], row.sifted_bits
@@ -64,6 +62,6 @@ def budget(ax: Axes, row: KeyLength) -> Axes:
     ax.set_xlim(min(left, 0), 1.4 * max(row.sifted_bits, 1))
     ax.invert_yaxis()
     ax.ticklabel_format(axis="x", scilimits=(-3, 4), useMathText=True)
-    title = ", ".join(filter(None, (row.run, f"secrecy {row.secrecy:g}")))
+    title = style.joined(row.run, f"secrecy {row.secrecy:g}")
     ax.set_title(f"Where the bits went ({style.literal(title)})", size=10)
     return style.finish(ax, "Bits", "")

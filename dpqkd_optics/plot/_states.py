@@ -32,7 +32,8 @@ def _state(given: Any, j: int | None, basis: str | None = None) -> tuple[Any, st
 def _title(given: Any, name: str = "") -> str:
     if not isinstance(given, Interferometer):
         return ""
-    return f"{name}: " * bool(name) + f"{style.light_label(given.source)}, $\\mu$ = {given.mu:g}"
+    light = f"{style.light_label(given.source)}, {style.stated('mu', given.mu)}"
+    return f"{name}: {light}" if name else light
 
 
 def photon_numbers(
@@ -46,12 +47,11 @@ def photon_numbers(
     """
     states = [_state(optics, one) for one in checks.one_or_more("j", j, 16)]
     ax, width, last = style.axes(ax), 0.8 / len(states), 3
-    for k, ((state, name), colour) in enumerate(
-        zip(states, style.colours(len(states)), strict=True)
-    ):
+    colours = style.colours(len(states))
+    for k, (state, name) in enumerate(states):
         weights = views.photon_weights(state)
         n = np.flatnonzero(weights > _FAINTEST)
-        ax.bar(n + (k + 0.5) * width - 0.4, weights[n], width, color=colour, label=name or None)
+        ax.bar(n + (k + 0.5) * width - 0.4, weights[n], width, color=colours[k], label=name or None)
         last = int(n.max(initial=last))
     ax.set(yscale="log", ylim=(_FAINTEST, 3), xlim=(-0.8, last + 0.8), title=_title(optics))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -96,13 +96,8 @@ def wigner(optics: Interferometer | Any, j: int | None = None, ax: Axes | None =
     edge = 1.2 + math.sqrt(0.5 + np.searchsorted(np.cumsum(weights), 0.97 * weights.sum()))
     values = views.wigner(state, np.linspace(-edge, edge, 161))
     top, side = float(np.abs(values).max()), edge * (1 + 1 / 160)  # each value is a pixel's middle
-    look: dict[str, Any] = {
-        "origin": "lower",
-        "vmin": -top,
-        "vmax": top,
-        "interpolation": "bicubic",
-    }
-    image = ax.imshow(values, "RdBu", extent=(-side, side, -side, side), **look)
+    look: dict[str, Any] = {"origin": "lower", "interpolation": "bicubic", "cmap": "RdBu"}
+    image = ax.imshow(values, vmin=-top, vmax=top, extent=(-side, side, -side, side), **look)
     _colour_bar(ax, image, "Wigner function $W(\\alpha)$")
     ax.set(xlabel="Re $\\alpha$", ylabel="Im $\\alpha$", title=_title(optics, name))
     return ax

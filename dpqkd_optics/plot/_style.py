@@ -57,9 +57,7 @@ def save(draw: Callable[[Axes], object], path: PathLike) -> None:
 
 def rows_of(results: Any, kind: type[R]) -> list[R]:
     """One result or many, as a list."""
-    return [
-        checks.instance("each row", row, kind) for row in checks.one_or_more("results", results)
-    ]
+    return [checks.instance("each row", x, kind) for x in checks.one_or_more("results", results)]
 
 
 def grouped(rows: Iterable[R], key: Callable[[R], K]) -> dict[K, list[R]]:
@@ -74,6 +72,22 @@ def colours(count: int) -> list[Any]:
     if count <= len(COLOURS):
         return list(COLOURS[:count])
     return [matplotlib.colormaps["viridis"](0.88 * i / (count - 1)) for i in range(count)]
+
+
+def coloured(groups: dict[K, list[R]]) -> list[tuple[Any, K, list[R]]]:
+    """Each group's colour, key and rows."""
+    return list(zip(colours(len(groups)), groups, groups.values(), strict=True))
+
+
+def joined(*parts: str | None) -> str:
+    """The parts of a label that are not empty, between commas."""
+    return ", ".join(filter(None, parts))
+
+
+def mark_floor(ax: Axes, x: list[float], height: float, marker: str, **look: Any) -> None:
+    """Markers just above the horizontal axis, at places that have no value to draw."""
+    if x:
+        ax.plot(x, [height] * len(x), marker, transform=ax.get_xaxis_transform(), **look)
 
 
 def literal(text: str) -> str:
@@ -173,7 +187,7 @@ def receiver_label(receiver: Receiver) -> str:
     if len(set(receiver.efficiencies)) > 1:
         parts.append(":".join(f"{x:g}" for x in receiver.efficiencies))
     parts += [f"to {100 * x:g}%" for x in [receiver.efficiency_uncertainty] if x]
-    return " ".join(parts + ["balanced"] * receiver.balanced)
+    return " ".join([*parts, "balanced"] if receiver.balanced else parts)
 
 
 def place(row: Any, along: str) -> Any:
@@ -186,15 +200,9 @@ def place(row: Any, along: str) -> Any:
 
 def lists_mu(rows: Sequence[Any]) -> bool:
     """Whether mu was swept, and not optimised: some rows differ in nothing else."""
-    names = (
-        "source",
-        "link",
-        "method",
-        "pulses",
-        "relay_position",
-        "run",
-        "loss_db" if hasattr(rows[0], "distance_km") else "",
-    )
+    names = ["source", "link", "method", "pulses", "relay_position", "run"]
+    if hasattr(rows[0], "distance_km"):
+        names.append("loss_db")
     groups = grouped(rows, lambda row: tuple(getattr(row, name, None) for name in names))
     return any(len({row.mu for row in own}) > 1 for own in groups.values())
 
@@ -202,29 +210,19 @@ def lists_mu(rows: Sequence[Any]) -> bool:
 def axis_of(rows: Sequence[Any], given: object = None) -> str:
     """What to plot along: the channel if it varies, and else what takes the most values."""
     lengths = [getattr(row, "distance_km", None) for row in rows]
-    by_loss = "losses_db" in getattr(given, "inputs", ()) or any(
-        x is None or math.isnan(x) for x in lengths
-    )
+    lacks_lengths = any(x is None or math.isnan(x) for x in lengths)
+    by_loss = lacks_lengths or "losses_db" in getattr(given, "inputs", ())
     channel = "loss_db" if by_loss else "distance_km"
-    names = [channel] * hasattr(rows[0], "distance_km") + [
-        *(x for x in FLAWS if x != "randomness" or not any(row.visibility for row in rows)),
-        "pulses",
-        "relay_position",
-        *["mu"] * lists_mu(rows),
-        "phases",
-        "run",
-    ]
+    names = [channel] if hasattr(rows[0], "distance_km") else []
+    names += [x for x in FLAWS if x != "randomness" or not any(row.visibility for row in rows)]
+    names += ["pulses", "relay_position", *(["mu"] if lists_mu(rows) else []), "phases", "run"]
     counts = {name: len({place(row, name) for row in rows}) for name in names}
     if counts.get(channel, 0) > 1:
         return channel
-    best = max(counts, key=lambda name: counts[name])
-    return (
-        best
-        if counts[best] > 1 or place(rows[0], best) != math.inf
-        else "run"
-        if hasattr(rows[0], "run")
-        else "phases"
-    )
+    most_varied = max(counts, key=lambda name: counts[name])
+    if counts[most_varied] > 1 or place(rows[0], most_varied) != math.inf:
+        return most_varied
+    return "run" if hasattr(rows[0], "run") else "phases"
 
 
 def stated(name: str, value: Any) -> str:
@@ -232,7 +230,7 @@ def stated(name: str, value: Any) -> str:
     if name == "pulses":
         mantissa, exponent = f"{value:.2e}".split("e")
         if value < 1000:
-            return f"{value:g} pulse" + "s" * bool(value != 1)
+            return "1 pulse" if value == 1 else f"{value:g} pulses"
         factor = "" if float(mantissa) == 1 else f"{float(mantissa):g}\\times"
         return f"${factor}10^{{{int(exponent)}}}$ pulses"
     if name == "relay_position" and value is not None:

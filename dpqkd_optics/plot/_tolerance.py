@@ -39,10 +39,8 @@ def tolerance(results: Iterable[Tolerance] | Iterable[Allowance], ax: Axes | Non
             ax.add_patch(Rectangle((x - 0.45, y - 0.45), 0.9, 0.9, fill=False, linewidth=1.2))
     image = ax.imshow(shares, "cividis", origin="lower", aspect="auto", vmin=0, vmax=100)
     ax.figure.colorbar(image, ax=ax, label="Worst sample's share of the continuous-phase rate (%)")
-    for axis, values in (
-        (ax.xaxis, phases),
-        (ax.yaxis, np.degrees(sizes) if unit == "deg" else sizes),
-    ):
+    in_own_unit = np.degrees(sizes) if unit == "deg" else sizes
+    for axis, values in ((ax.xaxis, phases), (ax.yaxis, in_own_unit)):
         places = style.tick_places(len(values))
         axis.set_ticks(places, [f"{values[i]:.3g}" for i in places])
     ax.set(xlabel="Number of phases $N$", ylabel=f"Largest phase error $|\\delta_k|$ ({unit})")
