@@ -43,13 +43,18 @@ def values_of(
             if is_rounded and not margin and key != "sent":
                 margin = number.half_digit  # as in 3e4, or under errors (x10^3)
             values.append((int(size) if count else float(size), float(margin)))
-    if key in ("qber", "probability") and not _is_computed(sheet):
-        digits = _half_digits([number for _, number in cells])
-        return [
-            (x if x is None else Printed(x, half), margin)
-            for (x, margin), half in zip(values, digits, strict=True)
-        ]
+    if key not in ("qber", "probability"):
+        return values
+    is_computed, digits = _is_computed(sheet), _half_digits([number for _, number in cells])
+    for k, ((_, number), (rate_read, spread)) in enumerate(zip(cells, values, strict=True)):
+        if number and rate_read is not None and (not is_computed or _is_rounded_zero(number)):
+            values[k] = Printed(rate_read, digits[k]), spread
     return values
+
+
+def _is_rounded_zero(number: numbers.Number) -> bool:
+    """Whether a zero is printed as 0.00 or 0%, and not as a program writes an exact one."""
+    return not number.value and 1e-12 < float(number.fraction.half_digit) < 0.05
 
 
 def _is_computed(sheet: Sheet) -> bool:

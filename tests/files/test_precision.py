@@ -27,6 +27,7 @@ def with_rates(*cells):
         (["0.01"], 5e-3),
         (["0.001", "0"], 5e-4),
         (["0.00123456789012345", "0.0"], 0),
+        (["0.00123456789012345", "0.0000"], 5e-5),
     ],
 )
 def test_the_digits_are_those_of_the_cell(saved, cells, half):
