@@ -11,7 +11,8 @@ from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
 from ..results import BRIEF
 
-_ALWAYS = (
+HASHING = "The hash is two-universal, and sent is nominal, not a tally."
+ALWAYS = (
     "The number of pulses is fixed in advance, and nothing is announced before the block ends.",
     "The classical channel is authenticated, and all random choices are private.",
 )
@@ -65,19 +66,16 @@ class Claimed(NamedTuple):
 
 
 def of(key: Claimed) -> Sentences:
-    """The first two describe the source and the receiver."""
-    source, *other = key.sources
-    if other:
-        first = [f"Alice's source has {_source(source)}.", f"Bob's source has {_source(other[0])}."]
-        first.append("Nothing is assumed of the relay or its detectors.")
-    else:
-        first = [f"The source has {_source(source)}.", *_receiver(key.receiver)]
-    alice, *bob = ([*_hardware(one, not other), *_pulses(one)] for one in key.sources)
-    if bob:
-        own = zip(("Alice", "Bob"), (alice, bob[0]), (bob[0], alice), strict=True)
-        apart = [f"{name}: {x}" for name, ours, theirs in own for x in ours if x not in theirs]
-        alice = [*(x for x in alice if x in bob[0]), *apart, "The two senders are independent."]
-    return Sentences([*first, *alice, *_ALWAYS, *_key(key)])
+    """The assumptions of a key of BB84. The first two describe the source and the receiver."""
+    (source,) = key.sources
+    first = [f"The source has {in_a_phrase(source)}.", *_receiver(key.receiver)]
+    return Sentences([*first, *of_source(source), *ALWAYS, *_key(key)])
+
+
+def of_source(source: Source, is_alone: bool = True) -> Iterator[str]:
+    """What is assumed of one sender, who `is_alone` unless another sends to the same relay."""
+    yield from _hardware(source, is_alone)
+    yield from _pulses(source)
 
 
 def in_brief(rows: Iterable[Any]) -> list[str]:
@@ -113,7 +111,7 @@ def defaults(rows: Sequence[Any], has_receiver: bool = True) -> list[str]:
     return found + [source] * any(row.source.is_default for row in rows)
 
 
-def doubts_of(source: Source, is_finite: bool) -> Iterator[str]:
+def warnings_of(source: Source, is_finite: bool) -> Iterator[str]:
     """What a description leaves open, or may have got wrong."""
     if is_finite and source.randomness < 1 and not (source.memory or source.has_stated_memory):
         yield (
@@ -134,7 +132,8 @@ def _share(value: float) -> str:
     return f"{100 * value:g}%"
 
 
-def _source(source: Source) -> str:
+def in_a_phrase(source: Source) -> str:
+    """What the source has: its phases, its flaws and its states."""
     phases = "continuous phase" if source.continuous else f"{source.phases:g} phases"
     if source.phase_uncertainty:
         phases += f" known to {source.phase_uncertainty:.3g} rad"
@@ -236,13 +235,14 @@ def _hardware(source: Source, is_alone: bool) -> Iterator[str]:
 
 
 def _receiver(receiver: Receiver) -> Iterator[str]:
-    key_share, doubt = receiver.arm_shares[0], receiver.efficiency_uncertainty
+    key_share, error = receiver.arm_shares[0], receiver.efficiency_uncertainty
     kind = (
         f"passive ({100 * key_share:g}:{100 * (1 - key_share):g})" if receiver.passive else "active"
     )
     detectors = "efficiencies " + ", ".join(f"{x:g}" for x in receiver.efficiencies)
     detectors = detectors if len(set(receiver.efficiencies)) > 1 else "equal detectors"
-    yield f"The receiver is {kind}, with {detectors}" + f" to {_share(doubt)}" * bool(doubt) + "."
+    detectors += f" to {_share(error)}" if error else ""
+    yield f"The receiver is {kind}, with {detectors}."
     yield "Those efficiencies hold for all light that reaches them, of any time, colour or shape."
     if receiver.dark_counts is None:
         yield "Each detector has the same dark counts."
@@ -270,20 +270,12 @@ def _key(key: Claimed) -> Iterator[str]:
         )
     if key.one_table:
         yield "The statistics hold in both bases."
-    yield from _bits_of_two(key) if len(key.sources) > 1 else _bits_of_one(key)
+    yield from _bits(key)
     if key.keyed:
-        yield "The hash is two-universal, and sent is nominal, not a tally."
+        yield HASHING
 
 
-def _bits_of_two(key: Claimed) -> Iterator[str]:
-    yield "Every row, of either basis, counts the same announcements of the relay."
-    if key.keyed:
-        yield "The key is Alice's bits in the key basis, where both sent their signal."
-    else:
-        yield "The key is Alice's bits in the key basis of MDI-QKD, in bits per pair of signals."
-
-
-def _bits_of_one(key: Claimed) -> Iterator[str]:
+def _bits(key: Claimed) -> Iterator[str]:
     if key.both_bases:
         yield "The key is Alice's bits in each basis, hashed apart, and used only if both verify."
         yield "The two key detectors see orthogonal modes too, as each basis tests the other's key."

@@ -9,27 +9,43 @@ import numpy as np
 
 from .. import checks
 from . import fields
+from .bb84 import BB84
+from .claim import Certificate
 from .fields import InvalidError
-from .reading import Certificate
 
 
 def check_parts(first: Certificate, second: Certificate) -> None:
     """The second must be of the same devices and clicks, with the bases' roles swapped."""
     if first.bound != second.bound or first.bound not in ("joint", "finite"):
         raise InvalidError("its parts are not two keys of the tight bound")
-    if first.source_b or second.source_b:
-        raise InvalidError("MDI-QKD has no proof for a key from both bases")
-    ours, theirs = first.receiver.swapped(), second.receiver
-    same = first.source.states == 4 and first.described[0].swapped() == second.described[0]
-    for name in (key for key in vars(ours) if key != "bob_key_share" or ours.passive):
-        same = same and np.allclose(getattr(ours, name) or 0, getattr(theirs, name) or 0, 1e-12, 0)
-    if not same:
+    if other := next((x.rules for x in (first, second) if x.rules is not BB84), None):
+        raise InvalidError(f"{other.title} has no proof for a key from both bases")
+    if not (_are_swapped(first, second) and first.source.states == 4):
         raise InvalidError("its second part is not of the same devices with the bases swapped")
-    for one, other in ((first, second), (second, first)):
-        keyed, tested = _rows(one, "key"), _rows(other, "test")
+    for one, twin in ((first, second), (second, first)):
+        keyed, tested = _rows(one, "key"), _rows(twin, "test")
         for mu, row in keyed.items():  # a forecast rounds each part's pulses by itself
             if not np.allclose(row, tested.get(mu, -1), rtol=1e-9, atol=2):
                 raise InvalidError("the key basis of each part must be the test basis of the other")
+
+
+def _are_swapped(first: Certificate, second: Certificate) -> bool:
+    """Whether the second's devices are the first's with each setting b + 1 called b."""
+    source, bob, theirs = (
+        dict(first.document["source"]),
+        dict(vars(first.receiver)),
+        vars(second.receiver),
+    )
+    if "encoding" in source:
+        source["encoding"] = {"time-bin": "time-bin-swapped"}.get(source["encoding"])
+    if errors := source["encoding_errors"]:
+        source["encoding_errors"] = [*errors[1:], errors[0]]
+    key_0, key_1, test_0, test_1 = first.receiver.efficiencies
+    bob["efficiencies"] = test_0, test_1, key_1, key_0
+    # An active Bob's chances are in the pulses, and play no part in the bound.
+    bob["bob_key_share"] = 1 - bob["bob_key_share"] if bob["passive"] else theirs["bob_key_share"]
+    alike = (np.allclose(x or 0, theirs[name] or 0, 1e-12, 0) for name, x in bob.items())
+    return source == second.document["source"] and all(alike)
 
 
 def _rows(part: Certificate, basis: str) -> dict[float, tuple[float, ...]]:

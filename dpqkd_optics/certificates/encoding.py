@@ -13,6 +13,7 @@ from ..precision import precision
 from . import balls
 from .fields import InvalidError
 
+CHARGED = ("encoding", "encoding_errors", "encoding_uncertainty", "split")  # entries of a source
 Photon = tuple[acb, acb]  # its amplitudes in the two modes
 Frame = list[list[acb]]  # [coordinate][setting]
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..data.events import Events, Line, Span
+from .claim import Certificate
 from .finite import Counted
 from .outcomes import Interval
-from .reading import Certificate
 from .statistics import Row
 
 

@@ -1,19 +1,12 @@
 """The entries of a certificate, each checked as it is read."""
 
-import dataclasses
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .. import checks
-from ..devices.flaws import flaws_of
-from ..devices.light import MAX_LEVELS, Column, OwnLight
-from ..devices.receiver import Receiver
-from ..devices.source import Source
 from ..errors import InputError
 
 HUGE = 1e300
-DRIVES = ("gain_error", "dac_bits")
 
 
 class InvalidError(Exception):
@@ -43,52 +36,21 @@ def exactly(given: object, names: list[str], where: str) -> dict[str, Any]:
     return found
 
 
-def receiver(given: object) -> Receiver:
-    """It is listed as balanced only if it is."""
-    names = [x.name for x in dataclasses.fields(Receiver) if x.name != "balanced"]
-    names += ["balanced"] * (isinstance(given, Mapping) and "balanced" in given)
-    found = Receiver(**exactly(given, names, "receiver"))
-    if found.passive and found.dark_counts is None:
-        raise InputError("a passive receiver needs its dark_counts; got null")
-    return found
+def by_name(
+    key: str, entries: object, names: Sequence[str], rows: int, low: float, high: float
+) -> dict[tuple[int, str], float]:
+    """The numbers that are not 0, by row and name, from a list of `rows` for each name."""
+    if not isinstance(entries, Mapping) or set(entries) - set(names):
+        raise InputError(f"{key} must have only the entries {', '.join(names)}")
+    return {
+        (row, name): value
+        for name, values in entries.items()
+        for row, value in enumerate(numbers(f"{key}.{name}", values, rows, low, high))
+        if value
+    }
 
 
-def source(given: object, version: int) -> Source:
-    """A further flaw is listed only if the source has it."""
-    names = ["phases", "phase_errors", "encoding_errors", "split", "jitter"]
-    names += ["phase_uncertainty", "intensity_uncertainty"] * (version > 1)
-    if version > 2 and isinstance(given, Mapping):
-        optional = tuple(k for k, x in flaws_of(Source).items() if not x.basic) + DRIVES * bool(
-            given.get("settling")
-        )
-        names += ["states", *(name for name in optional if name in given)]
-    fields = exactly(given, names, "source")
-    if fields["phases"] is None:
-        raise InputError("source needs its number of phases; got null")
-    if fields["phases"] == "inf":
-        fields["phases"] = math.inf
-    if "light" in fields:
-        fields["light"] = _light(fields["light"])
-    return Source(**fields)
-
-
-def _light(given: object) -> OwnLight:
-    entries, most = exactly(given, ["intensities", "columns"], "light"), checks.MAX_DECOYS + 1
-    names = [
-        checks.intensity("light", x) for x in checks.items("light", entries["intensities"], most)
-    ]
-    states = checks.items("the columns of light", entries["columns"], most)
-    if not names or len(states) != len(names):
-        raise InputError("light needs columns for each of its intensities")
-
-    def listed(values: object) -> tuple[Any, ...]:
-        return checks.one_or_more("the columns of light", values, MAX_LEVELS)
-
-    def column(values: object) -> Column:
-        found = [numbers("an entry of light", x, 3, -1e3, 1e3) for x in listed(values)]
-        levels = [checks.whole("a level of light", x[0], 0, MAX_LEVELS - 1) for x in found]
-        if len(set(levels)) < len(levels) or min(abs(a) + abs(b) for _, a, b in found) < 1e-60:
-            raise InputError("a column of light must list each level once, and no zeros")
-        return tuple((n, a, b) for n, (_, a, b) in zip(levels, found, strict=True))
-
-    return OwnLight(tuple(names), tuple(tuple(map(column, listed(x))) for x in states))
+def as_columns(values: Mapping[tuple[int, str], float], rows: int) -> dict[str, list[float]]:
+    """The entry that `by_name` reads."""
+    names = dict.fromkeys(name for _, name in values)
+    return {name: [values.get((row, name), 0.0) for row in range(rows)] for name in names}

@@ -8,14 +8,12 @@ from flint import arb
 
 from .. import checks
 from ..precision import precision
-from . import balls, fields, joint, names, price, statistics
-from .charge import Charged
+from . import balls, fields, joint, model, names, price, statistics
+from .claim import Certificate, Charge
 from .fields import InvalidError
-from .mdi import charge_of
 from .old import format2
 from .outcomes import Interval
-from .proof import FiniteWitness
-from .reading import Certificate
+from .witness import FiniteWitness
 
 
 class Counted(NamedTuple):
@@ -24,7 +22,7 @@ class Counted(NamedTuple):
     sent: Fraction
     detected: Fraction
     errors: Fraction | None
-    doubt: Fraction  # how many fewer the errors may be
+    rounding: Fraction  # how many fewer the errors may be
     spans: tuple[Interval, ...]
 
 
@@ -32,10 +30,8 @@ def read_witness(claim: Certificate) -> FiniteWitness:
     def entry(key: str) -> object:
         return fields.get(claim.document, key)
 
-    given = "inf" if claim.source_b else fields.get(entry("component"), "trade_off", "component")
-    trade_off = math.inf if given == "inf" else checks.real("trade_off", given, 1, 1e6)
     return FiniteWitness(
-        joint.read_component(claim)._replace(trade_off=trade_off),
+        claim.joint_rules.read_component(claim),
         joint.read_events(entry("log_weights"), "log_weights", claim.bases),
         claim.number("t", 1e-20, 10),
         claim.number("pulses", 1, 1e30),
@@ -63,7 +59,7 @@ def counted_rows(claim: Certificate) -> list[Counted]:
         sent = checks.real("sent", fields.get(given, "sent", "a row"), 1, checks.MAX_COUNT)
         detected = checks.real("detected", fields.get(given, "detected", "a row"), 0, sent)
         counts = Fraction(given["sent"]), Fraction(given["detected"])
-        rate, errors, doubt = data.qber[i], given.get("errors"), Fraction(0)
+        rate, errors, rounding = data.qber[i], given.get("errors"), Fraction(0)
         if not math.isclose(detected, data.gain[i] * sent):
             raise InvalidError(f"the counts of row {i + 1} are not those of its gain")
         if errors is not None:
@@ -74,8 +70,8 @@ def counted_rows(claim: Certificate) -> list[Counted]:
             rate = rate or 0.0
             blur = 0.0 if claim.bases[i] == "key" and rate else data.blur(i)
             errors = min(Fraction(math.ceil((rate + blur) * detected - 1e-6)), counts[1])
-            doubt = errors - max(math.floor((rate - blur) * detected), 0)
-        rows.append(Counted(*counts, errors, doubt, statistics.spans_of(claim, i)))
+            rounding = errors - max(math.floor((rate - blur) * detected), 0)
+        rows.append(Counted(*counts, errors, rounding, statistics.spans_of(claim, i)))
     return rows
 
 
@@ -101,12 +97,12 @@ def events_of(claim: Certificate, rows: list[Counted]) -> dict[tuple[int, str], 
 def _terms(
     claim: Certificate,
     block: FiniteWitness,
-    charge: Charged,
+    charge: Charge,
     weights: list[tuple[float, float]],
 ) -> tuple[arb, list[arb], arb]:
     """t, each q, and L with the price of the choices. `weights` has each event's pulses and log."""
     t, rates = arb(block.t), list(map(arb, block.component.phase_errors))
-    paid = arb(0) if block.planned else price.of_tags(claim, block, charge)
+    paid = arb(0) if block.planned else charge.price(block)
     if claim.version == 2:
         t, rates, grids = (t, rates, 0) if block.planned else format2.on_grids(block, len(weights))
         return t, rates, format2.surprise(block.secrecy) + paid + grids
@@ -118,12 +114,7 @@ def _terms(
         paid += price.of_weights(block, weights)
         if claim.version > 3:
             paid += claim.blank_rates * arb(32 * len(claim.bases)).log()
-        if claim.known:  # the second of two bounds, with the chance that t > 1/2 leaves unused
-            paid += arb(8).log()
-        if claim.source_b:  # any lit row of the key basis could have been called the signals'
-            lit = [x == "key" and all(claim.data.mus(i)) for i, x in enumerate(claim.bases)]
-            paid += arb(max(sum(lit), 1)).log()
-    return t, rates, max(one.groups for one in claim.sources) * (paid - arb(block.secrecy).log())
+    return t, rates, max(map(model.groups, claim.sources)) * (paid - arb(block.secrecy).log())
 
 
 def supported_length(claim: Certificate, block: FiniteWitness) -> tuple[int, list[Counted]]:
@@ -144,9 +135,9 @@ def supported_length(claim: Certificate, block: FiniteWitness) -> tuple[int, lis
     ):
         raise InvalidError("its rows have more pulses than its block")
     keyed = [i for i, row in enumerate(rows) if claim.bases[i] == "key" and row.errors is not None]
-    keyed = [i for i in keyed if not (i and claim.source_b)]  # of two senders, only the signals
+    keyed = [i for i in keyed if not (i and claim.rules.signal_only)]
     with precision():
-        charge = charge_of(claim, [row.spans for row in rows], block.component)
+        charge = claim.joint_rules.charge(claim, [row.spans for row in rows], block.component)
         charge.add_transfers([row.sent for row in rows])
         weights = [(float(rows[i].sent), block.log_weights.get((i, x), 0.0)) for i, x in events]
         t, rates, surprise = _terms(claim, block, charge, weights)
@@ -165,7 +156,7 @@ def supported_length(claim: Certificate, block: FiniteWitness) -> tuple[int, lis
             slope = arb(own.get("wrong", own.get("differs", 0))) - own.get(
                 "right", own.get("same", 0)
             )
-            total -= slope.max(0) * balls.exact(row.doubt)
+            total -= slope.max(0) * balls.exact(row.rounding)
         credit = (total - charge.total() - surprise) / t
 
         sifted = sum((rows[i].detected for i in keyed), Fraction(0))

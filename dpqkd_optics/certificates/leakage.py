@@ -8,14 +8,16 @@ from flint import acb, acb_mat, arb
 
 from ..arrays import Array
 from ..devices.source import Source
-from . import balls
+from . import balls, model
 from .light import drives_of, settings_of
+
+CHARGED = ("leakage", "pattern_error", "settling", "memory")  # the entries of a source
 
 
 def moved(source: Source, brightest: Fraction) -> arb:
     """An upper bound on eps'."""
     leakage, pattern = Fraction(source.leakage), brightest * Fraction(source.pattern_error) ** 2
-    total = _distance(source.groups * leakage) + _distance(source.groups * pattern)
+    total = _distance(model.groups(source) * leakage) + _distance(model.groups(source) * pattern)
     if source.settling:
         total += _settling(source, brightest, arb(0))
     if source.settling and leakage and not source.memory:

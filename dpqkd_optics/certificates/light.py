@@ -17,7 +17,13 @@ from ..precision import precision
 from . import balls
 from .fields import InvalidError
 from .outcomes import Interval
-from .proof import Component
+from .witness import Component
+
+# The entries of a source that T and the spans of the intensities take in.
+CHARGED = (
+    *("phases", "phase_errors", "gain_error", "dac_bits", "phase_weights", "phase_uncertainty"),
+    *("secret_jitter", "randomness", "visibility", "intensity_uncertainty"),
+)
 
 
 class Piece(NamedTuple):

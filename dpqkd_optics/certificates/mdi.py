@@ -1,26 +1,36 @@
-"""The charge c of MDI-QKD in ball arithmetic, by the steps of docs/proofs/mdi.md."""
+"""The verifier's rules for MDI-QKD, and its charge c, by the steps of docs/proofs/mdi.md."""
 
 import itertools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any, NamedTuple
 
 from flint import acb, acb_mat, arb, arb_mat
 
 from .. import checks
 from ..devices.source import Source
 from ..errors import InputError
-from . import balls, leakage
-from .charge import Charge, Charged
+from . import assumptions, balls, fields, leakage, price
+from .assumptions import Claimed, Sentences
+from .claim import Certificate, Charge, JointRules, Spans
 from .fields import InvalidError
 from .light import Light, Piece, Tagged, check_weights
+from .names import NAMES
 from .outcomes import Interval
-from .proof import ROUNDS, Component
-from .reading import Certificate
+from .witness import ROUNDS, Component, FiniteWitness
 
 # The matrices, of right, wrong and key announcements, in which each row's event stands.
 _MATRICES = {"right": [0], "wrong": [1], "test": [0, 1], "key": [2]}
-Spans = tuple[Interval, ...]
+_TRANSFERS = ("transfer", "link")
+
+
+class PairComponent(NamedTuple):
+    """The further choices of two senders: each one's K, lambda, and the three gammas."""
+
+    orders: list[int]
+    key_share: float
+    links: list[float]
 
 
 class _Sender:
@@ -51,16 +61,15 @@ class _Sender:
         self.lost += self.tag.tail * (1 + arb(2).sqrt())
 
 
-class PairCharge(Charged):
+class _Charge(Charge):
     """Adds up the three matrices on both senders' light, and the spill."""
 
     def __init__(self, claim: Certificate, spans: Sequence[Spans], choices: Component) -> None:
-        assert choices.pair is not None
-        self.choices, self.pair, self.spans = choices, choices.pair, spans
-        self.size = size = math.isqrt(2 * len(choices.scales))
+        self.claim, self.choices, self.spans = claim, choices, spans
+        self.pair: PairComponent = choices.own
+        self.size = size = choices.cutoff
         given = claim.sources, [size] * 2, self.pair.orders, choices.weights, spans[0]
         self.senders = alice, bob = list(map(_Sender, *given))
-        self.lights = [one.tagged for one in self.senders]
         self.moved = arb(sum(leakage.moved(one, Fraction(0)) for one in claim.sources)).upper()
         if self.moved > 0 and self.pair.key_share:
             raise InvalidError("with side channels, the tag's yield must be the test basis's")
@@ -75,7 +84,7 @@ class PairCharge(Charged):
         self.products: list[list[tuple[acb_mat, acb_mat]]] = [[], [], []]
         self.widths = [arb_mat(size, size) for _ in range(3)]  # times the scales
         # If no tag enters the key basis's matrix, its positive coefficients bound its charge.
-        self.by_trace = not (self.pair.key_share or self.pair.transfers.get((0, "link")))
+        self.by_trace = not (self.pair.key_share or choices.transfers.get((0, "link")))
 
     def _states(self, row: int) -> list[Piece]:
         return [x.light.state(span) for x, span in zip(self.senders, self.spans[row], strict=True)]
@@ -90,11 +99,11 @@ class PairCharge(Charged):
         )
         usual = min((2 * balls.above(tail) / self.choices.gain_scale) ** 0.5, 0.5)
         gamma = arb(self.choices.gammas.get(name, usual))
-        (a, a_doubt), (b, b_doubt) = (
+        (a, a_width), (b, b_width) = (
             (arb_mat([[abs(z) for z in row] for row in x.centre.tolist()]), arb_mat(x.bounds))
             for x in pieces
         )
-        width = a_doubt * self.scales * (b + b_doubt) + a * self.scales * b_doubt
+        width = a_width * self.scales * (b + b_width) + a * self.scales * b_width
         for matrix, coefficient in parts.items():
             kept = coefficient + gamma * abs(coefficient)
             self.products[matrix].append((first.centre * kept, second.centre))
@@ -119,7 +128,11 @@ class PairCharge(Charged):
             abs(coefficient) * rest * (1 / gamma + (-1 if coefficient < 0 < self.moved else 1))
         )
 
-    def add_transfer(self, row: int, name: str, coefficient: arb) -> None:
+    def add_transfers(self, pulses: Sequence[Fraction]) -> None:
+        for (row, name), x in self.choices.transfers.items():
+            self._add_transfer(row, name, x * balls.exact(pulses[row]))
+
+    def _add_transfer(self, row: int, name: str, coefficient: arb) -> None:
         if name == "transfer":
             if all(high for _, high in self.spans[row]):
                 raise InvalidError(f"row {row + 1} has light from both senders, and so no transfer")
@@ -144,6 +157,15 @@ class PairCharge(Charged):
         price = ((a - f_guessed) * (1 / guessed - 1)).max((f_missed - a) * (1 + 1 / missed))
         self.rest += price * (arb(balls.above(self.squared)).sqrt() + self.moved.sqrt()) ** 2
 
+    def price(self, block: FiniteWitness) -> arb:
+        """Any lit row of the key basis could have been called the signals'."""
+        rows = enumerate(self.claim.bases)
+        paid = arb(max(sum(x == "key" and all(self.claim.data.mus(i)) for i, x in rows), 1)).log()
+        sides = self.claim.sources, self.pair.orders, self.senders, self.choices.weights
+        for source, order, sender, weight in zip(*sides, strict=True):
+            paid += price.of_tags(source, block, order, [sender.tagged], [weight], 2)
+        return paid
+
     def total(self) -> arb:
         total, periods = self.rest, [one.light.period for one in self.senders]
         blocks: dict[tuple[int, int], list[tuple[int, int]]] = {}
@@ -166,8 +188,79 @@ class PairCharge(Charged):
         return total
 
 
-def charge_of(claim: Certificate, spans: Sequence[Spans], choices: Component) -> Charged:
-    """That of one sender, or of two."""
-    if claim.source_b:
-        return PairCharge(claim, spans, choices)
-    return Charge(claim, [own[0] for own in spans], choices)
+class MdiRules(JointRules):
+    title = "MDI-QKD"
+    senders = ("source", "source_b")
+    flaws = (
+        *("phases", "phase_errors", "phase_weights", "phase_uncertainty", "secret_jitter"),
+        *("randomness", "visibility", "intensity_uncertainty", "encoding", "encoding_errors"),
+        *("split", "leakage", "memory", "jitter"),
+    )
+    bases = ("key", "test")
+    entries = ("source_b",)
+    component_entries = ("orders", "key_share", "links", "transfers")
+    signal_only = True
+
+    def bound_name(self, is_finite: bool) -> str:
+        return "mdi"
+
+    def checked(self, claim: Certificate) -> Certificate:
+        if claim.data.intensity_margin or not all(claim.data.mus(0)):
+            raise InputError(
+                "the bound 'mdi' needs two signals, and has no proof for their margins"
+            )
+        return claim
+
+    def read_component(self, claim: Certificate) -> Component:
+        entry, cutoff = claim.component, checks.whole("cutoff", claim.component("cutoff"), 2, 62)
+        orders = fields.numbers("orders", entry("orders"), 2)
+        links = fields.numbers("links", entry("links"), 3, 1e-12, 1e3)
+        return Component(
+            cutoff,
+            fields.numbers("scales", entry("scales"), cutoff * (cutoff + 1) // 2, 1e-30, 1e30),
+            checks.real("gain_scale", entry("gain_scale"), 1e-40, 10),
+            1,
+            fields.numbers("tag_weights", entry("tag_weights"), 2, 0, 1),
+            fields.numbers("phase_errors", entry("phase_errors"), 1, 1e-30, 0.5),
+            math.inf,
+            claim.by_event("gammas", [*NAMES, *itertools.chain(*ROUNDS), *_TRANSFERS], 0, 0.5),
+            claim.by_event("transfers", _TRANSFERS, -1e100, 1e100),
+            PairComponent(
+                [checks.whole("an order", x, 1, min(cutoff, 32)) for x in orders],
+                checks.real("key_share", entry("key_share"), 0, 1),
+                [checks.real("the first of the links", links[0], 0, 1), *links[1:]],
+            ),
+        )
+
+    def own_entries(self, component: Component, rows: int) -> dict[str, Any]:
+        return {
+            **component.own._asdict(),
+            "transfers": fields.as_columns(component.transfers, rows),
+        }
+
+    def charge(self, claim: Certificate, spans: Sequence[Spans], choices: Component) -> Charge:
+        return _Charge(claim, spans, choices)
+
+    def assumptions(self, key: Claimed) -> Sentences:
+        names = "Alice", "Bob"
+        alice, bob = ([*assumptions.of_source(one, is_alone=False)] for one in key.sources)
+        found = [
+            f"{x}'s source has {assumptions.in_a_phrase(y)}."
+            for x, y in zip(names, key.sources, strict=True)
+        ]
+        found += [
+            "Nothing is assumed of the relay or its detectors.",
+            *(x for x in alice if x in bob),
+        ]
+        for name, ours, theirs in zip(names, (alice, bob), (bob, alice), strict=True):
+            found += [f"{name}: {x}" for x in ours if x not in theirs]
+        found += ["The two senders are independent.", *assumptions.ALWAYS]
+        found.append("Every row, of either basis, counts the same announcements of the relay.")
+        if key.keyed:
+            bits = "The key is Alice's bits in the key basis, where both sent their signal."
+            return Sentences([*found, bits, assumptions.HASHING])
+        bits = "The key is Alice's bits in the key basis of MDI-QKD, in bits per pair of signals."
+        return Sentences([*found, bits])
+
+
+MDI = MdiRules()

@@ -40,3 +40,6 @@ def pairs_of(source: Source, basis: str, event: str) -> Pairs:
     if not pairs:
         raise InvalidError("it has a row for the fourth state of a source with three")
     return pairs
+
+
+CLICKS = ("total", "right", "wrong")  # the kinds for which a row of gains has intervals

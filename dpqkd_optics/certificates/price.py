@@ -6,14 +6,13 @@ from fractions import Fraction
 
 from flint import arb
 
+from ..devices.source import Source
 from . import balls
-from .charge import Charged
 from .fields import InvalidError
 from .light import Tagged, has_even_grid
-from .proof import FiniteWitness
-from .reading import Certificate
+from .witness import FiniteWitness
 
-_TRADE_OFFS = (*(2**k for k in range(8)), "inf")
+TRADE_OFFS = (*(2**k for k in range(8)), "inf")
 _STEP = Fraction(1, 2**24)  # of a tag's weight
 
 
@@ -43,25 +42,27 @@ def of_weights(block: FiniteWitness, events: Sequence[tuple[float, float]]) -> a
     return -chance.log()
 
 
-def of_tags(claim: Certificate, block: FiniteWitness, charge: Charged) -> arb:
-    """Nothing for those of an even grid. Others must follow the rule, which leaves few."""
-    tags, total = block.component, arb(0)
-    for k, source in enumerate(claim.sources):
-        lights = charge.lights[k : k + 1] if tags.pair else charge.lights
-        order, weights = (
-            (tags.pair.orders[k], [tags.weights[k]]) if tags.pair else (tags.order, tags.weights)
-        )
-        blurred = source.phase_uncertainty or source.secret_jitter or source.randomness < 1
-        even = has_even_grid(source) and not (blurred or source.light)
-        if even and order == min(source.phases, 2) and set(weights) == {1}:
-            continue
-        if even and any(block.log_weights.values()):
-            raise InvalidError("it has no plan, and its tags are not those of an even grid")
-        for one in (x for x in lights if x.picked):
-            _check_tag_rule(tags.trade_off, one, may_drop=bool(source.light))
-        options = 2 if tags.pair else len(_TRADE_OFFS) * (9 ** len(lights) if source.light else 4)
-        total += arb(32 * options).log()
-    return total
+def of_tags(
+    source: Source,
+    block: FiniteWitness,
+    order: int,
+    lights: Sequence[Tagged],
+    weights: Sequence[float],
+    options: int,
+) -> arb:
+    """The price of one sender's K and of so many further `options`. An even grid's tags are free.
+
+    Other tags must follow the rule for their weights, which leaves few.
+    """
+    blurred = source.phase_uncertainty or source.secret_jitter or source.randomness < 1
+    even = has_even_grid(source) and not (blurred or source.light)
+    if even and order == min(source.phases, 2) and set(weights) == {1}:
+        return arb(0)
+    if even and any(block.log_weights.values()):
+        raise InvalidError("it has no plan, and its tags are not those of an even grid")
+    for one in (x for x in lights if x.picked):
+        _check_tag_rule(block.component.trade_off, one, may_drop=bool(source.light))
+    return arb(32 * options).log()
 
 
 def _check_tag_rule(ratio: float, tagged: Tagged, may_drop: bool) -> None:
@@ -75,5 +76,5 @@ def _check_tag_rule(ratio: float, tagged: Tagged, may_drop: bool) -> None:
         steps = Fraction(weight) / _STEP
         near = share / gram[j][j] < balls.exact((steps + 2) * _STEP) or (may_drop and not weight)
         fits = near and not share / gram[j][j] < weight
-        if not (fits and steps.denominator == 1 and (ratio == math.inf or ratio in _TRADE_OFFS)):
+        if not (fits and steps.denominator == 1 and (ratio == math.inf or ratio in TRADE_OFFS)):
             raise InvalidError("it has no plan, and the weights of its tags do not follow the rule")

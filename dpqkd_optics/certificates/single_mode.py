@@ -4,19 +4,24 @@ They do not optimise, and take only choices that are valid whatever their values
 """
 
 import abc
+import functools
 import itertools
 from collections.abc import Sequence
 from typing import Any
 
-import mpmath
-
-from .reading import Certificate
+from .claim import Certificate
+from .names import CLICKS
 from .statistics import Row
-from .writing import CLICKS
 
-# A private context, as mpmath's own precision is a global setting.
-_BASE = mpmath.mp.clone()
-_BASE.dps = 50
+
+@functools.cache
+def _context() -> Any:
+    """A private context, as mpmath's own precision is a global setting. It is slow to import."""
+    import mpmath
+
+    context = mpmath.mp.clone()
+    context.dps = 50
+    return context
 
 
 class SingleMode(abc.ABC):
@@ -24,7 +29,7 @@ class SingleMode(abc.ABC):
 
     def __init__(self, claim: Certificate, rows: Sequence[Row], photons: int) -> None:
         self.claim = claim
-        self.mp = mp = _BASE.clone()  # its functions change the precision while they run
+        self.mp = mp = _context().clone()  # its functions change the precision while they run
         self.noise = mp.mpf("1e-44")  # far above what these sums lose at 50 digits
         self.mus = list(map(mp.mpf, claim.data.intensity))
         self.ends = {

@@ -11,9 +11,9 @@ from flint import arb
 from ..data.measurements import Measurements
 from ..precision import precision
 from . import balls, fields
+from .claim import Certificate
 from .fields import InvalidError
 from .outcomes import Interval
-from .reading import Certificate
 
 _CHUNK = 50_000
 

@@ -7,21 +7,25 @@ from typing import Any
 import numpy as np
 
 from ..data.evidence import Evidence
+from ..devices.flaws import flaws_of, present_in
+from ..devices.receiver import Receiver
 from ..devices.reference import signal_alone
 from ..devices.source import Source
 from ..results import plain
 from ..version import __version__
-from .fields import DRIVES
+from .claim import JointRules
+from .fields import as_columns
+from .names import CLICKS
 from .outcomes import headroom
-from .proof import BothWitness, ByEvent, Component, FiniteWitness, JointWitness, Proof
+from .proof import BothWitness, Proof
+from .witness import Component, FiniteWitness, JointWitness
 
 FORMAT = 4  # the newest. A certificate that needs nothing of it is written in format 3.
-CLICKS = ("total", "right", "wrong")
 
 
 def write(proof: Proof) -> dict[str, Any]:
     """The certificate, as plain JSON values."""
-    evidence, (source, *other) = proof.evidence, proof.sources
+    evidence, source = proof.evidence, proof.sources[0]
     head = {
         "format": _least_format(proof),
         "version": __version__,
@@ -40,8 +44,12 @@ def write(proof: Proof) -> dict[str, Any]:
         "failure_probability": evidence.failure_probability,
         "key_basis": evidence.key_basis,
         "forecast": evidence.is_forecast,
-        "source": source_entry(source),
-        **({"source_b": source_entry(other[0])} if other else {"receiver": _receiver(evidence)}),
+        **dict(zip(proof.rules.senders, map(source_entry, proof.sources), strict=True)),
+        **(
+            {"receiver": _receiver(evidence.events.receiver)}
+            if "receiver" in proof.rules.entries
+            else {}
+        ),
         **({"known_phase": _alone(source, evidence)} if evidence.events.known_phase else {}),
         "statistics": _statistics(evidence),
         **copy.deepcopy(_witness(proof)),
@@ -58,9 +66,9 @@ def _least_format(proof: Proof) -> int:
     return FORMAT if has_blanks or headroom(events.receiver) > 1 else 3
 
 
-def _receiver(evidence: Evidence) -> dict[str, Any]:
-    entries = plain(evidence.events.receiver).items()
-    return {name: value for name, value in entries if name != "balanced" or value}
+def _receiver(receiver: Receiver) -> dict[str, Any]:
+    listed = (k for k, x in flaws_of(Receiver).items() if x.basic or k in present_in(receiver))
+    return {name: plain(getattr(receiver, name)) for name in listed}
 
 
 def _alone(source: Source, evidence: Evidence) -> dict[str, float]:
@@ -74,13 +82,14 @@ def _run_of(evidence: Evidence) -> str:
 
 
 def source_entry(source: Source) -> dict[str, Any]:
-    """The source. The DAC and the gain error go into the phase errors, unless PM1 settles.
+    """The source's basic fields, and each further flaw that it has.
 
-    An arm's loss goes into the split.
+    The DAC and the gain error go into the phase errors, unless PM1 settles. An arm's loss goes
+    into the split.
     """
     errors = np.array(source.phase_errors or ()) if source.settling else source.total_phase_errors
-    drives = [name for name in DRIVES if source.settling and getattr(source, name)]
-    return {
+    folded = ("arm_loss_db",) if source.settling else ("arm_loss_db", "gain_error", "dac_bits")
+    basic = {
         "phases": "inf" if source.continuous else source.phases,
         "phase_errors": errors.tolist() if errors.any() else None,
         "encoding_errors": source.encoding_errors and list(source.encoding_errors),
@@ -89,8 +98,9 @@ def source_entry(source: Source) -> dict[str, Any]:
         "phase_uncertainty": source.phase_uncertainty,
         "intensity_uncertainty": source.intensity_uncertainty,
         "states": source.states,
-        **{name: plain(getattr(source, name)) for name in (*source.further_flaws, *drives)},
     }
+    further = (name for name in present_in(source) if name not in (*basic, *folded))
+    return basic | {name: plain(getattr(source, name)) for name in further}
 
 
 def _statistics(evidence: Evidence) -> list[dict[str, Any]]:
@@ -111,50 +121,30 @@ def _statistics(evidence: Evidence) -> list[dict[str, Any]]:
 
 
 def _witness(proof: Proof) -> dict[str, Any]:
-    witness, rows = proof.witness, len(proof.evidence.events.lines)
-    is_mdi = len(proof.sources) > 1
-    if isinstance(witness, JointWitness):
+    witness, rules, events = proof.witness, proof.rules, proof.evidence.events
+    entries, rows = witness._asdict(), len(events.lines)
+    if not isinstance(witness, JointWitness | FiniteWitness):
+        count = {"count": entries.pop("components")}
         return {
-            "method": "tight",
-            "bound": "mdi" if is_mdi else "joint",
-            "component": _component(witness.component, rows),
-            "multipliers": _columns(witness.multipliers, rows),
+            "method": "cao2015",
+            "bound": "components",
+            "component": count,
+            "multipliers": entries,
         }
-    if isinstance(witness, FiniteWitness):
-        return {"method": "tight", "bound": "mdi" if is_mdi else "finite", **witness._asdict()} | {
-            "component": _component(witness.component, rows),
-            "log_weights": _columns(witness.log_weights, rows),
-        }
-    entries = witness._asdict()
-    component = {"count": entries.pop("components")}
-    return {
-        "method": "cao2015",
-        "bound": "components",
-        "component": component,
-        "multipliers": entries,
-    }
+    assert isinstance(rules, JointRules)
+    weights = "log_weights" if events.is_finite else "multipliers"
+    entries[weights] = as_columns(entries[weights], rows)
+    entries["component"] = _component(rules, witness.component, rows)
+    return {"method": "tight", "bound": rules.bound_name(events.is_finite), **entries}
 
 
-def _component(component: Component, rows: int) -> dict[str, Any]:
-    count, pair = len(component.scales), component.pair
-    own: dict[str, Any] = {
-        "order": component.order,
-        "trade_off": component.trade_off if component.trade_off < math.inf else "inf",
-    }
-    if pair:
-        own = pair._asdict() | {"transfers": _columns(pair.transfers, rows)}
+def _component(rules: JointRules, component: Component, rows: int) -> dict[str, Any]:
     return {
-        "cutoff": math.isqrt(2 * count) if pair else count,
+        "cutoff": component.cutoff,
         "scales": component.scales,
         "gain_scale": component.gain_scale,
-        **own,
+        **rules.own_entries(component, rows),
         "tag_weights": component.weights,
         "phase_errors": component.phase_errors,
-        **({"gammas": _columns(component.gammas, rows)} if component.gammas else {}),
+        **({"gammas": as_columns(component.gammas, rows)} if component.gammas else {}),
     }
-
-
-def _columns(values: ByEvent, rows: int) -> dict[str, list[float]]:
-    """By the event's name, then by row."""
-    names = dict.fromkeys(name for _, name in values)
-    return {name: [values.get((row, name), 0.0) for row in range(rows)] for name in names}

@@ -8,7 +8,7 @@ import dataclasses
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 from .. import checks
 from ..declarations import Check, Input, declared, documented, flag_of
@@ -84,7 +84,7 @@ def switch(name: str, value: object) -> bool:
 
 def with_documented_fields(kind: type[T]) -> type[T]:
     """Fills the line `{inputs}` of a device's docstring from its declarations."""
-    kind.__doc__ = documented(kind.__doc__, flaws_of(kind).items())
+    kind.__doc__ = documented(kind.__doc__, flaws_of(cast(type, kind)).items())
     return kind
 
 

@@ -9,10 +9,12 @@ import numpy as np
 from ..bounds.common import Choices, PairChoices
 from ..bounds.senders import pair_count
 from ..certificates import events, fields, finite, joint, statistics
+from ..certificates.cao2015 import PaperBound
+from ..certificates.claim import Certificate
 from ..certificates.fields import InvalidError
 from ..certificates.old import mdi
-from ..certificates.proof import FiniteWitness
-from ..certificates.reading import Certificate
+from ..certificates.old.format1 import OperatorBound
+from ..certificates.witness import FiniteWitness
 from ..data.events import Events
 from ..devices.pair import senders_of
 from ..search.bb84.format1 import fits_each_kind
@@ -27,7 +29,7 @@ def supported_rate(claim: Certificate, claimed: float) -> float:
     stated = statistics.rows_of(claim)
     rows, table = statistics.widened(stated, claim.version), events.of_gains(claim, stated)
     if claim.bound == "joint":
-        component = joint.read_component(claim)
+        component = claim.joint_rules.read_component(claim)
         y = joint.read_events(fields.get(claim.document, "multipliers"), "multipliers", claim.bases)
         supported = joint.supported_rate(claim, rows, component, y)
         if choices.is_checked_at_its_own(source, table):
@@ -35,11 +37,8 @@ def supported_rate(claim: Certificate, claimed: float) -> float:
     elif claim.bound == "mdi":
         supported, chosen = mdi.supported_rate(claim, rows), _of_format_2(claim)
     elif choices.is_uncertain(source, table):
-        raise InvalidError("the paper's bound has no proof for an uncertain source")
+        raise InvalidError("the paper's bound has no proof for an uncertain intensity")
     else:
-        from ..certificates.old.format1 import OperatorBound  # these two alone need mpmath
-        from ..certificates.paper import PaperBound
-
         supported = (OperatorBound if claim.bound == "operator" else PaperBound)(claim, rows).rate()
     if claim.version == 1:
         ends = np.array([row[2:] for row in stated], dtype=float).transpose(1, 2, 0)

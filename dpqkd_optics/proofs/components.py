@@ -8,7 +8,8 @@ import numpy as np
 from ..bounds.common import Bound, Choices, PairChoices, TermName
 from ..bounds.joint import JointBound
 from ..bounds.mdi import PairBound
-from ..certificates.proof import ROUNDS, TRANSFERS, Component, PairComponent, names_of
+from ..certificates.mdi import PairComponent
+from ..certificates.witness import ROUNDS, Component, names_of
 from ..data.events import Events
 
 
@@ -17,7 +18,7 @@ def _term_names(table: Events) -> dict[TermName, tuple[int, str]]:
     found: dict[TermName, tuple[int, str]] = {}
     for event, (row, name) in zip(table.used, names_of(table), strict=True):
         found[event.line, event.clicks] = row, name
-        found |= {(event.line, transfer): (row, transfer) for transfer in TRANSFERS}
+        found |= {(event.line, transfer): (row, transfer) for transfer in ("transfer", "link")}
         for j, missed in itertools.product(range(2 * event.carries_key), (False, True)):
             found[event.line, (j, missed)] = row, ROUNDS[j][missed]
     return found
@@ -25,7 +26,7 @@ def _term_names(table: Events) -> dict[TermName, tuple[int, str]]:
 
 def choices_of(component: Component, table: Events) -> Choices:
     """A certificate's choices, for a table with the same rows."""
-    scales, gain_scale, order, _, _, trade_off, gammas, pair = component
+    _, scales, gain_scale, order, _, _, trade_off, gammas, _, pair = component
     own = {term: gammas[name] for term, name in _term_names(table).items() if name in gammas}
     further = pair and PairChoices(tuple(pair.orders), pair.key_share, links=tuple(pair.links))
     return Choices(np.array(scales), gain_scale, order, trade_off, own, pair=further)
@@ -35,7 +36,7 @@ def weights_of(component: Component, bound: Bound) -> tuple[list[float], list[fl
     """A certificate's q for each of the bound's tags, and its transfers."""
     if isinstance(bound, JointBound):
         return [component.phase_errors[tag.photons] for tag in bound.tags], []
-    names, given = _term_names(bound.table), component.pair.transfers if component.pair else {}
+    names, given = _term_names(bound.table), component.transfers
     transfers = [given.get(names[x.event.line, x.name], 0.0) for x in bound.transfers]
     return component.phase_errors, transfers
 
@@ -49,12 +50,19 @@ def component_of(bound: Bound, rates: Sequence[float], transfers: Sequence[float
         moved = {
             names[x.event.line, x.name]: y for x, y in zip(bound.transfers, transfers, strict=True)
         }
-        pair = PairComponent(
-            list(bound.orders), bound.choices.pair.key_share, list(bound.links), moved
-        )
+        pair = PairComponent(list(bound.orders), bound.choices.pair.key_share, list(bound.links))
         weights = [one.tag.weight for one in bound.tagged]
         return Component(
-            scales.tolist(), gain_scale, 1, weights, list(rates), trade_off, gammas, pair
+            bound.space.cutoff,
+            scales.tolist(),
+            gain_scale,
+            1,
+            weights,
+            list(rates),
+            trade_off,
+            gammas,
+            moved,
+            pair,
         )
     assert isinstance(bound, JointBound)
     weights, own = [0.0] * min(order, 2), [0.5] * min(order, 2)
@@ -64,4 +72,6 @@ def component_of(bound: Bound, rates: Sequence[float], transfers: Sequence[float
         each = (bound.tags_at((mu, mu)).values() for mu in light.intensities)
         by_photons = ({tag.photons: tag.weight for tag in tags} for tags in each)
         weights = [found.get(j, 0.0) for found in by_photons for j in range(len(own))]
-    return Component(scales.tolist(), gain_scale, order, weights, own, trade_off, gammas)
+    return Component(
+        len(scales), scales.tolist(), gain_scale, order, weights, own, trade_off, gammas, {}
+    )

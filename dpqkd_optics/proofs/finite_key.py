@@ -6,7 +6,7 @@ from typing import Any
 
 from ..bounds import finite, price
 from ..bounds.finite import Block
-from ..certificates.proof import FiniteWitness, by_event
+from ..certificates.witness import FiniteWitness, by_event
 from ..data import bases
 from ..data.events import Events
 from ..data.evidence import Evidence

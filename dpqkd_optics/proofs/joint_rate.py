@@ -10,7 +10,7 @@ from ..bounds import phase_error
 from ..bounds.common import Bound
 from ..bounds.joint import JointBound
 from ..bounds.mdi import PairBound
-from ..certificates.proof import JointWitness, by_event
+from ..certificates.witness import JointWitness, by_event
 from ..data.evidence import Evidence
 from ..devices.modulators import rank
 from ..devices.pair import Pair, each

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..certificates.proof import PaperWitness
+from ..certificates.witness import PaperWitness
 from ..data import bases
 from ..data.evidence import Evidence
 from ..data.measurements import Measurements

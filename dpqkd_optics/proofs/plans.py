@@ -12,8 +12,9 @@ from ..bounds.common import Bound
 from ..bounds.finite import LARGEST_T, Block, Weights
 from ..bounds.mdi import bound_of
 from ..certificates import events, finite, reading, writing
+from ..certificates.claim import Certificate
 from ..certificates.fields import InvalidError
-from ..certificates.proof import FiniteWitness, names_of
+from ..certificates.witness import FiniteWitness, names_of
 from ..data.events import Event, Events, Row
 from ..devices.flaws import flaws_of
 from ..devices.pair import Pair, Senders, each, senders_of
@@ -69,7 +70,7 @@ def read_plans(plan: PlanLike) -> tuple[Plan, ...]:
         raise InputError(f"{name}: {error}") from None
 
 
-def _plan(name: str, claim: reading.Certificate) -> Plan:
+def _plan(name: str, claim: Certificate) -> Plan:
     table = events.of_counts(claim, finite.counted_rows(claim))
     return Plan(
         name, senders_of(claim.sources), table, finite.read_witness(claim), claim.is_forecast

@@ -8,7 +8,10 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from ..bounds.common import Choices
 from ..bounds.finite import Block, Budget
-from ..certificates.assumptions import doubts_of
+from ..certificates.assumptions import warnings_of
+from ..certificates.bb84 import BB84
+from ..certificates.cao2015 import CAO2015
+from ..certificates.mdi import MDI
 from ..certificates.proof import Proof, Witness
 from ..data.evidence import Evidence
 from ..data.measurements import Measurements
@@ -202,8 +205,11 @@ class Estimator(abc.ABC, Generic[K]):
         read = [
             *(text for one in sources for text in one.warnings),
             *evidence.measurements.warnings,
-            *(text for one in sources for text in doubts_of(one, self.events.is_finite)),
+            *(text for one in sources for text in warnings_of(one, self.events.is_finite)),
         ]
         notes = [*notes, KNOWN_PHASE * self.task.known_phase]
         doubts = dict.fromkeys(filter(None, (*read, *evidence.warnings, *warnings)))
-        return Proof(sources, evidence, f, key, witness, tuple(filter(None, notes)), tuple(doubts))
+        rules = CAO2015 if self.method == "cao2015" else MDI if len(sources) > 1 else BB84
+        return Proof(
+            rules, sources, evidence, f, key, witness, tuple(filter(None, notes)), tuple(doubts)
+        )

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 from .. import checks, warning_log
-from ..certificates import assumptions, both_bases, fields, finite, reading
+from ..certificates import both_bases, fields, finite, reading
 from ..certificates.assumptions import Claimed, Sentences, in_brief
+from ..certificates.claim import Certificate
 from ..certificates.fields import InvalidError
 from ..certificates.old.granted import taken_for_granted
-from ..certificates.proof import FiniteWitness
-from ..certificates.reading import Certificate
+from ..certificates.witness import FiniteWitness
 from ..errors import InputError
 from ..files.documents import read_json
 from ..files.output import HasCertificate
@@ -177,7 +177,7 @@ def _assumptions(parts: Sequence[Certificate]) -> Sentences:
     keyed = tuple(part.keyed_intensities for part in parts if part.bound == "finite")
     one_table = "both" in first.bases and not first.document.get("forecast")
     known = any(part.known for part in parts)
-    found = assumptions.of(
+    found = first.rules.assumptions(
         Claimed(first.described, first.receiver, method, len(parts) > 1, keyed, one_table, known)
     )
     return Sentences(found[:-1]) if first.version == 1 else found

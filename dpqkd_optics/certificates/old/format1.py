@@ -6,10 +6,10 @@ from typing import Any
 
 from ... import checks
 from .. import fields
-from ..reading import Certificate
+from ..claim import Certificate
+from ..names import CLICKS
 from ..single_mode import SingleMode
 from ..statistics import Row
-from ..writing import CLICKS
 
 
 class OperatorBound(SingleMode):

@@ -5,7 +5,7 @@ import math
 from flint import arb
 
 from ..fields import InvalidError
-from ..proof import FiniteWitness
+from ..witness import FiniteWitness
 
 
 def _on_grid(name: str, value: float, steps: int, first: int, count: int) -> arb:

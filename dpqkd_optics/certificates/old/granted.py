@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from ..claim import Certificate
 from ..outcomes import headroom
-from ..reading import Certificate
 
 _FORMAT_1 = (
     "Format 1 holds under narrower assumptions: the key is made of Bob's bits or PM2 is ideal, it "

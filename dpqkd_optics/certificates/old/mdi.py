@@ -12,9 +12,9 @@ from ...devices.source import Source
 from ...errors import InputError
 from ...precision import precision
 from .. import balls, fields, statistics
+from ..claim import Certificate
 from ..fields import InvalidError
 from ..light import Light, check_weights
-from ..reading import Certificate
 from ..statistics import Row
 
 # For each gain of the tag: the rows' basis, their clicks, and the sign for a lower or upper bound.

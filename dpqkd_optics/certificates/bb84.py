@@ -1,55 +1,30 @@
-"""The charge c in ball arithmetic, by the steps of docs/proofs/tight-bound.md."""
+"""The verifier's rules for BB84, and its charge c, by the steps of docs/proofs/tight-bound.md."""
 
-import abc
 import functools
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from typing import Any
 
 from flint import acb, acb_mat, arb
 
-from . import balls, encoding, leakage
+from .. import checks
+from ..errors import InputError
+from . import balls, encoding, fields, known_phase, leakage, light, model, price
+from .claim import Certificate, Charge, JointRules, Spans
 from .fields import InvalidError
 from .light import Piece, Tagged, tagged_lights
-from .names import pairs_of
+from .names import EVENTS, NAMES, pairs_of
 from .outcomes import Interval, hidden_outcomes
-from .proof import ROUNDS, Component
-from .reading import Certificate
+from .witness import ROUNDS, Component, FiniteWitness
 
 
-class Charged(abc.ABC):
-    """Takes the terms of M, by their row and name, and bounds c."""
-
-    choices: Component
-    lights: list[Tagged]
-
-    @abc.abstractmethod
-    def add_event(self, row: int, event: str, coefficient: arb) -> None: ...
-
-    @abc.abstractmethod
-    def add_tags(self, row: int, coefficients: Sequence[tuple[arb, arb]]) -> None: ...
-
-    @abc.abstractmethod
-    def total(self) -> arb: ...
-
-    def add_transfer(self, row: int, name: str, coefficient: arb) -> None:
-        raise InvalidError("only two senders have transfers")
-
-    def add_transfers(self, pulses: Sequence[Fraction]) -> None:
-        """Those of the choices, which are for each of their row's pulses."""
-        for (row, name), x in self.choices.pair.transfers.items() if self.choices.pair else ():
-            self.add_transfer(row, name, x * balls.exact(pulses[row]))
-
-    def credits(self) -> list[tuple[arb, arb]]:
-        """For each tag, that of a guessed round and of a missed one."""
-        return [((2 - 2 * arb(q)).log(), (2 * arb(q)).log()) for q in self.choices.phase_errors]
-
-
-class Charge(Charged):
+class _Charge(Charge):
     """Adds up M_h - M_none = sum_bc V_b K_hbc V_c^dag for each hidden outcome, and bounds c."""
 
     def __init__(self, claim: Certificate, spans: Sequence[Interval], choices: Component) -> None:
-        source, receiver = claim.source, claim.receiver
+        source, receiver, self.is_known = claim.source, claim.receiver, bool(claim.known)
         self.source, self.bases, self.spans, self.choices = source, claim.bases, spans, choices
         self.moved = leakage.moved(source, max(high for _, high in spans))
         self.lights = tagged_lights(source, choices)
@@ -129,11 +104,11 @@ class Charge(Charged):
 
     def add_tags(self, row: int, coefficients: Sequence[tuple[arb, arb]]) -> None:
         """Each tag's |phi_s><phi_s|, with one coefficient if s is the guess and another if not."""
-        span, (light, vectors, _, weights) = self.spans[row], self._by_row[row]
+        span, (own, vectors, _, weights) = self.spans[row], self._by_row[row]
         for j, (picked, weight) in enumerate(zip(vectors, weights, strict=False)):
             if not weight or (j and not span[0]):
                 continue
-            piece = light.tag(picked, j, weight, span)
+            piece = own.tag(picked, j, weight, span)
             named = zip(ROUNDS[j], coefficients[j], strict=True)
             terms = [(c, self._split_off((row, name), c, piece)) for name, c in named]
             bounded = [piece.bounded(c, gamma) / 4 for c, gamma in terms]
@@ -148,6 +123,13 @@ class Charge(Charged):
                 kernel[2, 2] += guessed + missed
                 kernel[2, 0] += (guessed - missed) * turn
                 kernel[0, 2] += (guessed - missed) * turn.conjugate()
+
+    def price(self, block: FiniteWitness) -> arb:
+        steps = 9 ** len(self.lights) if self.source.light else 4
+        tags = self.choices.order, self.lights, self.choices.weights
+        paid = price.of_tags(self.source, block, *tags, len(price.TRADE_OFFS) * steps)
+        # A known phase is the second of two bounds, with the chance that t > 1/2 leaves unused.
+        return paid + arb(8).log() if self.is_known else paid
 
     def total(self) -> arb:
         total, size = self.rest, self.light.size
@@ -182,3 +164,58 @@ def _placed(kernel: Mapping[tuple[int, int], acb_mat], photons: Sequence[int]) -
         for (i, n), (k, m) in itertools.product(enumerate(photons), repeat=2):
             matrix[4 * i + b, 4 * k + c] = part[n, m]
     return matrix
+
+
+class Bb84Rules(JointRules):
+    title = "BB84"
+    # Jitter is a channel that Eve could apply herself.
+    flaws = (*light.CHARGED, *encoding.CHARGED, *leakage.CHARGED, "light", "states", "jitter")
+    bases = tuple(EVENTS)
+    entries = ("receiver", "known_phase")
+    component_entries = ("order", "trade_off")
+
+    def bound_name(self, is_finite: bool) -> str:
+        return "finite" if is_finite else "joint"
+
+    def checked(self, claim: Certificate) -> Certificate:
+        if "both" in claim.bases and not (
+            model.is_ideal(claim.receiver) and claim.source.states == 4
+        ):
+            raise InputError(
+                "three states, or a receiver that is not ideal, have a proof only with rows for "
+                "each basis"
+            )
+        if claim.receiver.passive and not any(basis.endswith("/X") for basis in claim.bases):
+            raise InputError("its receiver is passive, but it counts no cross clicks")
+        if "known_phase" not in claim.document:
+            return claim
+        known = known_phase.read(claim.document, claim.source, claim.data)
+        return claim._replace(sources=(known.one_phase,), known=known)
+
+    def read_component(self, claim: Certificate) -> Component:
+        entry, own = claim.component, claim.source.light
+        cutoff = checks.whole("cutoff", entry("cutoff"), 2, checks.MAX_CUTOFF)
+        order = checks.whole("order", entry("order"), 1, min(cutoff, 32))
+        tags, states = min(order, 2), len(own.intensities) if own else 1
+        ratio = entry("trade_off") if claim.bound == "finite" else "inf"  # only a price needs it
+        return Component(
+            cutoff,
+            fields.numbers("scales", entry("scales"), cutoff, 1e-30, 1e30),
+            checks.real("gain_scale", entry("gain_scale"), 1e-40, 10),
+            order,
+            fields.numbers("tag_weights", entry("tag_weights"), states * tags, 0, 1),
+            fields.numbers("phase_errors", entry("phase_errors"), tags, 1e-30, 0.5),
+            math.inf if ratio == "inf" else checks.real("trade_off", ratio, 1, 1e6),
+            claim.by_event("gammas", [*NAMES, *itertools.chain(*ROUNDS)], 0, 0.5),
+            {},
+        )
+
+    def own_entries(self, component: Component, rows: int) -> dict[str, Any]:
+        ratio = component.trade_off
+        return {"order": component.order, "trade_off": ratio if ratio < math.inf else "inf"}
+
+    def charge(self, claim: Certificate, spans: Sequence[Spans], choices: Component) -> Charge:
+        return _Charge(claim, [own[0] for own in spans], choices)
+
+
+BB84 = Bb84Rules()

@@ -1,12 +1,13 @@
-"""Recomputes the paper's bound, by the steps of docs/proofs/paper-bound.md."""
+"""The verifier's rules for the paper's bound, and its value. See docs/proofs/paper-bound.md."""
 
 import itertools
 from collections.abc import Sequence
 from typing import Any
 
 from .. import checks
-from . import fields
-from .reading import Certificate
+from ..errors import InputError
+from . import fields, model
+from .claim import Certificate, Rules
 from .single_mode import SingleMode
 from .statistics import Row
 
@@ -104,3 +105,19 @@ class PaperBound(SingleMode):
             ]
             bound += min(value, 0) * min([1, *caps])
         return bound
+
+
+class PaperRules(Rules):
+    title = "the paper's bound"
+    flaws = ("phases", "phase_errors", "encoding_errors", "split", "jitter")
+    bases = ("both",)
+    entries = ("receiver",)
+    component_entries = ("count", "weights")
+
+    def checked(self, claim: Certificate) -> Certificate:
+        if not model.is_ideal(claim.receiver):
+            raise InputError("only the tight bound has a proof for a receiver that is not ideal")
+        return claim
+
+
+CAO2015 = PaperRules()
