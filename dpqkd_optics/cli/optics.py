@@ -47,9 +47,9 @@ def fidelity(
         raise InputError(f"--plot-kind {plot_kind} needs --plot FILE")
     report.check_paths(output, source.files())
     with report.keeping_finished_rows(output), work.arguments() as where:
-        from ..validation import crosscheck
+        from ..studies.fidelity import cross_check
 
-        table = crosscheck.cross_check(sources, mus, js, cutoff=source.cutoff, **where)
+        table = cross_check(sources, mus, js, cutoff=source.cutoff, **where)
 
     def draw(_: object, ax: Any) -> object:
         if plot_kind == "infidelity":
@@ -92,7 +92,7 @@ def simulate(
     checks.sweep_size(len(sources), channel.count(DISTANCES))
     mu, js = checks.signal(mu), _components(j)
     report.check_paths(output, [*source.files(), link.link])
-    from ..validation import link as simulation
+    from ..studies import simulate as simulation
 
     with report.keeping_finished_rows(output), work.arguments() as where:
         table = simulation.simulate(

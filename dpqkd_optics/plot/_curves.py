@@ -11,8 +11,8 @@ from .. import checks
 from ..results import FLAWS
 from ..studies.randomization import Randomization
 from ..studies.reach import Reach
+from ..studies.simulate import LinkSimulation
 from ..validation.crosscheck import FidelityCheck
-from ..validation.link import LinkSimulation
 from . import _style as style
 from ._rates import curves
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..bounds.common import Bound, Choices, PairChoices, TermName
-from ..bounds.joint import JointBound
-from ..bounds.mdi import PairBound
 from ..certificates.mdi import PairComponent
 from ..certificates.witness import ROUNDS, Component, names_of
 from ..data.events import Events
+from ..schemes.bb84.operators import JointBound
+from ..schemes.mdi.operators import PairBound
 
 
 def _term_names(table: Events) -> dict[TermName, tuple[int, str]]:

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 from ..analytic import channel
-from ..analytic.forecast import Forecast, RelayForecast
 from ..data import bases
 from ..data.events import Events, Row
 from ..data.evidence import Evidence
@@ -14,6 +13,7 @@ from ..devices.source import Source
 from ..diagnostics import receiver, suspicions
 from ..errors import InputError
 from ..files.runs import Unreadable
+from ..schemes.bb84.forecast import Forecast, RelayForecast
 from . import measured
 from .task import Basis, Run, Scenario, Task
 

@@ -14,9 +14,9 @@ from ..data.measurements import Measurements
 from ..diagnostics import causes
 from ..errors import InputError
 from ..results import FINITE
-from ..search.bb84 import block_protocol
+from ..schemes.bb84 import block_protocol, inferred
 from ..search.joint import weights
-from . import evidence, inferred, plans, refusals
+from . import evidence, plans, refusals
 from .components import component_of
 from .consistency import find_conflict
 from .joint_rate import simulated, why_no_key

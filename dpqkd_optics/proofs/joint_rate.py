@@ -8,18 +8,19 @@ import numpy as np
 
 from ..bounds import phase_error
 from ..bounds.common import Bound
-from ..bounds.joint import JointBound
-from ..bounds.mdi import PairBound
 from ..certificates.witness import JointWitness, by_event
 from ..data.evidence import Evidence
 from ..devices.modulators import rank
 from ..devices.pair import Pair, each
 from ..results import ASYMPTOTIC, NO_DIAGNOSTICS
-from ..search.bb84 import rate_protocol
-from ..search.bb84.yields import single_photon
+from ..schemes.bb84 import rate_protocol
+from ..schemes.bb84.operators import JointBound
+from ..schemes.bb84.yields import single_photon
+from ..schemes.mdi.gate import check_relay
+from ..schemes.mdi.operators import PairBound
+from ..schemes.mdi.yields import least_pair_yield
 from ..search.joint import choices, multipliers
-from ..search.mdi.yields import least_pair_yield
-from ..validation import gate, receiver, relay
+from ..validation import gate, receiver
 from . import evidence
 from .components import component_of
 from .task import Estimator, Rate, Scenario, Task
@@ -100,7 +101,7 @@ def simulated(solved: Estimator[Any], bound: Bound) -> tuple[float, int | None]:
         if isinstance(task.origin, Scenario):
             (alice, bob), link, etas = evidence.relay_forecast(task, task.origin)
             a, b = (eta * mu for eta, mu in zip(etas, signal.mus, strict=True))
-            relay.check_relay(link, (alice, bob), a, b)
+            check_relay(link, (alice, bob), a, b)
         return gate.check_pair(bound, task.cutoff), None
     assert isinstance(bound, JointBound)
     if isinstance(task.origin, Scenario) and evidence.forecast(task, task.origin).has_detectors:

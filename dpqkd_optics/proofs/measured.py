@@ -14,7 +14,7 @@ from ..data.full_table import FullTable
 from ..data.measurements import Measurements
 from ..devices.modulators import pm2_errors
 from ..errors import InputError
-from . import inferred
+from ..schemes.bb84 import inferred
 from .task import Basis, Run, Task
 
 _WHAT_TO_LOG = (

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..bounds.common import Bound
 from ..bounds.finite import LARGEST_T, Block, Weights
-from ..bounds.mdi import bound_of
 from ..certificates import events, finite, reading, writing
 from ..certificates.claim import Certificate
 from ..certificates.fields import InvalidError
@@ -23,6 +22,7 @@ from ..errors import InputError
 from ..files.documents import read_json
 from ..files.output import HasCertificate
 from ..files.text import PathLike, name_of
+from ..schemes.mdi.operators import bound_of
 from ..search.joint import weights
 from . import components
 

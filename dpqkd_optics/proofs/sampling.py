@@ -19,7 +19,7 @@ from ..data.measurements import Measurements
 from ..devices.link import transmittance_of
 from ..errors import InputError
 from ..optics import arms, relay
-from ..validation.relay import simulated
+from ..schemes.mdi.gate import simulated
 from . import evidence as makers
 from .task import Scenario, Task
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy import special
 
-from ..analytic.forecast import Forecast
 from ..arrays import Array
 from ..bounds.phase_error import entropy
 from ..devices.protocol import LEAST_MU, MOST_MU, Intensities
+from ..schemes.bb84.forecast import Forecast
 
 LEAST_DECOY = 1e-5
 ABOVE = 1.01  # the least ratio of the signal to a decoy that a search tries

@@ -18,11 +18,12 @@ from ..devices.source import Source, sources_of
 from ..errors import InputError
 from ..files.runs import Columns, Data, runs_of
 from ..parallel import Progress, Runner, Workers
-from ..proofs import best, both_bases, path
+from ..proofs import path
 from ..proofs.consistency import Conflict
 from ..proofs.refusals import check_exact
 from ..proofs.task import Basis, Rate, Run, Task
 from ..results import ASYMPTOTIC, CARRIED, HARD_BOUNDS, NO_DIAGNOSTICS, Table
+from ..schemes.bb84 import both_bases, known_phase
 from .rows import METHODS, Certified, Rows, admit_any, basis_of_a_run, notes_of, with_rate
 
 
@@ -252,7 +253,7 @@ def _filled(clock: _Clock, row: Analysis, task: Task[Rate], rate: Rate) -> Analy
     ideal = replace(with_continuous_phase(row.source), intensity_uncertainty=share)
     continuous, beside = None, replace(task, sources=(ideal,), cutoff=None)
     if not row.source.light:
-        continuous = _rate_if_any(replace(beside, known_phase=best.needs_known_phase(task)))
+        continuous = _rate_if_any(replace(beside, known_phase=known_phase.needs_known_phase(task)))
     if rate.proof.evidence.events.known_phase:  # that key holds for continuous phase too
         continuous = max(continuous or 0, rate.proof.key)
     return replace(

@@ -18,9 +18,10 @@ from ..devices.source import Source, sources_of
 from ..files.profile import profile_of
 from ..files.text import PathLike
 from ..parallel import Progress, Runner
-from ..proofs import best, chain
+from ..proofs import chain
 from ..proofs.task import Basis, Rate, Scenario, Task
 from ..results import ASYMPTOTIC, CARRIED, Table
+from ..schemes.bb84 import known_phase
 from .rows import METHODS, Certified, Rows, basis_of_a_link, notes_of, of_a_profile, with_rate
 
 
@@ -90,7 +91,7 @@ class Curve(NamedTuple):
 
     def margin(self, source: Source, loss_db: float) -> float:
         """Secret bits over leaked bits, less 1: positive exactly where there is key."""
-        return best.margin(self.task(source, Channel(math.nan, loss_db)))
+        return known_phase.margin(self.task(source, Channel(math.nan, loss_db)))
 
 
 def curves_of(
@@ -111,7 +112,7 @@ def curves_of(
     cutoff, bob, basis = checks.cutoff(cutoff), receiver_of(receiver), basis_of_a_link(key_basis)
     curves = [Curve(link, one, method, cutoff, bob, basis) for one in protocols]
     for source in sources:
-        best.admit(curves[0].task(source, Channel(0, 0)))
+        known_phase.admit(curves[0].task(source, Channel(0, 0)))
     return curves
 
 

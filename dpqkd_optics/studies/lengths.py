@@ -16,7 +16,7 @@ from ..proofs import plans, sampling
 from ..proofs.finite_key import EXPECTED, FORECAST_LEAK, UNDETERMINED
 from ..proofs.task import Length, Scenario, Task
 from ..results import CARRIED, FINITE, HARD_BOUNDS, LAST, Table
-from .rows import Proven, Rows, known_phase, notes_of, of_a_profile
+from .rows import Proven, Rows, notes_of, of_a_profile, of_known_phase
 from .totals import Total, as_extras, total_of
 
 _ECHOES = {"test_shares": "shares", "bob_key_share": "key_basis_share"}
@@ -149,7 +149,7 @@ def notes_on(tasks: Sequence[Task[Length]], rows: Lengths) -> tuple[str, ...]:
         tasks[0].block,
     )
     assert block is not None
-    notes += [*known_phase(rows), *in_brief(rows)]
+    notes += [*of_known_phase(rows), *in_brief(rows)]
     notes += [EXPECTED] if block.is_forecast else defaults(rows, len(tasks[0].sources) == 1)
     notes += [
         x

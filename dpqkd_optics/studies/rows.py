@@ -15,11 +15,11 @@ from ..devices.channel import Channel
 from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
 from ..errors import CheckError, InputError
-from ..proofs import best
 from ..proofs.joint_rate import JointRate
-from ..proofs.paper_rate import PaperRate
 from ..proofs.task import Basis, Estimator, K, Rate, Scenario, Task
 from ..results import ASYMPTOTIC, CARRIED, KNOWN_PHASE, LAST, NO_DIAGNOSTICS, Result, hard_bounds
+from ..schemes.bb84 import known_phase
+from ..schemes.cao2015.rate import PaperRate
 
 METHODS: dict[str, type[Estimator[Rate]]] = {x.method: x for x in (JointRate, PaperRate)}
 
@@ -147,7 +147,7 @@ class Rows(Generic[K, Row]):
     filled: Callable[[Row, Task[K], K], Row]
 
     def proven(self, task: Task[K]) -> Row:
-        key = best.prove(task)
+        key = known_phase.prove(task)
         at = (
             functools.partial(self._at, replace(task, chain=None))
             if isinstance(task.origin, Scenario)
@@ -188,7 +188,7 @@ def admit_any(tasks: Iterable[Task[K]]) -> None:
     first = None
     for task in tasks:
         try:
-            return best.admit(task)
+            return known_phase.admit(task)
         except InputError as error:
             first = first or error
     assert first is not None
@@ -207,7 +207,7 @@ def notes_of(sources: Iterable[Source], rows: Sequence[Any]) -> list[str]:
     if len(reasons) < len(notes):
         reasons = [reason.replace("No key", "No key in some rows", 1) for reason in reasons]
     reasons += [NO_DIAGNOSTICS] * (len(notes) == 1 and NO_DIAGNOSTICS in notes[0])
-    reasons += known_phase(rows)
+    reasons += of_known_phase(rows)
     return hard_bounds(sources) + list(dict.fromkeys(reasons)) + in_brief(rows)
 
 
@@ -223,7 +223,7 @@ def of_a_profile(task: Task[Any]) -> list[str]:
     return ["loss_db is that of the profile's mean transmittance." + detectors * (efficiency < 1)]
 
 
-def known_phase(rows: Sequence[Any]) -> list[str]:
+def of_known_phase(rows: Sequence[Any]) -> list[str]:
     """What a table says of keys for which Eve was given the phase."""
     places = [str(k) for k, row in enumerate(rows, 1) if KNOWN_PHASE in row.note]
     count, listed = len(places), ", ".join(places[:12] + ["..."] * (len(places) > 12))

@@ -18,8 +18,8 @@ from ..errors import InputError
 from ..files.documents import read_json
 from ..files.output import HasCertificate
 from ..files.text import PathLike, name_of
-from ..proofs import audit
 from ..results import ASYMPTOTIC, CARRIED, Result, Table
+from ..schemes import audit
 from .totals import Total, as_extras, total_of
 
 _LEAK = re.compile(r"the stated [\d.e+]+ bits( and the stated [\d.e+]+ bits)?(?=\.$)")

@@ -1,32 +1,17 @@
 """The simulated fidelity beside the closed forms."""
 
-import dataclasses
-import functools
-import itertools
 import math
-import warnings
-from collections.abc import Iterable
-from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-from .. import checks
 from ..analytic import fidelity as analytic
-from ..analytic import worst_case
 from ..arrays import Array
-from ..devices import reference
-from ..devices.modulators import as_seen, component_count, component_index
-from ..devices.source import Source, sources_of
-from ..errors import CutoffWarning, InputError
+from ..devices.source import Source
 from ..optics import fidelity
 from ..optics.beam import Beam, factors, jittered
-from ..parallel import Progress, Runner
-from ..results import CARRIED, LAST, Result, Table, hard_bounds
-from . import settling
+from ..results import CARRIED, LAST, Result
 
-ROOT_FIDELITY = "F is the root fidelity, as in qutip; an infidelity is 1 - F."
 RESOLUTION = 1e-28  # of the simulated 1 - F: the square of a distance good to 1e-14
-_ALONE = "the signal pulse alone, as for a known phase"
 _RELATIVE = 1e-7
 _QUTIP_ACCURACY = 1e-5  # qutip.fidelity takes square roots of eigenvalues that are rounding noise
 
@@ -95,7 +80,7 @@ def check(
 def compare(
     source: Source, mu: float, component: int | Array, beam: Beam
 ) -> tuple[FidelityCheck, analytic.ClosedForm]:
-    """The same for a component that has been followed through PM1."""
+    """Holds a component that has been followed through PM1 against its closed forms."""
     x, y = factors(source, jittered(source, beam.ket))
     simulated, by_qutip = fidelity.precise_infidelity(x, y), fidelity.qutip_fidelity(x, y)
     if isinstance(component, int):
@@ -126,7 +111,7 @@ def compare(
     failures = [text for text, held in comparisons.items() if not held]
     resolved = bool(closed.exact > resolution)
     loose = bool(closed.series > closed.exact * (1 + 1e-8) + closed.error)
-    remarks = ["series is loose"] * loose + ["below the simulation's resolution"] * (not resolved)
+    remarks = {"series is loose": loose, "below the simulation's resolution": not resolved}
     row = FidelityCheck(
         phases=source.phases,
         mu=mu,
@@ -142,110 +127,7 @@ def compare(
         resolved=resolved,
         series_loose=loose,
         agrees=not failures,
-        note=failures[0] if failures else "; ".join(remarks),
+        note=failures[0] if failures else "; ".join(k for k, x in remarks.items() if x),
         source=source,
     )
     return row, closed
-
-
-def components_of(sources: tuple[Source, ...], j: int | Iterable[int] | None) -> tuple[int, ...]:
-    """The components asked for. Each must exist in at least one of the sources."""
-    if j is None:
-        return (0, 1)
-    largest = max(sources, key=component_count)
-    return tuple(component_index(largest, k) for k in checks.one_or_more("j", j, checks.MAX_PHASES))
-
-
-def cross_check(
-    source: Source | Iterable[Source],
-    mu: float | Iterable[float] = 0.5,
-    j: int | Iterable[int] | None = None,
-    *,
-    cutoff: int | None = None,
-    jobs: int = 1,
-    executor: Executor | None = None,
-    progress: Progress | None = None,
-) -> Table[FidelityCheck]:
-    """Simulates F(rho_x, rho_y) and holds it against the closed forms, a row for each component.
-
-    A disagreement does not raise; it shows as `agrees` being False.
-
-    Args:
-        source: One source or several.
-        mu: One mean photon number or several. Above 20, which needs a strong reference, the one
-            row is for the signal pulse alone. Its 1 - F is that of a known phase, and bounds the
-            whole source's.
-        j: The components, by default 0 and 1. A source of N phases has those below N.
-        cutoff: The dimension of each mode; automatic by default.
-        jobs, executor, progress: As for `sweep`.
-
-    >>> [(row.j, f"{row.infidelity_simulated:.4e}", row.agrees) for row in cross_check(Source(10))]
-    [(0, '2.6070e-10', True), (1, '2.4465e-11', True)]
-    """
-    sources = sources_of(source)
-    mus = tuple(
-        checks.signal(x, reference.brightest_of(sources)) for x in checks.one_or_more("mu", mu)
-    )
-    for one in sources if max(mus) > checks.MAX_MU else ():
-        checks.real(
-            f"mu, at a split of {one.split_out:g},", max(mus), 0, reference.brightest_of([one])
-        )
-        if flaw := reference.unproven(one):
-            raise InputError(f"a mu above {checks.MAX_MU:g} has no model with {flaw}")
-    components, cutoff = components_of(sources, j), checks.cutoff(cutoff)
-    checks.sweep_size(
-        len(mus), sum(k < component_count(one) for one in sources for k in components)
-    )
-    points = [
-        (one, x, k)
-        for one, x in itertools.product(sources, mus)
-        for k in (components if x <= checks.MAX_MU else [0])
-        if k < component_count(one)
-    ]
-    inputs = {"sources": sources, "mu": mus, "j": components, "cutoff": cutoff}
-    notes = (ROOT_FIDELITY, *hard_bounds(sources))
-    if any(one.leakage or one.pattern_error for one in sources):
-        notes += ("F is that of the pulse alone; leakage and pattern errors enter only a key.",)
-    table = Runner(jobs, executor, progress).collect(
-        functools.partial(_row, cutoff),
-        points,
-        len(points),
-        lambda rows: Table(tuple(rows), inputs, notes),
-    )
-    low = next((row for row in table if row.note.startswith("cutoff")), None)
-    if low is not None:
-        warnings.warn(low.note, CutoffWarning, stacklevel=2)
-    return table
-
-
-def _row(cutoff: int | None, point: tuple[Source, float, int]) -> FidelityCheck:
-    stated, mu, j = point
-    if mu > checks.MAX_MU:
-        weak = min(reference.intensity_alone(stated, mu), checks.MAX_MU)
-        row = _row(cutoff, (reference.signal_alone(stated), weak, 0))
-        note = _ALONE if row.agrees else row.note
-        return dataclasses.replace(
-            row, phases=stated.phases, mu=mu, j=None, source=stated, note=note
-        )
-    source = as_seen(stated)
-    row = dataclasses.replace(check(source, mu, j, cutoff)[0], source=stated)
-    if source.settling:
-        simulated, exact, bound, problem = settling.compare(source, mu)
-        row = dataclasses.replace(
-            row, settling_simulated=simulated, settling_exact=exact, settling_bound=bound
-        )
-        row = dataclasses.replace(row, agrees=False, note=problem) if problem else row
-    if not hard_bounds([source]):
-        return row
-    row = dataclasses.replace(row, infidelity_worst_bound=worst_case.proven_worst(source, mu, j))
-    if source.continuous and not source.encoding_uncertainty:  # it has no corners to simulate
-        return row
-    worst = check(*worst_case.worst_found(source, mu, j), j, cutoff)[0]
-    found = max(worst.infidelity_simulated, row.infidelity_simulated)
-    row = dataclasses.replace(row, infidelity_worst_simulated=found)
-    if worst.agrees and found <= (row.infidelity_worst_bound or 0) + worst.resolution:
-        return row
-    problem = (
-        f"the simulation found 1-F = {found:.6e}, above its bound" if worst.agrees else worst.note
-    )
-    return dataclasses.replace(row, agrees=False, note=row.note if not row.agrees else problem)

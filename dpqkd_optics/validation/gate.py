@@ -7,15 +7,15 @@ import numpy as np
 
 from ..analytic.fidelity import ClosedForm
 from ..arrays import Array
-from ..bounds.joint import JointBound
-from ..bounds.kets import stretches
-from ..bounds.mdi import PairBound
-from ..bounds.senders import Sender, lost_overlap
 from ..bounds.tags import Tag
 from ..devices.modulators import at_corner, is_plain, settings
 from ..devices.source import Source
 from ..errors import CrossCheckError
 from ..optics.beam import Beam, encoded_overlaps
+from ..schemes.bb84.kets import stretches
+from ..schemes.bb84.operators import JointBound
+from ..schemes.mdi.operators import PairBound
+from ..schemes.mdi.senders import Sender, lost_overlap
 from . import crosscheck, settling
 
 _RELATIVE = 1e-9

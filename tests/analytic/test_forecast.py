@@ -3,9 +3,9 @@ import math
 import pytest
 
 from dpqkd_optics import Link, Source
-from dpqkd_optics.analytic.forecast import Forecast
 from dpqkd_optics.devices.channel import Channel
 from dpqkd_optics.devices.protocol import protocol_of
+from dpqkd_optics.schemes.bb84.forecast import Forecast
 
 
 def test_a_blocks_events_are_the_textbook_gains_times_its_pulses():

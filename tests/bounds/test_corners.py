@@ -8,7 +8,7 @@ from scipy import optimize
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
-from dpqkd_optics.bounds.joint import JointBound
+from dpqkd_optics.schemes.bb84.operators import JointBound
 from dpqkd_optics.search.engine.corners import Corners
 from dpqkd_optics.search.joint.multipliers import best_multipliers
 from tests import attacks, leaky

@@ -7,11 +7,11 @@ import pytest
 from scipy import optimize
 
 from dpqkd_optics import Link, Source
-from dpqkd_optics.analytic.forecast import Forecast
 from dpqkd_optics.bounds import finite, price
 from dpqkd_optics.data import events
 from dpqkd_optics.devices.channel import Channel
 from dpqkd_optics.devices.protocol import Protocol
+from dpqkd_optics.schemes.bb84.forecast import Forecast
 from dpqkd_optics.search.joint.case import Case
 from dpqkd_optics.search.joint.tuning import tuned
 from tests import attacks, oracles

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
-from dpqkd_optics.bounds import encoding, joint, tags
+from dpqkd_optics.bounds import tags
+from dpqkd_optics.schemes.bb84 import encoding, operators
 from dpqkd_optics.search.joint.case import Case
 from dpqkd_optics.search.joint.tuning import tuned
 from tests import attacks, oracles
@@ -74,7 +75,7 @@ def heavier_tags(monkeypatch):
     def heavy(*given):
         return tuple(replace(tag, weight=1.02 * tag.weight) for tag in tags.tags_of(*given))
 
-    monkeypatch.setattr(joint, "tags_of", heavy)
+    monkeypatch.setattr(operators, "tags_of", heavy)
 
 
 def one_sign_in_phi(monkeypatch):

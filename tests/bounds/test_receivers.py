@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import dpqkd_optics as dp
 from dpqkd_optics import Receiver, Source
-from dpqkd_optics.bounds import encoding, outcomes
 from dpqkd_optics.certificates.outcomes import hidden_outcomes
+from dpqkd_optics.schemes.bb84 import encoding, outcomes
 from tests import inside, oracles, receivers
 from tests.receivers import K, N
 

@@ -8,11 +8,11 @@ import pytest
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
-from dpqkd_optics.analytic.forecast import RelayForecast
 from dpqkd_optics.bounds import finite
 from dpqkd_optics.data import events
 from dpqkd_optics.devices.pair import Pair
 from dpqkd_optics.devices.protocol import Protocol
+from dpqkd_optics.schemes.bb84.forecast import RelayForecast
 from dpqkd_optics.search.joint.case import Case
 from dpqkd_optics.search.joint.tuning import tuned
 from tests import relays

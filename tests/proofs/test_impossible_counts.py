@@ -9,12 +9,12 @@ from scipy import special
 import dpqkd_optics as dp
 from dpqkd_optics import Source
 from dpqkd_optics.bounds.finite import Block
-from dpqkd_optics.bounds.joint import JointBound
 from dpqkd_optics.certificates import writing
 from dpqkd_optics.proofs import path
 from dpqkd_optics.proofs.consistency import Conflict
 from dpqkd_optics.proofs.finite_key import FiniteKey
 from dpqkd_optics.proofs.task import Run, Task
+from dpqkd_optics.schemes.bb84.operators import JointBound
 from dpqkd_optics.search.engine import barrier, feasibility
 from dpqkd_optics.search.engine.data import Data
 from dpqkd_optics.search.engine.problems import Dual

@@ -7,8 +7,8 @@ import dpqkd_optics as dp
 from dpqkd_optics import Link, Receiver, Source
 from dpqkd_optics.bounds import dual
 from dpqkd_optics.bounds.finite import Block
-from dpqkd_optics.bounds.joint import JointBound
 from dpqkd_optics.bounds.operator_bound import plain_operators
+from dpqkd_optics.schemes.bb84.operators import JointBound
 from dpqkd_optics.search.engine import barrier, dense, feasibility, hessian
 from dpqkd_optics.search.engine.factored import Factored
 from dpqkd_optics.search.engine.point import Point

@@ -10,7 +10,7 @@ from dpqkd_optics import Link, Receiver, Source
 from dpqkd_optics.bounds import finite, tags
 from dpqkd_optics.bounds.finite import Block
 from dpqkd_optics.bounds.states import light_of
-from dpqkd_optics.search.bb84.choices import _trade_off
+from dpqkd_optics.schemes.bb84.choices import _trade_off
 from dpqkd_optics.search.joint import choices, rounding, tuning, weights
 from dpqkd_optics.search.joint.case import Case
 from dpqkd_optics.search.joint.fit import Fit

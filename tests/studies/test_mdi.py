@@ -14,9 +14,9 @@ from scipy import optimize
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
-from dpqkd_optics.analytic import relay as closed
 from dpqkd_optics.optics.relay import poisson
-from dpqkd_optics.validation import relay
+from dpqkd_optics.schemes.mdi import gate
+from dpqkd_optics.schemes.mdi import relay as closed
 from tests import oracles
 
 LINK = Link.preset("lo2012")
@@ -52,7 +52,7 @@ def test_the_closed_forms_keep_their_digits(link, distance):
 @pytest.mark.parametrize("senders", [(Source(), Source()), (FLAWED, Source(split=0.6))])
 def test_the_fock_space_relay_meets_the_closed_forms(senders):
     link = Link(background_yield=1e-3, misalignment=0.02)
-    found = relay.simulated(link, senders, (poisson(0.5, 15), poisson(0.2, 15)), (0.3, 0.7))
+    found = gate.simulated(link, senders, (poisson(0.5, 15), poisson(0.2, 15)), (0.3, 0.7))
     assert found == pytest.approx(closed.gains(link, *senders, 0.15, 0.14), rel=1e-10)
 
 
@@ -66,14 +66,14 @@ def one_photon(link, eta_a, eta_b):
 
 def test_one_photon_from_each():
     link, single = Link(background_yield=0.01, misalignment=0.02), np.eye(3)[1]
-    found = relay.simulated(link, (Source(), Source()), (single, single), (0.3, 0.6))
+    found = gate.simulated(link, (Source(), Source()), (single, single), (0.3, 0.6))
     assert found == pytest.approx(closed.one_photon(link, 0.3, 0.6), rel=1e-12)
     assert (found.key, found.test_errors / found.test) == pytest.approx(one_photon(link, 0.3, 0.6))
 
 
 def test_the_hong_ou_mandel_visibility():
-    assert relay.hong_ou_mandel(poisson(1e-4, 5)) == pytest.approx(0.5, abs=1e-6)
-    assert relay.hong_ou_mandel(np.eye(3)[1]) == pytest.approx(1)
+    assert gate.hong_ou_mandel(poisson(1e-4, 5)) == pytest.approx(0.5, abs=1e-6)
+    assert gate.hong_ou_mandel(np.eye(3)[1]) == pytest.approx(1)
 
 
 def test_a_wrong_closed_form_stops_the_rate(monkeypatch):

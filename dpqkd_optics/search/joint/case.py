@@ -8,9 +8,9 @@ import numpy as np
 from ...arrays import Array
 from ...bounds import dual, finite, phase_error
 from ...bounds.common import Bound, Choices
-from ...bounds.mdi import bound_of
 from ...data.events import Events
 from ...devices.pair import Senders
+from ...schemes.mdi.operators import bound_of
 from ..engine.data import Data
 from ..engine.problems import Dual
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from ...arrays import Array
 from ...bounds.common import Bound, Choices
-from ...bounds.joint import JointBound
-from ...bounds.mdi import PairBound
 from ...data.events import Events
 from ...devices.pair import Pair, Senders, each
-from ..bb84 import choices as one
-from ..mdi import choices as two
+from ...schemes.bb84 import choices as one
+from ...schemes.bb84.operators import JointBound
+from ...schemes.mdi import choices as two
+from ...schemes.mdi.operators import PairBound
 
 
 def is_uncertain(source: Senders, table: Events) -> bool:

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 
 from ...bounds import dual
 from ...bounds.common import FIRST_CORNERS, Choices
-from ...bounds.mdi import bound_of
 from ...data.events import Event, Events
 from ...devices.pair import Pair, Senders
+from ...schemes.mdi.consistency import has_bits_without_light
+from ...schemes.mdi.operators import bound_of
 from ..engine.feasibility import fit_counts, fit_gains, gains_fit
-from ..mdi.consistency import has_bits_without_light
 from . import choices
 
 FALSE_ALARM = 1e-10

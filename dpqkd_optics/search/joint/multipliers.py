@@ -7,9 +7,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...bounds.common import Bound
-from ...bounds.mdi import bound_of
 from ...data.events import Events
 from ...devices.pair import Pair, Senders
+from ...schemes.mdi.operators import bound_of
 from . import choices
 from .case import Case
 from .fit import Fit

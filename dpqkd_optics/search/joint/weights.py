@@ -11,9 +11,9 @@ from ...arrays import Array
 from ...bounds import finite
 from ...bounds.common import Bound, Choices
 from ...bounds.finite import Block, Weights
-from ...bounds.mdi import bound_of
 from ...data.events import Events
 from ...devices.pair import Senders
+from ...schemes.mdi.operators import bound_of
 from . import choices, even_grid, rounding
 from .case import Case
 from .climb import BEFORE_A_CLIMB, CUTOFF_ACCURACY, Axis, Summit, climb

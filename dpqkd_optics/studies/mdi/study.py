@@ -19,9 +19,9 @@ from ...errors import InputError
 from ...files.runs import Columns, Data, runs_of
 from ...parallel import Progress, Runner, Workers
 from ...proofs import plans
-from ...proofs.mdi import MdiKey, MdiRate
 from ...proofs.task import Basis, Run, Scenario, Task
 from ...results import ASYMPTOTIC, Table
+from ...schemes.mdi.scheme import MdiKey, MdiRate
 from ..blocks import blocks_of, is_chained
 from ..lengths import Lengths, notes_on, seed_of
 from ..rows import Rows, admit_any, basis_of_a_run, is_one, notes_of

@@ -11,7 +11,8 @@ from ...devices.source import Source
 from ...errors import CheckError
 from ...parallel import Progress, Runner, local_pool
 from ...results import ASYMPTOTIC, Table
-from ...validation.crosscheck import FidelityCheck, cross_check
+from ...validation.crosscheck import FidelityCheck
+from ..fidelity import cross_check
 from ..keyrate import RATES, KeyRate, inputs_of
 from ..reach import Reach, find_reach
 from . import claims

@@ -11,10 +11,10 @@ from ...certificates.assumptions import in_brief
 from ...devices.channel import Channel
 from ...devices.source import Source
 from ...devices.timing import UNTIMED, Timing
-from ...proofs import best
 from ...proofs.finite_key import EXPECTED, FiniteKey
 from ...proofs.task import Length, Scenario, Task
 from ...results import ASYMPTOTIC, FINITE
+from ...schemes.bb84 import known_phase
 from ..keyrate import RATES, Curve
 from ..lengths import LENGTHS
 
@@ -41,7 +41,9 @@ class Yardstick(NamedTuple):
         return Task(FiniteKey, (source,), scenario, f, cutoff, self.block, (), receiver, basis)
 
     def admit(self, source: Source) -> None:
-        best.admit(self._length(source) if self.block else self.curve.task(source, self.channel))
+        known_phase.admit(
+            self._length(source) if self.block else self.curve.task(source, self.channel)
+        )
 
     def measure(self, source: Source) -> Measured:
         if self.block:

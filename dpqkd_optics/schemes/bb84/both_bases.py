@@ -1,0 +1,123 @@
+"""A key from both bases: the path twice, the second time with the bases' roles swapped.
+
+Each proof treats the other basis's bits as public, so the two keys compose.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ...bounds.finite import Budget
+from ...certificates.proof import BothWitness, Proof
+from ...errors import InputError
+from ...proofs import path
+from ...proofs.task import Basis, K, Length, Rate, Scenario, Task
+
+
+def prove(task: Task[K]) -> K:
+    """`path.prove`, for a task that may ask for both bases."""
+    if task.basis is not Basis.BOTH:
+        return path.prove(task)
+    keys = (joined(task, list(map(path.prove, parts(one)))) for one in _candidates(task))
+    return max(keys, key=lambda key: key.proof.key)
+
+
+def admit(task: Task[Any]) -> None:
+    """`path.admit`, likewise."""
+    for part in [task] if task.basis is not Basis.BOTH else _split(task):
+        path.admit(part)
+
+
+def parts(task: Task[K]) -> list[Task[K]]:
+    """A task for each basis that makes key. A link's protocol is designed for the first."""
+    if task.basis is not Basis.BOTH:
+        return [task]
+    first, second = _split(task)
+    if isinstance(first.origin, Scenario):
+        first = first.estimator.design(first, first.origin)
+        assert isinstance(first.origin, Scenario)
+        second = second.with_protocols(first.origin.protocols[0].swapped())
+    return [first, second]
+
+
+def _candidates(task: Task[K]) -> list[Task[K]]:
+    """The sum has a maximum near the best chance for one basis, and another at 1/2."""
+    origin = task.origin
+    if not (task.block and isinstance(origin, Scenario)) or origin.protocols[0].key_basis_share:
+        return [task]
+    chances = None, 0.75, 0.5
+    return [task.with_protocols(replace(origin.protocols[0], key_basis_share=x)) for x in chances]
+
+
+def _split(task: Task[K]) -> list[Task[K]]:
+    (source,), block, other = task.sources, task.block, None
+    if source.states < 4 or task.receiver.has_one_test_detector:
+        raise InputError(
+            "a key from both bases (--key-basis both) needs four states and four detectors"
+        )
+    if block:
+        if not block.secrecy > block.correctness:
+            raise InputError(
+                "a key from both bases pays for its correctness out of its secrecy, so "
+                "--secrecy must be above --correctness; "
+                f"got {block.secrecy:g} and {block.correctness:g}"
+            )
+        secrecy = math.nextafter((block.secrecy - block.correctness) / 2, 0)
+        block = block._replace(secrecy=secrecy, correctness=block.correctness / 2)
+        other = block._replace(leaked_bits=task.other_leak)
+    return [
+        replace(task, basis=Basis.FIRST, block=block),
+        replace(
+            task,
+            basis=Basis.SECOND,
+            block=other,
+            sources=(source.swapped(),),
+            receiver=task.receiver.swapped(),
+        ),
+    ]
+
+
+def joined(task: Task[K], keys: Sequence[K]) -> K:
+    """The one key of the task, from those of its parts."""
+    first = keys[0]
+    if isinstance(first, Length) and len(keys) > 1:
+        lengths = [key for key in keys if isinstance(key, Length)]
+        # A basis with no key costs the other nothing.
+        budgets = [
+            x.budget if x.proof.key else Budget(x.budget.sifted, 0, 0, 0, 0) for x in lengths
+        ]
+        proof = _proof(task, lengths, (1, 1))
+        budget = Budget(*map(math.fsum, zip(*budgets, strict=True))) if proof.key else first.budget
+        needed = None if proof.key else first.pulses_needed
+        return replace(first, proof=proof, budget=budget, pulses_needed=needed)
+    if isinstance(first, Rate) and len(keys) > 1:
+        rates = [key for key in keys if isinstance(key, Rate)]
+        shares = _shares(task, rates)
+        gap = sum(share * rate.gap for share, rate in zip(shares, rates, strict=True))
+        return replace(first, proof=_proof(task, rates, shares), gap=gap)
+    return first
+
+
+def _shares(task: Task[Any], rates: Sequence[Rate]) -> tuple[float, ...]:
+    """Those of the bases in the signal pulses: by the run, or if Alice chose as Bob does."""
+    found = [rate.proof.evidence for rate in rates]
+    p = task.receiver.bob_key_share or 0.5
+    weights = [p, 1 - p] if task.receiver.passive else [p * p, (1 - p) ** 2]
+    sent = [x.measurements.sent[x.events.signal.total.line] for x in found if x.measurements.sent]
+    return tuple(x / sum(sent or weights) * (1 - 1e-14) for x in sent or weights)
+
+
+def _proof(task: Task[Any], keys: Sequence[Rate | Length], shares: tuple[float, ...]) -> Proof:
+    proofs, block = tuple(key.proof for key in keys), task.block
+    total = sum(share * proof.key for share, proof in zip(shares, proofs, strict=True))
+    notes = (x for proof in proofs for x in proof.notes if not x.startswith("No key"))
+    return proofs[0]._replace(
+        evidence=proofs[0].evidence._replace(key_basis="both"),
+        key=total,
+        witness=BothWitness(
+            proofs, *((block.secrecy, block.correctness) if block else (None, None))
+        ),
+        notes=tuple(dict.fromkeys(notes)) if total else proofs[0].notes,
+        warnings=tuple(dict.fromkeys(x for proof in proofs for x in proof.warnings)),
+    )

@@ -1,0 +1,1 @@
+"""MDI-QKD: two senders, and a relay that is not trusted."""

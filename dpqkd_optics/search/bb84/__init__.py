@@ -1,1 +1,0 @@
-"""The problems of the joint bound, for rates and for finite keys."""

@@ -1,1 +1,0 @@
-"""The problems of the bound for MDI-QKD."""
