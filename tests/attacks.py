@@ -79,7 +79,7 @@ def from_operators(source, operators, mu):
 
 def suggested(fit):
     """The solver's own E_o."""
-    return in_fock_space(fit.case.source, fit.bound.encoder, fit.point.attack())
+    return in_fock_space(fit.case.model.sources[0], fit.bound.encoder, fit.point.attack())
 
 
 def in_fock_space(source, encoder, stacked):

@@ -25,6 +25,7 @@ LAYERS = [
     "files",
     "diagnostics",
     "proofs",
+    "schemes",
     "studies",
     "plot",
     "cli",
@@ -61,7 +62,9 @@ def test_imports_point_one_way():
         assert "dpqkd_optics" not in imported, name
         assert layer == "optics" or "qutip" not in imported, name
         banned = set(LAYERS[LAYERS.index(layer) + 1 :] if layer in LAYERS else LAYERS[1:-1])
-        banned |= {"optics"} if layer in ("analytic", "bounds", "search") else set()
+        is_closed_form = layer == "schemes" and not name.endswith(".gate")
+        if is_closed_form or layer in ("analytic", "bounds", "search"):
+            banned.add("optics")
         assert not banned & {one.split(".")[1] for one in imported if one in graph}, name
 
 

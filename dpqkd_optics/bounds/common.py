@@ -1,36 +1,20 @@
-"""What the joint bound is for one sender and for two: terms, their charge, and the credit."""
+"""What the joint bound is in every scheme: terms, their charge, and the credit."""
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..arrays import Array
 from ..data.events import Clicks, Event, Events
-from ..devices.pair import Senders
+from ..devices.source import Source
 from . import dual
 
 # A term's line, and its event's clicks, or its tag's photons and whether it is a missed round, or
 # the name of a transfer.
 TermName: TypeAlias = tuple[int, Clicks | tuple[int, bool] | str]
 FIRST_CORNERS = 0b0101, 0b1010  # of an uncertain PM2: they tilt one basis against the other
-
-
-class PairChoices(NamedTuple):
-    """What the bound of two senders leaves free besides.
-
-    Attributes:
-        orders: Each sender's K.
-        key_share: a over f_g: how far the tag's yield is taken from the key basis.
-        links: gamma_g, gamma_m and that of the transfer between the bases. By default they follow
-            from the yields and the `phase_error`.
-    """
-
-    orders: tuple[int, ...]
-    key_share: float = 0.0
-    phase_error: float = 0.03
-    links: tuple[float, ...] = ()
 
 
 class Choices(NamedTuple):
@@ -43,8 +27,7 @@ class Choices(NamedTuple):
         gammas: For a leaky source, those of any terms. The others' follow from their gains.
         yields: Roughly each tag's yields of guessed and of missed rounds, for those gains.
         corners: Those of an uncertain PM2 at which a search looks. The bound takes all.
-        pair: For two senders. The scales are then by pairs of photon numbers, and any K > 0 says
-            only that their tag earns credit.
+        own: The record of any further choices that the scheme has.
     """
 
     scales: Array
@@ -54,7 +37,7 @@ class Choices(NamedTuple):
     gammas: Mapping[TermName, float] = {}
     yields: tuple[tuple[float, float], ...] = ((0.0, 0.0),) * 2
     corners: tuple[int, ...] = FIRST_CORNERS
-    pair: PairChoices | None = None
+    own: Any = None
 
     @property
     def cutoff(self) -> int:
@@ -87,9 +70,9 @@ class Bound:
     moved: float
 
     def __init__(
-        self, source: Senders, table: Events, choices: Choices, events: Sequence[Event]
+        self, sources: Sequence[Source], table: Events, choices: Choices, events: Sequence[Event]
     ) -> None:
-        self.senders, self.table, self.choices = source, table, choices
+        self.sources, self.table, self.choices = sources, table, choices
         self.events, self.gammas = events or table.used, dict[TermName, float]()
         self.transfers: list[Transfer] = []
         self.pairs: list[tuple[int, int]] = []

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..data.events import Event, Events
-from ..devices.pair import Senders
 from .common import Bound
 from .dual import UNIT
 from .phase_error import entropy
@@ -50,9 +49,9 @@ class Block(NamedTuple):
     price: float = 0.0
     is_forecast: bool = True
 
-    def surprise(self, source: Senders) -> float:
+    def surprise(self, groups: int) -> float:
         """L, in nats. Each group of independent pulses pays it."""
-        return source.groups * (self.price - math.log(self.secrecy))
+        return groups * (self.price - math.log(self.secrecy))
 
     def leak(self, table: Events) -> float:
         if self.leaked_bits is not None:
@@ -120,5 +119,9 @@ def budget(bound: Bound, weights: Weights, block: Block) -> Budget:
     assert weights.t <= LARGEST_T
     table, bits = bound.table, weights.t * math.log(2)
     credit = log_likelihood(bound, weights) / bits
-    charges = block.surprise(bound.senders) / bits, block.leak(table), block.overhead(table)
+    charges = (
+        block.surprise(max(one.groups for one in bound.sources)) / bits,
+        block.leak(table),
+        block.overhead(table),
+    )
     return Budget(sifted(table), credit - 1e-10 * abs(credit), *charges)

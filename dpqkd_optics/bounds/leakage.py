@@ -8,9 +8,11 @@ import math
 from ..devices.source import Source
 from . import settling
 
+CHARGED = ("leakage", "pattern_error", "settling", "memory")  # the fields of a source
+
 
 def _distance(eps: float) -> float:
-    """That of two unit kets whose overlap is sqrt(1 - eps)."""
+    """The distance of two unit kets whose overlap is sqrt(1 - eps)."""
     eps = min(eps * (1 + 1e-12), 1.0)
     return math.sqrt(2 * eps / (1 + math.sqrt(1 - eps)))
 

@@ -8,8 +8,8 @@ import math
 from collections.abc import Sequence
 
 from ..data.events import Event, Events
-from ..devices.pair import Pair, Senders
-from .tags import LARGEST_ORDER, TRADE_OFFS, has_fixed_tags
+from ..devices.source import Source
+from .tags import LARGEST_ORDER, has_fixed_tags
 
 LN2 = math.log(2)
 _TYPICAL_T, _TYPICAL_Q = -9, -4  # as exponents of 2
@@ -23,24 +23,9 @@ def _of_number(value: float, typical: int, ratio: float) -> float:
     return size + math.log(4) + digits * math.log(4 / 3) + max(digits - 1, 0) * LN2
 
 
-def of_tags(source: Senders) -> float:
-    """K, the trade-off, and a step for each of two weights; for own light each may be 0 too.
-
-    Two senders have a K and one weight each. The tags of an even grid are free.
-    """
-    if isinstance(source, Pair):
-        return math.log(2 * LARGEST_ORDER) * sum(not has_fixed_tags(one) for one in source)
-    steps = 9 ** len(source.light.intensities) if source.light else 4
-    return 0 if has_fixed_tags(source) else math.log(LARGEST_ORDER * len(TRADE_OFFS) * steps)
-
-
-def of_signals(table: Events) -> float:
-    """Two senders' key comes from one row, which could be any lit one of the key basis.
-
-    A known phase is a second bound to choose. It takes the chance that t > 1/2 leaves unused.
-    """
-    lit = [x for x in table.rows if x.basis == "key" and len(x.total.mus) > 1 and all(x.total.mus)]
-    return math.log(8 if table.known_phase else len(lit) or 1) * (1 + 1e-12)
+def of_tags(source: Source, options: int) -> float:
+    """The price of one sender's K and of so many further options. An even grid's tags are free."""
+    return 0 if has_fixed_tags(source) else math.log(LARGEST_ORDER * options)
 
 
 def of_blank_rates(table: Events) -> float:

@@ -13,6 +13,11 @@ from ..devices.modulators import error_spread, is_even, is_plain, period
 from ..devices.source import Source
 from .dual import UNIT, Term
 
+# The fields of a source that T and the spans of the intensities take in.
+CHARGED = (
+    *("phases", "phase_errors", "gain_error", "dac_bits", "phase_weights", "phase_uncertainty"),
+    *("secret_jitter", "randomness", "visibility", "intensity_uncertainty"),
+)
 OWN_ROUNDING = 4 * (MAX_LEVELS + 8) * UNIT  # of a sum over the columns of a state of the user's own
 
 
@@ -58,7 +63,7 @@ class Light:
         self.toeplitz, self.period = kept, int(np.gcd.reduce(lag[kept != 0])) or self.cutoff
 
     def at(self, span: Span) -> "Light":
-        """That whose T is the one of this intensity."""
+        """The light whose T is the one of this intensity."""
         return self
 
     def _state(self, span: Span) -> Term:
@@ -84,7 +89,7 @@ class Light:
 
 
 class _OwnLight(Light):
-    """The user's own, at one of its intensities."""
+    """The user's own light, at one of its intensities."""
 
     def __init__(self, source: Source, cutoff: int, mu: float) -> None:
         assert source.light is not None
@@ -112,7 +117,7 @@ _own_light = lru_cache(maxsize=64)(_OwnLight)
 
 @lru_cache(maxsize=16)
 def light_of(source: Source, cutoff: int) -> Light:
-    """The same, kept for the next point of a search."""
+    """The source's light below this cutoff, kept for the next point of a search."""
     if source.light:
         return _own_light(source, cutoff, source.light.intensities[0])
     return Light(source, cutoff)

@@ -1,15 +1,16 @@
 """What a key assumed, in words, from the devices as they were described."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ..devices.flaws import present_in
+from ..devices.flaws import flaws_of, present_in
+from ..devices.link import Link
 from ..devices.modulators import hides_the_encoding, is_leaky, relative_errors
 from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
-from ..results import BRIEF
+from ..results import BRIEF, FINITE
 
 HASHING = "The hash is two-universal, and sent is nominal, not a tally."
 ALWAYS = (
@@ -76,6 +77,23 @@ def of_source(source: Source, is_alone: bool = True) -> Iterator[str]:
     """What is assumed of one sender, who `is_alone` unless another sends to the same relay."""
     yield from _hardware(source, is_alone)
     yield from _pulses(source)
+
+
+def not_holding(uncharged: Iterable[str]) -> list[str]:
+    """What a key must say of each flaw of the link that was declared, and is not charged."""
+    return [
+        f"THE KEY DOES NOT HOLD: no proof covers {flaws_of(Link)[name].words}, and the bound has "
+        "taken the counts for those of detectors without any."
+        for name in uncharged
+    ]
+
+
+def qualified(notes: Iterable[str], uncharged: Collection[str]) -> tuple[str, ...]:
+    """A key's notes, with no claim of security if a declared flaw is not charged."""
+    if not uncharged:
+        return tuple(notes)
+    finite = "The length is that of a finite block."
+    return (*(note.replace(FINITE, finite) for note in notes), *not_holding(uncharged))
 
 
 def in_brief(rows: Iterable[Any]) -> list[str]:

@@ -16,7 +16,13 @@ def _floats(intervals: Sequence[Interval]) -> tuple[Span, ...]:
 
 
 def _events(certificate: Certificate, lines: Sequence[Line], is_finite: bool) -> Events:
-    found = Events.of(lines, is_finite, certificate.receiver, certificate.source.states)
+    found = Events.of(
+        lines,
+        is_finite,
+        certificate.receiver,
+        certificate.source.states,
+        certificate.rules.signal_only,
+    )
     return replace(found, known_phase=bool(certificate.known))
 
 

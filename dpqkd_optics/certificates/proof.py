@@ -1,10 +1,11 @@
 """A key with all that its certificate holds."""
 
-from typing import NamedTuple, TypeAlias
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 from ..data.evidence import Evidence
 from ..devices.source import Source
-from .assumptions import Claimed, Sentences
+from .assumptions import Claimed, Sentences, not_holding
 from .claim import Rules
 from .witness import FiniteWitness, JointWitness, PaperWitness
 
@@ -28,7 +29,9 @@ class Proof(NamedTuple):
         key: In bits for a block, and otherwise in bits per signal pulse.
         witness: The bound's free choices and multipliers.
         notes: What kind of key it is, why there is none, and what else to know.
-        warnings: What looks like a slip.
+        warnings: What looks like a mistake in the inputs.
+        uncharged: The declared flaws that the bound does not charge, so that the key does not hold.
+        entries: What else the scheme writes into the certificate.
     """
 
     rules: Rules
@@ -39,6 +42,8 @@ class Proof(NamedTuple):
     witness: Witness
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    uncharged: Mapping[str, float]
+    entries: Mapping[str, Any]
 
     @property
     def note(self) -> str:
@@ -55,14 +60,13 @@ class Proof(NamedTuple):
         keyed = tuple(tuple(x.total.mu for x in one.keyed) for one in tables if one.is_finite)
         method = "cao2015" if isinstance(self.witness, PaperWitness) else "tight"
         one_table = events.signal.basis == "both" and not self.evidence.is_forecast
-        return self.rules.assumptions(
-            Claimed(
-                self.sources,
-                events.receiver,
-                method,
-                bool(self.parts),
-                keyed,
-                one_table,
-                events.known_phase,
-            )
+        key = Claimed(
+            self.sources,
+            events.receiver,
+            method,
+            bool(self.parts),
+            keyed,
+            one_table,
+            events.known_phase,
         )
+        return Sentences([*self.rules.assumptions(key), *not_holding(self.uncharged)])

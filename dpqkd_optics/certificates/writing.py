@@ -9,7 +9,6 @@ import numpy as np
 from ..data.evidence import Evidence
 from ..devices.flaws import flaws_of, present_in
 from ..devices.receiver import Receiver
-from ..devices.reference import signal_alone
 from ..devices.source import Source
 from ..results import plain
 from ..version import __version__
@@ -25,7 +24,7 @@ FORMAT = 4  # the newest. A certificate that needs nothing of it is written in f
 
 def write(proof: Proof) -> dict[str, Any]:
     """The certificate, as plain JSON values."""
-    evidence, source = proof.evidence, proof.sources[0]
+    evidence = proof.evidence
     head = {
         "format": _least_format(proof),
         "version": __version__,
@@ -50,7 +49,8 @@ def write(proof: Proof) -> dict[str, Any]:
             if "receiver" in proof.rules.entries
             else {}
         ),
-        **({"known_phase": _alone(source, evidence)} if evidence.events.known_phase else {}),
+        **proof.entries,
+        **({"uncharged": dict(proof.uncharged)} if proof.uncharged else {}),
         "statistics": _statistics(evidence),
         **copy.deepcopy(_witness(proof)),
     }
@@ -63,16 +63,12 @@ def _least_format(proof: Proof) -> int:
     events, data = proof.evidence.events, proof.evidence.measurements
     empty = (row.total.line for row in events.rows if "/" not in row.basis and not row.total.count)
     has_blanks = events.is_finite and any(data.qber[line] is None for line in empty)
-    return FORMAT if has_blanks or headroom(events.receiver) > 1 else 3
+    return FORMAT if has_blanks or proof.uncharged or headroom(events.receiver) > 1 else 3
 
 
 def _receiver(receiver: Receiver) -> dict[str, Any]:
     listed = (k for k, x in flaws_of(Receiver).items() if x.basic or k in present_in(receiver))
     return {name: plain(getattr(receiver, name)) for name in listed}
-
-
-def _alone(source: Source, evidence: Evidence) -> dict[str, float]:
-    return {"split": signal_alone(source).split, "intensity": evidence.events.signal.total.span[1]}
 
 
 def _run_of(evidence: Evidence) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from .. import checks
 from ..errors import InputError
@@ -11,6 +11,8 @@ from .events import SINGLES
 from .full_table import FullTable, are_equally_sent
 from .measurements import Measurements
 
+# What to do if nothing tells the key basis: ask which it is, take the first, or ask to rename it.
+OnTie = Literal["ask", "first", "rename"]
 MIXED = ("mixed", "mismatched")
 _TEST_NAMES = ("test", "check", "monitor")
 
@@ -37,7 +39,21 @@ def place(data: Measurements) -> str:
     return ", ".join(filter(None, parts)) + ": " if any(parts) else ""
 
 
-def roles_of(data: Measurements, key_basis: str | None) -> Roles:
+def _is_second(data: Measurements, listed: str, *sent: float, on_tie: OnTie) -> bool:
+    """Whether the second of two bases was sent more often, and not only by chance."""
+    if not are_equally_sent(*sent):
+        return sent[1] > sent[0]
+    if on_tie == "first":
+        return False
+    advice = "Name it with --key-basis"
+    if on_tie == "rename":
+        advice = (
+            "These devices or leaks differ between them, so call them key and test in the table"
+        )
+    raise InputError(f"{place(data)}which of the bases {listed} makes the key? {advice}")
+
+
+def roles_of(data: Measurements, key_basis: str | None, on_tie: OnTie = "ask") -> Roles:
     """The key basis is the one named, else the one called key, else the one sent more often."""
     if data.basis is None:
         if key_basis is not None:
@@ -52,10 +68,12 @@ def roles_of(data: Measurements, key_basis: str | None) -> Roles:
     names = {x: name for x, name in zip(folded, data.basis, strict=True) if x not in apart}
     listed = " and ".join(names.values()) or "none"
     if len(names) != 2:
-        advice = (
-            ". Only if the other basis shows the same gains and error rates, delete the basis "
-            "column to take these rows for both"
-        ) * (len(names) == 1)
+        advice = ""
+        if len(names) == 1:
+            advice = (
+                ". Only if the other basis shows the same gains and error rates, delete the basis "
+                "column to take these rows for both"
+            )
         raise InputError(
             f"{place(data)}a key needs a key basis and a test basis, with or without rows called "
             f"mixed; the table has {listed}{advice}"
@@ -73,19 +91,14 @@ def roles_of(data: Measurements, key_basis: str | None) -> Roles:
     else:
         tallies = list(zip(folded, data.sent or (), strict=False))
         sent = {x: sum(count for own, count in tallies if own == x) for x in names}
-        # An even choice of basis leaves the two tallies apart by noise alone.
-        if are_equally_sent(*sent.values()):
-            raise InputError(
-                f"{place(data)}which of the bases {listed} makes the key? Name it with --key-basis"
-            )
-        key = max(sent, key=lambda x: sent[x])
+        key = list(sent)[_is_second(data, listed, *sent.values(), on_tie=on_tie)]
     roles = dict.fromkeys(names, "test") | {key: "key"} | dict.fromkeys(MIXED, "mixed")
     roles |= {x: "mixed" if x[0] == key[0] else "test/K" for x in pairs}
     roles |= {name.casefold(): name for name in SINGLES}
     return Roles(tuple(roles[x] for x in folded), names[key])
 
 
-def with_key_basis(table: FullTable, key_basis: str | None) -> FullTable:
+def with_key_basis(table: FullTable, key_basis: str | None, on_tie: OnTie = "ask") -> FullTable:
     """A full table whose first basis makes the key, by the same rule or by having both states."""
     names = [[name.casefold() for name in own] for own in table.names]
     listed = " and ".join(own[0] for own in table.names)
@@ -99,12 +112,8 @@ def with_key_basis(table: FullTable, key_basis: str | None) -> FullTable:
         second = key in names[1]
     elif "key" in names[0] or states[0] != states[1]:
         second = "key" not in names[0] and states[1] > states[0]
-    elif are_equally_sent(table.sent_in(0), table.sent_in(1)):
-        raise InputError(
-            f"{place(table)}which of the bases {listed} makes the key? Name it with --key-basis"
-        )
     else:
-        second = table.sent_in(1) > table.sent_in(0)
+        second = _is_second(table, listed, table.sent_in(0), table.sent_in(1), on_tie=on_tie)
     table = table.relabelled((1, 0, 3, 2), (2, 3, 0, 1, 4)) if second else table
     sent = {row.setting for row in table.rows}
     if not ({0, 2} <= sent and sent & {1, 3}):
@@ -146,7 +155,7 @@ def signal_first(data: Measurements, roles: Roles, mus: Sequence[float | None]) 
         if all(mu is None or math.isclose(mu, x) for mu, x in zip(mus, data.mus(row), strict=True))
     ]
     if len(mus) > 1 and not (named and all(data.mus(named[0]))):
-        where = " at that mu" * any(mus)
+        where = " at that mu" if any(mus) else ""
         raise InputError(
             f"{place(data)}the key basis has no row with light from both senders{where}"
         )

@@ -168,12 +168,17 @@ class Events:
 
     @classmethod
     def of(
-        cls, lines: Iterable[Line], is_finite: bool, receiver: Receiver = IDEAL, states: int = 4
+        cls,
+        lines: Iterable[Line],
+        is_finite: bool,
+        receiver: Receiver = IDEAL,
+        states: int = 4,
+        signal_only: bool = False,
     ) -> "Events":
-        """A rate is that of the signal. A finite key of one sender takes every row with errors."""
+        """A rate is that of the signal. A finite key takes every row with errors, if it may."""
         rows: list[Row] = []
         for line in lines:
-            takes_all = is_finite and len(line.mus) == 1
+            takes_all = is_finite and not signal_only
             rows += line.rows(not math.isnan(line.errors) if takes_all else not rows, states)
         return cls(tuple(rows), is_finite, receiver)
 

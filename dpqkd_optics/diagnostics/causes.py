@@ -5,7 +5,7 @@ cause is named only if the data look as it would make them look.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -62,15 +62,11 @@ class Guess(NamedTuple):
         return ends if mu == self.stated else (mu, mu)
 
 
-def intensities(
-    sources: Sequence[Source], evidence: Evidence, fits: Callable[[Guess], bool]
-) -> str:
+def intensities(source: Source, evidence: Evidence, fits: Callable[[Guess], bool]) -> str:
     """The smallest error in the intensities at which the gains are a lossy link's, and `fits`."""
-    if len(sources) > 1:
-        return ""
-    if sources[0].light:
+    if source.light:
         return "Check that each row's light is the state that the source has for its intensity."
-    stated = sources[0].intensity_uncertainty
+    stated = source.intensity_uncertainty
     suits = _is_lossy_link(evidence, Guess(stated))
     common = [] if suits else [Guess(x) for x in _PLAUSIBLE if x > stated]
     common, single = (
@@ -96,7 +92,7 @@ def intensities(
         f"The intensity {guess.stated:g} ({', '.join(rows)}) clicks as one of about "
         f"{abs(2 * guess.centre - guess.stated):.3g} would"
     )
-    if guess.share > 1 and guess.margin > _EXTINCTION:  # more like a wrong cell than a doubt
+    if guess.share > 1 and guess.margin > _EXTINCTION:  # more like a wrong cell than an uncertainty
         return f"{unexplained}. {found}; check its cells."
     return (
         f"{found}, which would explain it. Check it; if it may lie anywhere between, write it as "
@@ -104,11 +100,8 @@ def intensities(
     )
 
 
-def unlike_a_link(sources: Sequence[Source], evidence: Evidence) -> str:
+def unlike_a_link(source: Source, evidence: Evidence) -> str:
     """Why a run that fits may yet give no key."""
-    source, *other = sources
-    if other:
-        return ""
     if (
         evidence.is_forecast
         or source.light
@@ -120,7 +113,7 @@ def unlike_a_link(sources: Sequence[Source], evidence: Evidence) -> str:
 
 def _totals(evidence: Evidence) -> list[Event]:
     events = evidence.events
-    rows = events.with_total(KEY) + events.test_rows * events.receiver.is_ideal
+    rows = events.with_total(KEY) + (events.test_rows if events.receiver.is_ideal else [])
     return [row.total for row in rows]
 
 

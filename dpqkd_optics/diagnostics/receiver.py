@@ -56,7 +56,7 @@ def _gain_ratios(evidence: Evidence) -> list[tuple[float, Span]]:
 def basis_factor(evidence: Evidence) -> str:
     """The one factor between the bases' gains, if it is beyond noise and beyond the receiver's."""
     events, data, receiver = evidence.events, evidence.measurements, evidence.events.receiver
-    if data.intensity_b or not (ratios := _gain_ratios(evidence)):
+    if not (ratios := _gain_ratios(evidence)):
         return ""
     factor, (lowest, highest) = ratios[0]
     # What the stated receiver allows, with room for cross clicks, double clicks and misalignment.

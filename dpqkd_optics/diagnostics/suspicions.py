@@ -1,7 +1,7 @@
 """Warnings about a run that some attack explains, but that no working system would give."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from ..data import bases
 from ..data.evidence import Evidence
@@ -12,52 +12,18 @@ from ..devices.source_flaws import ENCODINGS
 from . import causes, receiver
 
 
-def of(sources: Sequence[Source], evidence: Evidence) -> tuple[str, ...]:
-    place, factor = bases.place(evidence.measurements), receiver.basis_factor(evidence)
+def of(source: Source, evidence: Evidence) -> list[str]:
+    """Every such warning for one sender's run, each with its place."""
     found = [
         receiver.unstated_splitter(evidence),
-        receiver.few_cross_clicks(sources[0], evidence),
+        receiver.few_cross_clicks(source, evidence),
         receiver.many_dark_counts(evidence),
         *_inverted(evidence),
         *_lone_states(evidence),
-        _unstated_time_bins(sources[0], evidence),
-        _few_signal_pairs(evidence),
+        _unstated_time_bins(source, evidence),
     ]
-    default = _DEFAULT_SOURCE * any(one.is_default for one in sources)
-    return tuple(filter(None, (default, factor, *(x and place + x for x in found))))
-
-
-_DEFAULT_SOURCE = (
-    "no number of phases was given, so the default source with 10 was assumed. With fewer, THE KEY "
-    "MAY BE TOO HIGH; state --phases or --phase-errors"
-)
-
-
-def _few_signal_pairs(evidence: Evidence) -> str:
-    """A relay's gain in the key basis is at least its right less its wrong gain in the test basis.
-
-    Both go as the product of the two intensities, but for bright light, which the room allows for.
-    """
-    data, signal = evidence.measurements, evidence.events.signal.total
-    if not data.intensity_b or not data.gain[signal.line]:
-        return ""
-
-    def noise(line: int) -> float:
-        return 5 * math.sqrt(data.gain[line] / data.sent[line]) if data.sent else 0.0
-
-    gain = data.gain[signal.line] + noise(signal.line)
-    room = 1.05 * math.exp(3 * math.sqrt(2 * gain))
-    for test in (row.total for row in evidence.events.test_rows if all(row.total.mus)):
-        contrast = data.gain[test.line] * (1 - 2 * (data.qber[test.line] or 0.5))
-        scale = math.prod(a[0] / b[1] for a, b in zip(signal.spans, test.spans, strict=True))
-        if (contrast - noise(test.line)) * scale > room * gain:
-            return (
-                f"The test basis ({data.labels[test.line]}) suggests a gain of the signals that is "
-                f"{contrast * scale / data.gain[signal.line]:.2g} times theirs, so THE KEY MAY BE "
-                "TOO HIGH. Check that each row's sent is the pairs in which both senders chose "
-                "its basis and intensities, and that all rows count the same Bell states."
-            )
-    return ""
+    place = bases.place(evidence.measurements)
+    return list(filter(None, (receiver.basis_factor(evidence), *(x and place + x for x in found))))
 
 
 def _inverted(evidence: Evidence) -> Iterator[str]:
@@ -65,7 +31,7 @@ def _inverted(evidence: Evidence) -> Iterator[str]:
     data = evidence.measurements
     lines = {row.total.line: row.basis for row in evidence.events.rows if row.total.mu}
     both = ("key",) if evidence.events.receiver.has_one_test_detector else ("key", "test")
-    for basis in both if data.errors and data.detected and not data.intensity_b else ():
+    for basis in both if data.errors and data.detected else ():
         own = [i for i, x in lines.items() if x == basis and data.qber[i] is not None]
         wrong, clicks = (
             sum(x[i] or 0 for i in own) for x in (data.errors or (), data.detected or ())

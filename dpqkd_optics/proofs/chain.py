@@ -14,7 +14,6 @@ from ..devices.protocol import Intensities
 from ..search.engine.point import Point
 from ..search.joint.fit import Fit
 from ..search.joint.weights import Start
-from ..validation.gate import Checked
 
 _LONGEST, _LEAST_CHAINS, _SHORTEST = 50, 4, 8
 _MOST_DB, _MOST_DRIFT = 1.5, 0.005  # between two searches for the intensities; the last in ln mu
@@ -22,13 +21,13 @@ _MOST_DB, _MOST_DRIFT = 1.5, 0.005  # between two searches for the intensities; 
 
 @dataclass
 class Memory:
-    """Of one curve.
+    """What the last points of one curve have left.
 
     Attributes:
         design, loss_db: The last search for the intensities, and the loss at which it was made.
         reach_db: How far from there its intensities will do.
         fit, yields: Where the last searches for the key and for one photon's yields ended.
-        checked: The states that have passed the simulation gate.
+        checked: The infidelity and the cutoff of the states that have passed the simulation gate.
     """
 
     design: tuple[Intensities, Start | None] | None = None
@@ -36,7 +35,7 @@ class Memory:
     reach_db: float = 0.0
     fit: Fit | None = None
     yields: Point | None = None
-    checked: dict[Hashable, Checked] = field(default_factory=dict)
+    checked: dict[Hashable, tuple[float, int]] = field(default_factory=dict)
 
     def still_serves(self, loss_db: float) -> bool:
         return abs(loss_db - self.loss_db) < self.reach_db
@@ -61,6 +60,6 @@ class Chain(dict[Hashable, Memory]):
 
 
 def length_for(points: int) -> int:
-    """That of the chains of a curve with so many points. A short one has none, which is 1."""
+    """The length of the chains of a curve with so many points. A short one has none, which is 1."""
     length = min(points // _LEAST_CHAINS, _LONGEST)
     return length if length >= _SHORTEST else 1

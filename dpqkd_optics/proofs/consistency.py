@@ -1,14 +1,11 @@
-"""The check that some channel gives the events, for the path and for the verifier alike."""
+"""The check that some channel gives the events, and which of them are at fault if none does."""
 
-from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..bounds.common import Choices
-from ..data.events import Events
 from ..data.evidence import Evidence
-from ..devices.pair import senders_of
-from ..devices.source import Source
-from ..search.joint import consistency
+from ..search.joint.consistency import fits
+from ..search.model import Model
 
 
 class Conflict(NamedTuple):
@@ -19,28 +16,21 @@ class Conflict(NamedTuple):
     proven: bool
 
 
-def fits(
-    sources: Sequence[Source], events: Events, lines: Collection[int], choices: Choices | None
-) -> bool | None:
-    """Whether these lines fit, or None if that could not be decided."""
-    return consistency.fits(senders_of(sources), events.of_lines(lines), choices)
-
-
 def find_conflict(
-    sources: Sequence[Source], evidence: Evidence, choices: Choices | None = None
+    model: Model[Any], evidence: Evidence, choices: Choices | None = None
 ) -> Conflict | None:
-    """A forecast has none, since its link is a channel that gives it."""
+    """The conflict in a run's events, if any. A forecast's link is a channel that gives them."""
     events = evidence.events
-    verdict = evidence.is_forecast or fits(sources, events, events.lines, choices)
+    verdict = evidence.is_forecast or fits(model, events, choices)
     return None if verdict else Conflict(evidence, choices, proven=verdict is False)
 
 
-def lines_at_fault(sources: Sequence[Source], conflict: Conflict) -> list[int]:
+def lines_at_fault(model: Model[Any], conflict: Conflict) -> list[int]:
     """Lines in conflict, of which none can be left out."""
     events = conflict.evidence.events
     lines = events.lines
     for line in events.lines[::-1] if conflict.proven else ():
         fewer = [other for other in lines if other != line]
-        if fewer and fits(sources, events, fewer, conflict.choices) is False:
+        if fewer and fits(model, events.of_lines(fewer), conflict.choices) is False:
             lines = fewer
     return lines

@@ -1,56 +1,38 @@
 """The length of a block's key, by the joint bound."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 from ..bounds import finite, price
-from ..bounds.finite import Block
 from ..certificates.witness import FiniteWitness, by_event
 from ..data import bases
-from ..data.events import Events
 from ..data.evidence import Evidence
 from ..data.measurements import Measurements
-from ..diagnostics import causes
+from ..diagnostics import no_key
+from ..diagnostics.refusals import too_small_a_leak
 from ..errors import InputError
 from ..results import FINITE
-from ..schemes.bb84 import block_protocol, inferred
 from ..search.joint import weights
-from . import evidence, plans, refusals
-from .components import component_of
+from . import path, plans
+from .components import completed
 from .consistency import find_conflict
-from .joint_rate import simulated, why_no_key
-from .task import Basis, Estimator, Length, Run, Scenario, Task
+from .records import Basis, BlockSize, Length, Run, Scenario
+from .task import Estimator, Task
 
 EXPECTED = "These are forecasts from the link's expected counts, with the leak taken from f."
 FORECAST_LEAK = (
     "The leak is a forecast from f; a real key must subtract what was disclosed (--leaked-bits)."
 )
-
-UNDETERMINED = (
-    "The table does not determine the block's pulses or the chances of the bases, on which the key "
-    "does not depend; --pulses or --bob-key-share would show them."
+ONLY_WITH_A_PLAN = (
+    "No key: choosing the weights after the run costs all of it, and such counts would give some "
+    "with a --plan that was made before the run, from a forecast or an earlier block."
 )
 
 
-def _previous(task: Task[Length], events: Events) -> plans.Plan | None:
-    """The latest earlier block with the same rows, and with counts that some channel gives."""
-    for data in task.origin.earlier if isinstance(task.origin, Run) else ():
-        assert isinstance(task.origin, Run)
-        try:
-            found = evidence.of(replace(task, origin=task.origin._replace(measurements=data)))
-        except InputError:
-            continue
-        name = f"the previous block ({bases.place(data).removesuffix(': ')})"
-        plan = plans.Plan(name, task.senders, found.events, None, is_forecast=False)
-        if not (plans.misfit(plan, task.senders, events) or find_conflict(task.bounded, found)):
-            return plans.choose([plan], task.senders, events, is_second=False)
-    return None
-
-
 class FiniteKey(Estimator[Length]):
-    @staticmethod
-    def admit(task: Task[Any]) -> None:
+    @classmethod
+    def admit(cls, task: Task[Any]) -> None:
+        super().admit(task)
         if not (isinstance(data := task.place, Measurements) and task.block):
             return
         place, pulses = bases.place(data), task.block.pulses
@@ -75,63 +57,71 @@ class FiniteKey(Estimator[Length]):
 
     @staticmethod
     def design(task: Task[Length], scenario: Scenario) -> Task[Length]:
-        assert task.block is not None
-        if task.known_phase:  # it comes with its protocol
-            return task
-        model = evidence.forecast(task, scenario)
-        given = scenario.protocols[0].for_light(task.sources[0].light)
-        given = replace(given, bob_key_share=task.receiver.bob_key_share or given.bob_key_share)
-        protocol, start = block_protocol.best_protocol(
-            model, task.block, given, task.basis is not Basis.ONE
-        )
-        return replace(task.with_protocols(protocol), start=start)
+        return task.scheme.design_block(task, scenario)
 
     def __init__(self, task: Task[Length], evidence: Evidence) -> None:
         super().__init__(task, evidence)
-        self.source, events = task.senders, self.events
-        self.plan = (
-            plans.choose(task.plans, self.source, events, task.basis is Basis.SECOND)
-            if task.plans
-            else _previous(task, self.events)
+        assert task.block is not None
+        model, events, block = task.scheme.model, self.events, task.block
+        self.size = (
+            BlockSize(block.pulses) if block.is_forecast else task.scheme.block_size(task, evidence)
         )
-        self.block, self.start = self._block(), task.start
+        block, self.start, self.plan = (
+            block._replace(pulses=self.size.pulses),
+            task.start,
+            self._plan(),
+        )
         if self.plan:
-            self.bound, self.weights = plans.weights_of(self.plan, self.source, events, self.block)
-        else:
-            self.start = start = task.start or weights.best_t(self.source, events, self.block)
-            self.bound, self.weights = weights.weights_for(self.source, events, self.block, start)
-        if self.block.price:
-            logs, t, q, _ = self.weights
-            paid = price.total(events.used, logs.tolist(), t, q) + price.of_tags(self.source)
-            self.block = self.block._replace(
-                price=paid + price.of_signals(events) + price.of_blank_rates(events)
+            self.bound, self.weights = plans.weights_of(
+                self.plan, model, events, block, task.scheme.rates_in
             )
-        self.budget = budget = finite.budget(self.bound, self.weights, self.block)
-        self.secret, self.leak = budget.credit - budget.statistical, budget.leak
-        self.clicks, self.choices = budget.sifted, self.bound.settled
+        else:
+            if not block.is_forecast:  # the search needs to know roughly what its weights will cost
+                block = block._replace(price=price.likely(len(events.used)))
+            self.start = task.start or weights.best_t(model, events, block)
+            self.bound, self.weights = weights.weights_for(model, events, block, self.start)
+        if block.price:
+            logs, t, q, _ = self.weights
+            paid = price.total(events.used, logs.tolist(), t, q) + price.of_blank_rates(events)
+            block = block._replace(price=paid + model.price(events))
+        self.block, self.budget = block, finite.budget(self.bound, self.weights, block)
+        self.secret, self.leak = self.budget.credit - self.budget.statistical, self.budget.leak
+        self.clicks, self.choices = self.budget.sifted, self.bound.settled
 
-    def _block(self) -> Block:
-        """The task's, with what a run leaves open: its pulses, and its weights' likely price."""
-        block, events = self.task.block, self.events
-        assert block is not None
-        if not (block.is_forecast or self.plan):
-            block = block._replace(price=price.likely(len(events.used)))
-        return block._replace(pulses=block.pulses or inferred.pulses_of(self.evidence))
+    def _plan(self) -> plans.Plan | None:
+        """The task's plan; or the latest earlier block with the same rows and possible counts."""
+        task, model = self.task, self.task.scheme.model
+        if task.plans:
+            return plans.choose(task.plans, model, self.events, task.basis is Basis.SECOND)
+        for data in task.origin.earlier if isinstance(task.origin, Run) else ():
+            try:
+                found = path.evidence_of(task.with_origin(measurements=data))
+            except InputError:
+                continue
+            name = f"the previous block ({bases.place(data).removesuffix(': ')})"
+            plan = plans.Plan(
+                name, model.title, model.sources, found.events, None, is_forecast=False
+            )
+            if not (plans.misfit(plan, model, self.events) or find_conflict(model, found)):
+                return plans.choose([plan], model, self.events, is_second=False)
+        return None
 
     def certify(self) -> Length:
         block, bound, (logs, t, q, transfers) = self.block, self.bound, self.weights
-        infidelity, _ = simulated(self, bound)
+        scheme, size = self.task.scheme, self.size
+        infidelity, _ = scheme.simulate(self.task, bound)
         reason, needed = ("", None) if self.budget.length else self._no_key()
-        doubt = refusals.doubt_of_leak(self.events, block.leaked_bits)
-        notes = [reason, FINITE, EXPECTED * block.is_forecast, doubt and f"{doubt}."]
-        notes += [FORECAST_LEAK] * (block.leaked_bits is None and not block.is_forecast)
-        notes += [plans.REFITTED] * bool(
-            self.task.plans and self.plan and not self.plan.suits(self.events)
-        )
-        known = inferred.determined(self.task, self.evidence)
-        notes += [UNDETERMINED] * (not known.pulses and len(self.task.sources) == 1)
+        notes = [reason, FINITE]
+        if block.is_forecast:
+            notes.append(EXPECTED)
+        elif block.leaked_bits is None:
+            notes.append(FORECAST_LEAK)
+        if small_leak := too_small_a_leak(self.events, block.leaked_bits):
+            notes.append(f"{small_leak}.")
+        if self.task.plans and self.plan and not self.plan.suits(self.events):
+            notes.append(plans.REFITTED)
         witness = FiniteWitness(
-            component_of(bound, q, transfers),
+            completed(scheme.component(bound, q), bound, transfers),
             by_event(self.events, logs.tolist()),
             t,
             block.pulses,
@@ -139,30 +129,26 @@ class FiniteKey(Estimator[Length]):
             block.correctness,
             planned=not block.price,
             leaked_bits=block.leaked_bits,
-            pulses_known=known.pulses,
+            pulses_known=size.is_known,
         )
-        proof = self.proof(
-            self.budget.length,
-            witness,
-            notes,
-            [
-                one and bases.place(self.evidence.measurements) + one
-                for one in (doubt, inferred.doubt_of_pulses(self.task, self.evidence))
-            ],
-        )
-        return Length(proof, block, self.budget, [0.5, *q][-1], infidelity, needed, *known)
+        place = bases.place(self.evidence.measurements)
+        warnings = [place + text for text in (small_leak, size.warning) if text]
+        proof = self.proof(self.budget.length, witness, [*notes, size.note], warnings)
+        return Length(proof, block, self.budget, [0.5, *q][-1], infidelity, needed, size)
 
     def _no_key(self) -> tuple[str, float | None]:
-        """Why there is none, and roughly the least block that would give some."""
-        odd = causes.unlike_a_link(self.task.sources, self.evidence)
-        growth = (self.start or weights.best_t(self.source, self.events, self.block)).growth
+        """Why there is no key, and roughly the least block that would give some."""
+        model, block = self.task.scheme.model, self.block
+        growth = (self.start or weights.best_t(model, self.events, block)).growth
         if self.plan and growth == 1:
             return "No key: the plan's weights do not suit these counts.", None
-        if growth < math.inf:
-            needed = float(f"{1.1 * max(growth, 1) * self.block.pulses:.2g}")
-            reason = (
-                f"No key: the block is too small, and about {needed:.1e} pulses would give some."
+        own = self.task.scheme.why_no_key(self.evidence, self.bound, growth == math.inf)
+        if growth == math.inf:
+            reason = no_key.by_uncertainty(
+                self.bound, self.budget.credit / max(self.clicks, 1e-300)
             )
-            return odd or reason, needed
-        reason = why_no_key(self.bound, self.budget.credit / max(self.clicks, 1e-300))
-        return reason or odd or "No key: with these statistics, no block would give any.", None
+            return own or reason or "No key: with these statistics, no block would give any.", None
+        reason, needed = no_key.by_size(growth, block.pulses if self.size.is_known else None)
+        if block.price and weights.best_t(model, self.events, block._replace(price=0)).growth == 1:
+            reason = ONLY_WITH_A_PLAN
+        return own or reason, needed

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -13,17 +13,16 @@ from ..bounds.finite import LARGEST_T, Block, Weights
 from ..certificates import events, finite, reading, writing
 from ..certificates.claim import Certificate
 from ..certificates.fields import InvalidError
-from ..certificates.witness import FiniteWitness, names_of
+from ..certificates.witness import Component, FiniteWitness, names_of
 from ..data.events import Event, Events, Row
 from ..devices.flaws import flaws_of
-from ..devices.pair import Pair, Senders, each, senders_of
 from ..devices.source import Source
 from ..errors import InputError
 from ..files.documents import read_json
 from ..files.output import HasCertificate
 from ..files.text import PathLike, name_of
-from ..schemes.mdi.operators import bound_of
 from ..search.joint import weights
+from ..search.model import Model
 from . import components
 
 PlanLike: TypeAlias = PathLike | Mapping[str, Any] | HasCertificate
@@ -37,7 +36,8 @@ class Plan(NamedTuple):
     """One certificate for a length, with its counts; or an earlier block's counts alone."""
 
     name: str
-    source: Senders
+    title: str  # of its scheme
+    sources: tuple[Source, ...]
     events: Events
     witness: FiniteWitness | None
     is_forecast: bool
@@ -73,7 +73,7 @@ def read_plans(plan: PlanLike) -> tuple[Plan, ...]:
 def _plan(name: str, claim: Certificate) -> Plan:
     table = events.of_counts(claim, finite.counted_rows(claim))
     return Plan(
-        name, senders_of(claim.sources), table, finite.read_witness(claim), claim.is_forecast
+        name, claim.rules.title, claim.sources, table, finite.read_witness(claim), claim.is_forecast
     )
 
 
@@ -85,8 +85,8 @@ def _described(row: Row) -> str:
         and (row.basis == "key" or all(row.total.mus))
         and "/" not in row.basis
     )
-    margin = f" \u00b1 {high - mu:.6g}" * (high > mu)
-    return f"{row.basis} {mu:.9g}{margin}{others}" + " without errors" * unknown
+    margin = f" \u00b1 {high - mu:.6g}" if high > mu else ""
+    return f"{row.basis} {mu:.9g}{margin}{others}{' without errors' if unknown else ''}"
 
 
 def _alike(first: Any, second: Any) -> bool:
@@ -105,10 +105,11 @@ def _other_source(source: Source, planned: Source) -> str | None:
     return None
 
 
-def misfit(plan: Plan, source: Senders, run: Events) -> str | None:
-    if isinstance(source, Pair) != isinstance(plan.source, Pair):
-        return f"it is {'not ' * isinstance(source, Pair)}for MDI-QKD"
-    if problem := next(filter(None, map(_other_source, each(source), each(plan.source))), None):
+def misfit(plan: Plan, model: Model[Any], run: Events) -> str | None:
+    """Why the plan is not one for this run, if it is not."""
+    if plan.title != model.title:
+        return f"it is for {plan.title}, and not for {model.title}"
+    if problem := next(filter(None, map(_other_source, model.sources, plan.sources)), None):
         return problem
     now, before = (vars(table.receiver) for table in (run, plan.events))
     idle = {"balanced"} if run.receiver.passive else {"balanced", "bob_key_share"}  # in the bound
@@ -127,14 +128,14 @@ def misfit(plan: Plan, source: Senders, run: Events) -> str | None:
     return f"of its rows the run lacks {lacking}, and has instead {extra}"
 
 
-def choose(plans: Sequence[Plan], source: Senders, run: Events, is_second: bool) -> Plan:
+def choose(plans: Sequence[Plan], model: Model[Any], run: Events, is_second: bool) -> Plan:
     """The one plan that fits, whatever the counts are. It must not have been made from them."""
     name, plans = plans[0].name, [plan for plan in plans if plan.is_second == is_second]
     if not plans:
         raise InputError(f"{name} is for a key from one basis; make it with --key-basis both")
-    fitting = [plan for plan in plans if misfit(plan, source, run) is None]
+    fitting = [plan for plan in plans if misfit(plan, model, run) is None]
     if not fitting:
-        raise InputError(f"{plans[0].name} does not fit: {misfit(plans[0], source, run)}")
+        raise InputError(f"{plans[0].name} does not fit: {misfit(plans[0], model, run)}")
     if len(fitting) > 1:
         raise InputError(
             f"{plans[0].name} has {len(fitting)} certificates that fit; a plan must be one"
@@ -149,23 +150,29 @@ def choose(plans: Sequence[Plan], source: Senders, run: Events, is_second: bool)
     return plan
 
 
-def weights_of(plan: Plan, source: Senders, run: Events, block: Block) -> tuple[Bound, Weights]:
+def weights_of(
+    plan: Plan,
+    model: Model[Any],
+    run: Events,
+    block: Block,
+    rates_in: Callable[[Component, Any], list[float]],
+) -> tuple[Bound, Weights]:
     """The plan's weights for this run. Of the run they take only the nominal numbers of pulses."""
     if plan.witness is None or not plan.suits(run):
         table, blind = (
             _rescaled(plan.events, run),
             block._replace(error_correction=1.16, leaked_bits=None),
         )
-        bound, found = weights.weights_for(
-            source, table, blind, weights.best_t(source, table, blind)
-        )
-        return bound_of(source, run, bound.settled), found
+        bound, found = weights.weights_for(model, table, blind, weights.best_t(model, table, blind))
+        return model.bound(run, bound.settled), found
     free = plan.witness.component
-    bound = bound_of(source, run, components.choices_of(free, run))
+    bound = model.bound(run, components.choices_of(free, model, run))
     logs = np.array([plan.witness.log_weights.get(name, 0.0) for name in names_of(run)])
     if not bound.pairs or np.abs(logs).max() > 100:
         raise InputError(f"{plan.name} has no usable tags or weights for this source")
-    return bound, Weights(logs, plan.witness.t, *components.weights_of(free, bound))
+    return bound, Weights(
+        logs, plan.witness.t, rates_in(free, bound), components.transfers_in(free, bound)
+    )
 
 
 def _rescaled(plan: Events, run: Events) -> Events:

@@ -2,17 +2,11 @@
 
 import math
 
-import numpy as np
-from scipy import special
-
 from ..arrays import Array
-from ..bounds.phase_error import entropy
 from ..devices.protocol import LEAST_MU, MOST_MU, Intensities
-from ..schemes.bb84.forecast import Forecast
 
 LEAST_DECOY = 1e-5
 ABOVE = 1.01  # the least ratio of the signal to a decoy that a search tries
-_STEPS = np.linspace(0, 1, 300)
 DIGITS = 3  # of an optimised intensity, so that a lab can set and record it exactly
 
 
@@ -34,35 +28,3 @@ def chances_of(odds: Array, digits: int) -> tuple[float, ...]:
 
 def least_signal(decoys: Intensities | None) -> float:
     return min(max(LEAST_MU, ABOVE * max(decoys or (), default=0)), MOST_MU)
-
-
-def ideal_terms(forecast: Forecast, mu: Array) -> tuple[Array, Array]:
-    """The one-photon secret bits and the leak, with continuous phase and unlimited decoys."""
-    basis = (*forecast.bases, "key")[0]
-    gain, wrong = forecast.model.gains(mu, [basis])
-    qber = np.minimum(wrong / np.where(gain > 0, gain, 1), 0.5)
-    leak = forecast.link.error_correction * gain * (special.entr(qber) + special.entr(1 - qber))
-    clicks, wrong = forecast.model.yields(np.array(1), basis)
-    secret = float(clicks) * (1 - entropy(float(wrong / clicks) if clicks else 0))
-    return mu * np.exp(-mu) * secret, leak / math.log(2)
-
-
-def likely_signal(forecast: Forecast, least: float, with_decoys: bool) -> tuple[float, bool]:
-    """Roughly the best mu, and whether even an ideal source would give key."""
-    if forecast.source.light:
-        return forecast.source.light.intensities[0], True
-    mu, model = least * (MOST_MU / least) ** _STEPS, forecast.model
-    secret, leak = ideal_terms(forecast, mu)
-    rate = secret + np.exp(-mu) * model.background * (1 + model.afterpulse) - leak
-    hopeful = bool(rate.max() > -1e-3 * secret[rate.argmax()])
-    top = int(np.argmax(rate if hopeful else secret / np.maximum(leak, 1e-300)))
-    best = float(mu[top])
-    if hopeful and 0 < top < len(mu) - 1:  # the top of a parabola through its neighbours
-        before, here, after = rate[top - 1 : top + 2].tolist()
-        best *= float(mu[1] / mu[0]) ** ((after - before) / (2 * (2 * here - before - after) or 1))
-    # Eve lets the (N + 1)-photon term of tag 1 through, and without decoys every pair.
-    source, eta = forecast.source, max(model.eta, 1e-300)
-    count = min(source.phases, 30) if source.secret_jitter * source.phases < 1 else 30
-    stray = math.exp((math.log(1e-3 * eta) + math.lgamma(count + 2)) / count)
-    ceiling = min(max(stray, 0.1 * eta), math.inf if with_decoys else 0.5 * eta)
-    return max(min(best, ceiling), float(mu[0])), hopeful

@@ -20,10 +20,11 @@ from ..files.runs import Columns, Data, runs_of
 from ..parallel import Progress, Runner, Workers
 from ..proofs import path
 from ..proofs.consistency import Conflict
-from ..proofs.refusals import check_exact
-from ..proofs.task import Basis, Rate, Run, Task
+from ..proofs.records import Basis, Rate, Run
+from ..proofs.task import Task
 from ..results import ASYMPTOTIC, CARRIED, HARD_BOUNDS, NO_DIAGNOSTICS, Table
 from ..schemes.bb84 import both_bases, known_phase
+from ..schemes.bb84.scheme import Bb84, KnownPhase
 from .rows import METHODS, Certified, Rows, admit_any, basis_of_a_run, notes_of, with_rate
 
 
@@ -155,8 +156,6 @@ def analyze(
     True
     """
     sources, estimator = sources_of(source), METHODS[checks.choice("method", method, METHODS)]
-    if method == "cao2015":
-        check_exact(sources, method, "; use tight")
     clock = _Clock(clock_rate_hz, signal_share, sifting_factor)
     clock.pulses_per_second()
     limit = brightest_of(sources)
@@ -171,7 +170,7 @@ def analyze(
     bob, (basis, name) = receiver_of(receiver), basis_of_a_run(key_basis)
     origins = [Run(run, name, (mu,), chance) for run in runs]
     tasks = [
-        Task(estimator, (one,), run, f, cutoff, receiver=bob, basis=basis)
+        Task(estimator, Bb84((one,)), run, Link(error_correction=f), bob, cutoff, basis=basis)
         for one in sources
         for run in origins
     ]
@@ -221,7 +220,7 @@ def _inputs(clock: _Clock, task: Task[Rate]) -> dict[str, object]:
     assert isinstance(task.origin, Run)
     return {
         "method": task.estimator.method,
-        "error_correction": task.error_correction,
+        "error_correction": task.link.error_correction,
         "failure_probability": task.origin.failure_probability,
         **clock._asdict(),
         "key_basis": "both" if task.basis is Basis.BOTH else task.origin.key_basis,
@@ -251,9 +250,9 @@ def _blank(clock: _Clock, task: Task[Rate]) -> Analysis:
 def _filled(clock: _Clock, row: Analysis, task: Task[Rate], rate: Rate) -> Analysis:
     speed, share = clock.pulses_per_second(), row.source.intensity_uncertainty
     ideal = replace(with_continuous_phase(row.source), intensity_uncertainty=share)
-    continuous, beside = None, replace(task, sources=(ideal,), cutoff=None)
+    continuous, scheme = None, KnownPhase if known_phase.is_needed(task) else Bb84
     if not row.source.light:
-        continuous = _rate_if_any(replace(beside, known_phase=known_phase.needs_known_phase(task)))
+        continuous = _rate_if_any(replace(task, scheme=scheme((ideal,)), cutoff=None))
     if rate.proof.evidence.events.known_phase:  # that key holds for continuous phase too
         continuous = max(continuous or 0, rate.proof.key)
     return replace(

@@ -9,7 +9,7 @@ from ..bounds.finite import Block
 from ..data.measurements import Measurements
 from ..errors import InputError
 from ..files.runs import Unreadable
-from ..proofs.task import Run
+from ..proofs.records import Run
 
 _LOOK_BACK = 4  # blocks, for one that can serve as the plan
 

@@ -15,6 +15,7 @@ from ..devices.source import Source, sources_of
 from ..errors import CutoffWarning, InputError
 from ..parallel import Progress, Runner
 from ..results import Table, hard_bounds
+from ..schemes.bb84.signal_alone import KNOWN_PHASE, intensity_alone, signal_alone
 from ..validation import settling
 from ..validation.crosscheck import FidelityCheck, check
 
@@ -64,7 +65,7 @@ def cross_check(
         checks.real(
             f"mu, at a split of {one.split_out:g},", max(mus), 0, reference.brightest_of([one])
         )
-        if flaw := reference.unproven(one):
+        for flaw in KNOWN_PHASE.refused(one):
             raise InputError(f"a mu above {checks.MAX_MU:g} has no model with {flaw}")
     components, cutoff = components_of(sources, j), checks.cutoff(cutoff)
     checks.sweep_size(
@@ -95,8 +96,8 @@ def cross_check(
 def _row(cutoff: int | None, point: tuple[Source, float, int]) -> FidelityCheck:
     stated, mu, j = point
     if mu > checks.MAX_MU:
-        weak = min(reference.intensity_alone(stated, mu), checks.MAX_MU)
-        row = _row(cutoff, (reference.signal_alone(stated), weak, 0))
+        weak = min(intensity_alone(stated, mu), checks.MAX_MU)
+        row = _row(cutoff, (signal_alone(stated), weak, 0))
         note = _ALONE if row.agrees else row.note
         return dataclasses.replace(
             row, phases=stated.phases, mu=mu, j=None, source=stated, note=note

@@ -25,8 +25,10 @@ from ..files.text import PathLike
 from ..parallel import Progress, Runner, Workers
 from ..proofs import plans
 from ..proofs.finite_key import FiniteKey
-from ..proofs.task import Basis, Length, Run, Scenario, Task
+from ..proofs.records import Basis, Length, Run, Scenario
+from ..proofs.task import Task
 from ..results import Table
+from ..schemes.bb84.scheme import Bb84
 from . import passes
 from .blocks import blocks_of, is_chained, leak_of
 from .lengths import LENGTHS, KeyLength, Lengths, notes_on, seed_of
@@ -214,7 +216,7 @@ def key_length(
         )
         origins = [
             (
-                Scenario(fibre, channel, (protocol,)),
+                Scenario(channel, (protocol,)),
                 Block(timing.pulses or 0, secrecy, correctness, f),
                 timing,
             )
@@ -270,13 +272,13 @@ def key_length(
     tasks = [
         Task(
             FiniteKey,
-            (one,),
+            Bb84((one,)),
             origin,
-            f,
+            replace(fibre, error_correction=f),
+            bob,
             cutoff,
             block,
             earlier,
-            bob,
             basis,
             leak_of(other_leak, origin[0]),
             timing=timing,

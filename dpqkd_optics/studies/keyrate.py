@@ -19,9 +19,10 @@ from ..files.profile import profile_of
 from ..files.text import PathLike
 from ..parallel import Progress, Runner
 from ..proofs import chain
-from ..proofs.task import Basis, Rate, Scenario, Task
+from ..proofs.records import Basis, Rate, Scenario
+from ..proofs.task import Task
 from ..results import ASYMPTOTIC, CARRIED, Table
-from ..schemes.bb84 import known_phase
+from ..schemes.bb84.scheme import Bb84, margin
 from .rows import METHODS, Certified, Rows, basis_of_a_link, notes_of, of_a_profile, with_rate
 
 
@@ -46,7 +47,7 @@ class KeyRate(Certified):
 
 def _blank(task: Task[Rate]) -> KeyRate:
     assert isinstance(task.origin, Scenario)
-    (source,), (link, channel, (protocol,), _) = task.sources, task.origin
+    (source,), link, (channel, (protocol,), _) = task.sources, task.link, task.origin
     return KeyRate(
         phases=source.phases,
         distance_km=channel.distance_km,
@@ -78,20 +79,20 @@ class Curve(NamedTuple):
     basis: Basis = Basis.ONE
 
     def task(self, source: Source, channel: Channel) -> Task[Rate]:
-        scenario, f = Scenario(self.link, channel, (self.protocol,)), self.link.error_correction
+        scenario, scheme = Scenario(channel, (self.protocol,)), Bb84((source,))
         return Task(
             METHODS[self.method],
-            (source,),
+            scheme,
             scenario,
-            f,
+            self.link,
+            self.receiver,
             self.cutoff,
-            receiver=self.receiver,
             basis=self.basis,
         )
 
     def margin(self, source: Source, loss_db: float) -> float:
         """Secret bits over leaked bits, less 1: positive exactly where there is key."""
-        return known_phase.margin(self.task(source, Channel(math.nan, loss_db)))
+        return margin(self.task(source, Channel(math.nan, loss_db)))
 
 
 def curves_of(
@@ -112,7 +113,7 @@ def curves_of(
     cutoff, bob, basis = checks.cutoff(cutoff), receiver_of(receiver), basis_of_a_link(key_basis)
     curves = [Curve(link, one, method, cutoff, bob, basis) for one in protocols]
     for source in sources:
-        known_phase.admit(curves[0].task(source, Channel(0, 0)))
+        Bb84((source,)).admit(curves[0].task(source, Channel(0, 0)))
     return curves
 
 

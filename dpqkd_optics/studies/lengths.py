@@ -13,9 +13,11 @@ from ..devices.link import Link
 from ..devices.profile import LossProfile
 from ..errors import InputError
 from ..proofs import plans, sampling
-from ..proofs.finite_key import EXPECTED, FORECAST_LEAK, UNDETERMINED
-from ..proofs.task import Length, Scenario, Task
+from ..proofs.finite_key import EXPECTED, FORECAST_LEAK
+from ..proofs.records import Length, Scenario
+from ..proofs.task import Task
 from ..results import CARRIED, FINITE, HARD_BOUNDS, LAST, Table
+from ..schemes.bb84.inferred import UNDETERMINED
 from .rows import Proven, Rows, notes_of, of_a_profile, of_known_phase
 from .totals import Total, as_extras, total_of
 
@@ -143,7 +145,7 @@ class Lengths(Table[KeyLength]):
 
 
 def notes_on(tasks: Sequence[Task[Length]], rows: Lengths) -> tuple[str, ...]:
-    reasons = rows if len(rows) == 1 else [row for row in rows if row.pulses_needed is None]
+    reasons = rows if len(rows) == 1 else [row for row in rows if not (row.pulses_needed or 0) > 0]
     notes, block = (
         notes_of((one for task in tasks for one in task.sources), reasons),
         tasks[0].block,
@@ -220,7 +222,7 @@ def blank(task: Task[Length]) -> KeyLength:
     )
     if isinstance(origin, Scenario):
         return replace(
-            row, pulses=block.pulses, link=origin.link, loss_profile=origin.channel.profile
+            row, pulses=block.pulses, link=task.link, loss_profile=origin.channel.profile
         )
     return replace(row, data=origin.measurements.name, run=origin.measurements.run)
 
@@ -229,9 +231,9 @@ def filled(row: Row, task: Task[Length], length: Length) -> Row:
     budget, evidence = length.budget, length.proof.evidence
     protocol, pulses = (
         evidence.protocols[0],
-        length.block.pulses if length.pulses_known else math.nan,
+        length.block.pulses if length.size.is_known else math.nan,
     )
-    if not length.bases_known:
+    if not length.size.are_bases_known:
         protocol = replace(protocol, key_basis_share=None, bob_key_share=None)
     timing = task.timing.completed(pulses)
     return replace(
@@ -266,7 +268,7 @@ def filled(row: Row, task: Task[Length], length: Length) -> Row:
         infidelity=length.infidelity,
         pulses_needed=length.pulses_needed,
         key_basis=evidence.key_basis,
-        warnings=() if task.seed is None else sampling.doubts_of(evidence),
+        warnings=() if task.seed is None else sampling.warnings_of(evidence),
         _sampled=None if task.seed is None else sampling.drawn(task, evidence, task.seed),
     )
 

@@ -8,7 +8,8 @@ from ..devices.channel import Channel
 from ..devices.profile import LossProfile
 from ..devices.timing import Timing, timings_of
 from ..errors import InputError
-from ..proofs.task import Length, Scenario, Task
+from ..proofs.records import Length, Scenario
+from ..proofs.task import Task
 from .lengths import LENGTHS, KeyLength
 
 _FIRST_TRIES, _HALVINGS = (0.0, 0.2, 0.4, 0.6, 0.8), 3

@@ -11,6 +11,8 @@ from typing import Any, ClassVar
 from .. import checks
 from ..analytic import photons
 from ..analytic import randomization as closed
+from ..bounds import states
+from ..bounds.coverage import Coverage
 from ..devices.modulators import is_plain, without_jitter
 from ..devices.source import Source, sources_of
 from ..devices.timing import Timing, require_blocks, timings_of
@@ -25,6 +27,14 @@ _MEANING = (
 )
 _MOST_SEARCHED = 512  # an even grid of so many is within 1e-250 at any mu
 _RELATIVE = 1e-6
+COVERAGE = Coverage(
+    "the distance to a laser with continuous phase",
+    charged=(*states.CHARGED, "memory"),
+    harmless=(  # jitter can only help; the rest acts later, and alike on both lasers
+        *("jitter", "split", "arm_loss_db", "states"),
+        *("encoding", "encoding_errors", "encoding_uncertainty"),
+    ),
+)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -134,11 +144,8 @@ def randomization(
 
 
 def _admit(source: Source, mus: Sequence[float]) -> None:
-    for name in source.further_flaws.keys() & {"light", "leakage", "pattern_error", "settling"}:
-        raise InputError(
-            f"the distance to a laser with continuous phase has no proof with "
-            f"{source.further_flaws[name]}; keylength covers that for QKD"
-        )
+    for flaw in COVERAGE.refused(source):
+        raise InputError(f"{COVERAGE.name} has no proof with {flaw}; keylength covers that for QKD")
     for mu in mus:
         checks.signal(_brightest(source, mu))
 

@@ -16,9 +16,9 @@ from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
 from ..errors import CheckError, InputError
 from ..proofs.joint_rate import JointRate
-from ..proofs.task import Basis, Estimator, K, Rate, Scenario, Task
+from ..proofs.records import Basis, K, Rate, Scenario
+from ..proofs.task import Estimator, Task
 from ..results import ASYMPTOTIC, CARRIED, KNOWN_PHASE, LAST, NO_DIAGNOSTICS, Result, hard_bounds
-from ..schemes.bb84 import known_phase
 from ..schemes.cao2015.rate import PaperRate
 
 METHODS: dict[str, type[Estimator[Rate]]] = {x.method: x for x in (JointRate, PaperRate)}
@@ -147,7 +147,7 @@ class Rows(Generic[K, Row]):
     filled: Callable[[Row, Task[K], K], Row]
 
     def proven(self, task: Task[K]) -> Row:
-        key = known_phase.prove(task)
+        key = task.scheme.prove(task)
         at = (
             functools.partial(self._at, replace(task, chain=None))
             if isinstance(task.origin, Scenario)
@@ -179,8 +179,7 @@ class Rows(Generic[K, Row]):
             return replace(self.blank(task), error=describe(error))
 
     def _at(self, task: Task[K], channel: Channel) -> Row:
-        assert isinstance(task.origin, Scenario)
-        return self.attempt(replace(task, origin=task.origin._replace(channel=channel)))
+        return self.attempt(task.with_origin(channel=channel))
 
 
 def admit_any(tasks: Iterable[Task[K]]) -> None:
@@ -188,7 +187,7 @@ def admit_any(tasks: Iterable[Task[K]]) -> None:
     first = None
     for task in tasks:
         try:
-            return known_phase.admit(task)
+            return task.scheme.admit(task)
         except InputError as error:
             first = first or error
     assert first is not None
@@ -215,7 +214,7 @@ def of_a_profile(task: Task[Any]) -> list[str]:
     """What a table says if its channel is a loss profile, whose numbers may include detectors."""
     if not (isinstance(task.origin, Scenario) and task.origin.channel.profile):
         return []
-    efficiency = task.origin.link.detector_efficiency
+    efficiency = task.link.detector_efficiency
     detectors = (
         f" The link's detector efficiency of {efficiency:g} comes on top; if the profile includes "
         "it, give --detector-efficiency 1."

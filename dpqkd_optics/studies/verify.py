@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 from .. import checks, warning_log
 from ..certificates import both_bases, fields, finite, reading
-from ..certificates.assumptions import Claimed, Sentences, in_brief
+from ..certificates.assumptions import Claimed, Sentences, in_brief, not_holding
 from ..certificates.claim import Certificate
 from ..certificates.fields import InvalidError
 from ..certificates.old.granted import taken_for_granted
@@ -66,7 +66,7 @@ class Verdict(Result):
     forecast: bool | None = None
     run: str | None = None
     unknown_keys: tuple[str, ...] = ()
-    _granted: tuple[str, ...] = field(default=(), metadata=CARRIED)
+    _caveats: tuple[str, ...] = field(default=(), metadata=CARRIED)
 
     _columns: ClassVar = (
         *(
@@ -137,7 +137,10 @@ def verify(document: PathLike | Mapping[str, Any] | HasCertificate) -> Verificat
     except InputError as error:
         raise InputError(f"{name}: {error}" if name else str(error)) from None
     notes = [f"It was made with a warning: {text}" for row in verdicts for text in row.warnings]
-    notes += [*in_brief(verdicts), *(text for row in verdicts for text in row._granted)]
+    notes += [
+        *in_brief(verdicts),
+        *(text for row in verdicts for text in row._caveats if text not in row.note),
+    ]
     outer = reading.unknown_keys(content) if "certificates" in content else ()
     verdicts = tuple(replace(x, unknown_keys=(*outer, *x.unknown_keys)) for x in verdicts)
     if unknown := dict.fromkeys(key for row in verdicts for key in row.unknown_keys):
@@ -161,13 +164,16 @@ def _judged(document: Any) -> Verdict:
     verdict = _of_both(document, parts, [first, *others]) if others else first
     documents = [document, *(part.document for part in parts)]
     unknown = dict.fromkeys(key for one in documents for key in reading.unknown_keys(one))
-    granted = tuple(dict.fromkeys(text for part in parts for text in taken_for_granted(part)))
+    granted = [text for part in parts for text in taken_for_granted(part)]
+    uncharged = not_holding({name: x for part in parts for name, x in part.uncharged.items()})
+    caveats = tuple(dict.fromkeys([*granted, *uncharged]))
     return replace(
         verdict,
-        assumptions=Sentences([*_assumptions(parts), *granted]),
+        assumptions=Sentences([*_assumptions(parts), *caveats]),
         run=parts[0].run,
         unknown_keys=tuple(unknown),
-        _granted=granted,
+        _caveats=caveats,
+        note=" ".join([verdict.note, *uncharged]),
     )
 
 

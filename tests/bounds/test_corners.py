@@ -12,7 +12,7 @@ from dpqkd_optics.schemes.bb84.operators import JointBound
 from dpqkd_optics.search.engine.corners import Corners
 from dpqkd_optics.search.joint.multipliers import best_multipliers
 from tests import attacks, leaky
-from tests.inside import credit, link_events
+from tests.inside import credit, link_events, model
 
 MUS = (0.3, 0.003, 0)
 
@@ -41,7 +41,7 @@ def test_eve_knows_each_pulses_corner(corners):
 def test_no_pm2_within_the_bounds_has_a_greater_charge(split, width):
     rng, stated = np.random.default_rng(5), np.array([0, 0.1, -0.05, 0.02])
     source = Source(3, None, stated, split, encoding_uncertainty=width)
-    bound, y, q, *_ = best_multipliers(source, link_events(source, Link(), 0, MUS, True), 1)
+    bound, y, q, *_ = best_multipliers(model(source), link_events(source, Link(), 0, MUS, True), 1)
     best = np.concatenate((y, -bound.credits(q).ravel()))
     for coefficients in (best, best * rng.normal(1, 0.01, len(best)), rng.normal(size=len(best))):
         found = []

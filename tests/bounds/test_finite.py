@@ -15,6 +15,7 @@ from dpqkd_optics.schemes.bb84.forecast import Forecast
 from dpqkd_optics.search.joint.case import Case
 from dpqkd_optics.search.joint.tuning import tuned
 from tests import attacks, oracles
+from tests.inside import model
 
 
 def hidden_chances(source, bound, operators, mu):
@@ -45,7 +46,7 @@ def test_the_bound_fails_no_more_often_than_it_says(source):
     forecast = Forecast(source, link, Channel(40, 8), ("key", "test"))
     table = forecast.events(Protocol(0.4, (0.1, 0), (0.8, 0.15, 0.05), 0.8), pulses)
     block = finite.Block(pulses, 0.1, 0.1, 1)
-    best = tuned(Case.of_block(source, table, block, t), 1e-5).polished(1e-6)
+    best = tuned(Case.of_block(model(source), table, block, t), 1e-5).polished(1e-6)
     logs = np.log1p(t * best.problem.multipliers(best.point.z))
     weights = finite.Weights(logs, t, best.problem.phase_errors(best.point.z))
     charge = logs @ [e.count for e in table.used] - finite.log_likelihood(best.bound, weights)

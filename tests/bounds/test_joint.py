@@ -15,7 +15,7 @@ from dpqkd_optics.schemes.bb84 import encoding, operators
 from dpqkd_optics.search.joint.case import Case
 from dpqkd_optics.search.joint.tuning import tuned
 from tests import attacks, oracles
-from tests.inside import credit, link_events
+from tests.inside import credit, link_events, model
 
 LAYOUTS = {
     "two decoys": [(b, x, True) for b in ("key", "test") for x in (1, 0.05, 0)],
@@ -33,7 +33,7 @@ LAYOUTS = {
 
 def worst_attack(source, link, distance, setting, mismatched=False):
     events = link_events(source, link, 0.2 * distance, setting, mismatched)
-    found = tuned(Case.of_rate(source, events, 1), 1e-4).polished(1e-5)
+    found = tuned(Case.of_rate(model(source), events, 1), 1e-4).polished(1e-5)
     return attacks.from_operators(source, attacks.suggested(found), setting[0])
 
 

@@ -10,9 +10,9 @@ import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
 from dpqkd_optics.bounds import finite
 from dpqkd_optics.data import events
-from dpqkd_optics.devices.pair import Pair
 from dpqkd_optics.devices.protocol import Protocol
-from dpqkd_optics.schemes.bb84.forecast import RelayForecast
+from dpqkd_optics.schemes.mdi.forecast import RelayForecast
+from dpqkd_optics.schemes.mdi.model import MdiModel
 from dpqkd_optics.search.joint.case import Case
 from dpqkd_optics.search.joint.tuning import tuned
 from tests import relays
@@ -57,12 +57,12 @@ def test_nor_does_it_from_a_sender_that_is_only_known_to_be_near():
 
 
 def test_the_tail_bound_fails_no_more_often_than_it_says():
-    pair, mus = Pair(Source(math.inf), Source(math.inf)), (0.2, 0.2)
+    pair, mus = (Source(math.inf), Source(math.inf)), (0.2, 0.2)
     pulses, t, chance = 1e9, 4e-4, 0.05  # at a larger t a failure is too rare to be drawn
     protocol = Protocol(0.2, (0.15, 0.04, 0), (0.6, 0.1, 0.25, 0.05))
     forecast = RelayForecast(pair, Link(0.2, 0.5, 1e-5, 0.01), (0.2, 0.2))
     table = forecast.events((protocol, protocol), pulses)
-    best = tuned(Case.of_block(pair, table, finite.Block(pulses, 0.1, 0.1, 1), t), 1e-5)
+    best = tuned(Case.of_block(MdiModel(pair), table, finite.Block(pulses, 0.1, 0.1, 1), t), 1e-5)
     best = best.polished(1e-6)
     weights = best.problem.weights(best.point.z)
     charge = weights.logs @ [e.count for e in table.used] - finite.log_likelihood(

@@ -14,6 +14,7 @@ from dpqkd_optics import Link, Source
 from dpqkd_optics.data.events import Row
 from dpqkd_optics.search.joint.multipliers import best_multipliers
 from tests import attacks, inside, oracles
+from tests.inside import model
 
 
 def true_source(source, rng, corner):
@@ -83,7 +84,7 @@ def test_every_true_source_lies_below_the_certificates_operators(phases, size, e
         for row, span in zip(table.rows, spans, strict=True)
     ]
     spans = list({row.total.line: row.total.span for row in rows}.values())
-    found = best_multipliers(source, dataclasses.replace(table, rows=tuple(rows)), 1)
+    found = best_multipliers(model(source), dataclasses.replace(table, rows=tuple(rows)), 1)
 
     operators, encoder = found.bound.operators, found.bound.encoder
     coefficients = np.append(found.y, -found.bound.credits(found.phase_errors))

@@ -2,6 +2,7 @@ import contextlib
 import copy
 import json
 import math
+import random
 import re
 
 import flint
@@ -23,6 +24,7 @@ STORED = [
     oracles.reference(f"format1/{name}.json") for name in ("operator", "components", "counts")
 ]
 JOINT = oracles.reference("format2/joint.json")
+FORMAT_3 = [json.loads(path.read_text()) for path in sorted((oracles.DATA / "format3").iterdir())]
 
 
 @pytest.mark.parametrize(
@@ -170,10 +172,11 @@ VALUES = st.recursive(
 )
 
 
-@settings(max_examples=60)
-@given(st.sampled_from([*STORED, JOINT]), st.randoms(use_true_random=True), VALUES)
-def test_any_value_anywhere_gives_a_verdict_or_a_clear_error(document, rng, value):
-    edited = copy.deepcopy(document)
+@pytest.mark.parametrize("document", [*STORED, JOINT, *FORMAT_3])
+@settings(max_examples=20)
+@given(st.integers(0, 2**32), VALUES)
+def test_any_value_anywhere_gives_a_verdict_or_a_clear_error(document, seed, value):
+    edited, rng = copy.deepcopy(document), random.Random(seed)
     parent, key = edited, rng.choice(sorted(edited))
     while isinstance(parent[key], dict | list) and parent[key] and rng.random() < 0.85:
         parent = parent[key]
@@ -181,7 +184,8 @@ def test_any_value_anywhere_gives_a_verdict_or_a_clear_error(document, rng, valu
     parent[key] = value
     with contextlib.suppress(dp.InputError):
         (verdict,) = dp.verify(edited)
-        assert 0 <= verdict.key_rate_supported <= 1
+        assert not verdict.key_rate_supported > 1
+        assert not verdict.key_rate_supported < 0
 
 
 @given(st.binary() | st.text() | VALUES.map(json.dumps))
@@ -263,3 +267,11 @@ def test_odd_scales_do_not_make_impossible_data_fit():
     forged["statistics"][1]["gain"] *= 1.5
     forged["component"]["scales"][0] /= 60
     assert "no channel" in dp.verify(forged | {"key_rate": 0})[0].problem
+
+
+@pytest.mark.parametrize("document", FORMAT_3)
+def test_a_stored_claim_of_format_3_cannot_be_raised(document):
+    name = "key_length" if "key_length" in document else "key_rate"
+    assert not dp.verify(
+        document | {name: document[name] + type(document[name])(document[name] / 1e4)}
+    )

@@ -7,9 +7,8 @@ import pytest
 import dpqkd_optics as dp
 from dpqkd_optics.bounds.finite import Block
 from dpqkd_optics.files.runs import runs_of
-from dpqkd_optics.proofs import evidence
-from dpqkd_optics.proofs.finite_key import FiniteKey
-from dpqkd_optics.proofs.task import Run, Task
+from dpqkd_optics.proofs.path import evidence_of
+from tests.inside import run_task
 from tests.oracles import FAULTS, SAMPLES
 
 N8 = dp.Source(8)
@@ -86,9 +85,7 @@ def doubts_of(edit, receiver=PASSIVE):
     rows = dp.read_measurements(SAMPLES / "passive_made_up.csv").to_records()
     (run,) = runs_of([x for x in map(edit, rows) if x], None)
     block = Block(0, 1e-10, 1e-15, 1.16, is_forecast=False)
-    return " ".join(
-        evidence.of(Task(FiniteKey, (N8,), Run(run), 1.16, None, block, (), receiver)).warnings
-    )
+    return " ".join(evidence_of(run_task(N8, run, receiver, block)).warnings)
 
 
 @pytest.mark.parametrize(

@@ -13,12 +13,12 @@ from dpqkd_optics.certificates import writing
 from dpqkd_optics.proofs import path
 from dpqkd_optics.proofs.consistency import Conflict
 from dpqkd_optics.proofs.finite_key import FiniteKey
-from dpqkd_optics.proofs.task import Run, Task
 from dpqkd_optics.schemes.bb84.operators import JointBound
 from dpqkd_optics.search.engine import barrier, feasibility
 from dpqkd_optics.search.engine.data import Data
 from dpqkd_optics.search.engine.problems import Dual
 from dpqkd_optics.search.joint import consistency
+from tests.inside import run_task
 from tests.oracles import FAULTS
 
 UNCERTAIN = Source(8, phase_uncertainty=0.02)
@@ -33,6 +33,7 @@ def test_a_misrecorded_decoy_that_fits_only_at_the_default_scales():
 
 def test_a_credit_above_the_sifted_bits_is_refused_by_itself(monkeypatch):
     monkeypatch.setattr(consistency, "fits", lambda *_: True)
+    monkeypatch.setattr("dpqkd_optics.search.joint.consistency.fits", lambda *_: True)
     with pytest.raises(dp.InconsistentDataError):
         dp.key_length(UNCERTAIN, counts=run_with_slip(1e11, 1, "intensity", 0.3))
     assert "more than a bit a click" in dp.verify(FAULTS / "every_sifted_bit.json")[0].problem
@@ -101,9 +102,7 @@ def deviance_from_explicit_operators(source, bound):
 
 def check_slip(source, data):
     """Whether the run is accepted. If not, neither is the certificate that a search would give."""
-    task = Task(
-        FiniteKey, (source,), Run(data), 1.16, None, Block(0, 1e-10, 1e-15, 1.16, is_forecast=False)
-    )
+    task = run_task(source, data, block=Block(0, 1e-10, 1e-15, 1.16, is_forecast=False))
     outcome = path.solve(task)
     accepted = not isinstance(outcome, Conflict)
     solved = outcome if accepted else FiniteKey(task, outcome.evidence)

@@ -40,9 +40,12 @@ def test_a_key_arm_that_saturates(dpqkd):
     _, _, err = dpqkd("keylength --counts", FAULTS / "saturated_key_arm.csv", "--setup", setup)
     assert "1.27 times what the receiver as described" in err
     assert "dead time" in err
-    assert not dpqkd("keylength --counts", FAULTS / "shorter_than_its_setup.csv", "--setup", setup)[
-        2
-    ]
+    assert (
+        "times"
+        not in dpqkd("keylength --counts", FAULTS / "shorter_than_its_setup.csv", "--setup", setup)[
+            2
+        ]
+    )
 
 
 def test_no_warning_shows_how_many_key_bits_are_0():

@@ -13,9 +13,8 @@ from dpqkd_optics.search.engine import barrier, dense, feasibility, hessian
 from dpqkd_optics.search.engine.factored import Factored
 from dpqkd_optics.search.engine.point import Point
 from dpqkd_optics.search.engine.terms import Terms
-from dpqkd_optics.search.joint import choices
 from dpqkd_optics.search.joint.case import Case
-from tests.inside import run_events
+from tests.inside import model, run_events
 
 ERRORS = (0.01, -0.02, 0.005, 0, 0.02)
 DESIGN = {"mu": 0.2, "decoys": [0.05, 0], "shares": [0.7, 0.2, 0.1], "key_basis_share": 0.8}
@@ -37,8 +36,8 @@ def posed(request):
     given = {"receiver": bob, "mismatched": mismatched, **DESIGN}
     counts = dp.key_length(Source(6), Link(), 10, 1e10, **given).statistics
     table = run_events(source, counts, bob, block := Block(1e10, 1e-10, 1e-15, 1.16))
-    options = choices.tagged(source, table, choices.untagged(source, table, 1e-2))
-    return Case.of_block(source, table, block, 1e-4).pose(next(iter(options.values())))
+    options = model(source).tagged(table, model(source).untagged(table, 1e-2))
+    return Case.of_block(model(source), table, block, 1e-4).pose(next(iter(options.values())))
 
 
 def terms_of(problem):
@@ -127,7 +126,7 @@ def test_a_gain_of_no_operator_is_not_taken_to_fit():
 def test_counts_do_not_fit_by_a_search_that_stops_short(monkeypatch):
     counts = dp.key_length(source := Source(6), Link(), 10, 1e10, **DESIGN).statistics
     table = run_events(source, counts, block=Block(1e10, 1e-10, 1e-15, 1.16))
-    bound, solve = JointBound(source, table, choices.untagged(source, table, 1e-4)), barrier.solve
+    bound, solve = JointBound(source, table, model(source).untagged(table, 1e-4)), barrier.solve
     assert feasibility.fit_counts(bound, 1e-10).fits
     monkeypatch.setattr(barrier, "solve", lambda one, *_: solve(one, barrier.beta_for(one, 0.1)))
     assert feasibility.fit_counts(bound, 1e-10).fits is None

@@ -10,11 +10,11 @@ from dpqkd_optics import Link, Receiver, Source
 from dpqkd_optics.bounds import finite, tags
 from dpqkd_optics.bounds.finite import Block
 from dpqkd_optics.bounds.states import light_of
-from dpqkd_optics.schemes.bb84.choices import _trade_off
-from dpqkd_optics.search.joint import choices, rounding, tuning, weights
+from dpqkd_optics.schemes.bb84.model import _trade_off
+from dpqkd_optics.search.joint import rounding, tuning, weights
 from dpqkd_optics.search.joint.case import Case
 from dpqkd_optics.search.joint.fit import Fit
-from tests.inside import run_events
+from tests.inside import model, run_events
 from tests.oracles import SAMPLES
 
 DESIGN = {"mu": 0.45, "decoys": [0.1, 0], "shares": [0.8, 0.17, 0.03], "key_basis_share": 0.85}
@@ -34,17 +34,17 @@ def test_no_t_of_a_scan_gives_more_key(link, km, pulses):
     table, block = run_of(source := Source(8), link, km, pulses)
 
     def key(log_t):
-        case = Case.of_block(source, table, block, math.exp(log_t))
+        case = Case.of_block(model(source), table, block, math.exp(log_t))
         return tuning.polished(case, 1e-5, 1e-5, None).point.bound - case.cost - case.overhead
 
-    (found,) = weights.best_t(source, table, block).x
+    (found,) = weights.best_t(model(source), table, block).x
     assert key(found) > (1 - 1e-4) * max(key(found + step) for step in (-1.5, -0.5, 0.5, 1.5))
 
 
 def test_the_known_attack_limits_what_other_tags_can_add():
     table, block = run_of(FLAWED, Link(), 40, 1e11)
-    case = Case.of_block(FLAWED, table, block, 1e-4)
-    base = choices.untagged(FLAWED, table, 1e-3)
+    case = Case.of_block(model(FLAWED), table, block, 1e-4)
+    base = model(FLAWED).untagged(table, 1e-3)
     fits = [Fit.cold(case, base._replace(order=k, trade_off=8), 1e-4) for k in (4, 6, 7, 8)]
     assert max(x.point.bound for x in fits) > min(x.point.bound + x.point.gap for x in fits)
     for fit in fits:
@@ -84,7 +84,7 @@ def test_short_weights_lose_less_than_two_nats_each(study, source, arguments, mo
     exact, rounded = (
         finite.log_likelihood(fit.bound, x) for x in (fit.problem.weights(fit.point.z), short(fit))
     )
-    assert (exact - rounded) / fit.case.source.groups < 2 * len(fit.bound.events)
+    assert (exact - rounded) / fit.case.model.groups < 2 * len(fit.bound.events)
 
 
 @pytest.mark.parametrize("loss_db", [9.2, 11])

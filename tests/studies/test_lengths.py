@@ -15,7 +15,7 @@ from dpqkd_optics import Link, Source
 from dpqkd_optics.data.events import Events, Line
 from dpqkd_optics.search.engine import feasibility
 from dpqkd_optics.search.joint import consistency
-from tests import oracles
+from tests import inside, oracles
 
 REFERENCE = oracles.reference("joint.json")
 SNSPD = Link(**REFERENCE["links"]["snspd"])
@@ -255,7 +255,9 @@ def test_the_false_alarm_rate_holds(plan):
             Line(i, model.basis[i], (mu,), ((mu, mu),), sent[i], wrong[i] + right[i], wrong[i])
             for i, mu in enumerate(model.intensity)
         ]
-        alarms += not consistency.fits(Source(8), Events.of(lines, True), false_alarm=0.2)
+        alarms += not consistency.fits(
+            inside.model(Source(8)), Events.of(lines, True), false_alarm=0.2
+        )
     assert alarms <= 4
     draws = rng.poisson(0.7, (20000, 8))  # small means have the heaviest tail
     assert (special.kl_div(draws, 0.7).sum(axis=1) > feasibility.threshold(8, 0.05)).mean() < 0.05

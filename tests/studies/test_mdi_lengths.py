@@ -9,7 +9,7 @@ import pytest
 
 import dpqkd_optics as dp
 from dpqkd_optics import Source
-from dpqkd_optics.bounds import price
+from dpqkd_optics.schemes.mdi.model import MdiModel
 from tests import oracles
 
 ROWS = oracles.reference("mdi.json")
@@ -108,7 +108,9 @@ def test_choosing_the_signals_row_after_the_run_has_a_price():
     found = dp.mdi_key_rate(Source(10), counts=rows + spare, pulses=1e12)
     stored = found.certificate
     assert found.key_length == pytest.approx(dp.verify(stored)[0].key_length_supported, abs=100)
-    assert price.of_signals(found._proof.evidence.events) == pytest.approx(math.log(3))
+    assert MdiModel(found._proof.sources).price(found._proof.evidence.events) == pytest.approx(
+        math.log(3)
+    )
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,9 @@ from dpqkd_optics.devices.channel import Channel
 from dpqkd_optics.devices.protocol import Protocol
 from dpqkd_optics.proofs import sampling
 from dpqkd_optics.proofs.finite_key import FiniteKey
-from dpqkd_optics.proofs.task import Scenario, Task
+from dpqkd_optics.proofs.records import Scenario
+from dpqkd_optics.proofs.task import Task
+from dpqkd_optics.schemes.bb84.scheme import Bb84
 
 LINK = Link(0.2, 0.5, 1e-6, 0.02)
 PROTOCOL = {"mu": 0.45, "decoys": [0.1, 0], "shares": [0.7, 0.2, 0.1], "key_basis_share": 0.8}
@@ -23,8 +25,8 @@ THERMAL = {mu: qutip.thermal_dm(30, mu, method="analytic") for mu in (0.45, 0.1)
 def runs(forecast, count):
     """Without a new search for each."""
     proof = forecast._proof
-    scenario = Scenario(LINK, Channel(0, forecast.loss_db), (Protocol(),))
-    task = Task(FiniteKey, proof.sources, scenario, 1, block=proof.witness)
+    scenario = Scenario(Channel(0, forecast.loss_db), (Protocol(),))
+    task = Task(FiniteKey, Bb84(proof.sources), scenario, LINK, block=proof.witness)
     return [sampling.drawn(task, proof.evidence, seed) for seed in range(count)]
 
 

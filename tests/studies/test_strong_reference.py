@@ -13,6 +13,7 @@ from dpqkd_optics import Link, Receiver, Source
 from dpqkd_optics.search.joint.case import Case
 from dpqkd_optics.search.joint.tuning import polished
 from tests import attacks, inside
+from tests.inside import model
 
 LINK, BALANCED, WEAK = Link(0.2, 0.6, 2e-7, 0.01), Receiver(balanced=True), 0.05
 BRIGHT = Source(10, split=1e-7)
@@ -54,7 +55,7 @@ def test_an_eve_who_reads_the_phase_leaves_the_credit(errors):
     alone = Source(1, encoding_errors=errors, split=1 - 1e-15)
     events = inside.link_events(replace(alone, split=0.5), LINK, 2, [2 * WEAK])
     own = dp.Measurements([WEAK], [events.signal.total.gain[1]], [0.02])
-    fit = polished(Case.of_rate(alone, inside.run_events(alone, own), 1), 1e-5, 1e-6, None)
+    fit = polished(Case.of_rate(model(alone), inside.run_events(alone, own), 1), 1e-5, 1e-6, None)
     kraus = attacks.from_operators(alone, attacks.suggested(fit), WEAK)
     seen = attacks.statistics(alone, kraus, [("key", WEAK, True), ("test", WEAK, True)])
     data = seen.changed(intensity=[WEAK / 1e-7] * 2)

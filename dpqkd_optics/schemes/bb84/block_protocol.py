@@ -3,20 +3,23 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
 from ...bounds.finite import Block
-from ...devices.pair import Senders
 from ...devices.protocol import MOST_MU, Intensities, Protocol
-from ...search.guesses import DIGITS, chances_of, ideal_terms, least_signal, likely_signal, short
+from ...search.guesses import DIGITS, chances_of, least_signal, short
 from ...search.joint import even_grid, weights
 from ...search.joint.case import Case
 from ...search.joint.climb import Axis
 from ...search.joint.fit import Fit
 from ...search.joint.weights import Start
+from ...search.model import Model
 from .forecast import Forecast
+from .guesses import ideal_terms, likely_signal
+from .model import Bb84Model
 
 _LEAST_SHARE = 1e-9
 _HASTE = 12.0  # of the climb from which the two bases are then set apart
@@ -33,7 +36,7 @@ class _Coordinates:
     """
 
     def __init__(self, forecast: Forecast, block: Block, given: Protocol) -> None:
-        self.surprise, self.given, self.apart = block.surprise(forecast.source), given, False
+        self.surprise, self.given, self.apart = block.surprise(forecast.source.groups), given, False
         # Without mixed rounds, an active Bob does best with Alice's chance.
         self.own_bob = (
             not (given.key_basis_share or given.bob_key_share) and len(forecast.bases) != 2
@@ -165,11 +168,13 @@ def best_protocol(
         x = coordinates.guesses()[0][0]
         return coordinates.protocol(x, DIGITS), Start(x)
 
-    def case_at(x: Array, source: Senders = forecast.source) -> Case:
-        table = forecast.events(coordinates.protocol(x), block.pulses)
-        return Case.of_block(source, table, block, math.exp(x[-1]))
+    model = Bb84Model((forecast.source,))
 
-    even_at = partial(case_at, source=even_grid.evened(forecast.source))
+    def case_at(x: Array, own: Model[Any] = model) -> Case:
+        table = forecast.events(coordinates.protocol(x), block.pulses)
+        return Case.of_block(own, table, block, math.exp(x[-1]))
+
+    even_at = partial(case_at, own=even_grid.evened(model))
 
     def best_of(
         starts: list[tuple[Array, list[Axis]]], near: Fit | None, haste: float
@@ -187,5 +192,5 @@ def best_protocol(
         if best[0].key > _CLEARLY * found.key > 0:
             break
     coordinates.apart = best[0] is not found
-    found = weights.for_source(forecast.source, best[0], case_at, best[1])
+    found = weights.for_source(model, best[0], case_at, best[1])
     return coordinates.protocol(found.x, DIGITS), found

@@ -10,9 +10,11 @@ from typing import Any
 
 from ...bounds.finite import Budget
 from ...certificates.proof import BothWitness, Proof
+from ...devices.modulators import pm2_errors
 from ...errors import InputError
 from ...proofs import path
-from ...proofs.task import Basis, K, Length, Rate, Scenario, Task
+from ...proofs.records import Basis, K, Length, Rate, Run, Scenario
+from ...proofs.task import Task
 
 
 def prove(task: Task[K]) -> K:
@@ -23,20 +25,13 @@ def prove(task: Task[K]) -> K:
     return max(keys, key=lambda key: key.proof.key)
 
 
-def admit(task: Task[Any]) -> None:
-    """`path.admit`, likewise."""
-    for part in [task] if task.basis is not Basis.BOTH else _split(task):
-        path.admit(part)
-
-
 def parts(task: Task[K]) -> list[Task[K]]:
     """A task for each basis that makes key. A link's protocol is designed for the first."""
     if task.basis is not Basis.BOTH:
         return [task]
-    first, second = _split(task)
+    first, second = split(task)
+    first = path.designed(first)
     if isinstance(first.origin, Scenario):
-        first = first.estimator.design(first, first.origin)
-        assert isinstance(first.origin, Scenario)
         second = second.with_protocols(first.origin.protocols[0].swapped())
     return [first, second]
 
@@ -50,7 +45,10 @@ def _candidates(task: Task[K]) -> list[Task[K]]:
     return [task.with_protocols(replace(origin.protocols[0], key_basis_share=x)) for x in chances]
 
 
-def _split(task: Task[K]) -> list[Task[K]]:
+def split(task: Task[K]) -> list[Task[K]]:
+    """A task for each basis that makes key, with a link's protocol still as it was given."""
+    if task.basis is not Basis.BOTH:
+        return [task]
     (source,), block, other = task.sources, task.block, None
     if source.states < 4 or task.receiver.has_one_test_detector:
         raise InputError(
@@ -66,16 +64,15 @@ def _split(task: Task[K]) -> list[Task[K]]:
         secrecy = math.nextafter((block.secrecy - block.correctness) / 2, 0)
         block = block._replace(secrecy=secrecy, correctness=block.correctness / 2)
         other = block._replace(leaked_bits=task.other_leak)
-    return [
-        replace(task, basis=Basis.FIRST, block=block),
-        replace(
-            task,
-            basis=Basis.SECOND,
-            block=other,
-            sources=(source.swapped(),),
-            receiver=task.receiver.swapped(),
-        ),
-    ]
+    if isinstance(task.origin, Run):
+        bob = task.receiver
+        is_even = len(set(bob.efficiencies)) == 1 and bob.bob_key_share in (None, 0.5)
+        is_alike = source.encoding == "phase" and len(set(pm2_errors(source))) == 1
+        task = task.with_origin(
+            on_tie="first" if is_even and is_alike and block == other else "rename"
+        )
+    second = replace(task, basis=Basis.SECOND, block=other, receiver=task.receiver.swapped())
+    return [replace(task, basis=Basis.FIRST, block=block), second.with_sources(source.swapped())]
 
 
 def joined(task: Task[K], keys: Sequence[K]) -> K:
@@ -100,7 +97,7 @@ def joined(task: Task[K], keys: Sequence[K]) -> K:
 
 
 def _shares(task: Task[Any], rates: Sequence[Rate]) -> tuple[float, ...]:
-    """Those of the bases in the signal pulses: by the run, or if Alice chose as Bob does."""
+    """The bases' shares of the signal pulses: by the run, or if Alice chose as Bob does."""
     found = [rate.proof.evidence for rate in rates]
     p = task.receiver.bob_key_share or 0.5
     weights = [p, 1 - p] if task.receiver.passive else [p * p, (1 - p) ** 2]

@@ -23,6 +23,8 @@ from ...devices.source import Source
 from . import kets
 from .outcomes import PATTERNS, Outcome, Response, response_of
 
+# The fields of a source that its four encoded states take in.
+CHARGED = ("encoding", "encoding_errors", "encoding_uncertainty", "split", "arm_loss_db", "states")
 # Alice's conjugate result s that counts as guessed, for each tag and test outcome.
 _GUESSES = {0: (1, 1), 1: (1, -1)}
 _CONJUGATES = (0, 1), (0, -1), (1, 1), (1, -1)  # the j and s of the V that follow the settings'
@@ -94,14 +96,14 @@ class Encoder:
         self.pattern = cache(self._pattern)
 
     def _bend(self, chances: Array, crossed: float) -> Bend | None:
-        """That of a term with these chances by outcome, of which a share joins two settings."""
+        """The bend of a term with these chances by outcome, of which a share joins two settings."""
         if self._bends is None:
             return None
         same, cross = self._bends
         return Bend(self._copies[:, 0] * chances, (1 - crossed) * same + crossed * cross)
 
     def _pattern(self, clicks: Clicks) -> Pattern:
-        """That of an event."""
+        """The pattern of an event."""
         shares = np.zeros((self.space.kets.shape[1], len(PATTERNS)))  # the settings come first
         for b, pattern in clicks:
             shares[b, PATTERNS.index(pattern)] = 1 / len({b for b, _ in clicks})

@@ -1,78 +1,28 @@
-"""The events that a link would give."""
+"""The events that a link would give in BB84."""
 
-import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ...analytic.channel import LinkModel
+from ...analytic.channel import LinkModel, misalignments
 from ...analytic.receiver import ReceiverModel, as_received
 from ...arrays import Array
-from ...data.bases import falling
-from ...data.events import Events, Line, gains_of, span_of
+from ...data.events import Events
 from ...data.evidence import Evidence
+from ...data.expected import Expected, as_counts, as_gains, lines_of
 from ...data.full_table import FullTable, StateRow, merged
-from ...data.measurements import Measurements
 from ...devices.channel import Channel
 from ...devices.link import Link
 from ...devices.protocol import Intensities, Protocol
 from ...devices.receiver import IDEAL, Receiver
 from ...devices.source import Source
-from ..mdi import relay
-
-
-class Expected(NamedTuple):
-    """The gain and error rate at one intensity of each sender, and its pulses in a block."""
-
-    basis: str
-    mus: tuple[float, ...]
-    gain: float
-    qber: float
-    sent: float = 1.0
-
-    @classmethod
-    def of(
-        cls, basis: str, mus: tuple[float, ...], gain: float, wrong: float, sent: float = 1.0
-    ) -> "Expected":
-        return cls(basis, mus, gain, min(wrong / (gain or 1), 1.0), sent)
-
-
-def _lines(rows: Sequence[Expected], shares: Sequence[float], is_finite: bool) -> Iterator[Line]:
-    """Exact gains, or mean counts. Intensities may be off by each sender's share."""
-    for place, (basis, mus, gain, qber, sent) in enumerate(rows):
-        spans, clicks = tuple(map(span_of, mus, shares)), sent * gain
-        gains = None if is_finite else gains_of((gain, gain), (qber, qber))
-        yield Line(place, basis, mus, spans, sent, clicks, clicks * qber, gains=gains)
-
-
-def _as_gains(rows: Sequence[Expected]) -> Measurements:
-    bases, mus, gains, qbers, _ = zip(*rows, strict=True)
-    first, *second = zip(*mus, strict=True)
-    names = None if "both" in bases else bases
-    return Measurements(
-        first,
-        gains,
-        qbers,
-        intensity_b=second[0] if second else None,
-        basis=names,
-        strong_reference=True,
-    )
-
-
-def _as_counts(rows: Sequence[Expected]) -> Measurements:
-    return Measurements(
-        [row.mus[0] for row in rows],
-        sent=[row.sent for row in rows],
-        detected=[min(round(row.sent * row.gain), math.floor(row.sent)) for row in rows],
-        errors=[x if math.isnan(x := row.sent * row.gain * row.qber) else round(x) for row in rows],
-        basis=[row.basis for row in rows],
-        intensity_b=[row.mus[1] for row in rows] if len(rows[0].mus) > 1 else None,
-        strong_reference=True,
-    )
+from ...errors import InputError
+from ...proofs.records import Basis, Scenario
+from ...proofs.task import Task
 
 
 class Forecast:
@@ -150,7 +100,8 @@ class Forecast:
         for (i, mu), b in itertools.product(enumerate(mus), (0, 2, 1, 3)[:states]):
             own = sent[b % 2][i] / (states - 2 if b % 2 else 2) if sent else 1.0
             own = own and float(max(round(own), math.ceil(1 / min(bob, 1 - bob)))) if whole else own
-            rows += [StateRow(b, mu, own, tuple((own * chances[i, b]).tolist()))] * (own > 0)
+            if own > 0:
+                rows.append(StateRow(b, mu, own, tuple((own * chances[i, b]).tolist())))
         return rows, bob
 
     def expected(self, protocol: Protocol, pulses: float | None, whole: bool) -> list[Expected]:
@@ -173,7 +124,7 @@ class Forecast:
         self, protocol: Protocol, pulses: float | None = None, whole: bool = False
     ) -> Events:
         rows, is_finite = self.expected(protocol, pulses, whole), pulses is not None
-        lines = _lines(rows, [self.source.intensity_uncertainty], is_finite)
+        lines = lines_of(rows, [self.source.intensity_uncertainty], is_finite)
         return Events.of(lines, is_finite, self.receiver, self.source.states)
 
     def gains(self, intensities: Intensities) -> Events:
@@ -182,7 +133,7 @@ class Forecast:
     def evidence(self, protocol: Protocol, pulses: float | None) -> Evidence:
         """The counts of a block, or without `pulses` the gains."""
         whole, table = pulses is not None, None
-        data = (_as_counts if whole else _as_gains)(self.expected(protocol, pulses, whole))
+        data = (as_counts if whole else as_gains)(self.expected(protocol, pulses, whole))
         if not self.bases:
             rows, bob = self._states(protocol, pulses, whole)
             rows = (
@@ -194,54 +145,20 @@ class Forecast:
         return Evidence(self.events(protocol, pulses, whole), data, (protocol,), True, table=table)
 
 
-class RelayForecast(NamedTuple):
-    """Two senders, and the transmittance from each to a click."""
-
-    sources: tuple[Source, ...]
-    link: Link
-    etas: tuple[float, ...]
-
-    def signals(self, mus: Sequence[float]) -> relay.Gains:
-        (alice, bob), (a, b) = self.sources, map(math.prod, zip(self.etas, mus, strict=True))
-        return relay.gains(self.link, alice, bob, a, b)
-
-    def expected(
-        self, protocols: Sequence[Protocol], pulses: float | None = None, lean: bool = False
-    ) -> list[Expected]:
-        """Every pair of intensities in both bases; if `lean`, only the signals in the key basis.
-
-        A block is lean, and its test basis has only the decoys.
-        """
-        sides = [
-            list(zip(x.intensities, x.shares or itertools.repeat(1.0), strict=False))
-            for x in protocols
-        ]
-        bases = {"key": [x[:1] for x in sides] if lean or pulses else sides}
-        bases["test"] = [x[1:] for x in sides] if pulses else sides
-        signals, rows = functools.cache(self.signals), []
-        for basis, own in bases.items():
-            for (a, p), (b, q) in itertools.product(*own):
-                gain, wrong = signals((a, b))[:2] if basis == "key" else signals((a, b))[2:]
-                rows += [Expected.of(basis, (a, b), gain, wrong, (pulses or 1) * p * q)] * (
-                    p * q > 0
-                )
-        return sorted(rows, key=lambda row: (row.basis, falling(row.mus)))
-
-    def _events(self, rows: Sequence[Expected], is_finite: bool) -> Events:
-        shares = [one.intensity_uncertainty for one in self.sources]
-        return Events.of(_lines(rows, shares, is_finite), is_finite)
-
-    def events(
-        self, protocols: Sequence[Protocol], pulses: float | None = None, lean: bool = True
-    ) -> Events:
-        """What a search for the protocols takes. Rounding does not decide the order of its rows."""
-        rows = self.expected(protocols, pulses, lean)
-        rows.sort(key=lambda x: (x.basis, -float(f"{math.prod(x.mus):.3g}"), -x.mus[0], -x.mus[1]))
-        return self._events(rows, pulses is not None)
-
-    def evidence(self, protocols: tuple[Protocol, ...], pulses: float | None) -> Evidence:
-        """The counts of a block, or without `pulses` the gains."""
-        rows = self.expected(protocols, pulses)
-        rows = [x._replace(sent=float(max(round(x.sent), 1))) for x in rows] if pulses else rows
-        data = (_as_counts if pulses else _as_gains)(rows)
-        return Evidence(self._events(rows, pulses is not None), data, protocols, True)
+def forecast_of(task: Task[Any], scenario: Scenario) -> Forecast:
+    """A full table where the devices need one; else each basis, or one set of lines for both."""
+    (source,), link, bob = task.scheme.steady, task.link, task.receiver
+    errors, mixed = misalignments(source, link), scenario.protocols[0].mismatched
+    alike = errors["key"] == errors["test"] or task.estimator.method == "cao2015"
+    names: tuple[str, ...] = ("key", "test", "mixed") if mixed else ("key", "test")
+    if bob.passive or source.states < 4 or (mixed and task.basis is not Basis.ONE):
+        names = ()
+    elif alike and task.basis is Basis.ONE and bob.is_ideal and not (task.block or mixed):
+        names = ("both",)
+    found = Forecast(source, link, scenario.channel, names, bob.on(link))
+    if found.has_detectors and link.afterpulse:
+        raise InputError(
+            "afterpulses (--afterpulse) have a model only for four states and an active receiver "
+            "with equal detectors"
+        )
+    return found

@@ -1,7 +1,7 @@
 """The protocol and the size of the block, as far as a run's table shows them."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 from ...data import bases
 from ...data.events import BASES, KEY, Events
@@ -9,11 +9,17 @@ from ...data.evidence import Evidence
 from ...data.full_table import FullTable
 from ...devices.protocol import Protocol
 from ...errors import InputError
+from ...proofs.records import BlockSize, Run
 from ...proofs.task import Task
+
+UNDETERMINED = (
+    "The table does not determine the block's pulses or the chances of the bases, on which the key "
+    "does not depend; --pulses or --bob-key-share would show them."
+)
 
 
 def bob_key_share(task: Task[Any], table: FullTable) -> float:
-    """The receiver's, else the table's, else Alice's. Gains do not show hers, so it is then 1/2."""
+    """Bob's chance of the key basis: the receiver's, the table's, Alice's, or for gains 1/2."""
     stated, own = task.receiver.bob_key_share, table.bob_key_share
     if stated and own and not math.isclose(stated, own, rel_tol=1e-6):
         raise InputError(
@@ -21,13 +27,6 @@ def bob_key_share(task: Task[Any], table: FullTable) -> float:
         )
     alice = table.sent_in(0) / (table.sent_in(0) + table.sent_in(1)) if table.sent else 0.5
     return stated or own or alice
-
-
-def protocol_of(events: Events, sender: int) -> Protocol:
-    """As far as the events show it."""
-    mu, totals = events.signal.total.mus[sender], events.totals
-    decoys = tuple(sorted({event.mus[sender] for event in totals} - {mu}, reverse=True))
-    return Protocol(mu, decoys)
 
 
 def _sent(events: Events, table: FullTable | None) -> list[list[tuple[float, float]]]:
@@ -38,10 +37,9 @@ def _sent(events: Events, table: FullTable | None) -> list[list[tuple[float, flo
     return [[(row.total.mu, row.total.pulses) for row in rows] for rows in both]
 
 
-def with_chances(
-    protocol: Protocol, task: Task[Any], events: Events, table: FullTable | None
-) -> Protocol:
+def with_chances(task: Task[Any], evidence: Evidence) -> Protocol:
     """The protocol as the numbers of pulses show it."""
+    (protocol,), events, table = evidence.protocols, evidence.events, evidence.table
     rows = _sent(events, table)
     key, test = (math.fsum(sent for _, sent in own) for own in rows)
     shares, test_shares = (
@@ -55,10 +53,8 @@ def with_chances(
     return Protocol(protocol.mu, protocol.decoys, shares, alice, False, test_shares, bob or alice)
 
 
-def pulses_of(evidence: Evidence) -> float:
-    """Those of a block that does not state them."""
-    if len(evidence.protocols) > 1:  # at least these
-        return sum(event.pulses for event in evidence.events.totals)
+def _pulses_of(evidence: Evidence) -> float:
+    """The pulses of a block that does not state them."""
     events = evidence.whole or evidence.events
     (protocol,), key = evidence.protocols, sum(n for _, n in _sent(events, None)[0])
     if evidence.table:
@@ -70,7 +66,7 @@ def pulses_of(evidence: Evidence) -> float:
 
 
 def _bobs(task: Task[Any], events: Events) -> float | None:
-    """His chance of the key basis: the receiver's, or that of the mixed rounds if all are there."""
+    """Bob's chance of the key basis: the receiver's, or what complete mixed rounds show."""
     key, mixed = (
         {row.total.mu: row.total.pulses for row in events.rows if row.basis == name}
         for name in ("key", "mixed")
@@ -81,37 +77,32 @@ def _bobs(task: Task[Any], events: Events) -> float | None:
     )
 
 
-class Determined(NamedTuple):
-    """Whether the block's pulses are known, and whether the chances of the bases are."""
-
-    pulses: bool
-    bases: bool
-
-
-def doubt_of_pulses(task: Task[Any], evidence: Evidence) -> str:
-    """If equal chances of the bases give a round number of pulses that is not the stated one."""
-    if len(task.sources) > 1 or (known := determined(task, evidence)).bases or not known.pulses:
-        return ""
-    inferred = pulses_of(evidence)
-    return _is_near(inferred, float(f"{inferred:.3g}")) * (
-        f"the table looks like a block of {inferred:.3g} pulses, which is not what was stated. The "
-        "key does not depend on that, but its bits per pulse and per second do"
-    )
-
-
-def _is_near(inferred: float, pulses: float) -> bool:
-    return math.isclose(inferred, pulses, rel_tol=2e-6, abs_tol=50)
-
-
-def determined(task: Task[Any], evidence: Evidence) -> Determined:
+def block_size(task: Task[Any], evidence: Evidence) -> BlockSize:
     """Rows of matched bases show only the products of Alice's chances and Bob's.
 
     That the two are equal is borne out if it gives the stated pulses, or a round number.
     """
-    if len(task.sources) > 1 and not evidence.is_forecast:
-        return Determined(bool(task.block and task.block.pulses), False)
-    if evidence.is_forecast or evidence.table or _bobs(task, evidence.whole or evidence.events):
-        return Determined(True, True)
-    stated, inferred = task.block and task.block.pulses, pulses_of(evidence)
-    equal = _is_near(inferred, stated or float(f"{inferred:.3g}"))
-    return Determined(bool(stated) or equal, equal)
+    assert task.block is not None
+    assert isinstance(task.origin, Run)
+    found, stated = _pulses_of(evidence), task.block.pulses
+    has_chances = bool(evidence.table or _bobs(task, evidence.whole or evidence.events))
+
+    def is_near(pulses: float) -> bool:
+        return math.isclose(found, pulses, rel_tol=2e-6, abs_tol=50)
+
+    is_shown = has_chances or is_near(float(f"{found:.3g}"))
+    if not (stated or is_shown):
+        stated = task.origin.usual_pulses or 0
+    if not stated:
+        return BlockSize(found, is_shown, is_shown, "" if is_shown else UNDETERMINED)
+    size = BlockSize(stated, True, has_chances or is_near(stated))
+    if (
+        not is_shown
+        or is_near(stated)
+        or (has_chances and math.isclose(found, stated, rel_tol=5e-3))
+    ):
+        return size
+    return size._replace(
+        warning=f"the table looks like a block of {found:.3g} pulses, which is not what was "
+        "stated. The key does not depend on that, but its bits per pulse and per second do"
+    )

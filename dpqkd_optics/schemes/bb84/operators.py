@@ -24,7 +24,7 @@ class JointBound(Bound):
         events: Sequence[Event] = (),
         copies: int = 1,
     ) -> None:
-        super().__init__(source, table, choices, events)
+        super().__init__([source], table, choices, events)
         self.source = source
         self.moved = copies * leakage.moved(source, table.brightest_sent)
         self.light = light = light_of(source, choices.cutoff).at(table.signal.total.span)

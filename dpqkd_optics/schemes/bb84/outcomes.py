@@ -10,6 +10,8 @@ from typing import NamedTuple
 from ...data.events import Span
 from ...devices.receiver import Receiver
 
+# The fields of a receiver that its hidden outcomes take in.
+CHARGED = ("passive", "bob_key_share", "efficiencies", "efficiency_uncertainty", "dark_counts")
 PATTERNS = ("K", "T0", "T1", "X")
 _NEVER: Span = (0.0, 0.0)
 

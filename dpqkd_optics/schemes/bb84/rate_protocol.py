@@ -12,18 +12,20 @@ from ...devices.link import Link
 from ...devices.protocol import MOST_MU, Intensities, Protocol
 from ...devices.receiver import Receiver
 from ...devices.source import Source
-from ...search.guesses import ABOVE, LEAST_DECOY, least_signal, likely_signal, rounded
-from ...search.joint import choices, even_grid, multipliers
+from ...search.guesses import ABOVE, LEAST_DECOY, least_signal, rounded
+from ...search.joint import even_grid, multipliers
 from ...search.joint.case import Case
 from ...search.joint.climb import Axis, climb
 from ...search.joint.weights import Start
 from .forecast import Forecast
+from .guesses import likely_signal
+from .model import Bb84Model
 
 
 def best_intensities(
     forecast: Forecast, protocol: Protocol, before: Start | None = None
 ) -> tuple[Intensities, Start | None]:
-    """With where the search ended, if there was one. `before` is that of a similar link."""
+    """The best intensities, and where any search for them ended. `before` is a similar link's."""
     source, mu, decoys = forecast.source, protocol.mu, protocol.given_decoys
     exact = has_fixed_tags(source) and not (source.intensity_uncertainty or source.further_flaws)
     if decoys is None and exact and source.phases > 3:
@@ -45,8 +47,10 @@ def best_intensities(
         chosen = mu or rounded(x[0])
         return (chosen, *((rounded(x[0] + x[1]), 0.0) if decoys is None else decoys))
 
+    model = Bb84Model((source,))
+
     def case_at(x: Array) -> Case:
-        return Case.of_rate(source, forecast.gains(intensities(x)), forecast.link.error_correction)
+        return Case.of_rate(model, forecast.gains(intensities(x)), forecast.link.error_correction)
 
     x = np.clip(start, *np.array(axes).T[:2])
     if not (hopeful and forecast.model.eta > 1e-25):
@@ -54,7 +58,7 @@ def best_intensities(
     opened = None
     if before is not None:
         x, fit, _ = climb(case_at, before.x, axes, near=before.fit)
-    elif exact and not choices.is_uncertain(source, (case := case_at(x)).table):
+    elif exact and not model.is_uncertain((case := case_at(x)).table):
         opened = multipliers.opening(case)  # the guess is often good enough to keep
         x, fit, _ = climb(case_at, x, axes, first=opened)
     elif (even := even_grid.even_source(source)) == source or decoys is None:

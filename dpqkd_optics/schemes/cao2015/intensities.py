@@ -8,8 +8,9 @@ import numpy as np
 
 from ...devices.protocol import MOST_MU, USUAL_DECOYS, Intensities
 from ...search.engine.line_search import Line, merit
-from ...search.guesses import ABOVE, LEAST_DECOY, ideal_terms, least_signal, rounded
+from ...search.guesses import ABOVE, LEAST_DECOY, least_signal, rounded
 from ..bb84.forecast import Forecast
+from ..bb84.guesses import ideal_terms
 from .estimate import Estimate, estimate
 
 

@@ -2,27 +2,40 @@
 
 from typing import Any
 
+from ...bounds.coverage import FORECAST_ONLY, Coverage
+from ...certificates.cao2015 import CAO2015
 from ...certificates.witness import PaperWitness
 from ...data import bases
 from ...data.evidence import Evidence
 from ...data.measurements import Measurements
 from ...errors import InputError
-from ...proofs import evidence, refusals
 from ...proofs.joint_rate import JointRate
-from ...proofs.task import Basis, Estimator, Rate, Scenario, Task
+from ...proofs.records import Basis, Rate, Scenario
+from ...proofs.task import Estimator, Task
 from ...results import ASYMPTOTIC
-from ...validation import gate
+from ..bb84.forecast import forecast_of
 from . import estimate
 from .intensities import PaperSearch
 
 
 class PaperRate(Estimator[Rate]):
     method = "cao2015"
+    rules = CAO2015
+    coverage = Coverage(
+        "cao2015",
+        charged=(
+            *("phases", "phase_errors", "gain_error", "dac_bits", "encoding_errors", "split"),
+            *("arm_loss_db", "error_correction"),
+        ),
+        # Eve could add the first two herself, and a rate is for the pulses whose bases match.
+        harmless=("jitter", "balanced", "bob_key_share", *FORECAST_ONLY),
+        uncharged=("afterpulse",),
+        advice="; use tight",
+    )
 
-    @staticmethod
-    def admit(task: Task[Any]) -> None:
-        refusals.check_exact(task.sources, "cao2015", "; use tight")
-        refusals.check_textbook(task.sources, task.receiver, "cao2015", "; use tight")
+    @classmethod
+    def admit(cls, task: Task[Any]) -> None:
+        super().admit(task)
         if task.basis is not Basis.ONE:
             raise InputError("cao2015 has key from both bases already; leave out --key-basis both")
         if isinstance(task.origin, Scenario) and task.origin.protocols[0].mismatched:
@@ -34,7 +47,7 @@ class PaperRate(Estimator[Rate]):
     @staticmethod
     def design(task: Task[Rate], scenario: Scenario) -> Task[Rate]:
         (given,) = scenario.protocols
-        best = PaperSearch(evidence.forecast(task, scenario)).run(given.mu, given.given_decoys)
+        best = PaperSearch(forecast_of(task, scenario)).run(given.mu, given.given_decoys)
         return task.with_protocols(given.at(best.intensities))
 
     @classmethod
@@ -43,13 +56,21 @@ class PaperRate(Estimator[Rate]):
 
     def __init__(self, task: Task[Rate], evidence: Evidence) -> None:
         super().__init__(task, evidence)
-        self.found = estimate.estimate(task.bounded[0], self.events, task.error_correction)
+        self.found = estimate.estimate(
+            task.scheme.steady[0], self.events, task.link.error_correction
+        )
         self.secret, self.leak = self.found.secret, self.found.leak
         self.clicks = self.events.widened().signal.total.gain[1]
 
     def certify(self) -> Rate:
         """The simulated fidelities feed the bound where they are worse than its series."""
-        (source,), mu, planes = self.task.bounded, self.events.signal.total.mu, self.found.planes
+        from ...validation import gate  # qutip is slow to import
+
+        (source,), mu, planes = (
+            self.task.scheme.steady,
+            self.events.signal.total.mu,
+            self.found.planes,
+        )
         components = range(self.found.components)
         checked = [gate.check_component(source, mu, j, self.task.cutoff) for j in components]
         infidelities = [max(estimate.series_infidelity(x.closed), x.simulated) for x in checked]

@@ -4,20 +4,22 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
 from ...bounds.finite import Block
-from ...devices.pair import Pair, Senders
 from ...devices.protocol import MOST_MU, Protocol
 from ...search.guesses import ABOVE, DIGITS, chances_of, least_signal, short
 from ...search.joint import even_grid, weights
 from ...search.joint.case import Case
 from ...search.joint.climb import Axis
 from ...search.joint.weights import Start
-from ..bb84.forecast import RelayForecast
+from ...search.model import Model
+from .forecast import RelayForecast
 from .guesses import are_alike, ideal_terms, likely_signals
+from .model import MdiModel
 
 _LEAST_ODDS = math.log(1e-7)
 
@@ -64,8 +66,8 @@ def _protocol(given: Protocol, x: Array, digits: int) -> Protocol:
 def best_protocols(
     model: RelayForecast, block: Block, given: Sequence[Protocol]
 ) -> tuple[tuple[Protocol, ...], Start]:
-    """Each sender's with nothing left open, and where the search for the weights should start."""
-    pair, alike = Pair(*model.sources), are_alike(model, given)
+    """Each sender's protocol with nothing left open, and the start of the search for weights."""
+    pair, alike = MdiModel(model.sources), are_alike(model, given)
     lows = [math.log(least_signal(one.given_decoys)) for one in given]
     signals, hopeful = likely_signals(model, [one.mu for one in given], lows)
     secret, leak = ideal_terms(model, *map(math.exp, signals))
@@ -79,7 +81,7 @@ def best_protocols(
     parts = [
         *sides[0],
         *sides[1] * (not alike),
-        weights.t_axis(block.surprise(pair), bits, tested / 1.5),
+        weights.t_axis(block.surprise(pair.groups), bits, tested / 1.5),
     ]
     start, axes = np.array([x for x, _ in parts]), [axis for _, axis in parts]
 
@@ -87,11 +89,11 @@ def best_protocols(
         own = x[: len(sides[0])], x[-1 - len(sides[1]) : -1]
         return tuple(map(_protocol, given, own, [digits] * 2))
 
-    def case_at(x: Array, source: Senders = pair) -> Case:
+    def case_at(x: Array, own: Model[Any] = pair) -> Case:
         table = model.events(protocols(x), block.pulses)
-        return Case.of_block(source, table, block, math.exp(x[-1]))
+        return Case.of_block(own, table, block, math.exp(x[-1]))
 
-    even_at = partial(case_at, source=even_grid.evened(pair))
+    even_at = partial(case_at, own=even_grid.evened(pair))
     found = weights.best_start(even_at, start, axes) if hopeful else Start(start)
     found = weights.for_source(pair, found, case_at, axes)
     return protocols(found.x, DIGITS), found

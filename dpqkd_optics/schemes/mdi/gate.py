@@ -1,17 +1,26 @@
-"""The simulated relay of MDI-QKD against its closed forms."""
+"""MDI-QKD in qutip: the checks of the relay and of the senders' tags, and sampled runs."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ...analytic import photons
 from ...arrays import Array
+from ...data.measurements import Measurements
 from ...devices.link import Link
 from ...devices.source import Source
 from ...errors import CrossCheckError
 from ...optics import relay
+from ...proofs.records import Scenario
+from ...proofs.sampling import cutoff_for, with_drawn_counts
+from ...proofs.task import Draw, Task
+from ...validation.gate import check_tag
 from . import relay as analytic
+from .forecast import forecast_of
+from .operators import PairBound
 from .relay import Gains
+from .senders import Sender, lost_overlap
 
 _RELATIVE = 1e-8
 _LARGEST_CUTOFF = 20
@@ -70,3 +79,52 @@ def check_relay(link: Link, senders: tuple[Source, Source], a: float, b: float) 
                 f"{name.replace('_', ' ')} gain is "
                 f"{ours:.9e}, but the closed form gives {theirs:.9e}"
             )
+
+
+def _check_pair(bound: PairBound, cutoff: int | None) -> float:
+    """Each sender's tag in MDI-QKD. It gives the 1 - F_A F_B that the bound takes."""
+    for sender, mu in zip(bound.tagged, bound.table.signal.total.mus, strict=True):
+        _check_sender(sender._replace(span=(mu, mu)), cutoff)
+    return min(sum(one.lost / one.probability for one in bound.tagged), 1.0)
+
+
+def _check_sender(sender: Sender, cutoff: int | None) -> None:
+    """The simulated photons must give the stated tag's P (1 - F), and the bound's be no less."""
+    source, light, tag, (mu, _) = sender
+    checked = check_tag(source, mu, tag, cutoff)
+    beam, tail = checked.beam, light.state(sender.span).tail
+    probability = beam.probability * tag.weight * tag.vector[tag.photons].real
+    stated = lost_overlap(source, np.abs(tag.ket(sender.span)[0]) ** 2, tail)
+    simulated = lost_overlap(source, probability * np.abs(beam.ket.full().ravel()) ** 2, 0.0)
+    allowed = 1e-6 * stated + 3 * tail
+    allowed += probability * (1e-20 + 8 * math.sqrt(beam.noise * stated / probability))
+    if abs(stated - simulated) > allowed or probability * checked.simulated > sender.lost + allowed:
+        raise CrossCheckError(
+            f"the cross-check failed at mu={mu:g}: the bound takes 1-F = "
+            f"{stated / probability:.6e}, but the simulated tag gives "
+            f"{simulated / probability:.6e}, and {checked.simulated:.6e} exactly"
+        )
+
+
+def simulate(task: Task[Any], bound: PairBound) -> float:
+    """Checks both senders' tags, and on a link the forecast of the relay too."""
+    if isinstance(task.origin, Scenario):
+        (alice, bob), link, etas = forecast_of(task, task.origin)
+        a, b = (eta * mu for eta, mu in zip(etas, bound.table.signal.total.mus, strict=True))
+        check_relay(link, (alice, bob), a, b)
+    return _check_pair(bound, task.cutoff)
+
+
+def sample(task: Task[Any], data: Measurements, draw: Draw) -> Measurements:
+    assert isinstance(task.origin, Scenario)
+    (alice, bob), link, etas = forecast_of(task, task.origin)
+    found = []
+    for row, basis in enumerate(data.basis or ()):
+        a, b = (eta * mu for eta, mu in zip(etas, data.mus(row), strict=True))
+        size = cutoff_for(a + b)
+        gains = simulated(
+            link, (alice, bob), (relay.poisson(a, size), relay.poisson(b, size)), (1, 1)
+        )
+        found.append(gains[:2] if basis == "key" else gains[2:])
+    gain, wrong = np.array(found).T
+    return with_drawn_counts(data, gain, wrong, draw)

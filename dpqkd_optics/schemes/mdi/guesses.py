@@ -7,8 +7,8 @@ import numpy as np
 
 from ...bounds.phase_error import entropy
 from ...devices.protocol import Protocol
-from ..bb84.forecast import RelayForecast
 from . import relay
+from .forecast import RelayForecast
 
 
 def ideal_terms(model: RelayForecast, mu_a: float, mu_b: float) -> tuple[float, float]:

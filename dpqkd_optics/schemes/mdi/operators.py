@@ -6,16 +6,16 @@ and the wrong announcements of the test basis, and for those of the key basis.
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...bounds import dual, leakage
 from ...bounds.blocks import Pattern, Space
-from ...bounds.common import Bound, Choices, PairChoices, TermName, Transfer
+from ...bounds.common import Bound, Choices, TermName, Transfer
 from ...bounds.dual import Term
 from ...data.events import KEY, RIGHT, TEST, WRONG, Event, Events
-from ...devices.pair import Pair, Senders
-from ..bb84.operators import JointBound
+from ...devices.source import Source
 from .senders import PairSpace, Sender, distance
 
 Weights = tuple[float, float, float]  # in the three matrices
@@ -30,6 +30,25 @@ _NONE = (0.0, 0.0, 0.0)
 LEAST_LINK, MOST_LINK = 1e-12, 1e3
 
 
+class PairChoices(NamedTuple):
+    """What the bound of two senders leaves free besides: its `Choices.own`.
+
+    The scales are by pairs of photon numbers, and any K > 0 there says only that the tag earns
+    credit.
+
+    Attributes:
+        orders: Each sender's K.
+        key_share: a over f_g: how far the tag's yield is taken from the key basis.
+        links: gamma_g, gamma_m and that of the transfer between the bases. By default they follow
+            from the yields and the `phase_error`.
+    """
+
+    orders: tuple[int, ...]
+    key_share: float = 0.0
+    phase_error: float = 0.03
+    links: tuple[float, ...] = ()
+
+
 class PairBound(Bound):
     """Only the signals' row carries key. An event may stand for so many `copies`.
 
@@ -40,22 +59,23 @@ class PairBound(Bound):
 
     def __init__(
         self,
-        pair: Pair,
+        pair: Sequence[Source],
         table: Events,
         choices: Choices,
         events: Sequence[Event] = (),
         copies: int = 1,
     ) -> None:
         super().__init__(pair, table, choices, events)
-        assert choices.pair is not None
+        self.own: PairChoices = choices.own
         self.space = space = PairSpace(pair, choices.cutoff)
-        signal, share = table.signal.total, choices.pair.key_share
+        signal, share = table.signal.total, self.own.key_share
         self.moved = copies * sum(leakage.moved(one, table.brightest_sent) for one in pair)
         assert not (self.moved and share)
-        self.orders = tuple(min(order, space.cutoff) for order in choices.pair.orders)
+        self.orders = tuple(min(order, space.cutoff) for order in self.own.orders)
         found = map(Sender.of, pair, [space.cutoff] * 2, self.orders, signal.spans)
         self.tagged = [one for one in found if one] if all(signal.mus) else []
-        self.tagged *= len(self.tagged) == 2
+        if len(self.tagged) < 2:
+            self.tagged = []
         # With a = 0 the key basis's matrix can prove nothing, and its trace bounds it.
         self._kinds = 2 if choices.order and not share else 3
         self._terms, self._patterns = list[Term](), list[Pattern]()
@@ -79,7 +99,7 @@ class PairBound(Bound):
         if self.tagged:
             tag = space.tag(self.tagged)
             h = self.distance + math.sqrt(self.moved)
-            self.links = choices.pair.links or _links(choices, tag, h)
+            self.links = self.own.links or _links(choices, tag, h)
             if self._kinds == 3 and copies == 1:
                 self._add_link(signal, tag)
             if choices.order:
@@ -89,26 +109,29 @@ class PairBound(Bound):
         self.operators = dual.Operators(blocks, self._terms, self._patterns, *choices[:2])
         self.operators.add_outright(self._outright, spill)
 
-    def _add(self, name: TermName, term: Term, weights: Weights, doubts: Weights = _NONE) -> None:
-        """A term, with weights that may lie within their doubts.
+    def _add(self, name: TermName, term: Term, weights: Weights, widths: Weights = _NONE) -> None:
+        """A term, with weights that may lie within their widths.
 
         They are scaled to at most 1 each and 2 in all. `dual.Operators` charges a tail twice, which
         a term in one matrix does not need.
         """
-        sizes = np.abs(weights) + doubts
+        sizes = np.abs(weights) + widths
         scale = max(1.0, float(sizes.max()), float(sizes.sum()) / 2)
         if scale > 1:
-            centre, doubt, rounding, tail, *_ = term
+            centre, uncertainty, rounding, tail, *_ = term
             rounding = scale * (rounding + 8 * dual.UNIT * np.abs(centre))
             term = Term(
-                scale * centre, None if doubt is None else scale * doubt, rounding, scale * tail
+                scale * centre,
+                None if uncertainty is None else scale * uncertainty,
+                rounding,
+                scale * tail,
             )
         if sizes.sum() <= 1:
             term = term._replace(tail=term.tail / 2)
         gamma = self.choices.gammas.get(name) or term.gamma
         self.gammas[name] = gamma or dual.gamma_for(term.rest, self.choices.gain_scale)
         self._terms.append(term._replace(gamma=self.gammas[name]))
-        parts = np.array((weights, doubts, sizes) if min(weights) < 0 else (weights,)) / scale
+        parts = np.array((weights, widths, sizes) if min(weights) < 0 else (weights,)) / scale
         self._patterns.append(Pattern(*parts[:, : self._kinds, None]))
 
     def _add_link(self, signal: Event, tag: Term) -> None:
@@ -133,15 +156,13 @@ class PairBound(Bound):
 
     @property
     def settled(self) -> Choices:
-        assert self.choices.pair is not None
-        pair = PairChoices(self.orders, self.choices.pair.key_share, links=self.links)
-        return super().settled._replace(pair=pair)
+        pair = PairChoices(self.orders, self.own.key_share, links=self.links)
+        return super().settled._replace(own=pair)
 
 
 def _links(choices: Choices, tag: Term, h: float) -> tuple[float, ...]:
     """The gammas at which both sides of the spill are alike, and Eve's best split of h."""
-    assert choices.pair is not None
-    _, share, q, _ = choices.pair
+    _, share, q, _ = choices.own
     right, wrong = (x * float(tag.centre.trace().real) + 1e-6 * h * h for x in choices.yields[1])
     credit = math.log(2 - 2 * q)
     first, second = (1 - share) * credit + 1e-12, share * credit - math.log(2 * q) + 1e-12
@@ -155,12 +176,3 @@ def _links(choices: Choices, tag: Term, h: float) -> tuple[float, ...]:
         min(h / math.sqrt(right + 1e-300), 1),
     )
     return tuple(min(max(gamma, LEAST_LINK), MOST_LINK) for gamma in found)
-
-
-def bound_of(
-    source: Senders, table: Events, choices: Choices, events: Sequence[Event] = (), copies: int = 1
-) -> Bound:
-    """The joint bound for one sender or for two."""
-    if isinstance(source, Pair):
-        return PairBound(source, table, choices, events, copies)
-    return JointBound(source, table, choices, events, copies)

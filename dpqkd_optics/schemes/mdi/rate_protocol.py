@@ -3,22 +3,23 @@
 import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
 from ...bounds.tags import has_fixed_tags
 from ...devices.modulators import is_leaky
-from ...devices.pair import Pair, Senders, each
 from ...devices.protocol import MOST_MU, Protocol
 from ...search.guesses import least_signal, rounded
 from ...search.joint import even_grid
 from ...search.joint.case import Case
 from ...search.joint.climb import CUTOFF_ACCURACY, Axis, climb
 from ...search.joint.tuning import tuned
-from ..bb84.forecast import RelayForecast
-from .choices import with_key_share
+from ...search.model import Model
+from .forecast import RelayForecast
 from .guesses import are_alike, likely_signals
+from .model import MdiModel, with_key_share
 from .operators import PairBound
 
 _WEAK_DECOY = 1e-3  # of exactly known sources: a weaker one would add little but rounding
@@ -26,11 +27,11 @@ _FIRST_DECOY, _MOST_DECOY = 0.04, 0.7  # as shares of the signal
 
 
 def best_protocols(model: RelayForecast, given: Sequence[Protocol]) -> tuple[Protocol, ...]:
-    """Each sender's, with nothing left open. x has ln mu and ln(nu / mu) for each side."""
-    pair, alike = Pair(*model.sources), are_alike(model, given)
+    """Each sender's protocol, with nothing left open. x has ln mu and ln(nu / mu) for each side."""
+    pair, alike = MdiModel(model.sources), are_alike(model, given)
     even = even_grid.evened(pair)
     is_known = all(
-        has_fixed_tags(x) and not (x.intensity_uncertainty or is_leaky(x)) for x in each(even)
+        has_fixed_tags(x) and not (x.intensity_uncertainty or is_leaky(x)) for x in even.sources
     )
     lows = [math.log(least_signal(one.given_decoys)) for one in given]
     signals, hopeful = likely_signals(model, [one.mu for one in given], lows)
@@ -52,15 +53,15 @@ def best_protocols(model: RelayForecast, given: Sequence[Protocol]) -> tuple[Pro
 
         return side(given[0], x[0], x[1]), side(given[1], x[-2], x[-1])
 
-    def case_at(x: Array, lean: bool = True, source: Senders = pair) -> Case:
+    def case_at(x: Array, lean: bool = True, own: Model[Any] = pair) -> Case:
         table = model.events(protocols(x), lean=lean)
-        return Case.of_rate(source, table, model.link.error_correction)
+        return Case.of_rate(own, table, model.link.error_correction)
 
     low, high, *_ = np.array(axes).T
     x = np.clip(start, low, high)
     if not (hopeful and (low < high).any()):
         return protocols(x)
-    x, fit, credit = climb(functools.partial(case_at, source=even), x, axes)
+    x, fit, credit = climb(functools.partial(case_at, own=even), x, axes)
     if even != pair:
         summit, is_close = even_grid.checked(case_at, x, fit)
         x = x if is_close else climb(case_at, x, axes, first=summit.fit).x

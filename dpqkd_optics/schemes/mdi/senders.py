@@ -65,12 +65,12 @@ def distance(senders: Sequence[Sender]) -> float:
 
 
 def pair_count(cutoff: int) -> int:
-    """The pairs of photon numbers with a sum below it."""
+    """The pairs of photon numbers with a sum below the cutoff."""
     return cutoff * (cutoff + 1) // 2
 
 
 class PairSpace:
-    """Those pairs (n, m), by their sum and then by n."""
+    """The pairs (n, m) of photon numbers below the cutoff, by their sum and then by n."""
 
     def __init__(self, sources: Sequence[Source], count: int) -> None:
         self.cutoff = math.isqrt(2 * count)
@@ -90,12 +90,12 @@ class PairSpace:
         )
         a_size, b_size, uncertainty = np.abs(a), np.abs(b), None
         if any(term.uncertainty is not None for term in terms):
-            a_doubt, b_doubt = (
+            a_width, b_width = (
                 0 if term.uncertainty is None else term.uncertainty.take(own)
                 for term, own in zip(terms, self._places, strict=True)
             )
-            uncertainty = (a_doubt * (b_size + b_doubt) + a_size * b_doubt) * (1 + 8 * UNIT)
-            a_size, b_size = a_size + a_doubt, b_size + b_doubt
+            uncertainty = (a_width * (b_size + b_width) + a_size * b_width) * (1 + 8 * UNIT)
+            a_size, b_size = a_size + a_width, b_size + b_width
         rounding = a_error * (b_size + b_error) + a_size * (b_error + 8 * UNIT * b_size)
         tail = float(photons.poisson_tail(sum(high for _, high in spans), self.cutoff))
         return Term(a * b, uncertainty, rounding, tail * (1 + 1e-9))

@@ -1,7 +1,7 @@
 """One set of statistics, as a problem for the joint bound."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,10 +9,9 @@ from ...arrays import Array
 from ...bounds import dual, finite, phase_error
 from ...bounds.common import Bound, Choices
 from ...data.events import Events
-from ...devices.pair import Senders
-from ...schemes.mdi.operators import bound_of
 from ..engine.data import Data
 from ..engine.problems import Dual
+from ..model import Model
 
 
 class Case(NamedTuple):
@@ -23,7 +22,7 @@ class Case(NamedTuple):
             what a block costs whatever its size.
     """
 
-    source: Senders
+    model: Model[Any]
     table: Events
     cost: float
     overhead: float = 0.0
@@ -31,15 +30,15 @@ class Case(NamedTuple):
     pulses: float = 1.0
 
     @classmethod
-    def of_rate(cls, source: Senders, stated: Events, error_correction: float) -> "Case":
+    def of_rate(cls, model: Model[Any], stated: Events, error_correction: float) -> "Case":
         table = stated.widened()
-        return cls(source, table, phase_error.leak(table.signal, error_correction) * math.log(2))
+        return cls(model, table, phase_error.leak(table.signal, error_correction) * math.log(2))
 
     @classmethod
-    def of_block(cls, source: Senders, table: Events, block: finite.Block, t: float) -> "Case":
+    def of_block(cls, model: Model[Any], table: Events, block: finite.Block, t: float) -> "Case":
         leak, fixed = block.leak(table) * math.log(2), block.overhead(table) * math.log(2)
-        fixed = block.surprise(source) / t + fixed
-        return cls(source, table, leak / block.pulses, fixed / block.pulses, t, block.pulses)
+        fixed = block.surprise(model.groups) / t + fixed
+        return cls(model, table, leak / block.pulses, fixed / block.pulses, t, block.pulses)
 
     @property
     def clicks(self) -> float:
@@ -51,7 +50,7 @@ class Case(NamedTuple):
     @property
     def nat(self) -> float:
         """What a nat of price takes from a block's credit."""
-        return self.source.groups / (self.t * self.pulses)
+        return self.model.groups / (self.t * self.pulses)
 
     def has_the_rows_of(self, other: "Case") -> bool:
         """Whether its events are in the same order, at nearly the same intensities."""
@@ -77,7 +76,7 @@ class Case(NamedTuple):
         return found
 
     def pose(self, chosen: Choices) -> tuple[Bound, Dual]:
-        bound = bound_of(self.source, self.table, chosen)
+        bound = self.model.bound(self.table, chosen)
         operators, ceiling = bound.searched(), math.inf if self.t else self.clicks
         data = self._data(bound, operators)
         return bound, Dual(operators, data, self.clicks, pairs=bound.pairs, ceiling=ceiling)

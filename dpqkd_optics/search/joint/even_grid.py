@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from ...arrays import Array
 from ...data.events import Events
 from ...devices.modulators import period
-from ...devices.pair import Senders, each, senders_of
 from ...devices.source import Source
-from . import choices
+from ..model import Model
 from .case import Case
 from .climb import CUTOFF_ACCURACY, Summit
 from .fit import Fit
@@ -18,22 +18,22 @@ _CLOSE = 0.015  # of the key. The true best is below the even grid's, so no more
 
 
 def even_source(source: Source) -> Source:
-    """Without the known flaws of PM1."""
+    """The source without the known flaws of PM1."""
     if source.light or source.settling or period(source) == source.phases:
         return source
     return replace(source, phase_errors=None, gain_error=0, dac_bits=None, phase_weights=None)
 
 
-def evened(source: Senders) -> Senders:
-    """The same for each sender."""
-    return senders_of(tuple(map(even_source, each(source))))
+def evened(model: Model[Any]) -> Model[Any]:
+    """The model with each sender's `even_source`."""
+    return replace(model, sources=tuple(map(even_source, model.sources)))
 
 
-def for_t(source: Senders, table: Events) -> Senders:
-    """For t alone, PM2's corners can go too, where other doubts are left to set the scales."""
-    even = evened(source)
-    exact = senders_of(tuple(replace(one, encoding_uncertainty=0.0) for one in each(even)))
-    return exact if choices.is_uncertain(exact, table) else even
+def for_t(model: Model[Any], table: Events) -> Model[Any]:
+    """A model for the search of t alone. PM2 is exact too, if other bounds still set the scales."""
+    even = evened(model)
+    exact = replace(even, sources=tuple(replace(x, encoding_uncertainty=0.0) for x in even.sources))
+    return exact if exact.is_uncertain(table) else even
 
 
 def checked(case_at: Callable[[Array], Case], x: Array, even: Fit) -> tuple[Summit, bool]:

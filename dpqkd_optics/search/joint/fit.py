@@ -9,8 +9,9 @@ from ...bounds.common import Bound, Choices
 from ..engine import barrier
 from ..engine.point import Point
 from ..engine.problems import Dual
-from . import choices, scales
+from . import scales
 from .case import Case
+from .corners import with_worse_corner
 
 _WELL_CENTRED = 0.2
 
@@ -127,7 +128,7 @@ class Fit(NamedTuple):
     def covering(self) -> "Fit":
         """The same with every corner of an uncertain PM2 that binds."""
         fit = self
-        while more := choices.with_worse_corner(
+        while more := with_worse_corner(
             fit.bound, fit.problem.coefficients(fit.point.z), fit.point.gap / 4
         ):
             fit = fit.moved(fit.case, more)

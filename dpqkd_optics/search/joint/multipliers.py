@@ -1,16 +1,14 @@
 """The multipliers that give the joint bound the highest rate."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...bounds.common import Bound
 from ...data.events import Events
-from ...devices.pair import Pair, Senders
-from ...schemes.mdi.operators import bound_of
-from . import choices
+from ..model import Model
 from .case import Case
 from .fit import Fit
 from .tuning import polished, tuned
@@ -36,7 +34,7 @@ def opening(case: Case) -> Fit:
 
 
 def best_multipliers(
-    source: Senders,
+    model: Model[Any],
     stated: Events,
     error_correction: float,
     near: Fit | None = None,
@@ -46,15 +44,15 @@ def best_multipliers(
 
     `opened` is an `opening`. It saves time if it is of these very events, and changes nothing.
     """
-    case = Case.of_rate(source, stated, error_correction)
+    case = Case.of_rate(model, stated, error_correction)
     if case.table.signal.total.gain[1] < LEAST_GAIN:
-        bound = bound_of(source, case.table, choices.idle(source))
+        bound = model.bound(case.table, model.idle)
         return Multipliers(
             bound, np.zeros(len(bound.events) + len(bound.transfers)), [0.5], case.clicks
         )
-    is_uncertain = choices.is_uncertain(source, stated)
+    is_uncertain = model.is_uncertain(stated)
     accuracy = _UNCERTAIN_ACCURACY if is_uncertain else _ACCURACY
-    finest = accuracy / (50 if isinstance(source, Pair) else 5)  # its key is a smaller difference
+    finest = accuracy / model.last_refinement
     # Near the end of the range, and for an uncertain source, the tags are worth a second search.
     hint = near.bound.choices if near and near.has_ample_key and not is_uncertain else None
     first = opened if opened and not near and opened.case == case else None

@@ -5,8 +5,7 @@ from scipy import optimize
 
 from ...arrays import Array
 from ...bounds.common import Choices
-from ...devices.pair import each
-from . import choices, scales
+from . import scales
 from .case import Case
 from .fit import Fit
 
@@ -29,14 +28,14 @@ def tuned(
     A `hint` from a similar case says where K and the scales should start, and a fit that is `near`
     where the multipliers should. With `haste`, the scales stay so much further from their best.
     """
-    base = choices.untagged(case.source, case.table, accuracy)
+    base = case.model.untagged(case.table, accuracy)
     hint = hint if hint and hint.order <= base.cutoff else None
-    options = {} if hint and keep_tags else choices.tagged(case.source, case.table, base)
-    is_uncertain = choices.is_uncertain(case.source, case.table)
-    if near and is_uncertain and not (hint and near.case.source == case.source):
-        options = options or choices.tagged(case.source, case.table, base)
+    options = {} if hint and keep_tags else case.model.tagged(case.table, base)
+    is_uncertain = case.model.is_uncertain(case.table)
+    if near and is_uncertain and not (hint and near.case.model == case.model):
+        options = options or case.model.tagged(case.table, base)
         tags, known = next(iter(options.values())), near.bound.choices
-        tags = options.get(known.order, tags) if each(case.source)[0].phase_uncertainty else tags
+        tags = options.get(known.order, tags) if case.model.sources[0].phase_uncertainty else tags
         hint = tags._replace(scales=known.scales, yields=known.yields)
     first = _like(hint, base) if hint else next(iter(options.values()))
     best = (near.towards if near and near.is_centred else Fit.cold)(case, first, rough)
@@ -45,9 +44,9 @@ def tuned(
 
 
 def retagged(fit: Fit, haste: float) -> Fit:
-    """The same fit, unless another K is better for its case."""
+    """The fit with the K that is best for its case."""
     case = fit.case
-    return _with_best_tags(fit, choices.tagged(case.source, case.table, fit.bound.choices), haste)
+    return _with_best_tags(fit, case.model.tagged(case.table, fit.bound.choices), haste)
 
 
 def _with_best_tags(first: Fit, options: dict[int, Choices], haste: float) -> Fit:
@@ -93,7 +92,7 @@ def polished(
     `first` is its rough fit, if that has been made already.
     """
     fits = [first or tuned(case, cutoff_accuracy, hint, keep_tags=bool(hint), near=near)]
-    if rival := choices.rival(fits[0].bound):
+    if rival := case.model.rival(fits[0].bound):
         fits.append(tuned(case, cutoff_accuracy, rival))
         best = max(fit.point.bound for fit in fits)
         fits = [fit for fit in fits if fit.point.bound + fit.point.gap >= best]
@@ -108,7 +107,7 @@ def _with_best_gammas(fit: Fit) -> Fit:
             break
         problem = fit.problem
         gains = fit.point.expectations()[problem.events :][: 2 * len(problem.pairs)]
-        chosen = choices.for_attack(fit.bound, gains, problem.phase_errors(fit.point.z))
+        chosen = fit.case.model.for_attack(fit.bound, gains, problem.phase_errors(fit.point.z))
         trial = chosen and fit.tried(chosen, 0)
         if not (trial and trial.value > fit.value):
             break

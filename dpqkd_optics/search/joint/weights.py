@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,15 +12,15 @@ from ...bounds import finite
 from ...bounds.common import Bound, Choices
 from ...bounds.finite import Block, Weights
 from ...data.events import Events
-from ...devices.pair import Senders
-from ...schemes.mdi.operators import bound_of
-from . import choices, even_grid, rounding
+from ..model import Model
+from . import even_grid, rounding
 from .case import Case
 from .climb import BEFORE_A_CLIMB, CUTOFF_ACCURACY, Axis, Summit, climb
+from .corners import with_worse_corner
 from .fit import Fit
 from .tuning import polished, tuned
 
-_KEPT = 0.8  # of a stand-in's key: with so much left, its t is near enough
+_KEPT = 0.8  # of a simpler source's key: with so much left, its t is near enough
 _T_HASTE = 3.0
 _RETRIES = 4
 
@@ -113,10 +113,10 @@ def best_start(
 
 
 def for_source(
-    source: Senders, even: Start, case_at: Callable[[Array], Case], axes: list[Axis]
+    model: Model[Any], even: Start, case_at: Callable[[Array], Case], axes: list[Axis]
 ) -> Start:
-    """The best x for the source, from that for its `stand_in.evened`."""
-    if even.fit is None or even.fit.case.source == source:
+    """The best x for the model, from that for its `stand_in.evened`."""
+    if even.fit is None or even.fit.case.model == model:
         return even
     summit, is_close = even_grid.checked(case_at, even.x, even.fit)
     if not is_close:
@@ -124,21 +124,21 @@ def for_source(
     return Start(even.x, summit.fit, 1.0, summit.key)
 
 
-def best_t(source: Senders, table: Events, block: Block) -> Start:
-    """The same with ln t alone."""
+def best_t(model: Model[Any], table: Events, block: Block) -> Start:
+    """Maximises the key over ln t, with all else fixed."""
     bits = 0.2 * finite.sifted(table)
     if not bits:
         return Start(np.zeros(1))
-    start, axis = t_axis(block.surprise(source), bits, sacrifice(bits))
+    start, axis = t_axis(block.surprise(model.groups), bits, sacrifice(bits))
 
-    def case_at(x: Array, own: Senders = source) -> Case:
+    def case_at(x: Array, own: Model[Any] = model) -> Case:
         return Case.of_block(own, table, block, math.exp(x[0]))
 
-    axes, simpler = [axis._replace(stride=2.5)], even_grid.for_t(source, table)
-    if simpler != source:
+    axes, simpler = [axis._replace(stride=2.5)], even_grid.for_t(model, table)
+    if simpler != model:
         found = best_start(partial(case_at, own=simpler), np.array([start]), axes, haste=_T_HASTE)
         if found.growth == 1 and found.fit and found.fit.is_centred:  # the counts may not fit it
-            case = _last_case(source, table, block, found.x)
+            case = _last_case(model, table, block, found.x)
             fit = tuned(case, _accuracies(case)[0], near=found.fit)
             if (key := Summit(found.x, fit, fit.credit).key) > _KEPT * found.key:
                 return Start(found.x, fit, 1.0, key, opened=fit)
@@ -146,25 +146,25 @@ def best_t(source: Senders, table: Events, block: Block) -> Start:
     return best_start(case_at, np.array([start]), axes)
 
 
-def _last_case(source: Senders, table: Events, block: Block, x: Array) -> Case:
+def _last_case(model: Model[Any], table: Events, block: Block, x: Array) -> Case:
     t = min(math.exp(x[-1]), finite.LARGEST_T)
     if block.price:
         t = min(rounding.shortened(t, 1), key=lambda short: abs(math.log(short / t)))
-    return Case.of_block(source, table, block, t)
+    return Case.of_block(model, table, block, t)
 
 
 def _accuracies(case: Case) -> tuple[float, float]:
     """Those of the cutoff and of the weights, as shares of the sifted bits."""
-    return (3e-4, 3e-4) if choices.is_uncertain(case.source, case.table) else (2e-5, 1e-4)
+    return (3e-4, 3e-4) if case.model.is_uncertain(case.table) else (2e-5, 1e-4)
 
 
 def weights_for(
-    source: Senders, table: Events, block: Block, start: Start
+    model: Model[Any], table: Events, block: Block, start: Start
 ) -> tuple[Bound, Weights]:
     """The best weights at the start's t. If the block pays a price for them, they are short."""
-    case = _last_case(source, table, block, start.x)
+    case = _last_case(model, table, block, start.x)
     if not finite.sifted(table) > 1e-6:
-        bound = bound_of(source, table, choices.idle(source))
+        bound = model.bound(table, model.idle)
         idle = [0.0] * len(bound.transfers)
         return bound, Weights(np.zeros(len(table.used)), case.t, [0.5], idle)
     cutoff_accuracy, accuracy = _accuracies(case)
@@ -183,7 +183,7 @@ def _short(fit: Fit) -> tuple[Bound, Weights]:
     while True:
         found = rounding.short_weights(fit)
         slack = max(3.0, 1e-4 * found.t * finite.sifted(fit.case.table))  # in nats
-        more = choices.with_worse_corner(fit.bound, finite.coefficients(fit.bound, found), slack)
+        more = with_worse_corner(fit.bound, finite.coefficients(fit.bound, found), slack)
         if more is None:
             return fit.bound, found
         fit = fit.moved(fit.case, more)

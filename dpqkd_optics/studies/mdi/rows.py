@@ -6,7 +6,8 @@ from typing import ClassVar
 
 from ...devices.link import Link
 from ...devices.source import Source
-from ...proofs.task import Length, Rate, Scenario, Task
+from ...proofs.records import Length, Rate, Scenario
+from ...proofs.task import Task
 from ...results import ASYMPTOTIC, CARRIED, LAST
 from .. import lengths
 from ..lengths import KeyLength

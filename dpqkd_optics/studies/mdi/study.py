@@ -13,15 +13,19 @@ from ...data.measurements import Measurements
 from ...devices.channel import Channel, channel_inputs, channels_of
 from ...devices.link import Link
 from ...devices.protocol import Decoys, Protocol, protocol_of
+from ...devices.receiver import IDEAL
 from ...devices.source import Source, sources_of
 from ...devices.timing import Timing, require_blocks, timing_of, timings_of
 from ...errors import InputError
 from ...files.runs import Columns, Data, runs_of
 from ...parallel import Progress, Runner, Workers
 from ...proofs import plans
-from ...proofs.task import Basis, Run, Scenario, Task
+from ...proofs.finite_key import FiniteKey
+from ...proofs.joint_rate import JointRate
+from ...proofs.records import Basis, Run, Scenario
+from ...proofs.task import Task
 from ...results import ASYMPTOTIC, Table
-from ...schemes.mdi.scheme import MdiKey, MdiRate
+from ...schemes.mdi.scheme import Mdi
 from ..blocks import blocks_of, is_chained
 from ..lengths import Lengths, notes_on, seed_of
 from ..rows import Rows, admit_any, basis_of_a_run, is_one, notes_of
@@ -207,7 +211,7 @@ def mdi_key_rate(
         ]
         origins = [
             (
-                Scenario(fibre, channel, pair, position),
+                Scenario(channel, pair, position),
                 block._replace(pulses=timing.pulses) if timing.pulses else None,
                 timing,
             )
@@ -245,14 +249,15 @@ def mdi_key_rate(
     earlier = () if plan is None or is_chained(plan) else plans.read_plans(plan)
     total, estimator = (
         checks.sweep_size(len(sources), len(origins)),
-        MdiKey if is_finite else MdiRate,
+        FiniteKey if is_finite else JointRate,
     )
     tasks: list[Task[Any]] = [
         Task[Any](
             estimator,
-            (one, bob or one),
+            Mdi((one, bob or one)),
             origin,
-            f,
+            fibre,
+            IDEAL,
             cutoff,
             own_block,
             earlier,

@@ -18,7 +18,7 @@ from ...devices.modulators import with_continuous_phase
 from ...devices.source import Source
 from ...errors import CheckError, InputError
 from ...parallel import Runner
-from ...proofs.task import Basis
+from ...proofs.records import Basis
 from ...results import ASYMPTOTIC, CARRIED, LAST, Result, Table, hard_bounds
 from .yardstick import Target, Yardstick, assumed, in_unit
 

@@ -12,9 +12,9 @@ from ...devices.channel import Channel
 from ...devices.source import Source
 from ...devices.timing import UNTIMED, Timing
 from ...proofs.finite_key import EXPECTED, FiniteKey
-from ...proofs.task import Length, Scenario, Task
+from ...proofs.records import Length
+from ...proofs.task import Task
 from ...results import ASYMPTOTIC, FINITE
-from ...schemes.bb84 import known_phase
 from ..keyrate import RATES, Curve
 from ..lengths import LENGTHS
 
@@ -36,14 +36,14 @@ class Yardstick(NamedTuple):
     timing: Timing = UNTIMED
 
     def _length(self, source: Source) -> Task[Length]:
-        link, protocol, _, cutoff, receiver, basis = self.curve
-        scenario, f = Scenario(link, self.channel, (protocol,)), link.error_correction
-        return Task(FiniteKey, (source,), scenario, f, cutoff, self.block, (), receiver, basis)
+        rate: Task[Any] = self.curve.task(source, self.channel)
+        return replace(rate, estimator=FiniteKey, block=self.block)
 
     def admit(self, source: Source) -> None:
-        known_phase.admit(
+        task: Task[Any] = (
             self._length(source) if self.block else self.curve.task(source, self.channel)
         )
+        task.scheme.admit(task)
 
     def measure(self, source: Source) -> Measured:
         if self.block:

@@ -1,0 +1,245 @@
+"""BB84 on the path, by the bound for its source as it is, or by that for a known phase."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ... import checks, results
+from ...bounds import leakage, states
+from ...bounds.coverage import FORECAST_ONLY, Coverage
+from ...certificates.bb84 import BB84
+from ...certificates.witness import Component
+from ...data.evidence import Evidence
+from ...data.measurements import Measurements
+from ...devices.channel import Channel
+from ...devices.modulators import rank
+from ...diagnostics import causes
+from ...errors import InconsistentDataError, InputError
+from ...proofs import path
+from ...proofs.chain import Memory
+from ...proofs.consistency import Conflict
+from ...proofs.records import Basis, BlockSize, K, Length, Rate, Run, Scenario
+from ...proofs.task import Draw, Scheme, Task
+from ...search.model import is_uncertain
+from . import (
+    block_protocol,
+    both_bases,
+    encoding,
+    inferred,
+    known_phase,
+    outcomes,
+    rate_protocol,
+    runs,
+)
+from .forecast import forecast_of
+from .model import Bb84Model
+from .operators import JointBound
+from .signal_alone import KNOWN_PHASE, signal_alone, with_known_phase
+from .yields import single_photon
+
+_TOO_BRIGHT = 1e-3  # the gain from which a passive receiver's pulses of several photons may matter
+
+
+class Bb84(Scheme[JointBound]):
+    rules = BB84
+    coverage = Coverage(
+        "the bound for BB84",
+        charged=(
+            *states.CHARGED,
+            *encoding.CHARGED,
+            *leakage.CHARGED,
+            *outcomes.CHARGED,
+            "light",
+            "error_correction",
+        ),
+        harmless=("jitter", "balanced", *FORECAST_ONLY),  # Eve could add the first two herself
+        uncharged=("afterpulse",),
+    )
+
+    @property
+    def model(self) -> Bb84Model:
+        return Bb84Model(self.steady)
+
+    def prove(self, task: Task[K]) -> K:
+        """The better of its two bounds' keys. A plan says which bound it is to be."""
+        if known_phase.is_needed(task) or _known_phase_won_before(task):
+            return both_bases.prove(_known(task))
+        key = both_bases.prove(task)
+        size = key.block.pulses if isinstance(key, Length) else 1
+        if known_phase.hope(task, key.proof.evidence) * size > key.proof.key:
+            with contextlib.suppress(InconsistentDataError):
+                key = max(key, both_bases.prove(_known(task)), key=lambda one: one.proof.key)
+        return key if key.proof.key else _with_advice_to_dim(task, key)
+
+    def admit(self, task: Task[Any]) -> None:
+        if known_phase.is_needed(task):
+            task = replace(task, scheme=KnownPhase(self.sources))
+        for part in both_bases.split(task):
+            path.admit(part)
+            if isinstance(part.origin, Scenario):
+                forecast_of(part, part.origin)
+                part.origin.protocols[0].for_light(self.sources[0].light)
+
+    def design_rate(self, task: Task[Rate], scenario: Scenario) -> Task[Rate]:
+        given = scenario.protocols[0].for_light(self.sources[0].light)
+        memory, loss_db = task.memory(), scenario.channel.loss_db
+        if not memory.still_serves(loss_db):
+            forecast = forecast_of(task, scenario)
+            memory.keep(
+                rate_protocol.best_intensities(forecast, given, memory.before(loss_db)), loss_db
+            )
+        assert memory.design is not None
+        best, start = memory.design
+        return replace(task.with_protocols(given.at(best)), start=start)
+
+    def design_block(self, task: Task[Length], scenario: Scenario) -> Task[Length]:
+        assert task.block is not None
+        given = scenario.protocols[0].for_light(self.sources[0].light)
+        given = replace(given, bob_key_share=task.receiver.bob_key_share or given.bob_key_share)
+        protocol, start = block_protocol.best_protocol(
+            forecast_of(task, scenario), task.block, given, task.basis is not Basis.ONE
+        )
+        return replace(task.with_protocols(protocol), start=start)
+
+    def forecast(self, task: Task[Any], scenario: Scenario) -> Evidence:
+        return forecast_of(task, scenario).evidence(
+            scenario.protocols[0], task.block and task.block.pulses
+        )
+
+    def measure(self, task: Task[Any], run: Run, data: Measurements) -> Evidence:
+        return runs.evidence_of(task, run, data)
+
+    def block_size(self, task: Task[Length], evidence: Evidence) -> BlockSize:
+        return inferred.block_size(task, evidence)
+
+    def simulate(self, task: Task[Any], bound: JointBound) -> tuple[float, int]:
+        from . import gate  # qutip is slow to import
+
+        return gate.simulate(task, bound)
+
+    def sample(self, task: Task[Length], forecast: Evidence, draw: Draw) -> Measurements:
+        from . import gate
+
+        return gate.sample(task, forecast, draw)
+
+    def single_photons(self, bound: JointBound, memory: Memory) -> tuple[float, float]:
+        least_yield, error_rate, memory.yields = single_photon(bound, memory.yields)
+        return least_yield, error_rate
+
+    def component(self, bound: JointBound, rates: Sequence[float]) -> Component:
+        scales, gain_scale, order, trade_off, *_ = bound.choices
+        weights, own = [0.0] * min(order, 2), [0.5] * min(order, 2)
+        for tag, rate in zip(bound.tags, rates, strict=False):
+            weights[tag.photons], own[tag.photons] = tag.weight, rate
+        if light := bound.source.light:
+            each = (bound.tags_at((mu, mu)).values() for mu in light.intensities)
+            by_photons = ({tag.photons: tag.weight for tag in tags} for tags in each)
+            weights = [found.get(j, 0.0) for found in by_photons for j in range(len(own))]
+        return Component(
+            len(scales), scales.tolist(), gain_scale, order, weights, own, trade_off, {}, {}
+        )
+
+    def rates_in(self, component: Component, bound: JointBound) -> list[float]:
+        return [component.phase_errors[tag.photons] for tag in bound.tags]
+
+    def likely_causes(self, task: Task[Any], evidence: Evidence) -> list[str]:
+        return runs.likely_causes(task, evidence)
+
+    def why_no_key(self, evidence: Evidence, bound: JointBound, is_hopeless: bool) -> str:
+        source, table = bound.source, bound.table
+        if (
+            is_hopeless
+            and source.states < 4
+            and not any(x.basis.endswith("/T1") for x in table.rows)
+        ):
+            return (
+                "No key: three states need the rounds with Alice in the key basis and Bob in the "
+                "test basis, with his two outcomes apart; give the full table."
+            )
+        if is_hopeless and is_uncertain(source, table) and bound.choices.order == 1 < rank(source):
+            return "No key: the uncertainty is too large for any tag of one photon."
+        return causes.unlike_a_link(self.sources[0], evidence) if table.is_finite else ""
+
+
+class KnownPhase(Bb84):
+    """BB84 with each pulse's phase given to Eve. Its key holds for any N and any reference."""
+
+    coverage = KNOWN_PHASE
+    notes = (results.KNOWN_PHASE,)
+
+    @property
+    def model(self) -> Bb84Model:
+        return Bb84Model((signal_alone(self.sources[0]),))
+
+    def design_rate(self, task: Task[Rate], scenario: Scenario) -> Task[Rate]:
+        return task  # it comes with its protocol
+
+    def design_block(self, task: Task[Length], scenario: Scenario) -> Task[Length]:
+        return task
+
+    def forecast(self, task: Task[Any], scenario: Scenario) -> Evidence:
+        return self._of_the_signal(super().forecast(task, scenario))
+
+    def measure(self, task: Task[Any], run: Run, data: Measurements) -> Evidence:
+        return self._of_the_signal(super().measure(task, run, data))
+
+    def _of_the_signal(self, found: Evidence) -> Evidence:
+        return found._replace(
+            events=with_known_phase(self.sources[0], found.events), whole=found.events
+        )
+
+    def entries(self, evidence: Evidence) -> Mapping[str, Any]:
+        intensity = evidence.events.signal.total.span[1]
+        return {"known_phase": {"split": self.model.sources[0].split, "intensity": intensity}}
+
+
+def margin(task: Task[Any]) -> float:
+    """For a rate on a link, secret over leaked bits, less 1: positive where there is key."""
+
+    def of(one: Task[Any]) -> float:
+        found = (x for x in map(path.solve, both_bases.parts(one)) if not isinstance(x, Conflict))
+        return max((x.secret / max(x.leak, 1e-3 * x.secret, 1e-300) for x in found), default=0) - 1
+
+    if known_phase.is_needed(task):
+        return of(_known(task))
+    plain = of(task)
+    is_rival = plain <= 0 and known_phase.hope(task, None) > 0
+    return max(plain, of(_known(task))) if is_rival else plain
+
+
+def _known(task: Task[K]) -> Task[K]:
+    return replace(known_phase.designed(task), scheme=KnownPhase(task.sources))
+
+
+def _known_phase_won_before(task: Task[Any]) -> bool:
+    """Whether a known phase was the better for the block that is this one's plan."""
+    if not (isinstance(run := task.origin, Run) and run.earlier and task.block):
+        return False
+    before = task.with_origin(measurements=run.earlier[0], earlier=())
+    before = replace(before, block=task.block._replace(leaked_bits=None), basis=Basis.ONE)
+    with contextlib.suppress(InputError, InconsistentDataError):
+        if known_phase.hope(before, path.evidence_of(before)) > 0:
+            return bool(before.scheme.prove(before).proof.evidence.events.known_phase)
+    return False
+
+
+def _with_advice_to_dim(task: Task[K], key: K) -> K:
+    """A forecast with no key, which says so if a passive receiver only gets too much light."""
+    proof, link = key.proof, task.origin
+    if (
+        not (isinstance(link, Scenario) and task.receiver.passive)
+        or proof.evidence.gain < _TOO_BRIGHT
+    ):
+        return key
+    for extra_db in (3, 10):
+        loss_db = min(link.channel.loss_db + extra_db, checks.MAX_LOSS_DB)
+        dimmer = task.with_origin(channel=Channel(0, loss_db), protocols=proof.evidence.protocols)
+        if both_bases.prove(replace(dimmer, chain=None, with_yields=False)).proof.key:
+            reason = (
+                "No key: too many pulses reach the passive receiver with several photons, and less "
+                f"light at Bob's, as with {extra_db} dB more loss, would give some."
+            )
+            others = (note for note in proof.notes if not note.startswith("No key"))
+            return replace(key, proof=proof._replace(notes=(reason, *others)))
+    return key
