@@ -6,7 +6,6 @@ from .analytic.fidelity import infidelity_exact as infidelity_exact
 from .analytic.fidelity import infidelity_first_order as infidelity_first_order
 from .analytic.fidelity import infidelity_intensities as infidelity_intensities
 from .analytic.fidelity import infidelity_series as infidelity_series
-from .cli.setup import read_setup as read_setup
 from .data.measurements import Measurements as Measurements
 from .devices.link import Link as Link
 from .devices.profile import LossProfile as LossProfile
@@ -25,6 +24,7 @@ from .files.output import write_results as write_results
 from .files.profile import read_loss_profile as read_loss_profile
 from .files.runs import read_measurements as read_measurements
 from .files.runs import read_runs as read_runs
+from .files.setup import read_setup as read_setup
 from .optics.transmitter import Interferometer as Interferometer
 from .parallel import Interrupted as Interrupted
 from .parallel import WorkersLostError as WorkersLostError

@@ -25,6 +25,14 @@ MAX_RUNS = 1000
 MAX_PAIR_STATES = 2000  # the photon numbers of both senders; they take about 2 GB
 MAX_PAIR_BLOCK = 330  # the rows of one matrix of MDI-QKD; it takes about a minute
 
+# The variables with which the libraries behind numpy limit their threads.
+THREAD_LIMITS = (
+    "OPENBLAS_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
 T = TypeVar("T")
 
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 Given = TypeVar("Given")
 Stored = TypeVar("Stored")
+Text = Literal["number", "share", "angle", "credited angle", "decoys", "word", "file", "switch"]
 Check = Callable[[str, Any], Any]  # takes the field's name and a value; gives the value to store
 
 
@@ -33,8 +34,8 @@ class Input:
     """
 
     help: str
+    text: Text | None
     detail: str = ""
-    text: Literal["number", "share", "angle", "credited angle", "word", "file", "switch"] | None
     commas: Literal["sweep", "list"] | None = None
     metavar: str = ""
     off: str = ""

@@ -10,7 +10,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, wait
-from typing import Any, TypeAlias, TypedDict, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from . import checks
 from .cluster import ClusterError, Watch
@@ -24,15 +24,6 @@ Progress: TypeAlias = Callable[[int, int], None]
 
 _IN_FLIGHT = 2048  # chunks; this bounds the memory and still keeps a large cluster busy
 _POLL_SECONDS = 1.0
-_THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
-
-
-class Workers(TypedDict, total=False):
-    """The arguments that say where a study runs."""
-
-    jobs: int
-    executor: Executor | None
-    progress: Progress | None
 
 
 class Interrupted(KeyboardInterrupt):
@@ -160,7 +151,7 @@ class _Pool(ProcessPoolExecutor):
 @contextlib.contextmanager
 def local_pool(workers: int) -> Iterator[Executor]:
     """Fresh processes with one BLAS thread each: on small matrices more only get in the way."""
-    unset = [name for name in _THREAD_LIMITS if name not in os.environ]
+    unset = [name for name in checks.THREAD_LIMITS if name not in os.environ]
     os.environ.update(dict.fromkeys(unset, "1"))
     pool = _Pool(workers, multiprocessing.get_context("spawn"), _ignore_ctrl_c)
     try:

@@ -16,6 +16,7 @@ from tests.oracles import ROOT
 LAYERS = [
     "devices",
     "data",
+    "inputs",
     "optics",
     "analytic",
     "bounds",

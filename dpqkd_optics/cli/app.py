@@ -9,27 +9,27 @@ from typing import Annotated, Any
 
 import typer
 
+from .. import checks
 from ..errors import CheckError, CutoffWarning, DataWarning, InputError
 from ..version import __version__
-from . import data, hints, lengths, mdi, optics, randomization, rates, tolerance
-from .flags import with_groups
+from . import hints, keys, optics
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
 
 for _command in (
     optics.fidelity,
-    rates.keyrate,
-    lengths.keylength,
-    rates.reach,
+    keys.keyrate,
+    keys.keylength,
+    keys.reach,
     optics.simulate,
-    randomization.randomization,
-    rates.paper,
-    tolerance.tolerance,
-    data.analyze,
-    mdi.mdi,
-    data.verify,
+    optics.randomization,
+    optics.paper,
+    keys.tolerance,
+    keys.analyze,
+    keys.mdi,
+    keys.verify,
 ):
-    app.command()(with_groups(_command))
+    app.command()(_command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -72,15 +72,6 @@ def _usage_problem(error: Any) -> str:
     return f"{message} (see --help)"
 
 
-def _with_setup(arguments: Sequence[str]) -> list[str]:
-    if not any(word.startswith("--setup") for word in arguments):
-        return list(arguments)
-    from . import setup
-
-    command = getattr(typer.main.get_command(app), "commands", {}).get(arguments[0])
-    return setup.expanded(arguments, _flags_of(command))
-
-
 def _warn_of_repeats(arguments: Sequence[str]) -> None:
     flags = [word.partition("=")[0] for word in arguments if word.startswith("--")]
     for flag in dict.fromkeys(x for x in flags if flags.count(x) > 1):
@@ -103,9 +94,7 @@ def run(arguments: Sequence[str]) -> int:
             for category in (CutoffWarning, DataWarning):
                 warnings.simplefilter("always", category)
             _warn_of_repeats(arguments)
-            return int(
-                app(_with_setup(arguments) or ["--help"], "dpqkd", standalone_mode=False) or 0
-            )
+            return int(app(list(arguments) or ["--help"], "dpqkd", standalone_mode=False) or 0)
     except (InputError, CheckError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1 if isinstance(error, CheckError) else 2
@@ -122,7 +111,7 @@ def run(arguments: Sequence[str]) -> int:
 def main() -> None:
     """The entry point of `dpqkd` and of `python -m dpqkd_optics`."""
     # The matrices are small, and BLAS threads would only wait for each other.
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    for name in checks.THREAD_LIMITS:
         os.environ.setdefault(name, "1")
     if hasattr(sys.stdout, "reconfigure"):  # a file's name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,70 +1,171 @@
-"""How a dataclass of annotated fields becomes a group of flags."""
+"""The flags of a command, from the declarations of the devices and of the request.
+
+Nothing heavy is imported until a command runs, so that --help and bad input answer at once.
+"""
 
 import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, TypeVar, get_args
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from . import parsing
+from ..declarations import Input, declared, flag_of
+from ..devices.flaws import flaws_of
+from ..devices.link import Link
+from ..devices.receiver import Receiver
+from ..devices.source_flaws import SourceFlaws
+from ..inputs import parsing
+from ..inputs.request import Request, options_of
 
-Group = TypeVar("Group")
+if TYPE_CHECKING:
+    from ..devices.source import Source
 
-
-def flag(metavar: str, text: str, panel: str | None = None) -> Any:
-    """An option with its help."""
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
-
-
-def _parser(annotation: Any) -> parsing.Parser | None:
-    """What reads a flag that is one number."""
-    kind, option = get_args(annotation)
-    if not {int, float} & {kind, *get_args(kind)}:
-        return None
-    return parsing.share if option.metavar == "SHARE" else parsing.number
-
-
-def from_text(group: type[Group], texts: Mapping[str, str | bool]) -> Group:
-    """A group of flags, from whichever of them are among the `texts`."""
-    values: dict[str, object] = {}
-    for name, part in inspect.signature(group).parameters.items():
-        if name in texts:
-            parse = _parser(part.annotation)
-            values[name] = parse(name, str(texts[name])) if parse else texts[name]
-    return group(**values)
+Inputs = Mapping[str, Input]
+_PANELS = {
+    "Source": "Source (angles are radians unless they end in deg; lists make a sweep)",
+    "Flaws": "Real transmitters (lists make a sweep)",
+    "Link": "Link (each flag overrides --link)",
+}
+_METAVARS = {"share": "SHARE", "number": "N", "word": "NAME", "file": "FILE", "decoys": "LIST"}
 
 
-def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Shows typer each field of a dataclass parameter as an option of its own.
+def flag(help: str, text: Any = "file", panel: str = "Output", **more: Any) -> Input:
+    """The declaration of a flag that only the command line has."""
+    return Input(help=help, text=text, panel=panel, **more)
 
-    Numbers reach typer as text and are parsed here, as its own message omits the bad value.
+
+def _of_device(kind: type, panel: str, further: str = "") -> dict[str, Input]:
+    flaws = flaws_of(kind).items()
+    return {
+        k: dataclasses.replace(x, panel=panel if x.basic else further or panel) for k, x in flaws
+    }
+
+
+SOURCE = _of_device(SourceFlaws, "Source", "Flaws") | {
+    "setup": flag("TOML with these flags for source, receiver, link and protocol.", panel="Source"),
+    "columns": flag(
+        "What titles of your tables mean: Klicks=detected,T=ignore.",
+        "word",
+        "Source",
+        metavar="LIST",
+    ),
+}
+RECEIVER = _of_device(Receiver, "Receiver")
+LINK = {
+    "link": flag("cao2015, gys, lo2012 or a file.", panel="Link", metavar="NAME|FILE"),
+    **_of_device(Link, "Link"),
+}
+TABLE = {
+    "json": flag("Print JSON, not a table.", "switch"),
+    "out": flag("Write the rows as .csv or .json."),
+}
+WORK = {
+    "jobs": flag("Local processes to use.", "number", "Parallel work"),
+    "scheduler": flag(
+        "A Dask scheduler to use instead.", "word", "Parallel work", metavar="ADDRESS"
+    ),
+}
+OUTPUT = TABLE | {"plot": flag("Draw a figure as .png, .svg or .pdf.")} | WORK
+PROOFS = {
+    "certificate": flag("Write a proof for dpqkd verify."),
+    "statistics": flag("Write one point's statistics as a .csv."),
+}
+
+
+class Flags:
+    """A command's flags as they were typed, with its set-up file's keys and then its defaults."""
+
+    def __init__(
+        self, command: str, inputs: Inputs, typed: parsing.Texts, defaults: parsing.Texts
+    ) -> None:
+        self.command, self._inputs = command, inputs
+        self._spare: parsing.Texts = {}
+        if "setup" in typed:
+            from ..files import setup
+
+            typed, self._spare = setup.merged(typed, command, inputs)
+        has_channel = typed.keys() & {"loss_db", "loss_profile", "counts", "gains"}
+        unused = ["distance"] if has_channel else []
+        self.texts = {k: x for k, x in defaults.items() if k not in unused} | dict(typed)
+
+    def __getitem__(self, name: str) -> Any:
+        """The value of one flag, or None if it was not given."""
+        text = self.texts.get(name)
+        return None if text is None else parsing.value_of(flag_of(name), self._inputs[name], text)
+
+    def sources(self) -> list["Source"]:
+        from ..files.devices import sources_in
+
+        return sources_in(self.texts)
+
+    def request(self, **further: Any) -> Request:
+        """The request that the flags make. Their sources are a list, so it asks for a table."""
+        from ..files.devices import columns_in, link_in, receiver_in
+
+        options = {k: x for k, x in declared(Request).items() if (x.flag or k) in self._inputs}
+        texts, source = self.texts, self.sources()
+        given = parsing.values_of(options, texts) | further
+        given["columns"] = columns_in(texts)
+        setup = Request(**parsing.values_of(options, self._spare)) if self._spare else None
+        return Request(
+            source=source, receiver=receiver_in(texts), link=link_in(texts), setup=setup, **given
+        )
+
+
+def _parameter(name: str, one: Input, default: object) -> inspect.Parameter:
+    """Every value reaches typer as text, since its own message for a bad number omits the value."""
+    metavar = one.metavar or (
+        "LIST" if one.commas == "list" else _METAVARS.get(one.text or "", "ANGLE")
+    )
+    if one.commas == "sweep" and metavar == "N":
+        metavar = "LIST"
+    is_switch, names = one.text == "switch", flag_of(name) + (f"/{one.off}" if one.off else "")
+    shown = ",".join(f"{x:g}" for x in default) if isinstance(default, tuple) else default
+    option = typer.Option(
+        names,
+        metavar="" if is_switch else metavar,
+        help=one.help,
+        rich_help_panel=_PANELS.get(one.panel, one.panel) or None,
+        show_default=str(shown) if shown else False,
+    )
+    kind = Annotated[bool | None, option] if is_switch else Annotated[str | None, option]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+
+
+def command(
+    *groups: Inputs, file: tuple[str, str] | None = None, **defaults: str
+) -> Callable[[Callable[[Flags], None]], Callable[..., None]]:
+    """Makes a command of a function, with these flags and the options of the study of its name.
+
+    `file` is the name and the help of its argument, if it has one.
     """
-    groups: dict[str, Any] = {}
-    flat: list[inspect.Parameter] = []
-    for name, whole in inspect.signature(command).parameters.items():
-        if hasattr(whole.annotation, "__dataclass_fields__"):
-            groups[name] = whole.annotation
-        flat += inspect.signature(groups[name]).parameters.values() if name in groups else [whole]
-    numeric = {}
-    for index, part in enumerate(flat):
-        _, option = get_args(part.annotation)
-        flat[index] = part = part.replace(kind=part.KEYWORD_ONLY)
-        if parse := _parser(part.annotation):
-            numeric[part.name] = parse
-            default = None if part.default is None else f"{part.default:g}"
-            flat[index] = part.replace(annotation=Annotated[str | None, option], default=default)
 
-    @functools.wraps(command)
-    def run(**values: Any) -> None:
-        for name, parse in numeric.items():
-            if values[name] is not None:
-                values[name] = parse(parsing.flag_of(name), values[name])
-        for name, group in groups.items():
-            values[name] = group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
-        command(**values)
+    def decorate(function: Callable[[Flags], None]) -> Callable[..., None]:
+        options = {x.flag or k: x for k, x in options_of(function.__name__).items() if x.text}
+        inputs = {
+            k: x
+            for group in (*groups[:-1], options, groups[-1])
+            for k, x in group.items()
+            if x.text
+        }
+        usual = {x.name: x.default for x in dataclasses.fields(Request) if x.name in options}
+        parameters = [_parameter(k, x, defaults.get(k, usual.get(k))) for k, x in inputs.items()]
+        if file:
+            kind = Annotated[str, typer.Argument(metavar="FILE", help=file[1])]
+            parameters.insert(
+                0, inspect.Parameter(file[0], inspect.Parameter.KEYWORD_ONLY, annotation=kind)
+            )
+            inputs[file[0]] = flag(file[1])
 
-    run.__dict__["__signature__"] = inspect.Signature(flat)
-    run.__annotations__ = {part.name: part.annotation for part in flat}
-    return run
+        @functools.wraps(function)
+        def run(**values: str | bool | None) -> None:
+            typed = {name: text for name, text in values.items() if text is not None}
+            function(Flags(function.__name__, inputs, typed, defaults))
+
+        vars(run)["__signature__"] = inspect.Signature(parameters)
+        run.__annotations__ = {one.name: one.annotation for one in parameters}
+        return run
+
+    return decorate

@@ -36,4 +36,4 @@ def for_option(given: str, known: Iterable[str]) -> str:
     if not close:
         return ""
     flag, meaning = options[close[0]]
-    return f"Did you mean {flag}?" + f" That is {meaning}." * bool(meaning)
+    return f"Did you mean {flag}? That is {meaning}." if meaning else f"Did you mean {flag}?"

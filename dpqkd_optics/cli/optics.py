@@ -1,112 +1,148 @@
-"""The commands that simulate: fidelity and simulate."""
+"""The commands that simulate the light, and the one that redraws the paper's figures."""
 
-from typing import Annotated, Any
+import functools
+import os
+from typing import Any
 
 from .. import checks
+from ..declarations import declared
 from ..errors import InputError
-from . import parsing
-from .devices import DISTANCES, ChannelFlags, LinkFlags, ReceiverFlags, SourceFlags
-from .flags import flag
-from .options import OutputFlags
-from .workers import WorkFlags
+from ..inputs.request import Request
+from . import report
+from .flags import LINK, OUTPUT, RECEIVER, SOURCE, TABLE, WORK, Flags, command, flag
+from .keys import DISTANCES
 
-Components = Annotated[
-    str | None, flag("LIST", "The parts of the light with j, j + N, ... photons. By default 0,1.")
-]
 _PICTURES = ("infidelity", "photons", "density", "wigner")
+_LIGHT = {
+    "mu": flag("The mean photon number.", "number", "", commas="sweep"),
+    "j": flag(
+        "The parts of the light with j, j + N, ... photons. By default 0,1.",
+        "number",
+        "",
+        commas="list",
+    ),
+}
+_KIND = {"plot_kind": flag("infidelity; or photons, density or wigner, for the first row.", "word")}
+_FIBRE = {"distance": declared(Request)["distance_km"], "loss_db": declared(Request)["loss_db"]}
+_BLOCK = {
+    "mu": flag("The mean photon number of the brightest pulse.", "number", "", commas="sweep"),
+    "target": flag(
+        "The greatest distance allowed for a block. Finds the least N.", "number", "", metavar="P"
+    ),
+}
 
 
-def _components(text: str | None) -> Any:
-    return None if text is None else parsing.numbers("--j", text, checks.MAX_PHASES)
-
-
-def fidelity(
-    source: SourceFlags,
-    output: OutputFlags,
-    work: WorkFlags,
-    mu: Annotated[str, flag("LIST", "Mean photon numbers.")] = "0.5",
-    j: Components = None,
-    plot_kind: Annotated[
-        str,
-        flag("NAME", "infidelity; or photons, density or wigner, for the first row.", "Output"),
-    ] = "infidelity",
-) -> None:
+@command(_LIGHT, SOURCE, OUTPUT | _KIND, mu="0.5", plot_kind="infidelity")
+def fidelity(flags: Flags) -> None:
     """How basis-dependent is the source, and does the series hold?
 
     F is the root fidelity of rho_x and rho_y, as in qutip, and the rows give 1 - F. With an
     uncertainty they add a proven worst case, beside the worst that the simulation finds.
     """
-    from ..devices.reference import brightest_of
-    from . import report
-
-    sources, js = source.sources(), _components(j)
-    mus = [checks.signal(value, brightest_of(sources)) for value in parsing.numbers("--mu", mu)]
-    checks.sweep_size(len(sources), len(mus))
-    checks.choice("--plot-kind", plot_kind, _PICTURES)
-    if plot_kind != _PICTURES[0] and output.plot is None:
-        raise InputError(f"--plot-kind {plot_kind} needs --plot FILE")
-    report.check_paths(output, source.files())
-    with report.keeping_finished_rows(output), work.arguments() as where:
+    request, kind = (
+        report.checked_request(flags),
+        checks.choice("--plot-kind", flags["plot_kind"], _PICTURES),
+    )
+    if kind != "infidelity" and flags["plot"] is None:
+        raise InputError(f"--plot-kind {kind} needs --plot FILE")
+    with report.working(flags) as runner:
         from ..studies.fidelity import cross_check
 
-        table = cross_check(sources, mus, js, cutoff=source.cutoff, **where)
+        table = cross_check(
+            request.source, flags["mu"], flags["j"], cutoff=request.cutoff, **vars(runner)
+        )
 
     def draw(_: object, ax: Any) -> object:
-        if plot_kind == "infidelity":
-            from .. import plot
+        from .. import plot
+        from ..optics.transmitter import Interferometer
 
+        if kind == "infidelity":
             return plot.infidelity(table, ax)
         first = table[0]
-        from ..optics import transmitter
-
-        optics = transmitter.Interferometer(first.source, first.mu, source.cutoff)
-        if plot_kind == "photons":
+        optics = Interferometer(first.source, first.mu, request.cutoff)
+        if kind == "photons":
             own = dict.fromkeys(row.j for row in table if row.source == first.source)
-            from .. import plot
-
             return plot.photon_numbers(optics, [None, *own][:16], ax)
-        from .. import plot
-
         ax.figure.set_figwidth(6)  # the images are square
-        picture = plot.wigner if plot_kind == "wigner" else plot.density_matrix
-        return picture(optics, first.j, ax)
+        return (plot.wigner if kind == "wigner" else plot.density_matrix)(optics, first.j, ax)
 
-    report.deliver(table, output, draw)
-    report.exit_on([None if row.agrees else row.note for row in table])
+    report.finish(flags, table, draw, [None if row.agrees else row.note for row in table])
 
 
-def simulate(
-    source: SourceFlags,
-    receiver: ReceiverFlags,
-    link: LinkFlags,
-    channel: ChannelFlags,
-    output: OutputFlags,
-    work: WorkFlags,
-    mu: Annotated[float, flag("X", "The mean photon number.")] = 0.5,
-    j: Components = None,
-) -> None:
+@command(_LIGHT, SOURCE, RECEIVER, LINK, _FIBRE, OUTPUT, mu="0.5", distance=DISTANCES)
+def simulate(flags: Flags) -> None:
     """What do Bob's detectors see?"""
-    from . import report
+    request = report.checked_request(flags)
+    given = request.values("source", "link", "distance_km", "loss_db", "mu", "receiver", "cutoff")
+    with report.working(flags) as runner:
+        from ..studies.simulate import simulate
 
-    sources, bob, fibre = source.sources(), receiver.build(), link.build()
-    checks.sweep_size(len(sources), channel.count(DISTANCES))
-    mu, js = checks.signal(mu), _components(j)
-    report.check_paths(output, [*source.files(), link.link])
-    from ..studies import simulate as simulation
+        table = simulate(**given, j=flags["j"], **vars(runner))
+    problem = "the simulation misses the exact closed form at {:g} km" + _advice(request)
+    report.finish(
+        flags,
+        table,
+        "simulation",
+        [None if x.agrees else problem.format(x.distance_km) for x in table],
+    )
 
-    with report.keeping_finished_rows(output), work.arguments() as where:
-        table = simulation.simulate(
-            sources,
-            fibre,
-            channel.distances(DISTANCES),
-            mu,
-            js,
-            loss_db=channel.losses(),
-            receiver=bob,
-            cutoff=source.cutoff,
-            **where,
+
+@command(_BLOCK, SOURCE, OUTPUT, mu="0.5")
+def randomization(flags: Flags) -> None:
+    """How far are N phases from continuous phase?
+
+    Any protocol that is proven for continuous phase holds with its chance of failure raised by
+    the block's distance. The block is one pulse by default.
+    """
+    request = report.checked_request(flags)
+    given = request.values("source", "mu", "pulses", "clock_rate_hz", "duration_s", "cutoff")
+    with report.working(flags) as runner:
+        from ..studies.randomization import randomization
+
+        table = randomization(**given, target=flags["target"], **vars(runner))
+    problem = "the simulation misses the closed forms at N = {:g} and mu = {:g}" + _advice(request)
+    report.finish(
+        flags,
+        table,
+        "randomization",
+        [None if x.agrees else problem.format(x.phases, x.mu) for x in table],
+    )
+
+
+def _advice(request: Request) -> str:
+    return "" if request.cutoff is None else "; raise --cutoff"
+
+
+@command(
+    WORK | TABLE | {"out": flag("The folder for the figures and tables.", metavar="DIR")},
+    out="paper",
+)
+def paper(flags: Flags) -> None:
+    """Do the paper's figures and claims hold?
+
+    Redraws the three data figures of Cao, Zhang, Lo and Ma (2015), on all cores by default.
+    """
+    from ..files.output import check_writable, write_results
+    from ..parallel import cores
+
+    folder = str(flags.texts.pop("out"))
+    place = functools.partial(os.path.join, os.path.expanduser(folder))
+    try:
+        os.makedirs(place(), exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder!r}: {error.strerror}") from None
+    names = ("fidelity", "key_rate_no_decoy", "key_rate_decoy")
+    for name in ("claims.csv", *(name + suffix for name in names for suffix in (".csv", ".png"))):
+        check_writable(place(name))
+    with report.runner_for(flags, default_jobs=min(cores(), 16)) as runner:
+        from ..studies.paper import figures
+
+        found = figures.reproduce_paper(**vars(runner))
+    flags.texts["out"] = place("claims.csv")
+    report.deliver(flags, found)
+    for name, table in zip(names, (found.fidelity, found.no_decoy, found.decoy), strict=True):
+        write_results(table, place(f"{name}.csv"))
+        report.draw_to(
+            place(f"{name}.png"), table, "infidelity" if table is found.fidelity else "key_rate"
         )
-    report.deliver(table, output, "simulation")
-    problem = "the simulation misses the exact closed form at {:g} km"
-    problem += "; raise --cutoff" * (source.cutoff is not None)
-    report.exit_on([None if row.agrees else problem.format(row.distance_km) for row in table])
+    report.say(f"figures and tables are in {folder}")

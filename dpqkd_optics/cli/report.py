@@ -1,78 +1,158 @@
 """What the program shows and writes. Data go to stdout; progress and messages go to stderr."""
 
 import contextlib
+import dataclasses
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import typer
 
 from .. import checks, display
 from ..errors import InputError
-from ..files import output
-from ..files.text import name_of
-from ..parallel import Interrupted, WorkersLostError, uninterrupted
-from ..results import Table
-from .options import OutputFlags
+from ..inputs.request import Request
+from .flags import Flags
+from .workers import runner_for as runner_for
+
+if TYPE_CHECKING:
+    from ..parallel import Runner
+    from ..results import Table
+    from ..studies.tasks import Study
 
 # A function that draws a table on axes, or the name of one in `plot`, which is slow to import.
-Picture: TypeAlias = str | Callable[[Table[Any], Any], object]
+Picture: TypeAlias = str | Callable[["Table[Any]", Any], object] | None
+_READ = "file gains counts plan setup setup_b link phase_errors loss_profile"
+
+
+def check_paths(flags: Flags) -> None:
+    """Refuses, before the work, a path that cannot be written or would destroy another file."""
+    from ..files import output
+    from ..files.text import name_of
+
+    def place(name: str) -> str:
+        return os.path.realpath(os.path.expanduser(str(flags.texts[name])))
+
+    written: dict[str, Sequence[str]] = {
+        "out": output.RESULT_SUFFIXES,
+        "plot": output.PLOT_SUFFIXES,
+    }
+    written |= {"certificate": (), "statistics": (".csv",)}
+    taken = {place(x) for x in _READ.split() if x in flags.texts and os.path.exists(place(x))}
+    for name, suffixes in written.items():
+        if (path := flags[name]) is not None:
+            if suffixes:
+                output.suffix_of(path, suffixes)
+            output.check_writable(path)
+            if place(name) in taken:
+                raise InputError(
+                    f"{name_of(path)} is already an input or an output; use another name"
+                )
+            taken.add(place(name))
+
+
+def checked_request(flags: Flags, **further: Any) -> Request:
+    """The request that the flags make, once the files to be written are known to be free."""
+    request = flags.request(**further)
+    if request.sample is not None and flags["statistics"] is None:
+        raise InputError("--sample needs --statistics FILE, to which it writes the counts")
+    check_paths(flags)
+    return request
+
+
+def run(flags: Flags, study: "Study[Any]", picture: Picture, keep_failed: bool = True) -> None:
+    """Runs a study of keys, and delivers its rows with their certificates and statistics."""
+    points = len(study.tasks)
+    for name, most in (("certificate", checks.MAX_CERTIFICATES), ("statistics", 1)):
+        if flags[name] is not None and points > most:
+            raise InputError(
+                f"--{name} holds at most {most} of the {points} points; narrow the sweep"
+            )
+    with working(flags) as runner:
+        table = study.run(runner)
+    failures = [row.error for row in table]
+    if not keep_failed:
+        table = dataclasses.replace(table, rows=tuple(row for row in table if not row.error))
+    if not all(failures) or not flags.texts.keys() & {"counts", "gains"}:
+        deliver(flags, table, picture, upright=points == 1)
+    _exit_on(failures)
+
+
+def finish(
+    flags: Flags, table: "Table[Any]", picture: Picture, failures: Sequence[str | None]
+) -> None:
+    """Delivers a table, and exits with status 1 if any of its rows has failed."""
+    deliver(flags, table, picture)
+    _exit_on(failures)
+
+
+def deliver(
+    flags: Flags, table: "Table[Any]", picture: Picture = None, upright: bool = False
+) -> None:
+    """Writes the files and prints the rows. One that fails, or Ctrl-C, costs none of the others."""
+    from ..files import output, replacing
+
+    proven = [row for row in table if getattr(row, "cross_checked", False)]
+    writers: dict[str, Callable[[str], None] | None] = {
+        "certificate": (lambda path: output.write_certificate(proven, path)) if proven else None,
+        "statistics": (lambda path: output.write_results(proven[0].statistics, path))
+        if proven
+        else None,
+        "out": lambda path: output.write_results(table, path),
+        "plot": (lambda path: draw_to(path, table, picture)) if picture else None,
+    }
+    errors: list[BaseException] = []
+    for name, write in writers.items():
+        if (path := flags[name]) is not None and write is None:
+            say(f"{display.printable(path)} was not written: there is no finished row for it")
+        elif path is not None and write is not None:
+            try:
+                replacing.keep_a_copy(path, holds_counts=name == "statistics")
+                write(path)
+            except (Exception, KeyboardInterrupt) as error:
+                errors.append(error)
+                if errors[1:] or not isinstance(error, InputError):
+                    say(f"{display.printable(path)} was not written: {str(error) or 'interrupted'}")
+    _print(output.json_text(table) if flags["json"] else rendered(table, upright))
+    if errors:
+        raise errors[0]
+
+
+@contextlib.contextmanager
+def working(flags: Flags) -> Iterator["Runner"]:
+    """Where the work runs. On Ctrl-C, or if the workers are lost, delivers the finished rows."""
+    from ..parallel import Interrupted, WorkersLostError, uninterrupted
+    from ..results import Table
+
+    try:
+        with runner_for(flags) as runner:
+            yield runner
+    except (Interrupted, WorkersLostError) as stop:
+        if stop.finished:
+            notes = (*stop.finished.notes[-1:], "Interrupted: these are the finished rows only.")
+            flags.texts.pop("plot", None)
+            with uninterrupted():
+                deliver(flags, Table(stop.finished.rows, stop.finished.inputs, notes))
+        pressed = isinstance(stop, Interrupted)
+        say(
+            f"{'interrupted' if pressed else f'error: {stop}'}; finished rows kept: "
+            f"{len(stop.finished)}"
+        )
+        raise typer.Exit(130 if pressed else 1) from None
+
+
+def _exit_on(failures: Sequence[str | None]) -> None:
+    if failed := [failure for failure in failures if failure]:
+        count = f"{len(failed)} of {len(failures)} rows failed; the first: " if failures[1:] else ""
+        say(f"error: {count}{failed[0]}")
+        raise typer.Exit(1)
 
 
 def say(message: str) -> None:
     print(message, file=sys.stderr)
 
 
-def check_paths(flags: OutputFlags, inputs: Iterable[str | None], *others: str | None) -> None:
-    """Refuses, before the work, a path that cannot be written or would destroy another file."""
-    for path, suffixes in ((flags.out, output.RESULT_SUFFIXES), (flags.plot, output.PLOT_SUFFIXES)):
-        if path is not None:
-            output.suffix_of(path, suffixes)
-
-    def place(path: str) -> str:
-        return os.path.realpath(os.path.expanduser(path))
-
-    taken = {place(path) for path in inputs if path and os.path.exists(place(path))}
-    for path in (flags.out, flags.plot, *others):
-        if path is not None:
-            output.check_writable(path)
-            if place(path) in taken:
-                raise InputError(
-                    f"{name_of(path)} is already an input or an output; use another name"
-                )
-            taken.add(place(path))
-
-
-def check_exports(
-    points: int, certificate: str | None, statistics: str | None, sample: int | None = None
-) -> None:
-    """Refuses, before the work, more points than these files hold."""
-    if sample is not None and statistics is None:
-        raise InputError("--sample needs --statistics FILE, to which it writes the counts")
-    limits = (
-        ("--certificate", certificate, checks.MAX_CERTIFICATES),
-        ("--statistics", statistics, 1),
-    )
-    for name, path, most in limits:
-        if path is not None and points > most:
-            raise InputError(
-                f"{name} holds at most {most} of the {points} points; narrow the sweep"
-            )
-    if statistics is not None:
-        output.suffix_of(statistics, (".csv",))
-
-
-def export(table: Table[Any], certificate: str | None, statistics: str | None) -> None:
-    """Writes the proofs, and the statistics, of the rows that did not fail."""
-    proven = [row for row in table if row.cross_checked]
-    if certificate is not None and proven:
-        output.write_certificate(proven, certificate)
-    if statistics is not None and proven:
-        output.write_results(proven[0].statistics, statistics)
-
-
-def rendered(table: Table[Any], upright: bool) -> str:
+def rendered(table: "Table[Any]", upright: bool) -> str:
     """A table for the screen. `upright` gives its one row as a list of names and values."""
     if not upright:
         return table.to_text() + "\n"
@@ -85,26 +165,14 @@ def rendered(table: Table[Any], upright: bool) -> str:
     return "\n".join([*display.pairs(record), *notes, ""])
 
 
-def draw_to(path: str, table: Table[Any], picture: Picture) -> None:
+def draw_to(path: str, table: "Table[Any]", picture: Picture) -> None:
     """Saves a figure of the table."""
     from .. import plot
     from ..plot._style import save
 
     draw = getattr(plot, picture) if isinstance(picture, str) else picture
+    assert draw is not None
     save(lambda ax: draw(table, ax), path)
-
-
-def deliver(
-    table: Table[Any], flags: OutputFlags, picture: Picture | None = None, upright: bool = False
-) -> None:
-    """Writes the files and prints the rows. A file that fails does not cost the printout."""
-    try:
-        if flags.out is not None:
-            output.write_results(table, flags.out)
-        if flags.plot is not None and picture is not None:
-            draw_to(flags.plot, table, picture)
-    finally:
-        _print(output.json_text(table) if flags.json else rendered(table, upright))
 
 
 def _print(text: str) -> None:
@@ -115,30 +183,3 @@ def _print(text: str) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit fails again
         if not isinstance(error, BrokenPipeError):  # a reader such as head has seen enough
             raise InputError(f"cannot write to stdout: {error.strerror}") from None
-
-
-@contextlib.contextmanager
-def keeping_finished_rows(flags: OutputFlags) -> Iterator[None]:
-    """On Ctrl-C, or if the workers are lost, delivers the rows that were finished."""
-    try:
-        yield
-    except (Interrupted, WorkersLostError) as stop:
-        if stop.finished:
-            notes = (*stop.finished.notes[-1:], "Interrupted: these are the finished rows only.")
-            with uninterrupted():
-                deliver(Table(stop.finished.rows, stop.finished.inputs, notes), flags)
-        pressed = isinstance(stop, Interrupted)
-        say(
-            f"{'interrupted' if pressed else f'error: {stop}'}; finished rows kept: "
-            f"{len(stop.finished)}"
-        )
-        raise typer.Exit(130 if pressed else 1) from None
-
-
-def exit_on(failures: Sequence[str | None]) -> None:
-    """Exits with status 1 if any row failed, naming the first."""
-    failed = [failure for failure in failures if failure]
-    if failed:
-        count = f"{len(failed)} of {len(failures)} rows failed; the first: " * (len(failures) > 1)
-        say(f"error: {count}{failed[0]}")
-        raise typer.Exit(1)

@@ -1,40 +1,32 @@
-"""The flags that say where the work runs."""
+"""Where a command's work runs: here, on local processes, or on a Dask cluster."""
 
 import contextlib
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from .flags import flag
+from .flags import Flags
 
 if TYPE_CHECKING:
-    from ..parallel import Workers
+    from ..parallel import Runner
 
 
-@dataclass
-class WorkFlags:
-    jobs: Annotated[int | None, flag("N", "Local processes to use.", "Parallel work")] = None
-    scheduler: Annotated[
-        str | None, flag("ADDRESS", "A Dask scheduler to use instead.", "Parallel work")
-    ] = None
+@contextlib.contextmanager
+def runner_for(flags: Flags, default_jobs: int = 1) -> Iterator["Runner"]:
+    """Where the work runs, with a progress bar, for as long as it does."""
+    from ..parallel import Runner
+    from .progress import progress_bar
 
-    @contextlib.contextmanager
-    def arguments(self, default_jobs: int = 1) -> Iterator["Workers"]:
-        """`jobs`, `executor` and `progress`, for as long as the work runs."""
-        from .progress import progress_bar
-
-        if self.scheduler is not None and self.jobs is not None:
-            raise InputError("give --jobs or --scheduler, not both")
-        with contextlib.ExitStack() as stack:
-            jobs, executor = default_jobs if self.jobs is None else self.jobs, None
-            if self.scheduler is not None:
-                stack.enter_context(_without_dask_logs())
-                client = stack.enter_context(_client(self.scheduler))
-                jobs, executor = 1, client.get_executor(pure=False)
-            progress = stack.enter_context(progress_bar())
-            yield {"jobs": jobs, "executor": executor, "progress": progress}
+    jobs, scheduler, executor = flags["jobs"], flags["scheduler"], None
+    if scheduler is not None and jobs is not None:
+        raise InputError("give --jobs or --scheduler, not both")
+    with contextlib.ExitStack() as stack:
+        if scheduler is not None:
+            stack.enter_context(_without_dask_logs())
+            jobs, executor = 1, stack.enter_context(_client(scheduler)).get_executor(pure=False)
+        progress = stack.enter_context(progress_bar())
+        yield Runner(default_jobs if jobs is None else jobs, executor, progress)
 
 
 @contextlib.contextmanager

@@ -56,19 +56,6 @@ def channels_of(
     return [Channel(loss / slope if slope > 1e-9 else math.nan, loss) for loss in losses]
 
 
-def channel_of(
-    link: Link,
-    distance_km: object,
-    loss_db: object,
-    instead: str,
-    profile: LossProfile | None = None,
-) -> Channel:
-    """The one channel of a function that takes no lists. `instead` names one that does."""
-    for name, value in (("distance_km", distance_km), ("loss_db", loss_db)):
-        checks.single(name, value, instead)
-    return channels_of(link, distance_km, loss_db, 1, profile)[0]
-
-
 def channel_inputs(channels: Sequence[Channel], loss_db: object) -> dict[str, object]:
     """What a table's inputs say of its channels, which the argument `loss_db` may have given."""
     if channels[0].profile:

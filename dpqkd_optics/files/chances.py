@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 from .. import checks
@@ -18,7 +18,8 @@ Line = dict[str, Any]
 class Chances(NamedTuple):
     """A protocol's choices as the caller gives them. Shares are by falling intensity.
 
-    Unless they are `spare`, as a set-up file's are, a table must lack `sent` and agree with them.
+    A table must lack `sent` and agree with them, except with those that are named as `spare`,
+    which come from a set-up file. That may name "pulses" too.
     `key_basis` is a basis's name, or "both".
     """
 
@@ -27,12 +28,12 @@ class Chances(NamedTuple):
     key_basis_share: float | None = None
     bob_key_share: float | None = None
     key_basis: str | None = None
-    spare: bool = False
+    spare: Collection[str] = ()
 
     def refuse_if_given(self) -> None:
         given = dict(zip(self._fields[:3], self, strict=False))
-        if not self.spare:
-            checks.absent(given, "a link, or counts with no sent; a run's counts already state it")
+        given = {name: value for name, value in given.items() if name not in self.spare}
+        checks.absent(given, "a link, or counts with no sent; a run's counts already state it")
 
 
 NO_CHANCES = Chances()
@@ -72,7 +73,7 @@ def add_sent(sheet: Sheet, rows: list[Line], pulses: float | None, given: Chance
     Bob's chance of each basis is Alice's, unless the receiver has its own.
     """
     stated = _of_the_run(sheet, column := sheet.find("block_pulses"))
-    if column and stated and pulses and stated != pulses:
+    if column and stated and pulses and stated != pulses and "pulses" not in given.spare:
         raise sheet.error(sheet.rows[0][0], column, f"it is {stated:g}, but --pulses {pulses:g}")
     lacking = f"{sheet.subject} must have gain and qber, or else both sent and detected"
     names = list(dict.fromkeys(row.get("basis", "").casefold() for row in rows))
@@ -81,8 +82,11 @@ def add_sent(sheet: Sheet, rows: list[Line], pulses: float | None, given: Chance
     total, columns = stated or pulses, [x for x in sheet.columns if x.key == "share_of"]
     of_intensities = _stated_shares(sheet, rows, [x for x in columns if not x.basis])
     of_bases = _stated_bases(sheet, [x for x in columns if x.basis], names)
-    in_key = _shares(sheet, rows, of_intensities, given.shares, given.spare)
-    in_test = _shares(sheet, rows, of_intensities, given.test_shares, given.spare) or in_key
+    in_key = _shares(sheet, rows, of_intensities, given.shares, "shares" in given.spare)
+    in_test = (
+        _shares(sheet, rows, of_intensities, given.test_shares, "test_shares" in given.spare)
+        or in_key
+    )
     if not (total and in_key and (of_bases or given.key_basis_share is not None)):
         has_bases = of_bases or given.key_basis_share
         needs = {"--pulses": total, "--shares": in_key, "--key-basis-share": has_bases}
@@ -168,7 +172,7 @@ def _key_basis(
     """The basis whose chances are the key shares of Alice and Bob, and Alice's chance of it."""
     is_both = str(given.key_basis).strip().casefold() == "both"
     named = _named_basis(sheet, rows, None if is_both else given.key_basis)
-    share = None if stated and given.spare else given.key_basis_share
+    share = None if stated and "key_basis_share" in given.spare else given.key_basis_share
     # Without a name, the proof takes the basis that was sent more often for the key basis.
     weights = stated or _clicks_by_basis(rows)
     key = named or max(weights, key=lambda name: weights[name])

@@ -103,7 +103,7 @@ def _csv_cell(value: Any) -> Any:
     return _strict(value)
 
 
-def _csv_text(records: list[dict[str, Any]]) -> str:
+def csv_text(records: list[dict[str, Any]]) -> str:
     buffer = io.StringIO()
     writer = csv.DictWriter(buffer, list(dict.fromkeys(key for row in records for key in row)))
     writer.writeheader()
@@ -126,7 +126,7 @@ def write_results(results: Sequence[Result] | Result | Measurements, path: PathL
     if isinstance(results, Table) and suffix == ".json":
         content = json_text(results)
     else:
-        content = _csv_text(results.to_records())
+        content = csv_text(results.to_records())
     write_bytes(path, content.encode("utf-8", "backslashreplace"))
 
 

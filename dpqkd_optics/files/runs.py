@@ -14,6 +14,7 @@ from ..data.cells import is_known
 from ..data.measurements import Measurements
 from ..display import printable
 from ..errors import InputError
+from ..inputs.request import Data
 from . import derived, full_table, grouping, layouts, measurements, notation, states
 from .chances import NO_CHANCES, Chances
 from .grouping import Identity
@@ -24,7 +25,6 @@ from .tables.table import Layout, read_table
 from .text import PathLike, name_of
 from .vocabulary import meaning
 
-Data: TypeAlias = PathLike | Measurements | Mapping[str, Any] | list[Any]
 LAYOUT = Layout(
     meaning=meaning,
     is_header=lambda keys: (
@@ -50,7 +50,7 @@ class Unreadable(NamedTuple):
     loss_db: float | None
 
 
-class _Request(NamedTuple):
+class _Known(NamedTuple):
     """What a caller says about a table, as `runs_of` describes it."""
 
     pulses: float | None
@@ -77,7 +77,7 @@ def read_runs(
         InputError: Naming the file, line and column of whatever is unreadable or ambiguous.
     """
     name_of(path)  # refuses what is no path
-    runs = _read(path, columns, _Request(pulses))
+    runs = _read(path, columns, _Known(pulses))
     for run in runs:
         if isinstance(run, Unreadable):
             raise InputError(run.problem)
@@ -119,7 +119,7 @@ def runs_of(
         chances.refuse_if_given()
         runs = list(checks.items("data", given, checks.MAX_RUNS))
     else:
-        request = _Request(pulses, spare_pulses, chances)
+        request = _Known(pulses, spare_pulses, chances)
         runs = _read(given, columns, request, brightest > checks.MAX_MU)
     for run in runs:
         if isinstance(run, Measurements) and (run.intensity_b is None) != (senders == 1):
@@ -137,7 +137,7 @@ def _is_list_of(data: Any, kind: Any) -> bool:
 
 
 def _read(
-    data: Data, columns: Columns, request: _Request, strong_reference: bool = False
+    data: Data, columns: Columns, request: _Known, strong_reference: bool = False
 ) -> list[Measurements | Unreadable]:
     """The data's runs, each with the warnings about the whole table and about its own rows."""
     with warning_log.keeping() as shared:
@@ -193,7 +193,7 @@ def _text(value: object) -> str:
     return number_text(number) if isinstance(number, int) or not math.isnan(number) else ""
 
 
-def _full_table_runs(sheet: Sheet, request: _Request) -> _Runs | None:
+def _full_table_runs(sheet: Sheet, request: _Known) -> _Runs | None:
     """The runs of a table with a row for each of Alice's states and Bob's clicks in both bases."""
     if (full := full_table.as_full_table(sheet)) is None:
         return None
@@ -204,7 +204,7 @@ def _full_table_runs(sheet: Sheet, request: _Request) -> _Runs | None:
     return [(x, functools.partial(full_table.run_of, full.part(rows), x)) for x, rows in runs]
 
 
-def _sifted_runs(sheet: Sheet, request: _Request) -> _Runs:
+def _sifted_runs(sheet: Sheet, request: _Known) -> _Runs:
     """The runs of a table of gains or counts, by intensity and basis."""
     derived.with_counts(sheet)
     states.add_bits(sheet)

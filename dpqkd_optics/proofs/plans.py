@@ -2,9 +2,9 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,13 +19,11 @@ from ..devices.flaws import flaws_of
 from ..devices.source import Source
 from ..errors import InputError
 from ..files.documents import read_json
-from ..files.output import HasCertificate
-from ..files.text import PathLike, name_of
+from ..files.text import name_of
 from ..search.joint import weights
 from ..search.model import Model
 from . import components
 
-PlanLike: TypeAlias = PathLike | Mapping[str, Any] | HasCertificate
 REFITTED = (
     "The plan was for other proportions of pulses, so the weights were derived again from its own "
     "gains, without this run's counts."
@@ -51,7 +49,7 @@ class Plan(NamedTuple):
         return bool(np.allclose(before / before.sum(), now / now.sum(), rtol=1e-7, atol=0))
 
 
-def read_plans(plan: PlanLike) -> tuple[Plan, ...]:
+def read_plans(plan: object) -> tuple[Plan, ...]:
     """Each certificate of a file, dictionary or result."""
     name, content = "the plan", getattr(plan, "certificate", plan)
     if isinstance(plan, str | os.PathLike):

@@ -1,29 +1,24 @@
 """The key rate on the link model, at one point or over a sweep."""
 
-import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Executor
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Unpack
 
 from .. import checks
-from ..devices.channel import Channel, channel_inputs, channel_of, channels_of
+from ..devices.channel import Channel
 from ..devices.link import Link
-from ..devices.profile import LossProfile
-from ..devices.protocol import USUAL_DECOYS, Decoys, Protocol, protocol_of
-from ..devices.receiver import IDEAL, Receiver, receiver_of
+from ..devices.protocol import USUAL_DECOYS, protocol_of
 from ..devices.reference import brightest_of
 from ..devices.source import Source, sources_of
-from ..files.profile import profile_of
-from ..files.text import PathLike
-from ..parallel import Progress, Runner
-from ..proofs import chain
+from ..inputs.keywords import ManyPoints, OnePoint
+from ..inputs.request import Numbers, Request, takes_options
 from ..proofs.records import Basis, Rate, Scenario
 from ..proofs.task import Task
 from ..results import ASYMPTOTIC, CARRIED, Table
-from ..schemes.bb84.scheme import Bb84, margin
-from .rows import METHODS, Certified, Rows, basis_of_a_link, notes_of, of_a_profile, with_rate
+from ..schemes.bb84.scheme import Bb84
+from .rows import METHODS, Certified, Rows, notes_of, of_a_profile, with_rate
+from .tasks import Study, Tasks, channels_in, runner_of, tasks_on_a_link
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -68,107 +63,60 @@ def _filled(row: KeyRate, _: Task[Rate], rate: Rate) -> KeyRate:
 RATES = Rows(_blank, _filled)
 
 
-class Curve(NamedTuple):
-    """The rate against the loss, for any source."""
-
-    link: Link
-    protocol: Protocol
-    method: str = "tight"
-    cutoff: int | None = None
-    receiver: Receiver = IDEAL
-    basis: Basis = Basis.ONE
-
-    def task(self, source: Source, channel: Channel) -> Task[Rate]:
-        scenario, scheme = Scenario(channel, (self.protocol,)), Bb84((source,))
-        return Task(
-            METHODS[self.method],
-            scheme,
-            scenario,
-            self.link,
-            self.receiver,
-            self.cutoff,
-            basis=self.basis,
-        )
-
-    def margin(self, source: Source, loss_db: float) -> float:
-        """Secret bits over leaked bits, less 1: positive exactly where there is key."""
-        return margin(self.task(source, Channel(math.nan, loss_db)))
-
-
-def curves_of(
-    sources: Sequence[Source],
-    link: Link,
-    mu: float | Iterable[float] | None,
-    decoys: Decoys,
-    method: str,
-    cutoff: int | None,
-    mismatched: bool,
-    receiver: Receiver | None,
-    key_basis: str | None,
-) -> list[Curve]:
-    """Checks the arguments that the studies of a rate share. There is a curve for each mu."""
-    link, method = checks.instance("link", link, Link), checks.choice("method", method, METHODS)
-    mus, limit = checks.one_or_more("mu", mu), brightest_of(sources)
-    protocols = [protocol_of(one, decoys, mismatched, brightest=limit) for one in mus]
-    cutoff, bob, basis = checks.cutoff(cutoff), receiver_of(receiver), basis_of_a_link(key_basis)
-    curves = [Curve(link, one, method, cutoff, bob, basis) for one in protocols]
-    for source in sources:
-        Bb84((source,)).admit(curves[0].task(source, Channel(0, 0)))
-    return curves
-
-
-def inputs_of(curves: Sequence[Curve]) -> dict[str, object]:
-    """What a table's inputs say of them."""
-    link, protocol, method, cutoff, receiver, basis = curves[0]
-    mu = tuple(one.protocol.mu for one in curves) if len(curves) > 1 else protocol.mu
-    chosen = {"mu": mu, "decoys": protocol.decoys, "method": method, "cutoff": cutoff}
-    return {
-        "link": link,
-        **chosen,
-        "mismatched": protocol.mismatched,
-        "receiver": receiver,
-        "key_basis": "both" if basis is Basis.BOTH else None,
+def rate_tasks(request: Request, channels: Sequence[Channel]) -> Tasks:
+    """A task for each source, mu and channel. Refuses at once a source that has no proof."""
+    sources, link = sources_of(request.source), request.fibre()
+    estimator = METHODS[checks.choice("method", request.method, METHODS)]
+    decoys, limit = (
+        USUAL_DECOYS if request.decoys is None else request.decoys,
+        brightest_of(sources),
+    )
+    protocols = [
+        protocol_of(mu, decoys, request.mismatched, brightest=limit)
+        for mu in checks.one_or_more("mu", request.mu)
+    ]
+    schemes, places = [Bb84((one,)) for one in sources], [(x, 0.5) for x in channels]
+    tasks = tasks_on_a_link(
+        request, schemes, [(x,) for x in protocols], places, estimator=estimator, link=link
+    )
+    for scheme in schemes:
+        scheme.admit(replace(tasks.first, scheme=scheme))
+    inputs = {
+        "mu": tuple(one.mu for one in protocols) if len(protocols) > 1 else protocols[0].mu,
+        "decoys": protocols[0].decoys,
+        "key_basis": "both" if tasks.first.basis is Basis.BOTH else None,
+        **request.values("method", "mismatched", "receiver"),
     }
+    return replace(tasks, inputs={**tasks.inputs, **inputs}, curve=len(channels))
 
 
+def without_channels(inputs: Mapping[str, Any]) -> dict[str, Any]:
+    """The inputs of a study that chooses or states its own distance."""
+    return {name: x for name, x in inputs.items() if name not in ("distances_km", "losses_db")}
+
+
+def study(request: Request) -> Study[KeyRate]:
+    """The rates that `sweep` gives."""
+    tasks = rate_tasks(request, channels_in(request, request.fibre()))
+
+    def table(rows: tuple[KeyRate, ...]) -> Table[KeyRate]:
+        notes = *notes_of(tasks.sources, rows), *of_a_profile(tasks.first), ASYMPTOTIC
+        return Table(rows, tasks.inputs, ("key_rate is in bits per signal pulse.", *notes))
+
+    return Study(request, tasks, RATES.one, RATES.attempt, table)
+
+
+@takes_options("keyrate", "jobs", "executor", "progress", decoys=USUAL_DECOYS)
 def key_rate(
-    source: Source,
-    link: Link,
-    distance_km: float | None = None,
-    *,
-    loss_db: float | None = None,
-    mu: float | None = None,
-    decoys: Decoys = USUAL_DECOYS,
-    method: str = "tight",
-    cutoff: int | None = None,
-    mismatched: bool = False,
-    receiver: Receiver | None = None,
-    key_basis: str | None = None,
-    loss_profile: LossProfile | PathLike | None = None,
+    source: Source, link: Link, distance_km: float | None = None, **options: Unpack[OnePoint]
 ) -> KeyRate:
     """The asymptotic secret key rate of BB84 with this source, in bits per signal pulse.
 
-    The states behind it are simulated in Fock space and held against their closed forms.
+    The states behind it are simulated in Fock space and held against their closed forms. A passive
+    receiver's rate includes the share of its key arm.
 
     Args:
-        source: Alice's transmitter.
-        link: The fibre and the receiver.
-        distance_km: The length of the fibre.
-        loss_db: The fibre's loss, in place of its length.
-        mu: The signal's mean photon number; by default the best from 1e-4 to 1. With a strong
-            reference it may be up to 1e9, and the signal pulse has the source's `split` of it.
-        decoys: Up to 8 intensities below mu, "none", or "auto" for the vacuum and the best
-            weak decoy.
-        method: "tight", the joint bound on the two-mode states, or "cao2015", the paper's.
-        cutoff: The simulation's dimension for each mode; automatic by default.
-        mismatched: Whether rounds with Alice in the key basis and Bob in the test basis are
-            counted too. They show how the bases are tilted against each other.
-        receiver: Bob's; by default active, with equal detectors. A passive one's rate includes
-            the share of its key arm.
-        key_basis: "both" for a key from each basis. The rate is then their mean, weighted as if
-            Alice chose the key basis as often as Bob, by default half the time.
-        loss_profile: In place of the fibre, a `LossProfile` or a file of one, as of a satellite's
-            pass. Its gains are averaged over its time.
+        {inputs}
 
     Raises:
         CrossCheckError: If the simulation and the closed form disagree.
@@ -176,32 +124,17 @@ def key_rate(
     >>> f"{key_rate(Source(phases=10), Link(), distance_km=100, mu=0.45).key_rate:.3e}"
     '4.838e-05'
     """
-    source = checks.instance("source", checks.single("source", source, "sweep"), Source)
-    mu = checks.single("mu", mu, "sweep")
-    (curve,) = curves_of(
-        [source], link, mu, decoys, method, cutoff, mismatched, receiver, key_basis
-    )
-    profile = None if loss_profile is None else profile_of(loss_profile, None)
-    return RATES.one(curve.task(source, channel_of(link, distance_km, loss_db, "sweep", profile)))
+    request = Request(source=source, link=link, distance_km=distance_km, **options)
+    request.require_single("sweep", "source", "mu", "distance_km", "loss_db")
+    return RATES.one(study(request).tasks.first)
 
 
+@takes_options("keyrate", decoys=USUAL_DECOYS)
 def sweep(
     source: Source | Iterable[Source],
     link: Link,
-    distance_km: float | Iterable[float] | None = None,
-    *,
-    loss_db: float | Iterable[float] | None = None,
-    mu: float | Iterable[float] | None = None,
-    decoys: Decoys = USUAL_DECOYS,
-    method: str = "tight",
-    cutoff: int | None = None,
-    mismatched: bool = False,
-    receiver: Receiver | None = None,
-    key_basis: str | None = None,
-    loss_profile: LossProfile | PathLike | None = None,
-    jobs: int = 1,
-    executor: Executor | None = None,
-    progress: Progress | None = None,
+    distance_km: Numbers = None,
+    **options: Unpack[ManyPoints],
 ) -> Table[KeyRate]:
     """`key_rate` for each source, mu and distance. A point that fails is marked, not raised.
 
@@ -210,9 +143,7 @@ def sweep(
     depends on the number of workers.
 
     Args:
-        jobs: The number of local processes.
-        executor: Any `concurrent.futures.Executor` to run the points on instead.
-        progress: Called with the number of points done and of all points.
+        {inputs}
 
     Raises:
         Interrupted: On Ctrl-C, with the finished rows.
@@ -221,24 +152,5 @@ def sweep(
     >>> [row.key_rate > 0 for row in rates]
     [True, False, True, True]
     """
-    sources = sources_of(source)
-    curves = curves_of(sources, link, mu, decoys, method, cutoff, mismatched, receiver, key_basis)
-    profile = None if loss_profile is None else profile_of(loss_profile, None)
-    channels = channels_of(link, distance_km, loss_db, len(sources) * len(curves), profile)
-    inputs = {"sources": sources, **channel_inputs(channels, loss_db), **inputs_of(curves)}
-
-    def table(rows: list[KeyRate]) -> Table[KeyRate]:
-        notes = [*notes_of(sources, rows), *of_a_profile(curves[0].task(sources[0], channels[0]))]
-        return Table(
-            tuple(rows), inputs, ("key_rate is in bits per signal pulse.", *notes, ASYMPTOTIC)
-        )
-
-    total, length = len(sources) * len(curves) * len(channels), chain.length_for(len(channels))
-
-    def tasks() -> Iterator[Task[Rate]]:
-        for place, (one, curve, channel) in enumerate(itertools.product(sources, curves, channels)):
-            if place % length == 0 or place % len(channels) == 0:
-                shared = chain.Chain() if length > 1 else None
-            yield replace(curve.task(one, channel), chain=shared)
-
-    return Runner(jobs, executor, progress).collect(RATES.attempt, tasks(), total, table, length)
+    request = Request(source=source, link=link, distance_km=distance_km, **options)
+    return study(request).run(runner_of(request))

@@ -1,17 +1,14 @@
 """A finite key as a row, and a table of them."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, TypeVar
 
-from .. import checks
 from ..bounds import finite
 from ..certificates.assumptions import defaults, in_brief
 from ..data.measurements import Measurements
 from ..devices.link import Link
 from ..devices.profile import LossProfile
-from ..errors import InputError
 from ..proofs import plans, sampling
 from ..proofs.finite_key import EXPECTED, FORECAST_LEAK
 from ..proofs.records import Length, Scenario
@@ -19,6 +16,7 @@ from ..proofs.task import Task
 from ..results import CARRIED, FINITE, HARD_BOUNDS, LAST, Table
 from ..schemes.bb84.inferred import UNDETERMINED
 from .rows import Proven, Rows, notes_of, of_a_profile, of_known_phase
+from .tasks import Tasks
 from .totals import Total, as_extras, total_of
 
 _ECHOES = {"test_shares": "shares", "bob_key_share": "key_basis_share"}
@@ -27,7 +25,6 @@ _PROTOCOL = ("decoys", "shares", *_ECHOES)
 _SAMPLED = (
     "The statistics are a sampled run. The key and the certificate are its forecast and plan."
 )
-_TWICE = "Some runs have the very same counts. If they are one block, the total counts it twice."
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -118,6 +115,17 @@ class KeyLength(Proven):
         """The counts from which the key was computed; with `sample`, those of a random run."""
         return self._sampled or super().statistics
 
+    def _hashing(self, is_alone: bool) -> str:
+        """Which bits a run's length is of. Hashing fewer of them to that length is not secure."""
+        parts = self._proven().parts or [self._proven()]
+        mus = {x.total.mu for part in parts for x in part.evidence.events.keyed}
+        listed = ", ".join(f"{mu:g}" for mu in sorted(mus, reverse=True))
+        which = "each basis apart," if len(parts) > 1 else "the key basis"
+        listed += f" ({', '.join(self.hashed_rows)})" if is_alone else ""
+        return (
+            f"Hash all the sifted bits of {which} at the intensities {listed}, and not only some."
+        )
+
 
 Row = TypeVar("Row", bound=KeyLength)
 
@@ -144,23 +152,31 @@ class Lengths(Table[KeyLength]):
         return records, [name for name in names if name not in idle], keys
 
 
-def notes_on(tasks: Sequence[Task[Length]], rows: Lengths) -> tuple[str, ...]:
-    reasons = rows if len(rows) == 1 else [row for row in rows if not (row.pulses_needed or 0) > 0]
-    notes, block = (
-        notes_of((one for task in tasks for one in task.sources), reasons),
-        tasks[0].block,
-    )
+def lengths_table(tasks: Tasks, found: tuple[KeyLength, ...]) -> Lengths:
+    """These rows of the tasks, with their notes."""
+    rows, block = Lengths(found, tasks.inputs), tasks.first.block
     assert block is not None
+    reasons = rows if len(rows) == 1 else [row for row in rows if not (row.pulses_needed or 0) > 0]
+    notes = notes_of(tasks.sources, reasons)
     notes += [*of_known_phase(rows), *in_brief(rows)]
-    notes += [EXPECTED] if block.is_forecast else defaults(rows, len(tasks[0].sources) == 1)
+    notes += (
+        [EXPECTED]
+        if block.is_forecast
+        else defaults(rows, "receiver" in tasks.first.scheme.rules.entries)
+    )
     notes += [
         x
         for x in (FORECAST_LEAK, plans.REFITTED, UNDETERMINED)
         if any(x in row.note for row in rows)
     ]
-    notes += [HARD_BOUNDS] * any(getattr(task.place, "intensity_margin", None) for task in tasks)
-    notes += dict.fromkeys(_hashing(row, len(rows) == 1) for row in rows if row.key_length)
-    notes += of_a_profile(tasks[0]) + [_SAMPLED] * (tasks[0].seed is not None)
+    if any(getattr(task.place, "intensity_margin", None) for task in tasks):
+        notes.append(HARD_BOUNDS)
+    notes += dict.fromkeys(
+        row._hashing(len(rows) == 1) for row in rows if row.key_length and row.hashed_rows
+    )
+    notes += of_a_profile(tasks.first)
+    if tasks.first.seed is not None:
+        notes.append(_SAMPLED)
     if len(rows) == 1 and (row := rows[0]).window_key_length:
         is_all = row.window_key_length == row.key_length
         window = f"--window-s={row.window_start_s:.12g},{row.window_end_s:.12g}"
@@ -175,33 +191,9 @@ def notes_on(tasks: Sequence[Task[Length]], rows: Lengths) -> tuple[str, ...]:
     if rows.total and 0 < len(guessed := [x for x in rows if x.leak_is_forecast]) < len(rows):
         notes.append(f"No leak is stated for {', '.join(f'run {x.run}' for x in guessed)}.")
     if rows.total:
-        keys = [(x.sifted_bits, x.credit_bits) for x in rows if x.key_length]
-        notes += [rows.total.note(), *[_TWICE] * (len(set(keys)) < len(keys))]
+        notes += rows.total.notes([(x.sifted_bits, x.credit_bits) for x in rows if x.key_length])
     notes.append(f"{FINITE} Secrecy {block.secrecy:g}, correctness {block.correctness:g}.")
-    return tuple(dict.fromkeys(filter(None, notes)))
-
-
-def _hashing(row: KeyLength, is_alone: bool) -> str:
-    """Which bits a run's length is of. Hashing fewer of them to that length is not secure."""
-    if not row.hashed_rows:
-        return ""
-    if len(row._proven().sources) > 1:
-        return "Hash the sifted bits of the two signals in the key basis, and no others."
-    parts = row._proven().parts or [row._proven()]
-    mus = {x.total.mu for part in parts for x in part.evidence.events.keyed}
-    listed = ", ".join(f"{mu:g}" for mu in sorted(mus, reverse=True))
-    which = "each basis apart," if len(parts) > 1 else "the key basis"
-    rows = f" ({', '.join(row.hashed_rows)})" * is_alone
-    return (
-        f"Hash all the sifted bits of {which} at the intensities {listed}{rows}, and not only some."
-    )
-
-
-def seed_of(sample: object, link: Link) -> int | None:
-    """Checks a caller's argument."""
-    if sample is not None and link.afterpulse:
-        raise InputError("the simulated detectors have no afterpulses (--afterpulse) to sample")
-    return None if sample is None else checks.whole("sample (a seed)", sample, 0, 2**63 - 1)
+    return replace(rows, notes=tuple(dict.fromkeys(filter(None, notes))))
 
 
 def blank(task: Task[Length]) -> KeyLength:

@@ -37,6 +37,13 @@ def within(task: Task[Length], window: tuple[float, float]) -> Task[Length]:
     )
 
 
+def of_window(
+    row_of: Callable[[Task[Length]], KeyLength], window: tuple[float, float], task: Task[Length]
+) -> KeyLength:
+    """The row of a part of the pass."""
+    return row_of(within(task, window))
+
+
 def with_best_window(
     whole_of: Callable[[Task[Length]], KeyLength], task: Task[Length]
 ) -> KeyLength:

@@ -1,25 +1,27 @@
 """The greatest distance with any key."""
 
 import functools
-import itertools
 import math
 from collections.abc import Iterable, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Unpack, overload
+from typing import Any, ClassVar, Unpack, overload
 
 from scipy import optimize
 
 from .. import checks
 from ..devices.channel import Channel
 from ..devices.link import Link
-from ..devices.protocol import USUAL_DECOYS, Decoys
-from ..devices.receiver import Receiver
-from ..devices.source import Source, sources_of
-from ..parallel import Progress, Runner, Workers
+from ..devices.protocol import USUAL_DECOYS
+from ..devices.source import Source
+from ..inputs.keywords import ManyPoints, OnePoint
+from ..inputs.request import Request, takes_options
+from ..proofs.records import Rate
+from ..proofs.task import Task
 from ..results import ASYMPTOTIC, CARRIED, LAST, Result, Table
-from .keyrate import RATES, Curve, KeyRate, curves_of, inputs_of
-from .rows import describe, is_one, notes_of
+from ..schemes.bb84 import scheme
+from .keyrate import RATES, KeyRate, rate_tasks, without_channels
+from .rows import describe, notes_of
+from .tasks import Study
 
 _STEPS_PER_KM = 100
 # Without dark counts nothing but rounding ends the key, so the search stops at this fibre loss.
@@ -56,26 +58,29 @@ class Reach(Result):
     _columns: ClassVar = ("phases", "method", "reach_km", "mu", "decoys", "cross_checked", "error")
 
 
-def find_reach(point: tuple[Source, Curve]) -> Reach:
-    """The reach of one source, or a marked row."""
+def find_reach(task: Task[Rate]) -> Reach:
+    """The reach of a task's source on its link, or a marked row."""
     try:
-        return _search(*point)
+        return _search(task)
     except Exception as error:
-        return replace(_blank(*point), error=describe(error))
+        return replace(_blank(task), error=describe(error))
 
 
-def _blank(source: Source, curve: Curve) -> Reach:
-    return Reach(phases=source.phases, method=curve.method, source=source, link=curve.link)
+def _blank(task: Task[Rate]) -> Reach:
+    (source,), method = task.sources, task.estimator.method
+    return Reach(phases=source.phases, method=method, source=source, link=task.link)
 
 
-def _search(source: Source, curve: Curve) -> Reach:
-    slope = curve.link.loss_db_per_km
+def _search(task: Task[Rate]) -> Reach:
+    slope = task.link.loss_db_per_km
+
+    def at(km: float) -> Task[Rate]:
+        return task.with_origin(channel=Channel(km, slope * km))
 
     def rate(steps: int) -> KeyRate:
-        km = steps / _STEPS_PER_KM
-        return RATES.proven(curve.task(source, Channel(km, slope * km)))
+        return RATES.proven(at(steps / _STEPS_PER_KM))
 
-    margin = functools.cache(lambda km: curve.margin(source, slope * km))
+    margin = functools.cache(lambda km: scheme.margin(at(km)))
     limit = min(_MOST_LOSS_DB / max(slope, 1e-9), checks.MAX_DISTANCE_KM)
     near, far = 0.0, limit / 8
     while near < limit and margin(far) > 0:
@@ -86,7 +91,7 @@ def _search(source: Source, curve: Curve) -> Reach:
     while (point := rate(steps)).key_rate == 0 and steps > 0:
         steps, back = max(steps - back, 0), 2 * back
     return replace(
-        _blank(source, curve),
+        _blank(task),
         reach_km=point.distance_km,
         loss_db=point.loss_db,
         note=point.note,
@@ -98,66 +103,37 @@ def _search(source: Source, curve: Curve) -> Reach:
     )
 
 
-class _Keywords(Workers, total=False):
-    decoys: Decoys
-    method: str
-    cutoff: int | None
-    mismatched: bool
-    receiver: Receiver | None
-    key_basis: str | None
+def study(request: Request) -> Study[Reach]:
+    """The reaches that `reach` gives."""
+    tasks = rate_tasks(request, [Channel(0, 0)])
 
-
-@overload
-def reach(
-    source: Source, link: Link, *, mu: float | None = None, **options: Unpack[_Keywords]
-) -> Reach: ...
-@overload
-def reach(
-    source: Source, link: Link, *, mu: Iterable[float], **options: Unpack[_Keywords]
-) -> Table[Reach]: ...
-@overload
-def reach(
-    source: Iterable[Source],
-    link: Link,
-    *,
-    mu: float | Iterable[float] | None = None,
-    **options: Unpack[_Keywords],
-) -> Table[Reach]: ...
-def reach(
-    source: Source | Iterable[Source],
-    link: Link,
-    *,
-    mu: float | Iterable[float] | None = None,
-    decoys: Decoys = USUAL_DECOYS,
-    method: str = "tight",
-    cutoff: int | None = None,
-    mismatched: bool = False,
-    receiver: Receiver | None = None,
-    key_basis: str | None = None,
-    jobs: int = 1,
-    executor: Executor | None = None,
-    progress: Progress | None = None,
-) -> Reach | Table[Reach]:
-    """The greatest distance with a positive key rate; for lists of sources or mu, a table of them.
-
-    The arguments are those of `sweep`. In a table a search that fails is marked, not raised.
-
-    >>> round(reach(Source(phases=10), Link(), method="cao2015").reach_km)
-    146
-    """
-    sources = sources_of(source)
-    curves = curves_of(sources, link, mu, decoys, method, cutoff, mismatched, receiver, key_basis)
-    runner = Runner(jobs, executor, progress)
-    if is_one(source, mu):
-        return _search(sources[0], curves[0])
-
-    def table(rows: list[Reach]) -> Table[Reach]:
-        notes = notes_of(sources, rows)
+    def table(rows: tuple[Reach, ...]) -> Table[Reach]:
+        notes = notes_of(tasks.sources, rows)
         if any(row.at_limit for row in rows):
             notes.append(
                 "There is still key where the search stops, so the reach is at least this."
             )
-        return Table(tuple(rows), {"sources": sources} | inputs_of(curves), (*notes, ASYMPTOTIC))
+        return Table(rows, without_channels(tasks.inputs), (*notes, ASYMPTOTIC))
 
-    total = checks.sweep_size(len(sources), len(curves))
-    return runner.collect(find_reach, itertools.product(sources, curves), total, table)
+    return Study(request, tasks, _search, find_reach, table)
+
+
+@overload
+def reach(source: Source, link: Link, **options: Unpack[OnePoint]) -> Reach: ...
+@overload
+def reach(
+    source: Source | Iterable[Source], link: Link, **options: Unpack[ManyPoints]
+) -> Table[Reach] | Any: ...
+@takes_options("reach", decoys=USUAL_DECOYS)
+def reach(source: Source | Iterable[Source], link: Link, **options: Any) -> Reach | Table[Reach]:
+    """The greatest distance with a positive key rate; for lists of sources or mu, a table of them.
+
+    In a table, a search that fails is marked, not raised.
+
+    Args:
+        {inputs}
+
+    >>> round(reach(Source(phases=10), Link(), method="cao2015").reach_km)
+    146
+    """
+    return study(Request(source=source, link=link, **options)).answer()

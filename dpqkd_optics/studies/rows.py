@@ -16,7 +16,7 @@ from ..devices.receiver import IDEAL, Receiver
 from ..devices.source import Source
 from ..errors import CheckError, InputError
 from ..proofs.joint_rate import JointRate
-from ..proofs.records import Basis, K, Rate, Scenario
+from ..proofs.records import K, Rate, Scenario
 from ..proofs.task import Estimator, Task
 from ..results import ASYMPTOTIC, CARRIED, KNOWN_PHASE, LAST, NO_DIAGNOSTICS, Result, hard_bounds
 from ..schemes.cao2015.rate import PaperRate
@@ -182,18 +182,6 @@ class Rows(Generic[K, Row]):
         return self.attempt(task.with_origin(channel=channel))
 
 
-def admit_any(tasks: Iterable[Task[K]]) -> None:
-    """What is wrong with every task is an error of the call, and not of each row."""
-    first = None
-    for task in tasks:
-        try:
-            return task.scheme.admit(task)
-        except InputError as error:
-            first = first or error
-    assert first is not None
-    raise first
-
-
 def describe(error: Exception) -> str:
     """What a failed row says."""
     return str(error) if isinstance(error, CheckError | InputError) else repr(error)
@@ -230,21 +218,3 @@ def of_known_phase(rows: Sequence[Any]) -> list[str]:
         "The key", f"In {count} of the {len(rows)} rows ({listed}) the key", 1
     )
     return [KNOWN_PHASE if count == len(rows) else some] * bool(count)
-
-
-def basis_of_a_run(key_basis: str | None) -> tuple[Basis, str | None]:
-    """Whether both bases make key, and else the name of the one that does."""
-    both = isinstance(key_basis, str) and key_basis.strip().casefold() == "both"
-    return (Basis.BOTH, None) if both else (Basis.ONE, key_basis)
-
-
-def basis_of_a_link(key_basis: str | None) -> Basis:
-    basis, name = basis_of_a_run(key_basis)
-    if name not in (None, "key"):
-        raise InputError(f"a key_basis by name is for a run; a link takes only both, not {name!r}")
-    return basis
-
-
-def is_one(*arguments: object) -> bool:
-    """Whether none of a call's arguments is a list, so that it asks for a row and not a table."""
-    return not any(isinstance(one, Iterable) for one in arguments)

@@ -1,7 +1,7 @@
 """The key of many blocks together."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 
@@ -13,11 +13,16 @@ class Total(NamedTuple):
     secrecy: float
     correctness: float
 
-    def note(self) -> str:
-        return (
+    def notes(self, counts: Sequence[Hashable]) -> list[str]:
+        """The total in words, with a caution if two blocks with key have the same `counts`."""
+        total = (
             f"Total: {self.key_length} bits from {self.blocks} blocks, with secrecy "
             f"{self.secrecy:.6g} and correctness {self.correctness:.6g} for all of them together."
         )
+        twice = (
+            "Some runs have the very same counts. If they are one block, the total counts it twice."
+        )
+        return [total, twice] if len(set(counts)) < len(counts) else [total]
 
 
 def total_of(rows: Sequence[Any]) -> Total:

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -43,7 +43,7 @@ class Verdict(Result):
         note: Whether the key is asymptotic or finite, and what could not be checked.
         key_length, key_length_supported, secrecy, correctness, planned: For a finite key. The two
             rates are then these lengths over the pulses.
-        warnings: Those with which the key was made, as the certificate repeats them.
+        warnings: The warnings with which the key was made, as the certificate has them.
         run: What the certificate calls its run.
         unknown_keys: Its entries that this version does not know. They were not checked.
     """
@@ -67,6 +67,7 @@ class Verdict(Result):
     run: str | None = None
     unknown_keys: tuple[str, ...] = ()
     _caveats: tuple[str, ...] = field(default=(), metadata=CARRIED)
+    _counts: Hashable = field(default=None, metadata=CARRIED)
 
     _columns: ClassVar = (
         *(
@@ -149,7 +150,8 @@ def verify(document: PathLike | Mapping[str, Any] | HasCertificate) -> Verificat
             f"Unknown entries were not checked, and the verdict says nothing of them: {listed}."
         )
         warning_log.warn(notes[-1])
-    notes += [total.note()] if (total := Verification(verdicts).total) else []
+    if total := Verification(verdicts).total:
+        notes += total.notes([row._counts for row in verdicts if row.key_length])
     # Each block has its own leak, which its row's note states.
     alike = (_LEAK.sub("is stated", row.note) for row in verdicts)
     notes += alike if len(verdicts) > 1 else [verdicts[0].note]
@@ -173,6 +175,7 @@ def _judged(document: Any) -> Verdict:
         run=parts[0].run,
         unknown_keys=tuple(unknown),
         _caveats=caveats,
+        _counts=(parts[0].data.gain, parts[0].data.qber),
         note=" ".join([verdict.note, *uncharged]),
     )
 
@@ -252,9 +255,9 @@ def _rate_verdict(claim: Certificate) -> Verdict:
 
 
 def _length_verdict(claim: Certificate) -> Verdict:
-    length, block, problem, doubt = claim.key_length, finite.read_witness(claim), None, ""
+    length, block, problem, small_leak = claim.key_length, finite.read_witness(claim), None, ""
     try:
-        supported, doubt = audit.supported_length(claim, block)
+        supported, small_leak = audit.supported_length(claim, block)
         if length > supported:
             problem = f"it claims {length} bits but proves {supported}"
     except InvalidError as error:
@@ -262,7 +265,7 @@ def _length_verdict(claim: Certificate) -> Verdict:
     note = _unchecked(claim.is_forecast, block.secrecy, block.correctness, [block])
     return replace(
         _verdict(claim, _per_pulse(length, block), _per_pulse(supported, block), problem),
-        note=note + f" {doubt}." * bool(doubt),
+        note=f"{note} {small_leak}." if small_leak else note,
         key_length=length,
         key_length_supported=supported,
         secrecy=block.secrecy,
@@ -287,9 +290,10 @@ def _unchecked(
     unchecked = [
         "the devices, the pulses and the counts are true",
         "sent is nominal, and it, the rows and the key basis were fixed in advance",
-        *["the weights were fixed before the run"] * any(block.planned for block in blocks),
         f"error correction leaks no more than {leak}",
     ]
+    if any(block.planned for block in blocks):
+        unchecked.insert(2, "the weights were fixed before the run")
     return (
         f"{_FORECAST if is_forecast else 'A finite key'}, with secrecy {secrecy:g} and correctness "
         f"{correctness:g}. It cannot be checked that: {'; '.join(unchecked)}."

@@ -192,7 +192,9 @@ def test_the_flags_give_the_chances_that_the_table_lacks(dpqkd, saved):
     assert " 5473648\n" in dpqkd(line + " --key-basis-share 0.9")[1]
     right = expected_sent(0.81, 0.01)
     assert sent(key_basis_share=0.9, shares=[0.6, 0.4]) == right
-    assert sent(key_basis_share=0.9, shares=[0.5, 0.5], spare=True) == right
+    assert (
+        sent(key_basis_share=0.9, shares=[0.5, 0.5], spare=["shares", "key_basis_share"]) == right
+    )
     assert sent(key_basis_share=0.1, key_basis="X") == right
     assert sent(with_p_z(saved, 0.9), key_basis_share=0.9) == right
 

@@ -85,8 +85,11 @@ class MdiKeyLength(KeyLength):
         *("shares_b", "key_basis", "pulses_needed", "clock_rate_hz", "cross_checked", "error"),
     )
 
+    def _hashing(self, is_alone: bool) -> str:
+        return "Hash the sifted bits of the two signals in the key basis, and no others."
 
-def blank_rate(link: Link, task: Task[Rate]) -> MdiKeyRate:
+
+def _blank_rate(task: Task[Rate]) -> MdiKeyRate:
     (alice, bob), origin = task.sources, task.origin
     row = MdiKeyRate(
         phases=alice.phases,
@@ -95,7 +98,7 @@ def blank_rate(link: Link, task: Task[Rate]) -> MdiKeyRate:
         loss_db=task.place.loss_db,
         source=alice,
         source_b=bob,
-        link=link,
+        link=task.link,
     )
     if isinstance(origin, Scenario):
         return replace(row, relay_position=origin.relay_position)
@@ -103,7 +106,7 @@ def blank_rate(link: Link, task: Task[Rate]) -> MdiKeyRate:
     return replace(row, data=run.name, run=run.run, failure_probability=chance)
 
 
-def filled_rate(row: MdiKeyRate, _: Task[Rate], rate: Rate) -> MdiKeyRate:
+def _filled_rate(row: MdiKeyRate, _: Task[Rate], rate: Rate) -> MdiKeyRate:
     evidence = rate.proof.evidence
     alice, bob = (one.intensities for one in evidence.protocols)
     return replace(
@@ -137,4 +140,5 @@ def _filled_length(row: MdiKeyLength, task: Task[Length], length: Length) -> Mdi
     return replace(row, mu_b=mu, decoys_b=tuple(decoys), shares_b=bob.shares or ())
 
 
+RATES = Rows(_blank_rate, _filled_rate)
 LENGTHS = Rows(_blank_length, _filled_length)

@@ -10,12 +10,16 @@ import numpy as np
 from scipy import optimize
 
 from ...analytic import fidelity as analytic
+from ...devices.channel import Channel, channels_of
 from ...devices.link import Link
-from ...devices.protocol import USUAL_DECOYS, Decoys, Protocol, protocol_of
+from ...devices.protocol import USUAL_DECOYS, Decoys
 from ...devices.source import Source
+from ...inputs.request import Request
 from ...results import Result, Table
+from ...schemes.bb84 import scheme
 from ...validation.crosscheck import FidelityCheck
-from ..keyrate import Curve, KeyRate
+from ..keyrate import KeyRate, rate_tasks
+from ..tasks import Tasks
 
 PREAMBLE = (
     "Each comment states the test that was applied. A claim that does not hold as printed "
@@ -52,8 +56,11 @@ class Case(NamedTuple):
         draw = np.random.default_rng(1).uniform(-1, 1, int(self.phases))
         return Source(self.phases, self.max_error * draw)
 
-    def curve(self) -> Curve:
-        return Curve(Link.preset(self.link), protocol_of(None, self.decoys), self.method)
+    def tasks(self, distance_km: float = 0) -> Tasks:
+        """The one task of its rate at this distance."""
+        link = Link.preset(self.link)
+        request = Request(source=self.source(), link=link, decoys=self.decoys, method=self.method)
+        return rate_tasks(request, channels_of(link, distance_km, None))
 
 
 _FLAWED = [
@@ -242,7 +249,8 @@ def _tolerable_qber(phases: int, error_correction: float) -> float:
 
     def margin(qber: float) -> float:
         link = Link(0, 1, 0, qber, error_correction)
-        return Curve(link, Protocol(1e-8, ()), "cao2015").margin(Source(phases), 0)
+        request = Request(source=Source(phases), link=link, mu=1e-8, decoys=(), method="cao2015")
+        return scheme.margin(rate_tasks(request, [Channel(0, 0)]).first)
 
     return float(optimize.brentq(margin, 0.01, 0.2, xtol=1e-6))
 

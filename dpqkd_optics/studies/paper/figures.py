@@ -5,7 +5,6 @@ import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
-from ...devices.channel import channel_of
 from ...devices.link import Link
 from ...devices.source import Source
 from ...errors import CheckError
@@ -13,7 +12,7 @@ from ...parallel import Progress, Runner, local_pool
 from ...results import ASYMPTOTIC, Table
 from ...validation.crosscheck import FidelityCheck
 from ..fidelity import cross_check
-from ..keyrate import RATES, KeyRate, inputs_of
+from ..keyrate import RATES, KeyRate, without_channels
 from ..reach import Reach, find_reach
 from . import claims
 from .claims import Case, Claim
@@ -63,8 +62,8 @@ def reproduce_paper(
     for row in fidelity:
         if not row.agrees:
             raise CheckError(f"the cross-check failed at N={row.phases}, mu={row.mu}: {row.note}")
-    no_decoy = Table(rates.rows[:plain], inputs_of([_PLAIN[0].curve()]), (ASYMPTOTIC,))
-    decoy = Table(rates.rows[plain:], inputs_of([_DECOY[0].curve()]), (ASYMPTOTIC,))
+    no_decoy = Table(rates.rows[:plain], _inputs(_PLAIN[0]), (ASYMPTOTIC,))
+    decoy = Table(rates.rows[plain:], _inputs(_DECOY[0]), (ASYMPTOTIC,))
     return Paper(
         tuple(claims.judge(fidelity, no_decoy, decoy, reaches)),
         {"links": {name: Link.preset(name) for name in ("cao2015", "gys")}},
@@ -76,14 +75,17 @@ def reproduce_paper(
 
 
 def _reach(case: Case) -> Reach:
-    return find_reach((case.source(), case.curve()))
+    return find_reach(case.tasks().first)
 
 
 def _rate(point: tuple[Case, float]) -> KeyRate:
     case, distance_km = point
-    curve = case.curve()
-    channel = channel_of(curve.link, distance_km, None, "sweep")
-    return RATES.attempt(curve.task(case.source(), channel))
+    return RATES.attempt(case.tasks(distance_km).first)
+
+
+def _inputs(case: Case) -> dict[str, object]:
+    """What a figure's curves have in common."""
+    return {k: x for k, x in without_channels(case.tasks().inputs).items() if k != "sources"}
 
 
 def _require_all(rows: Table[Reach] | Table[KeyRate]) -> None:

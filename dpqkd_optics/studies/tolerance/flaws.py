@@ -211,18 +211,20 @@ def allowances(
     def table(rows: list[Allowance]) -> Allowances:
         goal = f"{100 * target.share:g}% of the key without that flaw"
         notes = [
-            f"The target is {goal if target.key_rate is None else yardstick.shown(target.key_rate)}"
-            ". Each row varies one flaw and keeps the others as stated, so the allowances do not "
-            "hold together. Keys are in bits per pulse."
+            "The target is "
+            f"{goal if target.key_rate is None else yardstick.in_words(target.key_rate)}. Each row "
+            "varies one flaw and keeps the others as stated, so the allowances do not hold "
+            "together. Keys are in bits per pulse."
         ]
         for row in rows:
             if math.isnan(row.allowed) and not row.error:
-                has = yardstick.shown(row.key_rate_without)
+                has = yardstick.in_words(row.key_rate_without)
                 notes.append(f"Even with no {row.flaw} the key is only {has}.")
             if row.flaw == "phase_weights":
                 shape = "the stated" if row.source.phase_weights else "a cosine"
                 notes.append(f"The chances of the phases depart from 1/N in {shape} pattern.")
-            notes += [f"The search for {row.flaw} ended at its limit."] * row.at_limit
+            if row.at_limit:
+                notes.append(f"The search for {row.flaw} ended at its limit.")
         stated = [replace(row, assumptions=_of(row.source, yardstick)) for row in rows]
         notes += [*assumed(stated, inputs["units"]), yardstick.note]
         return Allowances(tuple(rows), inputs, tuple(dict.fromkeys(notes)))
@@ -232,4 +234,4 @@ def allowances(
 
 
 def _of(source: Source, yardstick: Yardstick) -> Sequence[str]:
-    return assumptions.of(assumptions.Claimed((source,), yardstick.curve.receiver))
+    return assumptions.of(assumptions.Claimed((source,), yardstick.task.receiver))

@@ -141,10 +141,10 @@ def sampled(
 
 
 def _rate(yardstick: Yardstick, seed: int, draw: tuple[Source, float, int | None]) -> float | str:
-    """That of one sample or, for None, the guaranteed one."""
+    """The key rate of one sample or, for None, the guaranteed one."""
     source, size, sample = draw
     if sample is None:
-        if yardstick.curve.method == "cao2015" or not size:
+        if yardstick.task.estimator.method == "cao2015" or not size:
             return math.nan
         uncertainty = min(source.phase_uncertainty + size, math.pi)
         source = dataclasses.replace(source, phase_uncertainty=uncertainty)
@@ -164,7 +164,7 @@ def _rows(
     target: float,
     yardstick: Yardstick,
 ) -> Iterator[Tolerance]:
-    curve = yardstick.curve
+    task = yardstick.task
     for source, size, count in cells:
         found = list(itertools.islice(outcomes, count + 1))
         if len(found) <= count:
@@ -195,7 +195,7 @@ def _rows(
             note=yardstick.note,
             bits_per_second=yardstick.per_second(worst),
             assumptions=assumptions.of(
-                Claimed((drawn,), curve.receiver, curve.method, curve.basis is Basis.BOTH)
+                Claimed((drawn,), task.receiver, task.estimator.method, task.basis is Basis.BOTH)
             ),
         )
 
@@ -231,7 +231,7 @@ def _summarised(
     known, unknown = _choice(errors), _choice(uncertainties)
     notes = [
         f"The target is {100 * inputs['target_share']:g}% of the continuous-phase rate, "
-        f"{yardstick.shown(continuous)}."
+        f"{yardstick.in_words(continuous)}."
     ]
     if known is None:
         notes.append("No N tried meets it in its worst sample.")
@@ -239,14 +239,14 @@ def _summarised(
         notes.append(
             f"With known errors, the least N is {known[0]}, with errors up to {angle(known[1])}."
         )
-        notes += [f"N = {known[2]} allows {angle(known[3])}."] * (known[0] != known[2])
+        if known[0] != known[2]:
+            notes.append(f"N = {known[2]} allows {angle(known[3])}.")
     if unknown is not None:
         notes.append(
             f"For a guarantee, use {unknown[0]} phases calibrated to within {angle(unknown[1])}."
         )
-        notes += [f"With {unknown[2]} phases, {angle(unknown[3])} will do."] * (
-            unknown[0] != unknown[2]
-        )
+        if unknown[0] != unknown[2]:
+            notes.append(f"With {unknown[2]} phases, {angle(unknown[3])} will do.")
     elif uncertainties and inputs["method"] == "tight":
         least = min(row.max_error for row in rows if row.max_error)
         notes.append(

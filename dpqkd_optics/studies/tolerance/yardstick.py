@@ -6,16 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ...bounds.finite import Block
-from ...certificates.assumptions import in_brief
-from ...devices.channel import Channel
+from ...certificates.assumptions import in_brief, qualified
 from ...devices.source import Source
-from ...devices.timing import UNTIMED, Timing
-from ...proofs.finite_key import EXPECTED, FiniteKey
-from ...proofs.records import Length
+from ...proofs.finite_key import EXPECTED
 from ...proofs.task import Task
 from ...results import ASYMPTOTIC, FINITE
-from ..keyrate import RATES, Curve
+from ..keyrate import RATES
 from ..lengths import LENGTHS
 
 
@@ -30,41 +26,34 @@ class Measured(NamedTuple):
 class Yardstick(NamedTuple):
     """One point of a link. Whatever its protocol leaves open is optimised for each source."""
 
-    curve: Curve
-    channel: Channel
-    block: Block | None
-    timing: Timing = UNTIMED
-
-    def _length(self, source: Source) -> Task[Length]:
-        rate: Task[Any] = self.curve.task(source, self.channel)
-        return replace(rate, estimator=FiniteKey, block=self.block)
+    task: Task[Any]
 
     def admit(self, source: Source) -> None:
-        task: Task[Any] = (
-            self._length(source) if self.block else self.curve.task(source, self.channel)
-        )
+        task = self.task.with_sources(source)
         task.scheme.admit(task)
 
     def measure(self, source: Source) -> Measured:
-        if self.block:
-            length = LENGTHS.attempt(self._length(source))
+        task = replace(self.task.with_sources(source), with_yields=False)
+        if task.block:
+            length = LENGTHS.attempt(task)
             return Measured(length.bits_per_pulse, length.error, length.assumptions)
-        rate = RATES.attempt(replace(self.curve.task(source, self.channel), with_yields=False))
+        rate = RATES.attempt(task)
         return Measured(rate.key_rate, rate.error, rate.assumptions)
 
     @property
     def pulses(self) -> float:
-        return self.block.pulses if self.block else math.nan
+        return self.task.block.pulses if self.task.block else math.nan
 
     @property
     def note(self) -> str:
-        return f"{EXPECTED} {FINITE}" if self.block else ASYMPTOTIC
+        notes = [EXPECTED, FINITE] if self.task.block else [ASYMPTOTIC]
+        return " ".join(qualified(notes, self.task.uncharged))
 
     def per_second(self, key_rate: float) -> float | None:
-        return self.timing.per_second(key_rate * self.pulses)
+        return self.task.timing.per_second(key_rate * self.pulses)
 
-    def shown(self, key_rate: float) -> str:
-        if self.block:
+    def in_words(self, key_rate: float) -> str:
+        if self.task.block:
             speed = f", or {x:.4g} bits per second" if (x := self.per_second(key_rate)) else ""
             return f"{key_rate * self.pulses:,.0f} bits from {self.pulses:g} pulses{speed}"
         return f"{key_rate:.4e} bits per pulse"

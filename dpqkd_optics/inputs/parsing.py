@@ -3,15 +3,15 @@
 import math
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from decimal import Decimal
-from typing import Literal, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 from .. import checks
+from ..declarations import Input, flag_of
 from ..errors import DataWarning, InputError
 
-Word = TypeVar("Word", bound=str)
-DECOYS: tuple[Literal["none", "auto"], ...] = ("none", "auto")
+Texts: TypeAlias = Mapping[str, str | bool]  # by the flag's name, with underscores
 Parser: TypeAlias = Callable[[str, str], float]
 _ROUNDING = Decimal("1e-12")  # of a step: degrees do not land exactly on an end in radians
 _ANGLE = re.compile(r"(.*?)\s*(deg|\u00b0|rad)?", re.IGNORECASE | re.DOTALL)
@@ -53,7 +53,7 @@ def angles(flag: str, text: str) -> list[float]:
 
 
 def credited_angles(flag: str, text: str) -> list[float]:
-    """Those that earn more key the larger they are, so that degrees must not pass for radians."""
+    """Angles that earn more key the larger they are, so that degrees must not pass for radians."""
     values = angles(flag, text)
     if max(values) > 1 and not re.search("rad|deg|\u00b0", text, re.IGNORECASE):
         message = (
@@ -94,35 +94,33 @@ def _range(flag: str, text: str, most: int, parse: Parser) -> list[float]:
     return [float(start + k * step) for k in range(int(count))]
 
 
-def shares(flag: str, text: str | None) -> list[float] | None:
-    """Fractions or percentages, if the flag was given."""
-    return None if text is None else numbers(flag, text, parse=share)
+def value_of(flag: str, declared: Input, text: str | bool) -> Any:
+    """What a flag's text stands for. A sweep of one value is that value."""
+    if isinstance(text, bool) or declared.text in ("word", "file"):
+        return text
+    if declared.text == "decoys":
+        word = text.strip().lower()
+        return word if word in ("none", "one", "auto") else numbers(flag, text, checks.MAX_DECOYS)
+    parse = share if declared.text == "share" else number
+    if declared.commas is None:
+        return parse(flag, text)
+    lists = {"angle": angles, "credited angle": credited_angles}
+    values = (
+        lists[declared.text](flag, text)
+        if declared.text in lists
+        else numbers(flag, text, parse=parse)
+    )
+    return values[0] if declared.commas == "sweep" and len(values) == 1 else values
 
 
-def signals(text: str | None, most: float = checks.MAX_MU) -> float | list[float] | None:
-    """--mu: None, one intensity, or a list of them."""
-    if text is None:
-        return None
-    values = [checks.signal(x, most) for x in numbers("--mu", text)]
-    return values if len(values) > 1 else values[0]
-
-
-def one_or_list(flag: str, text: str | None) -> float | list[float] | None:
-    """None, one number, or a list of several."""
-    values = None if text is None else numbers(flag, text)
-    return values[0] if values and len(values) == 1 else values
-
-
-def count(values: object) -> int:
-    """How many points a value or a list makes."""
-    return len(values) if isinstance(values, list) else 1
-
-
-def decoys(text: str, words: tuple[Word, ...]) -> Word | list[float]:
-    """--decoys: one of the words, or intensities."""
-    word = text.strip().lower()
-    found = next((one for one in words if one == word), None)
-    return found or numbers("--decoys", text, checks.MAX_DECOYS)
+def values_of(inputs: Mapping[str, Input], texts: Texts) -> dict[str, Any]:
+    """The value of each of these inputs whose flag is among the texts, by its field's name."""
+    flags = {name: getattr(x, "flag", "") or name for name, x in inputs.items() if x.text}
+    return {
+        name: value_of(flag_of(key), inputs[name], texts[key])
+        for name, key in flags.items()
+        if key in texts
+    }
 
 
 def meanings(text: str) -> dict[str, str]:
@@ -134,8 +132,3 @@ def meanings(text: str) -> dict[str, str]:
             f"first; got {checks.quoted(text)}"
         )
     return dict(pairs)
-
-
-def flag_of(name: str) -> str:
-    """A field's name as a flag."""
-    return "--" + name.replace("_", "-")
