@@ -64,7 +64,7 @@ def by_qkd(x: np.ndarray, km: float, pulses: float) -> Peer:
 def best_by_qkd(km: float, pulses: float) -> Peer:
     ranges = [(0.05, 0.9), (0.02, 0.8), (0.1, 0.98), (0.02, 0.98), (0.1, 0.98), (0, 0.5)]
     found = optimize.differential_evolution(
-        lambda x: -by_qkd(x, km, pulses).margin, ranges, rng=0, tol=1e-5, popsize=40
+        lambda x: -by_qkd(x, km, pulses).margin, ranges, seed=0, tol=1e-5, popsize=40
     )
     return by_qkd(found.x, km, pulses)
 

@@ -24,6 +24,7 @@ Progress: TypeAlias = Callable[[int, int], None]
 
 _IN_FLIGHT = 2048  # chunks; this bounds the memory and still keeps a large cluster busy
 _POLL_SECONDS = 1.0
+_MOST_ON_WINDOWS = 61  # worker processes: Python can wait for no more there
 
 
 class Interrupted(KeyboardInterrupt):
@@ -92,18 +93,8 @@ class Runner:
         except KeyboardInterrupt:
             raise Interrupted(finish(done)) from None
         except _LostError as error:
-            raise WorkersLostError(self._cause(error), finish(done)) from error.__cause__
+            raise WorkersLostError(str(error), finish(done)) from error.__cause__
         return finish(done)
-
-    def _cause(self, error: _LostError) -> str:
-        if isinstance(error.__cause__, ClusterError):
-            return str(error.__cause__)
-        if self.executor is None or isinstance(self.executor, _Pool):
-            return (
-                "a worker process died; a script that sets jobs must keep its work under `if "
-                "__name__ == '__main__':`"
-            )
-        return f"lost the scheduler or its workers ({error})"
 
     def _results(
         self, function: Callable[[T], R], points: Iterable[T], total: int, together: int
@@ -138,6 +129,24 @@ def uninterrupted() -> Iterator[None]:
 class _Pool(ProcessPoolExecutor):
     """Workers start inside `submit`. They inherit its mask, so Ctrl-C cannot hit their imports."""
 
+    def __init__(self, workers: int) -> None:
+        most = _MOST_ON_WINDOWS if sys.platform == "win32" else workers
+        super().__init__(min(workers, most), multiprocessing.get_context("spawn"), _ignore_ctrl_c)
+        self._workers = self._processes  # a broken pool forgets its own
+
+    def cause_of_death(self) -> str:
+        """Why a worker died. The pool itself then ends the others, with SIGTERM."""
+        self.shutdown(cancel_futures=True)
+        codes = {worker.exitcode or 0 for worker in self._workers.values()}
+        if 1 in codes:
+            return (
+                "a worker process failed as it started; a script that sets jobs must keep its work "
+                "under `if __name__ == '__main__':`"
+            )
+        code = max(codes, key=lambda code: (code != -signal.SIGTERM, abs(code)), default=0)
+        how = f"was killed by signal {-code}" if code < 0 else f"ended with the status {code}"
+        return f"a worker process {how}; if the system ran out of memory, use fewer jobs"
+
     def submit(self, *arguments: Any, **options: Any) -> Future[Any]:
         if sys.platform == "win32":
             return super().submit(*arguments, **options)
@@ -153,7 +162,7 @@ def local_pool(workers: int) -> Iterator[Executor]:
     """Fresh processes with one BLAS thread each: on small matrices more only get in the way."""
     unset = [name for name in checks.THREAD_LIMITS if name not in os.environ]
     os.environ.update(dict.fromkeys(unset, "1"))
-    pool = _Pool(workers, multiprocessing.get_context("spawn"), _ignore_ctrl_c)
+    pool = _Pool(workers)
     try:
         yield pool
     finally:
@@ -179,17 +188,22 @@ def _chunk(function: Callable[[T], R], points: list[T]) -> tuple[list[R], Except
 
 
 @contextlib.contextmanager
-def _watching() -> Iterator[None]:
+def _watching(executor: Executor) -> Iterator[None]:
+    """Turns a failure of the executor into a `_LostError` that names its cause."""
     try:
         yield
+    except ClusterError as error:
+        raise _LostError(str(error)) from error
     except Exception as error:
-        raise _LostError(type(error).__name__) from error
+        if isinstance(executor, _Pool):
+            raise _LostError(executor.cause_of_death()) from error
+        raise _LostError(f"lost the scheduler or its workers ({type(error).__name__})") from error
 
 
 def _first_outcome(
-    waiting: "deque[Future[tuple[list[R], Exception | None]]]", watch: Watch
+    waiting: "deque[Future[tuple[list[R], Exception | None]]]", watch: Watch, executor: Executor
 ) -> Iterator[R]:
-    with _watching():
+    with _watching(executor):
         try:
             while watch.is_on and not wait([waiting[0]], _POLL_SECONDS).done:
                 watch.check()
@@ -210,15 +224,15 @@ def _ordered(
     chunks = iter(lambda: list(itertools.islice(remaining, size)), [])
     waiting: deque[Future[tuple[list[R], Exception | None]]] = deque()
     try:
-        with _watching():
+        with _watching(executor):
             watch = Watch(executor)
         for chunk in chunks:
-            with _watching():
+            with _watching(executor):
                 waiting.append(executor.submit(_chunk, function, chunk))
             while waiting and (len(waiting) >= _IN_FLIGHT or waiting[0].done()):
-                yield from _first_outcome(waiting, watch)
+                yield from _first_outcome(waiting, watch, executor)
         while waiting:
-            yield from _first_outcome(waiting, watch)
+            yield from _first_outcome(waiting, watch, executor)
     except _LostError:
         for future in waiting:  # those that were finished out of turn
             if future.done() and not future.cancelled() and future.exception() is None:

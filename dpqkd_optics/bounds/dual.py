@@ -192,7 +192,9 @@ def eigh(matrix: Array, resolution: float = 0.0) -> tuple[Array, Array]:
     if matrix.shape[1] <= 25 or 1e-14 * np.abs(matrix[:, :4, :4]).max() < resolution:
         return np.linalg.eigh(matrix)
     solver = lapack.zheev if np.iscomplexobj(matrix) else lapack.dsyev
-    values, vectors, _ = zip(*(solver(block, lower=1) for block in matrix), strict=True)
+    values, vectors, failures = zip(*(solver(block, lower=1) for block in matrix), strict=True)
+    if any(failures):  # it did not converge. numpy's may, or else it raises
+        return np.linalg.eigh(matrix)
     return np.array(values), np.array(vectors)
 
 

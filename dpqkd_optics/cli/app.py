@@ -8,13 +8,31 @@ from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
+import typer.core
 
 from .. import checks
 from ..errors import CheckError, CutoffWarning, DataWarning, InputError
 from ..version import __version__
 from . import hints, keys, optics
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
+
+class _PlainHelp:
+    def get_help_option(self, ctx: Any) -> Any:
+        """Typer would show the switch --help as if it took a value."""
+        if option := super().get_help_option(ctx):  # type: ignore[misc]
+            option.metavar = ""
+        return option
+
+
+class _Command(_PlainHelp, typer.core.TyperCommand): ...
+
+
+class _Program(_PlainHelp, typer.core.TyperGroup): ...
+
+
+app = typer.Typer(
+    cls=_Program, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
+)
 
 for _command in (
     optics.fidelity,
@@ -29,7 +47,7 @@ for _command in (
     keys.mdi,
     keys.verify,
 ):
-    app.command()(_command)
+    app.command(cls=_Command)(_command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -43,7 +61,11 @@ def _program(
     version: Annotated[
         bool,
         typer.Option(
-            "--version", callback=_print_version, is_eager=True, help="Print the version."
+            "--version",
+            metavar="",
+            callback=_print_version,
+            is_eager=True,
+            help="Print the version.",
         ),
     ] = False,
 ) -> None:

@@ -52,7 +52,11 @@ SOURCE = _of_device(SourceFlaws, "Source", "Flaws") | {
         metavar="LIST",
     ),
 }
-RECEIVER = _of_device(Receiver, "Receiver")
+# Beside the long flags, the switches' second names would get those cut off.
+RECEIVER = {
+    name: dataclasses.replace(x, panel="Kind of receiver" if x.off else "Receiver")
+    for name, x in flaws_of(Receiver).items()
+}
 LINK = {
     "link": flag("cao2015, gys, lo2012 or a file.", panel="Link", metavar="NAME|FILE"),
     **_of_device(Link, "Link"),

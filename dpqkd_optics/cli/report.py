@@ -98,13 +98,13 @@ def deliver(
         "statistics": (lambda path: output.write_results(proven[0].statistics, path))
         if proven
         else None,
-        "out": lambda path: output.write_results(table, path),
+        "out": (lambda path: output.write_results(table, path)) if table.rows else None,
         "plot": (lambda path: draw_to(path, table, picture)) if picture else None,
     }
     errors: list[BaseException] = []
     for name, write in writers.items():
         if (path := flags[name]) is not None and write is None:
-            say(f"{display.printable(path)} was not written: there is no finished row for it")
+            say(f"{display.printable(path)} was not written: there is nothing finished for it")
         elif path is not None and write is not None:
             try:
                 replacing.keep_a_copy(path, holds_counts=name == "statistics")
@@ -113,7 +113,8 @@ def deliver(
                 errors.append(error)
                 if errors[1:] or not isinstance(error, InputError):
                     say(f"{display.printable(path)} was not written: {str(error) or 'interrupted'}")
-    _print(output.json_text(table) if flags["json"] else rendered(table, upright))
+    if table.rows:
+        _print(output.json_text(table) if flags["json"] else rendered(table, upright))
     if errors:
         raise errors[0]
 
@@ -128,11 +129,9 @@ def working(flags: Flags) -> Iterator["Runner"]:
         with runner_for(flags) as runner:
             yield runner
     except (Interrupted, WorkersLostError) as stop:
-        if stop.finished:
-            notes = (*stop.finished.notes[-1:], "Interrupted: these are the finished rows only.")
-            flags.texts.pop("plot", None)
-            with uninterrupted():
-                deliver(flags, Table(stop.finished.rows, stop.finished.inputs, notes))
+        notes = (*stop.finished.notes[-1:], "Interrupted: these are the finished rows only.")
+        with uninterrupted():
+            deliver(flags, Table(stop.finished.rows, stop.finished.inputs, notes))
         pressed = isinstance(stop, Interrupted)
         say(
             f"{'interrupted' if pressed else f'error: {stop}'}; finished rows kept: "

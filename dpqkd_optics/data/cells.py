@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 from .. import checks
+from ..display import printable
 from ..errors import InputError
 
 _MISMATCH = 0.05  # between a rate and its counts: what two printed digits can account for
@@ -51,7 +52,7 @@ def checked_row(
             raise InputError(
                 f"basis must be a name such as Z or key; got {checks.quoted(cells['basis'])}"
             )
-        row["basis"] = cells["basis"].strip()
+        row["basis"] = printable(cells["basis"].strip())
     for key in ("intensity_margin", "gain_margin", "qber_margin"):
         if key in cells:
             most = brightest if key == "intensity_margin" and brightest > checks.MAX_MU else 1

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from .. import checks
 from ..arrays import Array
+from ..display import printable
 from ..errors import InputError
 from ..results import CARRIED
 from .cells import checked_row, half_last_digit
@@ -123,7 +124,8 @@ class Measurements:
             if x is not None or key == "intensity"
         }
         count = _check_shape(columns, name or "the data", pulses)
-        names = tuple(map(str, columns.pop("labels", (f"row {i + 1}" for i in range(count)))))
+        labels = columns.pop("labels", [f"row {i + 1}" for i in range(count)])
+        name, names = printable(str(name)), tuple(printable(str(label)) for label in labels)
         if pulses is not None and "sent" in columns and not _is_a_tally(columns, pulses):
             _check_digits(columns, pulses, name, names)
             pulses = None
@@ -151,7 +153,7 @@ class Measurements:
             leaked_bits=None
             if leaked_bits is None
             else checks.real("leaked_bits", leaked_bits, 0, 1e19),
-            run=None if run is None else str(run),
+            run=None if run is None else printable(str(run)),
             distance_km=None if distance_km is None else checks.distance(distance_km),
             loss_db=None
             if loss_db is None

@@ -86,12 +86,12 @@ class OwnLight:
         return found
 
     def factor(self, mu: float, size: int = 0) -> Array:
-        """B at a trace of 1. With a size it has so many rows."""
+        """The factor B of this intensity's state, at a trace of 1, with `size` rows if given."""
         whole = self._factors[self.place(mu)]
         return np.pad(whole, ((0, max(size - self.levels, 0)), (0, 0)))[: size or None]
 
     def weights(self, mu: float, size: int = 0) -> Array:
-        """Those of the photon numbers."""
+        """The weight of each photon number in the state of this intensity."""
         return np.asarray((np.abs(self.factor(mu, size)) ** 2).sum(axis=1))
 
     def mean(self, mu: float) -> float:
@@ -100,7 +100,7 @@ class OwnLight:
 
 
 def light_of(given: object) -> OwnLight:
-    """From states by their intensities, or from a list, which names each by its mean."""
+    """Own light, from states by their intensities, or from a list, which names each by its mean."""
     if isinstance(given, OwnLight):
         return given
     if isinstance(given, Mapping):
@@ -115,9 +115,9 @@ def light_of(given: object) -> OwnLight:
     names = names or [None] * len(states)
     where = [f"light[{k if mu is None else f'{mu:g}'}]" for k, mu in enumerate(names)]
     matrices = list(map(_density, where, states))
-    if len(sizes := {len(rho) for rho in matrices}) > 1:
-        raise InputError(f"the states of light must have one size; got {sorted(sizes)} levels")
-    period = _period(matrices) or len(matrices[0])
+    size = max(map(len, matrices))
+    matrices = [np.pad(rho, (0, size - len(rho))) for rho in matrices]
+    period = _period(matrices) or size
     found = [
         (_mean(rho) if mu is None else mu, _columns(rho, period))
         for mu, rho in zip(names, matrices, strict=True)
@@ -126,13 +126,13 @@ def light_of(given: object) -> OwnLight:
 
 
 def _period(matrices: list[Array]) -> int:
-    """That of the photon numbers which they couple, or 0 if they are diagonal."""
+    """The period of the photon numbers that these states couple, or 0 if they are diagonal."""
     lags = [np.subtract(*np.nonzero(np.abs(rho) > _NOISE)) for rho in matrices]
     return math.gcd(*np.concatenate(lags).tolist())
 
 
 def _mean(rho: Array) -> float:
-    """To four digits, so that a table can state it."""
+    """A state's mean photon number to four digits, so that a table can state it."""
     mean = float(rho.diagonal().real.clip(0) @ np.arange(len(rho)))
     return checks.intensity("the mean photon number of a state", float(f"{mean:.4g}"))
 
@@ -165,7 +165,10 @@ def _density(name: str, state: Any) -> Array:
             f"{name} has the negative eigenvalue {least:.2g}, so it is no state; if a solver made "
             "it, lower its atol and rtol"
         )
-    if (last := float(rho.diagonal().real[-max(_period([rho]), 2) :].sum())) > _CUT_OFF:
+    # Light with only every third photon number, say, can be cut off with its last two levels empty.
+    filled = np.flatnonzero(rho.diagonal().real > _NOISE)
+    top = max(min(_period([rho]), math.gcd(*np.diff(filled).tolist())), 2)
+    if (last := float(rho.diagonal().real[max(size - top, 1) :].sum())) > _CUT_OFF:
         raise InputError(
             f"{name} has a weight of {last:.2g} at the top of its {size} levels, so they may cut "
             f"off photons that Eve would get; use more, until that is below {_CUT_OFF:g}"
@@ -174,7 +177,7 @@ def _density(name: str, state: Any) -> Array:
 
 
 def _columns(rho: Array, period: int) -> tuple[Column, ...]:
-    """Its eigenvectors, block by block, less those of rounding noise."""
+    """A state's eigenvectors, block by block, less those of rounding noise."""
     found = []
     for first in range(period):
         n = np.arange(first, len(rho), period)

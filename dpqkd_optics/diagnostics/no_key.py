@@ -23,9 +23,16 @@ def by_uncertainty(bound: Bound, bits_per_click: float) -> str:
     return "No key: within this uncertainty, error correction costs more than can be shown secret."
 
 
-def by_size(growth: float, pulses: float | None) -> tuple[str, float]:
+def by_size(growth: float, pulses: float | None, lacks_a_plan: bool) -> tuple[str, float]:
     """What to say of a block that must grow by this factor, and the pulses that it then needs."""
     factor = 1.1 * max(growth, 1)
     needed = float(f"{factor * pulses:.2g}") if pulses else math.nan
-    larger = f"about {needed:.1e} pulses" if pulses else f"one about {factor:.2g} times as large"
+    larger = (
+        f"about {needed:.1e} pulses" if pulses else f"a block about {factor:.2g} times as large"
+    )
+    if lacks_a_plan:
+        return (
+            "No key without a plan: such counts would give some with a --plan that was made before "
+            f"the run, from a forecast or an earlier block, and so would {larger} without."
+        ), needed
     return f"No key: the block is too small, and {larger} would give some.", needed

@@ -70,5 +70,5 @@ class ManyPoints(_Any, total=False):
     mu: Numbers
     clock_rate_hz: Numbers
     duration_s: Numbers
-    counts: "Data | None"
-    gains: "Data | None"
+    counts: Data | None
+    gains: Data | None

@@ -8,7 +8,7 @@ import inspect
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar, Union, cast
 
 from .. import checks
 from ..declarations import Converted, Input, Text, check_fields, declared, documented
@@ -29,7 +29,7 @@ if TYPE_CHECKING:  # --help must not wait for numpy
 Function = TypeVar("Function", bound=Callable[..., Any])
 Numbers: TypeAlias = float | Iterable[float] | None  # one value, or a list that makes a sweep
 Path: TypeAlias = str | os.PathLike[str]
-Data: TypeAlias = "Path | Measurements | Mapping[str, Any] | list[Any]"
+Data: TypeAlias = Union[Path, "Measurements", Mapping[str, Any], list[Any]]
 
 USUAL_SIZES = (0.0, 0.01, 0.03, 0.1, 0.3)  # of a sampled modulator's errors, in radians
 _RATES, _BLOCKS = "keyrate reach tolerance", "keylength mdi tolerance"
@@ -221,8 +221,8 @@ class Request:
     )
     secrecy: float = _chance("The chance allowed for the key not to be secret.", "number", 1e-10)
     correctness: float = _chance("The chance allowed for the two keys to differ.", "number", 1e-15)
-    counts: "Data | None" = _run("A run's table of counts, for a finite key.", "file")
-    gains: "Data | None" = _run(
+    counts: Data | None = _run("A run's table of counts, for a finite key.", "file")
+    gains: Data | None = _run(
         "A run's table of gains, for an asymptotic rate.", "file", studies="mdi"
     )
     plan: "Path | Mapping[str, Any] | Result | None" = _run(

@@ -83,7 +83,8 @@ def beam_splitter(cutoff: int, split: float) -> Qobj:
     It is built by total photon number, and is zero on totals of `cutoff` and more. The
     exponential of a generator that is cut off mode by mode is unitary there, but wrong.
     """
-    blocks = sparse.block_diag([_splitter_block(n, split) for n in range(cutoff)], format="coo")
+    parts = [sparse.coo_array(_splitter_block(n, split)) for n in range(cutoff)]
+    blocks = sparse.block_diag(parts, format="coo")
     total, k = np.tril_indices(cutoff)
     place = (total - k) * cutoff + k
     matrix = sparse.csr_matrix(

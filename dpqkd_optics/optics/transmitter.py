@@ -48,7 +48,7 @@ class Interferometer:
 
     def __init__(self, source: Source, mu: float = 0.5, cutoff: int | None = None) -> None:
         self._source = checks.instance("source", source, Source)
-        self._seen, self._mu = as_seen(source), checks.signal(mu)
+        self._seen, self._mu = as_seen(source), checks.intensity("mu", mu)
         self._given = checks.cutoff(cutoff)
         whole = truncation.choose(
             truncation.whole_source(source, self._mu), self._given, "the source"

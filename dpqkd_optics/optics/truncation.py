@@ -38,7 +38,7 @@ class Truncation(NamedTuple):
 def photon_weights(mu: float, j: int = 1) -> Array:
     """The laser's photon weights, far enough out to judge a cutoff for component j."""
     n = np.arange(_HORIZON)
-    logs = n * np.log(mu) - special.gammaln(n + 1) - mu
+    logs = special.xlogy(n, mu) - special.gammaln(n + 1) - mu
     least = min(logs[0], logs[min(j, _HORIZON - 1)]) + np.log(_NEGLIGIBLE) - 20
     return np.asarray(np.exp(logs[: max(int(np.flatnonzero(logs > least)[-1]) + 2, 3)]))
 

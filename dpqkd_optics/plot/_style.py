@@ -159,7 +159,7 @@ def log_rates(ax: Axes, values: Iterable[float]) -> None:
 def source_label(source: Source, among: Iterable[Source], without: str = "") -> str:
     """N, and whatever tells this source from the others; `without` is the axis."""
     others = list(among)
-    parts = [light_label(source)] * (without != "phases")
+    parts = [] if without == "phases" else [light_label(source)]
     owns = list(dict.fromkeys(one.light for one in others if one.light))
     if source.light and len(owns) > 1:
         parts = [f"own light {owns.index(source.light) + 1}"]

@@ -23,10 +23,6 @@ EXPECTED = "These are forecasts from the link's expected counts, with the leak t
 FORECAST_LEAK = (
     "The leak is a forecast from f; a real key must subtract what was disclosed (--leaked-bits)."
 )
-ONLY_WITH_A_PLAN = (
-    "No key: choosing the weights after the run costs all of it, and such counts would give some "
-    "with a --plan that was made before the run, from a forecast or an earlier block."
-)
 
 
 class FiniteKey(Estimator[Length]):
@@ -148,7 +144,11 @@ class FiniteKey(Estimator[Length]):
                 self.bound, self.budget.credit / max(self.clicks, 1e-300)
             )
             return own or reason or "No key: with these statistics, no block would give any.", None
-        reason, needed = no_key.by_size(growth, block.pulses if self.size.is_known else None)
-        if block.price and weights.best_t(model, self.events, block._replace(price=0)).growth == 1:
-            reason = ONLY_WITH_A_PLAN
+        is_the_price = (
+            bool(block.price)
+            and weights.best_t(model, self.events, block._replace(price=0)).growth == 1
+        )
+        reason, needed = no_key.by_size(
+            growth, block.pulses if self.size.is_known else None, is_the_price
+        )
         return own or reason, needed

@@ -2,7 +2,6 @@
 
 import dataclasses
 import inspect
-import typing
 
 import pytest
 from typer.main import get_command
@@ -20,7 +19,7 @@ def test_type_checkers_know_every_option():
     named = {"source", "link", "distance_km", "pulses", "flaw", "max_error", "setup"}
     options = {x.name for x in dataclasses.fields(Request)} - named
     for kind in (keywords.OnePoint, keywords.ManyPoints):
-        assert set(typing.get_type_hints(kind, vars(keywords))) == options
+        assert set(kind.__annotations__) == options
 
 
 @pytest.mark.parametrize("name", RELEASED["functions"])

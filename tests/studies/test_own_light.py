@@ -118,7 +118,6 @@ def diagonal(*weights):
         ([qutip.tensor(qutip.basis(4, 0), qutip.basis(4, 1))], "one mode"),
         ([qutip.thermal_dm(6, 0.5)], "top of its 6 levels"),
         ([qutip.thermal_dm(101, 0.5)], "2 to 100 levels"),
-        ([diagonal(0.5, 0.5), diagonal(1)], "one size"),
         ([diagonal(0.5, 0.4)], "trace 0.9"),
         ([diagonal(0.99, 0.01 - 9e-7)], "trace 0.9999991"),
         ([qutip.basis(3, 1)], "top of its 3 levels"),
