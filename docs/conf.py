@@ -29,7 +29,6 @@ default_role = "py:obj"
 add_module_names = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # most arguments take several forms, which the docstrings explain
-autodoc_preserve_defaults = True
 # These keep together the names that share a description.
 napoleon_custom_sections = [("Args", "params_style"), ("Attributes", "params_style")]
 # `Reach` and `reach` must not share a file where names ignore case.

@@ -126,13 +126,13 @@ def _parameter(name: str, one: Input, default: object) -> inspect.Parameter:
     if one.commas == "sweep" and metavar == "N":
         metavar = "LIST"
     is_switch, names = one.text == "switch", flag_of(name) + (f"/{one.off}" if one.off else "")
-    shown = ",".join(f"{x:g}" for x in default) if isinstance(default, tuple) else default
+    usual = ",".join(f"{x:g}" for x in default) if isinstance(default, tuple) else default
     option = typer.Option(
         names,
         metavar="" if is_switch else metavar,
         help=one.help,
         rich_help_panel=_PANELS.get(one.panel, one.panel) or None,
-        show_default=str(shown) if shown else False,
+        show_default=str(usual) if usual else False,
     )
     kind = Annotated[bool | None, option] if is_switch else Annotated[str | None, option]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)

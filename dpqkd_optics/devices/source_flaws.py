@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .. import checks
@@ -20,6 +21,9 @@ if TYPE_CHECKING:  # --help must not wait for numpy
 
 MAX_MEMORY = 1000
 ENCODINGS = ("phase", "time-bin", "time-bin-swapped")
+# Own light takes the place of the laser and PM1, and time bins that of the interferometer.
+_OfTheLaser = partial(Flaw, excludes=("light",))
+_OfTheEncoder = partial(Flaw, excludes=("encoding",))
 
 
 def _own_light(_: str, given: object) -> "OwnLight":
@@ -41,31 +45,28 @@ class SourceFlaws:
         basic=True,
         check=pm1.phase_count,
     ).field(None)
-    phase_errors: "_List" = Flaw(
+    phase_errors: "_List" = _OfTheLaser(
         help="The N fixed, known errors delta_k of PM1, or a calibration that has them.",
         text="angle",
         commas="list",
         metavar="LIST|FILE",
         basic=True,
         check=pm1.angles,
-        excludes=("light",),
     ).field(None)
-    encoding_errors: "_List" = Flaw(
+    encoding_errors: "_List" = _OfTheEncoder(
         help="The 4 errors of PM2, at 0, pi/2, pi and 3pi/2.",
         detail="Those are the states 0_x, 0_y, 1_x and 1_y.",
         text="angle",
         commas="list",
         basic=True,
         check=pm1.angles,
-        excludes=("encoding",),
         is_present=lambda source: any(source.encoding_errors or ()),
     ).field(None)
-    split: float = Flaw(
+    split: float = _OfTheEncoder(
         help="The share of the light that enters the signal arm.",
         text="share",
         basic=True,
         check=checks.fraction,
-        excludes=("encoding",),
         axis="Share $s$ of the light in the signal arm",
         legend="split {:.3g}",
     ).field(0.5)
@@ -77,43 +78,39 @@ class SourceFlaws:
         axis="Jitter (rad)",
         legend="jitter {:.3g} rad",
     ).field(0.0)
-    gain_error: float = Flaw(
+    gain_error: float = _OfTheLaser(
         help="PM1's relative gain error, V_pi(assumed) / V_pi(true) - 1.",
         text="share",
         basic=True,
         check=between(-1, 1, above=True),
-        excludes=("light",),
         axis="Gain error of PM1",
         legend="gain error {:g}",
     ).field(0.0)
-    dac_bits: int | None = Flaw(
+    dac_bits: int | None = _OfTheLaser(
         help="The resolution of the DAC that drives PM1.",
         text="number",
         basic=True,
         check=whole(1, 32),
-        excludes=("light",),
         axis="DAC resolution (bits)",
         legend="{} bits",
     ).field(None)
-    phase_uncertainty: float = Flaw(
+    phase_uncertainty: float = _OfTheLaser(
         help="A hard bound on how far each of PM1's phases is from its stated value.",
         detail="If the `phase_errors` are a calibration that states one too, the larger holds.",
         text="angle",
         basic=True,
         check=between(0, math.pi),
-        excludes=("light",),
         words="an uncertain source",
         hard_bound=True,
         axis="Phase uncertainty (rad)",
         legend="$\\pm${:.3g} rad",
         sizes=Sizes(0.01, 1),
     ).field(0.0)
-    intensity_uncertainty: float = Flaw(
+    intensity_uncertainty: float = _OfTheLaser(
         help="A hard bound on each intensity's error, as a share of its stated value.",
         text="share",
         basic=True,
         check=between(0, 1, "a share, such as 0.02", below=True),
-        excludes=("light",),
         words="an uncertain source",
         hard_bound=True,
         axis="Intensity uncertainty (share)",
@@ -128,21 +125,19 @@ class SourceFlaws:
         words="three states",
     ).field(4)
     _: KW_ONLY
-    phase_weights: "_List" = Flaw(
+    phase_weights: "_List" = _OfTheLaser(
         help="The relative chance of each phase. Equal by default.",
         text="share",
         commas="list",
-        excludes=("light",),
         words="phases with unequal chances",
         brief="unequal chances",
         sizes=Sizes(0.1, 1),
     ).field(None)
-    secret_jitter: float = Flaw(
+    secret_jitter: float = _OfTheLaser(
         help="The least width of Gaussian phase noise that is fresh for each pulse, and that Eve "
         "cannot know.",
         text="credited angle",
         check=between(0, MAX_ANGLE),
-        excludes=("light",),
         brief="secret jitter of {:.3g} rad",
         assumes=(
             "Each phase has Gaussian noise of at least {:.3g} rad that Eve cannot know, fresh for "
@@ -152,14 +147,13 @@ class SourceFlaws:
         legend="secret jitter {:.3g} rad",
         sizes=Sizes(1, 1000, 2, lambda size: float(f"{1 / size:.2g}") if size else pm1.ALL_RANDOM),
     ).field(0.0)
-    randomness: Converted[float | None, float] = Flaw(
+    randomness: Converted[float | None, float] = _OfTheLaser(
         help="q of a gain-switched laser, which has continuous phase and no PM1.",
         detail="Given all other pulses' phases, the density of a pulse's own is at least q / 2 pi.",
         text="share",
         metavar="Q",
         flawless=1.0,
         implied=True,
-        excludes=("light",),
         words="a gain-switched laser",
         assumes=(
             "Given all other phases, the density of a pulse's own is at least {:.6g} / 2 pi.",
@@ -168,12 +162,11 @@ class SourceFlaws:
         legend="$q$ = {:.4g}",
         sizes=Sizes(0.05, 1, value=lambda size: float(f"{1 - size:.12g}")),
     ).field(None)
-    visibility: Converted[float | None, float] = Flaw(
+    visibility: Converted[float | None, float] = _OfTheLaser(
         help="An upper bound on the interference visibility of consecutive pulses. It sets the "
         "randomness.",
         text="share",
         flawless=0.0,
-        excludes=("light",),
         words="a gain-switched laser",
         assumes=(
             "The laser's phase takes Gaussian steps, and neighbouring pulses interfere with a "
@@ -203,11 +196,10 @@ class SourceFlaws:
         check=lambda name, x: checks.choice(name, x, ENCODINGS),
         words="time bins",
     ).field("phase")
-    encoding_uncertainty: float = Flaw(
+    encoding_uncertainty: float = _OfTheEncoder(
         help="A hard bound on how far each of PM2's phases is from its stated value.",
         text="angle",
         check=between(0, 1),
-        excludes=("encoding",),
         words="a PM2 that is not known exactly",
         hard_bound=True,
         brief="PM2 known to {:.3g} rad",
@@ -238,13 +230,12 @@ class SourceFlaws:
         legend="leakage {:.2g}",
         sizes=Sizes(1e-8, 1, 0.5),
     ).field(0.0)
-    pattern_error: float = Flaw(
+    pattern_error: float = _OfTheLaser(
         help="r: earlier pulses' choices move a pulse's amplitudes by at most r sqrt(mu), where mu "
         "is the greatest intensity.",
         text="share",
         metavar="R",
         check=between(0, 2),
-        excludes=("light",),
         words="pattern effects",
         leaks=True,
         brief="pattern errors of {:.3g}",
@@ -256,13 +247,12 @@ class SourceFlaws:
         legend="pattern error {:.2g}",
         sizes=Sizes(1e-4, 1),
     ).field(0.0)
-    settling: float = Flaw(
+    settling: float = _OfTheLaser(
         help="The share a of each step that PM1 still lacks during the pulse.",
         detail="It adds a (drive(k before) - drive(k)) to theta_k, where drive(k) is theta_k "
         "without its `phase_errors`.",
         text="share",
         check=between(0, 0.5, "a share, such as 0.003"),
-        excludes=("light",),
         words="a PM1 that has not settled",
         leaks=True,
         brief="settling of {:.3g}",

@@ -118,7 +118,7 @@ def _totals(evidence: Evidence) -> list[Event]:
 
 
 def _single_guesses(evidence: Evidence, by_errors_alone: bool) -> list[Guess]:
-    """For each intensity, what the link through the others makes of it; the least shift first."""
+    """What a link through the other intensities makes of each one, the least shift first."""
     data, totals, found = evidence.measurements, _totals(evidence), []
     light = {e.mu: -math.log1p(-min(data.gain[e.line], 0.999)) for e in reversed(totals)}
     for mu in light if len(light) > 1 else ():

@@ -78,7 +78,7 @@ def numbers(
 
 def _range(flag: str, text: str, most: int, parse: Parser) -> list[float]:
     try:
-        parts = text.split(":") + ["1"] * (text.count(":") == 1)
+        parts = (f"{text}:1" if text.count(":") == 1 else text).split(":")
         start, end, step = (Decimal(repr(parse(flag, part))) for part in parts)
         usable = all(math.isfinite(x) for x in (start, end, step)) and step > 0 and end >= start
         count = (end - start) / step + 1 + _ROUNDING if usable else None

@@ -25,6 +25,12 @@ FORECAST_LEAK = (
 )
 
 
+def least_pulses(run: Measurements) -> float:
+    """The pulses that a run's rows account for. Those of Bob's two arms may be the same."""
+    shared = any(x.casefold() in ("zx", "xz") or "/" in x for x in run.basis or ())
+    return (max if shared else sum)(run.sent or [0])
+
+
 class FiniteKey(Estimator[Length]):
     @classmethod
     def admit(cls, task: Task[Any]) -> None:
@@ -44,10 +50,9 @@ class FiniteKey(Estimator[Length]):
                 f"{place}a key length rests on the counts, and cannot use a margin on a "
                 "gain or error rate"
             )
-        shared = any(x.casefold() in ("zx", "xz") or "/" in x for x in data.basis)  # pulses
-        if pulses and not shared and sum(data.sent) > 1.005 * pulses + len(data.sent):
+        if pulses and least_pulses(data) > 1.005 * pulses + len(data.sent):
             raise InputError(
-                f"{place}its rows have {sum(data.sent):.4g} pulses, more than the block's "
+                f"{place}its rows have {least_pulses(data):.4g} pulses, more than the block's "
                 f"{pulses:.4g}"
             )
 

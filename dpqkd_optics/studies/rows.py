@@ -1,4 +1,4 @@
-"""What the studies of a key share: a row for each task, and a table of them."""
+"""What the rows of every key share, and the notes that a table of them needs."""
 
 import functools
 import math
@@ -29,7 +29,7 @@ class Proven(Result):
     """A result with a certificate.
 
     Attributes:
-        warnings: What looks like a slip in its inputs.
+        warnings: What looks like a mistake in its inputs.
         assumptions: All that must be true for the key to be secret, as short sentences.
     """
 
@@ -64,7 +64,7 @@ class Proven(Result):
         return writing.write(self._proven())
 
     def _warn(self) -> None:
-        """Those of a file were shown when it was read."""
+        """Shows the row's warnings, but not those that a file gave when it was read."""
         for text in self.warnings:
             if text not in (*self.source.warnings, *self.statistics.warnings):
                 warning_log.warn(text)
@@ -110,7 +110,7 @@ class Certified(Proven):
 
     def summary(self) -> dict[str, Any]:
         """The record, less what is missing and the diagnostics that say nothing."""
-        idle = ("y1_lower", "e1_upper", "phase_error_upper") * (NO_DIAGNOSTICS in self.note)
+        idle = ("y1_lower", "e1_upper", "phase_error_upper") if NO_DIAGNOSTICS in self.note else ()
         return {name: x for name, x in super().summary().items() if name not in idle}
 
 
@@ -148,11 +148,7 @@ class Rows(Generic[K, Row]):
 
     def proven(self, task: Task[K]) -> Row:
         key = task.scheme.prove(task)
-        at = (
-            functools.partial(self._at, replace(task, chain=None))
-            if isinstance(task.origin, Scenario)
-            else None
-        )
+        at = functools.partial(self._at, replace(task, chain=None))
         row = self.filled(self.blank(task), task, key)
         proof = key.proof
         return replace(
@@ -162,7 +158,7 @@ class Rows(Generic[K, Row]):
             warnings=(*proof.warnings, *row.warnings),
             assumptions=proof.assumptions,
             _proof=proof,
-            _at=at,
+            _at=at if isinstance(task.origin, Scenario) else None,
         )
 
     def one(self, task: Task[K]) -> Row:
@@ -193,7 +189,8 @@ def notes_of(sources: Iterable[Source], rows: Sequence[Any]) -> list[str]:
     reasons = [note.partition(". ")[0] + "." for note in notes if note.startswith("No key")]
     if len(reasons) < len(notes):
         reasons = [reason.replace("No key", "No key in some rows", 1) for reason in reasons]
-    reasons += [NO_DIAGNOSTICS] * (len(notes) == 1 and NO_DIAGNOSTICS in notes[0])
+    if len(notes) == 1 and NO_DIAGNOSTICS in notes[0]:
+        reasons.append(NO_DIAGNOSTICS)
     reasons += of_known_phase(rows)
     return hard_bounds(sources) + list(dict.fromkeys(reasons)) + in_brief(rows)
 
@@ -202,19 +199,23 @@ def of_a_profile(task: Task[Any]) -> list[str]:
     """What a table says if its channel is a loss profile, whose numbers may include detectors."""
     if not (isinstance(task.origin, Scenario) and task.origin.channel.profile):
         return []
-    efficiency = task.link.detector_efficiency
-    detectors = (
-        f" The link's detector efficiency of {efficiency:g} comes on top; if the profile includes "
-        "it, give --detector-efficiency 1."
-    )
-    return ["loss_db is that of the profile's mean transmittance." + detectors * (efficiency < 1)]
+    note = "loss_db is that of the profile's mean transmittance."
+    if (efficiency := task.link.detector_efficiency) < 1:
+        note += (
+            f" The link's detector efficiency of {efficiency:g} comes on top; if the profile "
+            "includes it, give --detector-efficiency 1."
+        )
+    return [note]
 
 
 def of_known_phase(rows: Sequence[Any]) -> list[str]:
     """What a table says of keys for which Eve was given the phase."""
     places = [str(k) for k, row in enumerate(rows, 1) if KNOWN_PHASE in row.note]
-    count, listed = len(places), ", ".join(places[:12] + ["..."] * (len(places) > 12))
-    some = KNOWN_PHASE.replace(
-        "The key", f"In {count} of the {len(rows)} rows ({listed}) the key", 1
-    )
-    return [KNOWN_PHASE if count == len(rows) else some] * bool(count)
+    if len(places) in (0, len(rows)):
+        return [KNOWN_PHASE] if places else []
+    listed = ", ".join([*places[:12], "..."] if len(places) > 12 else places)
+    return [
+        KNOWN_PHASE.replace(
+            "The key", f"In {len(places)} of the {len(rows)} rows ({listed}) the key", 1
+        )
+    ]

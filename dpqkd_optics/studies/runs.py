@@ -15,6 +15,7 @@ from ..files.chances import NO_CHANCES, Chances
 from ..files.runs import Unreadable, runs_of
 from ..inputs.request import Request
 from ..proofs import plans
+from ..proofs.finite_key import least_pulses
 from ..proofs.records import Basis, Run
 from ..proofs.task import Scheme
 from .tasks import Point, Tasks, basis_of, block_of
@@ -61,7 +62,7 @@ def tasks_of_runs(
     for k, origin in enumerate(origins):
         run = origin.measurements
         own, other = (_larger(leak, getattr(run, "leaked_bits", None)) for leak in leaks)
-        fits = isinstance(run, Measurements) and _counted(run) <= 1.005 * (usual.pulses or 0)
+        fits = isinstance(run, Measurements) and least_pulses(run) <= 1.005 * (usual.pulses or 0)
         earlier = _before(runs, k % len(runs)) if is_chained else ()
         origin = origin._replace(earlier=earlier, usual_pulses=usual.pulses if fits else None)
         points.append(Point(origin, block._replace(leaked_bits=own), timing, other))
@@ -75,14 +76,8 @@ def _timing(request: Request) -> Timing:
     return timing_of(request.pulses, request.clock_rate_hz, request.duration_s, "a link")
 
 
-def _counted(run: Measurements) -> float:
-    """The least pulses that its rows can have. Rows with Bob in different arms may share theirs."""
-    shared = any(x.casefold() in ("zx", "xz") or "/" in x for x in run.basis or ())
-    return (max if shared else sum)(run.sent or [0])
-
-
 def _chances(request: Request) -> Chances:
-    """For counts that may lack `sent`: the request's chances, and else those of its set-up file."""
+    """The chances for counts that may lack `sent`: the request's, or else its set-up file's."""
     names = "shares", "test_shares", "key_basis_share"
     given, spare = (
         request.values(*names),

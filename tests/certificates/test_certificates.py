@@ -24,7 +24,7 @@ STORED = [
     oracles.reference(f"format1/{name}.json") for name in ("operator", "components", "counts")
 ]
 JOINT = oracles.reference("format2/joint.json")
-FORMAT_3 = [json.loads(path.read_text()) for path in sorted((oracles.DATA / "format3").iterdir())]
+RECENT = [json.loads(path.read_text()) for path in sorted(oracles.DATA.glob("format[34]/*"))]
 
 
 @pytest.mark.parametrize(
@@ -172,7 +172,7 @@ VALUES = st.recursive(
 )
 
 
-@pytest.mark.parametrize("document", [*STORED, JOINT, *FORMAT_3])
+@pytest.mark.parametrize("document", [*STORED, JOINT, *RECENT])
 @settings(max_examples=20)
 @given(st.integers(0, 2**32), VALUES)
 def test_any_value_anywhere_gives_a_verdict_or_a_clear_error(document, seed, value):
@@ -269,8 +269,9 @@ def test_odd_scales_do_not_make_impossible_data_fit():
     assert "no channel" in dp.verify(forged | {"key_rate": 0})[0].problem
 
 
-@pytest.mark.parametrize("document", FORMAT_3)
-def test_a_stored_claim_of_format_3_cannot_be_raised(document):
+@pytest.mark.parametrize("document", RECENT)
+def test_a_stored_claim_holds_and_cannot_be_raised(document):
+    assert dp.verify(document)
     name = "key_length" if "key_length" in document else "key_rate"
     assert not dp.verify(
         document | {name: document[name] + type(document[name])(document[name] / 1e4)}

@@ -203,7 +203,7 @@ def _rows(
 def _largest(
     rows: Iterable[Tolerance], meets: Callable[[Tolerance], bool]
 ) -> dict[int, float | None]:
-    """For each N, the largest error size up to which all meet the target."""
+    """The largest error size of each N up to which all meet the target."""
     groups = itertools.groupby(rows, key=lambda row: int(row.phases))
     return {
         n: max((row.max_error for row in itertools.takewhile(meets, own)), default=None)
