@@ -44,7 +44,7 @@ def closed_form(source: Source, mu: float, j: int, highest: float = math.inf) ->
 
 
 def rough(source: Source, mu: float, j: int, highest: float = math.inf) -> ClosedForm:
-    """The same in floating point alone, however large its error comes out."""
+    """P_j and both infidelities in floating point alone, however large their error comes out."""
     if source.light:
         return filtered(source, mu, own_component(source, mu, j), highest)
     if is_even(source):
@@ -84,7 +84,7 @@ def picked(source: Source, mu: float, weights: Array) -> Array:
 
 
 def filtered(source: Source, mu: float, weights: Array, highest: float = math.inf) -> ClosedForm:
-    """The closed forms of that component.
+    """P and both infidelities of the component that the vector x = `weights` picks.
 
     This is not to full relative precision: rounding leaves up to 1e-14 |x| in sqrt(1 - F).
     """

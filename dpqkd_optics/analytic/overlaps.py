@@ -48,7 +48,7 @@ def from_distribution(source: Source, n: Array, q: Array) -> Infidelities:
 
 
 def with_jitter(source: Source, n: Array, q: Array) -> Infidelities:
-    """The same for the mixed state that jitter makes of the component.
+    """The infidelities of the mixed state that jitter makes of a component with the weights q.
 
     With the state written B B^dag, F is half the trace norm of the x-y overlaps of B's columns.
     The paper's purification does not see the jitter, so the series is unchanged.

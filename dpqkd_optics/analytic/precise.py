@@ -122,7 +122,7 @@ def _pure(source: Source, q: dict[int, arb]) -> tuple[arb, arb]:
 
 
 def _mixed(source: Source, weights: dict[int, arb], pure: arb) -> arb:
-    """With the jittered state written B B^dag, F is half the trace norm of its columns' overlaps.
+    """1 - F with jitter: for the state B B^dag, F is half the trace norm of its columns' overlaps.
 
     `pure` is 1 - F without jitter, which sets how much may be left out.
     """

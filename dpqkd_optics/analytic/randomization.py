@@ -36,7 +36,7 @@ class Distance(NamedTuple):
         return min(summed * (1 + 1e-12), 1.0)
 
     def within(self, mu: float, uncertainty: float) -> "Distance":
-        """With each phase off by up to the uncertainty. Both D and sqrt(1 - F) are metrics."""
+        """The distances for phases within +-`uncertainty`. Both D and sqrt(1 - F) are metrics."""
         exponent = 2 * mu * math.sin(uncertainty / 2) ** 2  # of the two coherent states' overlap
         root = math.sqrt(self.infidelity) + math.sqrt(-math.expm1(-exponent))
         trace = self.trace + math.sqrt(-math.expm1(-2 * exponent))
@@ -44,7 +44,7 @@ class Distance(NamedTuple):
 
 
 def distance(source: Source, mu: float) -> Distance:
-    """That of the source as it is stated, with its secret jitter and no other."""
+    """How far the stated source is from continuous phase, with its secret jitter and no other."""
     if source.continuous and source.randomness == 1:
         return Distance(0.0, 0.0)
     if is_plain(source):
@@ -77,7 +77,7 @@ def _positive_eigenvalue(ratios: Array) -> float:
 
 
 def trace_distance(source: Source, mu: float) -> float:
-    """For any T, with the most that the photon numbers beyond a cutoff could add."""
+    """The trace distance from continuous phase for any T, plus the most that the cutoff hides."""
     size = photons.size_for(mu, TAIL)
     roots, dropped = (
         np.sqrt(photons.distribution(source, mu, size)),
@@ -89,7 +89,7 @@ def trace_distance(source: Source, mu: float) -> float:
 
 
 def _infidelity(source: Source, mu: float, trace: float) -> float:
-    """It is at least trace^2 / 2. Roots of eigenvalues take twice the digits that this needs."""
+    """1 - F, at least trace^2 / 2. Roots of eigenvalues take twice the digits that this needs."""
     accuracy = max(1e-10 * trace**2, TAIL)
     size = photons.size_for(mu, accuracy)
     weights, toeplitz = (

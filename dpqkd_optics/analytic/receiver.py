@@ -52,18 +52,19 @@ class ReceiverModel:
         return np.concatenate((bits.reshape(len(mus), 4, 4), cross[..., None]), axis=2)
 
     def _by_photons(self, count: int) -> Array:
-        """The same for n photons, each of which goes its own way."""
+        """[n, setting, column]: the click chances of n photons, each of which goes its own way."""
         n, every = np.arange(count)[:, None], np.eye(4).reshape(4, 2, 2)
 
         def fires(*detectors: int) -> Array:
-            """[n, setting]: the chance that any of them does."""
+            """[n, setting]: the chance that any of these detectors fires."""
             chosen = every[list(detectors)].sum(axis=0)
             caught = np.minimum((self._reaching * chosen).sum(axis=(1, 2)), 1)
             return np.asarray(-np.expm1((self._quiet * chosen).sum() + special.xlog1py(n, -caught)))
 
         columns = []
         for own in range(4):
-            others = ((2, 3), (0, 1))[own // 2] * self.passive  # which must stay silent
+            # The detectors of a passive receiver's other arm must stay silent.
+            others = ((2, 3), (0, 1))[own // 2] if self.passive else ()
             either = fires(own, own ^ 1, *others) - fires(*others)
             columns.append((either + (fires(own, *others) - fires(own ^ 1, *others))) / 2)
         columns.append((fires(0, 1) + fires(2, 3) - fires(0, 1, 2, 3)) * self.passive)
@@ -75,7 +76,7 @@ class ReceiverModel:
 
 
 def by_basis(tables: Array, bases: Sequence[str]) -> tuple[Array, Array]:
-    """The same from the chances of each intensity's [setting, column of the full table]."""
+    """Q and EQ at each intensity, from its click chances [setting, column of the full table]."""
     found = []
     for clicks, basis in zip(tables, bases, strict=True):
         alice, bob = int(basis == "test"), 2 * (basis in ("test", "mixed"))

@@ -18,7 +18,7 @@ def steps(source: Source) -> Array:
 
 
 def overlaps(source: Source, mu: float, turn: float = 0.0) -> Array:
-    """[k, l]: that of the two pulses at k with the two at l, the first turned, by sqrt(p_k p_l)."""
+    """[k, l]: sqrt(p_k p_l) times the overlap of the pulse pairs at k and l, the first turned."""
     lags, roots = source.settling * source.drives, np.sqrt(odds(source) / source.phases)
     exponent = steps(source) * np.exp(1j * turn) - 1 + np.expm1(1j * (lags - lags[:, None]))
     return np.asarray(np.outer(roots, roots) * np.exp(mu * exponent))

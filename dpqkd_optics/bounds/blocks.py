@@ -67,7 +67,7 @@ class Space:
 
     @classmethod
     def unencoded(cls, labels: Array) -> "Space":
-        """That of terms which couple only rows with equal labels, and whose one V is 1."""
+        """The space of terms that couple only rows with equal labels, and whose one V is 1."""
         (places, used), exact = blocks_of(labels), np.zeros(len(labels))
         return cls(places, used, 1.0 * used[None, None], 1, exact, exact)
 
@@ -86,7 +86,7 @@ class Space:
         return np.asarray(self.photons[:, :, None] == self.photons[:, None, :])
 
     def pinched(self) -> "Space":
-        """With a group for each photon number."""
+        """A copy of the space with a group for each photon number."""
         chosen, used = blocks_of(self.photons[self.used])
         group, place = (x[chosen] for x in np.nonzero(self.used))
         kets = self.kets[:, :, group, place] * used
@@ -113,7 +113,7 @@ def split(weights: Array) -> tuple[Array, Array, Array]:
 
 
 class Encoded:
-    """Each term's weights, for its centre X and for all that its doubts add.
+    """Each term's weights, for its centre X and for all that its uncertainties add.
 
     A term c S_k is at most c times the matrix of `weights[k]`, plus |c| times that of `spreads[k]`.
     Both are [term, outcome, what `split` takes apart].
@@ -175,7 +175,7 @@ class Encoded:
             yield matrix.reshape(-1, *matrix.shape[2:])
 
     def unfolded(self, gamma: Array) -> "Encoded":
-        """With these gammas in the weights and spreads, and no longer in the coefficients."""
+        """A copy with these gammas in the weights and spreads, and not in the coefficients."""
         other, gamma = copy.copy(self), gamma[:, None, None]
         other.weights = self.weights + gamma * self.spreads
         other.spreads = self.spreads + gamma * self.weights

@@ -27,16 +27,16 @@ class Coverage(NamedTuple):
     advice: str = ""
 
     def refused(self, *devices: object) -> Iterator[str]:
-        """In words, each flaw of these devices that it does not list."""
+        """The words for each flaw of these devices that the bound has no proof for."""
         listed = {*self.charged, *self.harmless, *self.uncharged}
         for device in devices:
             yield from (x.words for name, x in present_in(device).items() if name not in listed)
 
     def check(self, *devices: object) -> None:
-        """Raises InputError for the first flaw that it does not list."""
+        """Raises InputError for the first flaw that the bound has no proof for."""
         for words in self.refused(*devices):
             raise InputError(f"{self.name} has no proof for {words}{self.advice}")
 
     def uncharged_in(self, *devices: object) -> dict[str, float]:
-        """The value of each flaw that these devices have, and that it does not charge."""
+        """The value of each flaw that these devices have, and that the bound does not charge."""
         return {k: getattr(x, k) for x in devices for k in present_in(x) if k in self.uncharged}

@@ -74,7 +74,8 @@ class Operators:
         outside = rests + rests / np.maximum(self.gamma, 1e-300)
         # Under a negative weight the rest's own projector helps. Only dark counts turn that sign.
         dark = np.array([0 if one.dark is None else one.dark[:, 1].sum() for one in patterns])
-        relief = 2 * rests * np.maximum(1 - dark, 0) * [term.moved > 0 for term in terms]
+        is_moved = [term.moved > 0 for term in terms]
+        relief = np.where(is_moved, 2 * rests * np.maximum(1 - dark, 0), 0)
         self.outside: Array = np.array([outside, outside - relief])  # for c_k > 0, and for c_k < 0
 
         darks = [np.zeros((4, 2)) if one.dark is None else one.dark for one in patterns]
@@ -103,7 +104,7 @@ class Operators:
 
     @cached_property
     def _rounding(self) -> Array:
-        """[term, row]. A search has no use for it."""
+        """[term, row]: the row sums of each term's rounding error. A search has no use for them."""
         error = self.space.error
         relative = error[:, None] + error + 4 * (len(self._terms) + 8) * UNIT
         rounding = (x.rounding + relative * self._size(k) for k, x in enumerate(self._terms))
@@ -125,13 +126,13 @@ class Operators:
             self.forms[-len(either) :, 0] = either
 
     def unfolded(self, count: int) -> "Operators":
-        """For a search: the same M, with the first terms' gamma moved into their spreads."""
+        """A search's copy with equal M, whose first `count` terms have gamma in their spreads."""
         other, gamma = copy.copy(self), self.gamma * (np.arange(len(self.gamma)) < count)
         other.encoded, other.gamma = self.encoded.unfolded(gamma), self.gamma - gamma
         return other
 
     def pinched(self) -> "Operators":
-        """For a search: against an Eve who first counts the photons. That can only lower c."""
+        """A search's copy against an Eve who first counts the photons. That can only lower c."""
         other = copy.copy(self)
         other.encoded = self.encoded.pinched()
         other.space = other.encoded.space
@@ -156,7 +157,7 @@ class Operators:
         return (most + beyond) * (1 + 1e-10) + self._of_forms(coefficients)
 
     def _of_forms(self, coefficients: Array) -> float:
-        """Such as tr M_none, at the worse end for each of Bob's patterns."""
+        """The charge for linear forms such as tr M_none, at each pattern's worse end."""
         if self.forms is None:
             return 0.0
         worst = np.tensordot(coefficients, self.forms, 1).max(axis=1).sum()

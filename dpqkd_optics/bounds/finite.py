@@ -21,14 +21,14 @@ def sifted(table: Events) -> float:
 
 
 def qber(table: Events) -> float:
-    """That of the sifted bits. The vacuum's is 1/2."""
+    """The error rate of the sifted bits. The vacuum's is 1/2."""
     errors = (x.wrong.count if x.total.mu else x.total.count / 2 for x in table.keyed)
     return math.fsum(errors) / (sifted(table) or 1)
 
 
 def shortfall(events: Sequence[Event], logs: Array) -> float:
     """How much less sum_e n_e ln theta_e may be, if some wrong clicks were really right."""
-    slopes = np.bincount([e.line for e in events], [-e.doubt for e in events] * logs)
+    slopes = np.bincount([e.line for e in events], [-e.rounding for e in events] * logs)
     return float(np.maximum(slopes, 0).sum()) * (1 + 1e-12)
 
 
@@ -38,7 +38,7 @@ class Block(NamedTuple):
     Attributes:
         secrecy, correctness: The chances that the key is not secret, and that the two differ.
         leaked_bits: None for the forecast f (sifted) H(QBER).
-        price: That of weights which are chosen after the run, in nats.
+        price: The cost of weights which are chosen after the run, in nats.
     """
 
     pulses: float
@@ -63,8 +63,10 @@ class Block(NamedTuple):
 
         A run's certificate also shows each row's errors.
         """
-        shown = sum(math.log2(x.total.count + 1) for x in table.keyed if not self.is_forecast)
-        return math.log2(2 / self.correctness) + math.log2(sifted(table) + 1) + shown
+        error_counts = sum(
+            math.log2(x.total.count + 1) for x in table.keyed if not self.is_forecast
+        )
+        return math.log2(2 / self.correctness) + math.log2(sifted(table) + 1) + error_counts
 
 
 class Weights(NamedTuple):
@@ -97,7 +99,7 @@ class Budget(NamedTuple):
 
 
 def coefficients(bound: Bound, weights: Weights) -> Array:
-    """Those of the bound's terms in M."""
+    """The coefficient in M of each of the bound's terms."""
     sent, logs = np.array([event.pulses for event in bound.events]), weights.logs
     factors = np.expm1(-weights.t * bound.credits(weights.phase_errors))
     tags = (sent * np.exp(logs))[[event for event, _ in bound.pairs], None] * factors
@@ -108,7 +110,7 @@ def coefficients(bound: Bound, weights: Weights) -> Array:
 
 
 def log_likelihood(bound: Bound, weights: Weights) -> float:
-    """sum_e n_e ln theta_e - c, rounded down, for the worst counts within their doubts."""
+    """sum_e n_e ln theta_e - c, rounded down, for the worst counts that rounded rates allow."""
     terms = np.array([event.count for event in bound.events]) * weights.logs
     total = math.fsum(terms) - 8 * UNIT * float(np.abs(terms).sum())
     total -= shortfall(bound.events, weights.logs)

@@ -1,4 +1,4 @@
-"""From measurements to the intervals that the estimators take."""
+"""The intervals of the measured gains, as the estimators take them."""
 
 import itertools
 import math

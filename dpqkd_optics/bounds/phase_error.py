@@ -1,4 +1,4 @@
-"""From gains and basis dependence to secret bits (Discrete:bitphase and Discrete:GLLPmodif)."""
+"""Secret bits, from gains and basis dependence (Discrete:bitphase and Discrete:GLLPmodif)."""
 
 import math
 

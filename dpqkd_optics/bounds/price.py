@@ -16,7 +16,7 @@ _TYPICAL_T, _TYPICAL_Q = -9, -4  # as exponents of 2
 
 
 def _of_number(value: float, typical: int, ratio: float) -> float:
-    """That of |value|. Each octave away from 2^typical lowers its chance by the `ratio`."""
+    """The price of |value|. Each octave away from 2^typical lowers its chance by the `ratio`."""
     mantissa, exponent = math.frexp(abs(value))
     digits = mantissa.as_integer_ratio()[1].bit_length() - 2  # after the leading 1
     size = math.log((1 + ratio) / (1 - ratio)) - abs(exponent - typical) * math.log(ratio)
@@ -29,7 +29,7 @@ def of_tags(source: Source, options: int) -> float:
 
 
 def of_blank_rates(table: Events) -> float:
-    """Had such a row had clicks, its errors might have been unknown, and its events others."""
+    """The price of rows with no clicks and a blank error rate: clicks might give other events."""
     return table.blank_rates * math.log(32 * len(table.lines)) * (1 + 1e-12)
 
 
@@ -38,12 +38,12 @@ def of_t(t: float) -> float:
 
 
 def of_phase_error(q: float) -> float:
-    """1/2, which earns nothing, costs a bit."""
+    """The price of a tag's q. 1/2, which earns nothing, costs a bit."""
     return LN2 + (0 if q == 0.5 else _of_number(q, _TYPICAL_Q, 3 / 4))
 
 
 def of_weight(log: float, event: Event, signal: Event, t: float) -> float:
-    """That of ln theta, which goes as t times the signal's pulses over the event's."""
+    """The price of ln theta, which goes as t times the signal's pulses over the event's."""
     t_size, signal_size, size = (math.frexp(x)[1] for x in (t, signal.pulses, event.pulses))
     typical = t_size + signal_size - size + (-3 if event is signal else 1)
     return LN2 + (log and LN2 + _of_number(log, typical, 1 / 2))
@@ -52,12 +52,12 @@ def of_weight(log: float, event: Event, signal: Event, t: float) -> float:
 def total(
     events: Sequence[Event], logs: Sequence[float], t: float, phase_errors: Sequence[float]
 ) -> float:
-    """In nats, rounded up. The first event is the signal's, and both tags have a q."""
+    """The price of all weights in nats, rounded up. The signal is first; both tags have a q."""
     weights = (of_weight(log, e, events[0], t) for log, e in zip(logs, events, strict=True))
     rates = map(of_phase_error, [0.5, 0.5, *phase_errors][-2:])
     return math.fsum((of_t(t), *rates, *weights)) * (1 + 1e-12)
 
 
 def likely(events: int) -> float:
-    """Roughly what the search will come to."""
+    """A rough forecast of the price of so many events' weights, in nats."""
     return 12 + 4.5 * events

@@ -21,7 +21,7 @@ _MARGIN = 1 + 1e-4  # for another machine's H, which rounding makes a little dif
 
 @lru_cache(maxsize=256)
 def distance(source: Source, mu: float, leaked: float = 0.0) -> float:
-    """An upper bound for pulses of at most mu photons, and any table within the uncertainty.
+    """A bound on how far settling moves two pulses of at most mu photons, for any true phases.
 
     Side channels of their own may move the two by `leaked`.
     """
@@ -43,7 +43,7 @@ def distance(source: Source, mu: float, leaked: float = 0.0) -> float:
     if source.phase_uncertainty or leaked:
         found = min(
             speed(np.clip(levels, 0, top))
-            + source.phase_uncertainty * _doubt(mu, top)
+            + source.phase_uncertainty * _uncertainty_cost(mu, top)
             + leaked * (2 + 3 * math.sqrt(mu + mu * mu) + top)
             for top in range(1, math.ceil(mu + 6 * mu**0.5 + 6))
         )
@@ -52,7 +52,7 @@ def distance(source: Source, mu: float, leaked: float = 0.0) -> float:
     return min(greatest_turn(source) * found * _MARGIN, math.sqrt(2))
 
 
-def _doubt(mu: float, top: int) -> float:
+def _uncertainty_cost(mu: float, top: int) -> float:
     """|n E - E H| for each radian of uncertainty, if 0 <= H <= top and E is the error of X."""
     n = np.arange(top)
     low = photons.poisson(mu, top) @ (n**2 * (np.maximum(n, top - n) ** 2 - n**2))

@@ -64,7 +64,7 @@ class Tag:
 
     @lru_cache(maxsize=16)  # noqa: B019  (`tags_of` keeps the tags anyway)
     def term(self, light: Light, span: Span) -> Term:
-        """|tau><tau|. As it is at most rho, so is its tail."""
+        """The tag's projector |tau><tau|. As it is at most rho, so is its tail."""
         state, (ket, error) = light.state(span), self.ket(span)
         size = np.abs(ket)
         spread = np.outer(error, size + error) + np.outer(size, error)

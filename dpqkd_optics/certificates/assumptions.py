@@ -122,11 +122,9 @@ def defaults(rows: Sequence[Any], has_receiver: bool = True) -> list[str]:
         "That receiver is the default. If yours is passive or its detectors differ, the key does "
         "not hold until you describe it (--passive, --efficiencies)."
     )
-    found = [receiver] * any(
-        has_receiver and replace(row.receiver, balanced=False) == IDEAL and row.assumptions
-        for row in rows
-    )
-    return found + [source] * any(row.source.is_default for row in rows)
+    receivers = (replace(row.receiver, balanced=False) for row in rows if row.assumptions)
+    found = [receiver] if has_receiver and IDEAL in receivers else []
+    return [*found, source] if any(row.source.is_default for row in rows) else found
 
 
 def warnings_of(source: Source, is_finite: bool) -> Iterator[str]:

@@ -38,7 +38,7 @@ class _Charge(Charge):
         self.by_pattern: dict[str, arb] = {}  # what the chance of each adds to tr M_none
         self.corners = encoding.Corners(source, size) if source.encoding_uncertainty else None
         # For each outcome, what each photon number's identity adds to M between the corners.
-        self.bends = [[arb(0)] * size * bool(self.corners) for _ in self.outcomes]
+        self.bends = [[arb(0)] * size if self.corners else [] for _ in self.outcomes]
 
     def _light_of(self, row: int) -> Tagged:
         if not self.source.light:

@@ -75,7 +75,7 @@ class Corners:
                 self._inverses.append(balls.adjoint(acb_mat(balls.cholesky(gram))).inv())
 
     def frames(self) -> Iterator[list[Frame]]:
-        """Those of each corner. Up to three photons they are in the Fock basis."""
+        """The kets' coordinates at each corner. Up to three photons they are in the Fock basis."""
         for signs in itertools.product((1, -1), repeat=4):
             turns = (acb(0, sign * self.width).exp() for sign in signs)
             photons = [(a, b * turn) for (a, b), turn in zip(self._stated, turns, strict=True)]
@@ -99,7 +99,7 @@ class Corners:
             moments.append([sum(p * k**r for k, p in enumerate(chances)) for r in range(5)])
 
         def norms(factors: list[int]) -> list[list[arb]]:
-            """For the square sum_r factors[r] k^r k'^(4 - r)."""
+            """[n][m]: the remainder's norm, if its square is sum_r factors[r] k^r k'^(4 - r)."""
             means = (
                 [sum(f * a[r] * b[4 - r] for r, f in enumerate(factors)) for b in moments]
                 for a in moments

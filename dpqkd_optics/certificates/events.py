@@ -29,9 +29,9 @@ def _events(certificate: Certificate, lines: Sequence[Line], is_finite: bool) ->
 def of_counts(certificate: Certificate, rows: Sequence[Counted]) -> Events:
     lines = []
     for i, (basis, row) in enumerate(zip(certificate.bases, rows, strict=True)):
-        sent, clicks, errors, doubt = (math.nan if x is None else float(x) for x in row[:4])
+        sent, clicks, errors, rounding = (math.nan if x is None else float(x) for x in row[:4])
         mus, spans = certificate.data.mus(i), _floats(row.spans)
-        lines.append(Line(i, basis, mus, spans, sent, clicks, errors, doubt))
+        lines.append(Line(i, basis, mus, spans, sent, clicks, errors, rounding))
     return _events(certificate, lines, True)
 
 

@@ -47,7 +47,7 @@ def _settling(source: Source, brightest: Fraction, leaked: arb) -> arb:
     def unknown(low: arb, high: arb) -> arb:
         """What the uncertainty and the side channels add, for an H between these."""
         own = 2 + 3 * (mu + mu * mu).sqrt() + abs(low).max(abs(high))
-        return source.phase_uncertainty * _doubt(mu, low, high) + leaked * own
+        return source.phase_uncertainty * _uncertainty_cost(mu, low, high) + leaked * own
 
     is_exact = not (source.phase_uncertainty or leaked > 0)
     tops = () if is_exact else range(1, int(brightest + 6 * math.sqrt(brightest)) + 8)
@@ -64,7 +64,7 @@ def _settling(source: Source, brightest: Fraction, leaked: arb) -> arb:
     return ((top - bottom) / 2 * speed).min(arb(2).sqrt())
 
 
-def _doubt(mu: arb, low: arb, high: arb) -> arb:
+def _uncertainty_cost(mu: arb, low: arb, high: arb) -> arb:
     """The root of the mean of n^2 |n - H|^2, for an H between these."""
     total = mu**4 + (6 - 2 * low) * mu**3 + (7 - 6 * low + low**2) * mu**2 + (1 - low) ** 2 * mu
     for n in range(1, math.ceil(balls.above(high)) + 1):  # further on, n - low is the larger

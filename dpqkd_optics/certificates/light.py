@@ -195,7 +195,7 @@ class Light:
         return ket, errors
 
     def tag(self, picked: Picked, j: int, weight: float, span: Interval) -> Piece:
-        """Its projector, which is below the state, and so has no larger tail."""
+        """The tag's projector, which is below the state, and so has no larger tail."""
         ket, errors = self.ket(picked, j, weight, span)
         sizes = [(abs(z), e) for z, e in zip(ket, errors, strict=True)]
         bounds = [[e * (b + f) + a * f for b, f in sizes] for a, e in sizes]
@@ -249,7 +249,7 @@ class Tagged(NamedTuple):
 
 
 def tagged_lights(source: Source, choices: Component) -> list[Tagged]:
-    """The one of a laser, or one for each state of the user's own. That may have no tags."""
+    """A laser's light with its tags, or each of the user's own states, which may have none."""
     own, count, found = source.light, min(choices.order, 2), []
     for place in range(len(own.intensities) if own else 1):
         light = OwnState(own, place, choices.scales) if own else Light(source, choices.scales)

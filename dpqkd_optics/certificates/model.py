@@ -1,6 +1,6 @@
 """The verifier's own rules of the model: which devices a certificate may describe.
 
-They repeat rules that the devices have too, so that a slip in those cannot reach a verdict.
+They repeat rules that the devices have too, so that a bug in those cannot reach a verdict.
 """
 
 import math

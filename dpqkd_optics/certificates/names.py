@@ -35,7 +35,7 @@ NAMES = list(dict.fromkeys(name for own in EVENTS.values() for name in own))
 
 
 def pairs_of(source: Source, basis: str, event: str) -> Pairs:
-    """Those that the source can send."""
+    """The event's pairs of Alice's setting and Bob's pattern that the source can send."""
     pairs = [(b, x) for b, x in EVENTS[basis][event] if b < source.states]
     if not pairs:
         raise InvalidError("it has a row for the fourth state of a source with three")

@@ -41,8 +41,9 @@ def hidden_outcomes(receiver: Receiver, version: int) -> tuple[list[Hidden], Hid
     key = min(stated[:2]) * (1 - error), max(stated[:2]) * (1 + error)
     tests = {o: (x * (1 - error), x * (1 + error)) for o, x in enumerate(stated[2:]) if x}
     worst, best = min(low for low, _ in tests.values()), max(high for _, high in tests.values())
-    patterns, several = ["K", *(f"T{o}" for o in tests)] + ["X"] * receiver.passive, []
+    patterns, several = ["K", *(f"T{o}" for o in tests)], []
     if receiver.passive:
+        patterns.append("X")
         total = share * key[1] + (1 - share) * best
         a, arm = (share * key[0] / total, share * key[1] / total), (1 - share) / total
         weight = headroom(receiver) if version > 3 else ONE

@@ -22,7 +22,7 @@ def _octave(value: float) -> int:
 
 
 def _chance(value: float, typical: int, ratio: Fraction) -> arb:
-    """That of |value|: of its octave, of its number of digits, and of those digits."""
+    """The prior chance of |value|: of its octave, of its number of digits, and of those digits."""
     numerator = Fraction(value).numerator
     digits = (abs(numerator) // (numerator & -numerator)).bit_length() - 1
     octave = balls.exact((1 - ratio) / (1 + ratio)) * balls.exact(ratio) ** abs(
@@ -32,7 +32,7 @@ def _chance(value: float, typical: int, ratio: Fraction) -> arb:
 
 
 def of_weights(block: FiniteWitness, events: Sequence[tuple[float, float]]) -> arb:
-    """Each event is its pulses and its ln theta. The signal's is first."""
+    """The price of t, each q and each event's (pulses, ln theta). The signal's event is first."""
     chance = _chance(block.t, -9, Fraction(7, 8))
     for q in [0.5, *block.component.phase_errors][-2:]:
         chance *= (1 if q == 0.5 else _chance(q, -4, Fraction(3, 4))) / arb(2)

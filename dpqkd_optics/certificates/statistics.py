@@ -54,10 +54,10 @@ def check_rates(data: Measurements, given: Sequence[Mapping[str, Any]]) -> None:
     """The gains and error rates shown must be those of the counts, which are what is used."""
     for i, row in enumerate(given):
         for key in ("gain", "qber"):
-            shown, counted = row.get(key), getattr(data, key)[i]
-            if shown is not None and not math.isnan(shown) and not math.isclose(shown, counted):
+            stated, counted = row.get(key), getattr(data, key)[i]
+            if stated is not None and not math.isnan(stated) and not math.isclose(stated, counted):
                 raise InvalidError(
-                    f"row {i + 1} shows a {key} of {shown:.9g}, but counts {counted:.9g}"
+                    f"row {i + 1} shows a {key} of {stated:.9g}, but counts {counted:.9g}"
                 )
 
 

@@ -24,7 +24,7 @@ class Roles(NamedTuple):
     key_basis: str | None
 
     def swapped(self) -> "Roles":
-        """With the key made in the other basis. Bob's bits of mixed rounds are then not used."""
+        """The roles if the other basis makes the key. Bob's bits of mixed rounds then go unused."""
         other = {"key": "test", "test": "key", "mixed": "test/K", "test/K": "key/T"}
         if unknown := set(self.bases) - set(other):
             raise InputError(f"a key from both bases cannot use rows called {min(unknown)}")

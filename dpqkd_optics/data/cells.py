@@ -87,7 +87,7 @@ def checked_row(
 
 
 def _rounding(cells: dict[str, Any]) -> float:
-    """That of a row's error rate, where it matters and the number alone does not show it."""
+    """Half the last printed digit of a row's error rate, if that matters and a float hides it."""
     rate, clicks = cells.get("qber"), cells.get("detected", cells.get("gain"))
     if (
         rate is None
@@ -97,9 +97,13 @@ def _rounding(cells: dict[str, Any]) -> float:
         return 0.0
     if is_known(stated := cells.get("qber_rounding")):
         return checks.real("qber_rounding", stated, 0, 1)
-    shown = half_last_digit(rate)
+    as_printed = half_last_digit(rate)
     matters = "detected" in cells or not rate
-    return shown if matters and not math.isclose(shown, half_last_digit(float(rate))) else 0.0
+    return (
+        as_printed
+        if matters and not math.isclose(as_printed, half_last_digit(float(rate)))
+        else 0.0
+    )
 
 
 def _match(name: str, stated: float, counted: float, formula: str) -> None:

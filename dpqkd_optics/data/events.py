@@ -60,7 +60,7 @@ class Event(NamedTuple):
             known. For an active receiver they are those with Bob in the basis of its patterns.
         count: NaN if it was not recorded.
         gain: Where its chance for each of those pulses lies.
-        doubt: What may have to be added to a count that comes from a rounded error rate.
+        rounding: What may have to be added to a count that comes from a rounded error rate.
     """
 
     line: int
@@ -70,7 +70,7 @@ class Event(NamedTuple):
     pulses: float
     count: float  # type: ignore[assignment]
     gain: Span
-    doubt: float = 0.0
+    rounding: float = 0.0
     carries_key: bool = False
 
     @property
@@ -105,7 +105,7 @@ class Line(NamedTuple):
     """What a file or a link says of one intensity in one basis.
 
     Attributes:
-        errors: NaN if unknown. They may be fewer by `doubt`.
+        errors: NaN if unknown. They may be fewer by `rounding`.
         gains: Of all, of right and of wrong clicks. By default they are those of the counts.
     """
 
@@ -116,7 +116,7 @@ class Line(NamedTuple):
     sent: float
     detected: float
     errors: float
-    doubt: float = 0.0
+    rounding: float = 0.0
     gains: tuple[Span, ...] | None = None
 
     def rows(self, carries_key: bool, states: int = 4) -> Iterator[Row]:
@@ -138,8 +138,8 @@ class Line(NamedTuple):
                 Event(
                     *own, kinds[0], sent, counts[0], gains[0], 0.0, carries_key and kinds == _KEY
                 ),
-                Event(*own, kinds[1], sent, counts[1], gains[1], self.doubt),
-                Event(*own, kinds[2], sent, counts[2], gains[2], -self.doubt),
+                Event(*own, kinds[1], sent, counts[1], gains[1], self.rounding),
+                Event(*own, kinds[2], sent, counts[2], gains[2], -self.rounding),
             )
 
 
@@ -201,12 +201,12 @@ class Events:
 
     @cached_property
     def largest_gain(self) -> float:
-        """The scale of everything else."""
+        """The largest gain of any row, which sets the scale of all tolerances."""
         return max(_ABSOLUTE, *(event.gain[1] for event in self.totals))
 
     @property
     def least_gain(self) -> float:
-        """That of any row but the cross clicks."""
+        """The smallest gain of any row but the cross clicks."""
         return min(row.total.gain[1] for row in self.rows if not row.basis.endswith("/X"))
 
     @property
@@ -216,7 +216,7 @@ class Events:
 
     @property
     def brightest_sent(self) -> float:
-        """The same over the whole run."""
+        """The greatest mean photon number in the whole run, with any rows that were left out."""
         return max(self.brightest, self.left_out)
 
     @property
@@ -229,7 +229,7 @@ class Events:
 
     @property
     def test_rows(self) -> list[Row]:
-        """Those with both sides in the test basis."""
+        """The rows with both sides in the test basis."""
         return [x for x in self.rows if x.basis in ("test", "both") and x.total.clicks != KEY]
 
     def of_lines(self, lines: Collection[int]) -> "Events":
@@ -237,7 +237,7 @@ class Events:
         return replace(self, rows=kept, left_out=self.brightest_sent)
 
     def widened(self, share: float = 1.0) -> "Events":
-        """With a `share` of the gains' allowance for rounding.
+        """A copy whose gains are widened by a `share` of their allowance for rounding.
 
         The bounds take all of it, the verifier 0.8 and the consistency check 0.4. So operators
         that pass the check fit the intervals of both others, and their duals are bounded.
@@ -259,7 +259,8 @@ class Events:
         for row in self.rows:
             total = row.total
             if row.is_split:
-                found += [total] * (not self.is_finite and _total_says_more(row))
+                if not self.is_finite and _total_says_more(row):
+                    found.append(total)
                 found += [row.right, row.wrong]
             elif (
                 self.is_finite
@@ -290,6 +291,6 @@ def span_of(mu: float, share: float, margin: float = 0.0) -> Span:
 
 
 def gains_of(gain: Span, qber: Span) -> tuple[Span, ...]:
-    """Those of all, of right and of wrong clicks."""
+    """The intervals of the gains of all, of right and of wrong clicks."""
     (low, high), (least, most) = gain, qber
     return gain, (low * (1 - most), high * (1 - least)), (low * least, high * most)

@@ -13,12 +13,12 @@ class Evidence(NamedTuple):
     """What a key is proven from.
 
     Attributes:
-        measurements: The same as the user reads and writes it. An event's `line` is its row.
+        measurements: The events as the user reads and writes them. An event's `line` is its row.
         table: The full table, if the measurements are the lines into which one was merged.
         protocols: Each sender's, as far as it is known.
         key_basis: What the measurements call it.
         intervals: [clicks, end, line], if a `failure_probability` widened the counts.
-        warnings: Doubts about how the measurements were taken.
+        warnings: What looks wrong in how the measurements were taken.
         whole: All the events, if those are only the ones that serve a known phase.
     """
 
@@ -35,7 +35,7 @@ class Evidence(NamedTuple):
 
     @property
     def gain(self) -> float:
-        """That of the signal in the key basis."""
+        """The signal's gain in the key basis."""
         return self.measurements.gain[self.events.signal.total.line]
 
     @property

@@ -165,7 +165,7 @@ class FullTable(Measurements):
         self.__dict__.update(rows=rows, names=names, bob_key_share=bob_key_share)
 
     def relabelled(self, settings: Sequence[int], columns: Sequence[int]) -> "FullTable":
-        """With the bases' roles swapped: each setting's new number, and the columns' new order."""
+        """The table with its bases swapped, by each setting's new number and the columns' order."""
         rows = [
             row._replace(
                 setting=settings[row.setting], clicks=tuple(row.clicks[k] for k in columns)
@@ -176,7 +176,7 @@ class FullTable(Measurements):
         return FullTable(rows, self.sent is not None, self.names[::-1], share, self.details)
 
     def swapped(self) -> "FullTable":
-        """As `Source.swapped` labels the states."""
+        """The table with the bases' roles swapped, as `Source.swapped` labels the states."""
         return self.relabelled((3, 0, 1, 2), (2, 3, 1, 0, 4))
 
     def with_intensity(self, old: float, new: float, margin: float) -> "FullTable":

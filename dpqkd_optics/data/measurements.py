@@ -56,7 +56,7 @@ class Measurements:
         labels: What messages call each row.
         name: What messages and plots call the data.
         run, distance_km, loss_db: What tells this run from others.
-        warnings: What the reader doubted. They go into each result and certificate.
+        warnings: What the reader warned of. They go into each result and certificate.
         strong_reference: Allows intensities above 20, most of whose light is the reference's.
 
     >>> Measurements([0.5, 0.1], sent=[1000, 1000], detected=[40, 8], errors=[2, None]).qber
@@ -175,7 +175,7 @@ class Measurements:
         return own or half_last_digit(self.qber[row] or 0.0)
 
     def qber_reach(self, row: int) -> float:
-        """Its margin. An asymptotic rate takes printed digits as exact, except those of a zero."""
+        """The error rate's margin. An asymptotic rate takes printed digits as exact, but for 0."""
         margin = self.qber_margin[row] if self.qber_margin else 0.0
         return margin or (self.blur(row) if self.qber[row] == 0 else 0.0)
 

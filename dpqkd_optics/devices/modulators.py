@@ -40,7 +40,7 @@ def is_even(source: Source) -> bool:
 
 
 def is_plain(source: Source) -> bool:
-    """Whether that grid is all there is to the phase, so that T holds only ones and zeros."""
+    """Whether an even grid is all there is to the phase, so that T holds only ones and zeros."""
     return is_even(source) and not source.secret_jitter and source.randomness == 1
 
 
@@ -52,7 +52,7 @@ def period(source: Source) -> float:
 
 
 def rank(source: Source) -> float:
-    """That of T: no tag can tell more photon numbers apart."""
+    """The rank of T: no tag can tell more photon numbers apart."""
     return math.inf if source.secret_jitter or source.light else source.phases
 
 
@@ -72,7 +72,7 @@ def without_jitter(source: Source) -> Source:
 
 
 def as_seen(source: Source) -> Source:
-    """The same light, with all its noise as `jitter`. A component does not care who knows it."""
+    """The source with all its phase noise as `jitter`. A component does not care who knows it."""
     if not source.secret_jitter:
         return source
     total = min(math.hypot(source.jitter, source.secret_jitter), MAX_ANGLE)
@@ -116,7 +116,7 @@ def corner_shifts(corner: int, width: float) -> Array:
 
 
 def at_corner(source: Source, corner: int) -> Source:
-    """The source with an exact PM2 there."""
+    """The source with an exact PM2, whose phases are those of one of the 16 corners."""
     errors = pm2_errors(source) + corner_shifts(corner, source.encoding_uncertainty)
     return replace(source, encoding_errors=tuple(errors), encoding_uncertainty=0.0)
 
@@ -138,7 +138,7 @@ def has_ideal_phase_encoding(source: Source) -> bool:
 
 
 def with_continuous_phase(source: Source) -> Source:
-    """The same splitter and PM2 behind a perfect PM1: the source that rates are set beside."""
+    """The source's splitter and PM2 behind a perfect PM1, for comparing rates."""
     errors, split = source.encoding_errors, source.split_out
     return Source(math.inf, None, errors, split, states=source.states, encoding=source.encoding)
 

@@ -67,12 +67,12 @@ class LossProfile:
 
     @property
     def duration_s(self) -> float:
-        """From the first time to the last."""
+        """The seconds from the first time to the last."""
         return self.time_s[-1] - self.time_s[0]
 
     @cached_property
     def _shares(self) -> Array:
-        """Each sample's of the duration, by the trapezoidal rule."""
+        """Each sample's share of the duration, by the trapezoidal rule."""
         steps = np.diff(self.time_s) / (2 * self.duration_s)
         return np.asarray(np.append(steps, 0) + np.append(0, steps))
 

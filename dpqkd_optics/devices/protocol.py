@@ -50,13 +50,13 @@ class Protocol:
         return (self.mu or math.nan, *(self.given_decoys or ()))
 
     def swapped(self) -> "Protocol":
-        """The same with the bases' roles swapped."""
+        """The protocol with the bases' roles swapped."""
         alice, bob = (x and 1 - x for x in (self.key_basis_share, self.bob_key_share))
         shares = self.test_shares or self.shares
         return Protocol(self.mu, self.decoys, shares, alice, self.mismatched, self.shares, bob)
 
     def for_light(self, light: OwnLight | None) -> "Protocol":
-        """With the intensities of the user's own states. The usual decoys stand for all of them."""
+        """The protocol at the intensities of the user's states. The usual decoys stand for all."""
         if light is None:
             return self
         mu = self.mu or light.intensities[0]

@@ -9,14 +9,14 @@ from ..errors import InputError
 
 
 class Timing(NamedTuple):
-    """As much of the three as is known."""
+    """A block's pulses, clock rate and duration, as far as they are known."""
 
     pulses: int | None = None
     clock_rate_hz: float | None = None
     duration_s: float | None = None
 
     def completed(self, pulses: float) -> "Timing":
-        """For a block that turned out to have so many pulses. NaN is unknown."""
+        """The timing of a block that turned out to have so many pulses. NaN is unknown."""
         clock, duration = self.clock_rate_hz, self.duration_s
         if math.isnan(pulses) or bool(clock) == bool(duration):
             return self
@@ -46,7 +46,7 @@ def timings_of(pulses: Any, clock_rate_hz: Any, duration_s: Any) -> list[Timing]
 
 
 def timing_of(pulses: Any, clock_rate_hz: Any, duration_s: Any, instead: str) -> Timing:
-    """The same for a function that takes no lists. `instead` names one that does."""
+    """One checked timing, for a function that takes no lists. `instead` names one that does."""
     for name, value in zip(Timing._fields, (pulses, clock_rate_hz, duration_s), strict=True):
         checks.single(name, value, instead)
     return timings_of(pulses, clock_rate_hz, duration_s)[0]

@@ -74,5 +74,5 @@ def arriving(state: Qobj, transmittance: float) -> Array:
 
 
 def own_weights(factor: Array, transmittance: float, least: int) -> Array:
-    """Those of the light B B^dag after the fibre, for at least so many photon numbers."""
+    """The photon weights of the light B B^dag after the fibre, padded with `least` zeros."""
     return np.pad(arriving(Qobj(factor @ factor.conj().T), transmittance), (0, least))

@@ -23,9 +23,9 @@ def phases(source: Source, cutoff: int) -> tuple[Array, Array]:
     if not source.continuous:
         grid = 2 * np.pi * np.arange(source.phases) / source.phases
         return grid + source.total_phase_errors, odds(source) / source.phases
-    q, known = source.randomness, int(source.randomness < 1)
-    grid = 2 * np.pi * (np.arange(cutoff + known) % cutoff) / cutoff
-    return grid, np.array([q / cutoff] * cutoff + [1 - q] * known)
+    q, grid = source.randomness, 2 * np.pi * np.arange(cutoff) / cutoff
+    chances = np.full(cutoff, q / cutoff)
+    return (np.append(grid, 0), np.append(chances, 1 - q)) if q < 1 else (grid, chances)
 
 
 @lru_cache(maxsize=4)

@@ -20,7 +20,7 @@ from . import beam, components
 def bin_operators(
     cutoff: int, arms: tuple[float, float], quiet: float
 ) -> dict[tuple[bool, bool], Qobj]:
-    """For each pattern of the two detectors' clicks, its operator on (Alice's mode, Bob's).
+    """The operator on (Alice's mode, Bob's) of each pattern of the two detectors' clicks.
 
     `arms` are the transmittances, and `quiet` the log of one detector's chance of no dark count.
     """

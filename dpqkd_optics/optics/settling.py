@@ -9,7 +9,7 @@ from . import components, randomizer, truncation
 
 
 def following(source: Source, mu: float, turn: float) -> Array:
-    """Their kets, a column for each setting of the first, which is turned as a whole."""
+    """The kets of the next two pulses, a column for each setting of the first, which is turned."""
     cutoff = truncation.choose(truncation.photon_weights(mu), None, "the source").cutoff
     light, (angles, chances) = components.laser(cutoff, mu), randomizer.phases(source, cutoff)
     with components.keeping_small_entries():

@@ -44,7 +44,7 @@ def photon_weights(mu: float, j: int = 1) -> Array:
 
 
 def whole_source(source: Source, mu: float) -> Array:
-    """The same for the source's light, which may be the user's own."""
+    """The photon weights of the source's light, which may be the user's own."""
     return source.light.weights(mu) if source.light else photon_weights(mu)
 
 

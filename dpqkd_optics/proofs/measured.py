@@ -93,7 +93,7 @@ def _counts(data: Measurements, line: int, basis: str) -> tuple[float, float, fl
 
 
 def _coarse_rates(data: Measurements, lines: Sequence[Line]) -> tuple[str, ...]:
-    blurred = {x.place for x in lines if all(x.mus) and (x.doubt or data.qber[x.place] == 0)}
+    blurred = {x.place for x in lines if all(x.mus) and (x.rounding or data.qber[x.place] == 0)}
     return tuple(
         f"{bases.place(data)}{data.labels[i]}: the error rate {rate:g} is taken as up to "
         f"{rate + data.blur(i):g}, by its digits; give the count of errors"

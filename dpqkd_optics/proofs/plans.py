@@ -179,7 +179,7 @@ def _rescaled(plan: Events, run: Events) -> Events:
     def scaled(event: Event, own: Event) -> Event:
         count = event.count * (own.pulses / event.pulses)
         return event._replace(
-            line=own.line, spans=own.spans, pulses=own.pulses, count=count, doubt=0.0
+            line=own.line, spans=own.spans, pulses=own.pulses, count=count, rounding=0.0
         )
 
     pairs = zip(plan.rows, run.rows, strict=True)

@@ -222,7 +222,7 @@ def _row(
 
 
 def _summed(table: Array, receiver: Receiver, states: int) -> tuple[float, ...]:
-    """From [setting, column]: the gain, the error rate, and each arm's gain.
+    """The gain, the error rate and each arm's gain, from the click chances [setting, column].
 
     The rate is the worse basis's, or the key basis's if one test detector sees only errors.
     """

@@ -22,8 +22,10 @@ from .guesses import ideal_terms, likely_signal
 from .model import Bb84Model
 
 _LEAST_SHARE = 1e-9
-_HASTE = 12.0  # of the climb from which the two bases are then set apart
-_CLEARLY = 1.05  # more key than the maximum near the common chances can add
+# The climb with equal chances in both bases only finds a start for the one that sets them apart.
+# So it trades accuracy for time, and stops this many times further from the top.
+_FIRST_CLIMB_COARSENESS = 12.0
+_CLEAR_GAIN = 1.05  # a factor on the key that the maximum near the common chances cannot reach
 _RAREST = 4.0  # how far the log odds of a decoy may fall in the key basis
 
 
@@ -82,7 +84,7 @@ class _Coordinates:
         parts.append(
             (math.log(min(2.5 * share, 0.3)), free(0.5, -12, -0.05) if self.weak else None)
         )
-        for nu in [1.0] * self.weak + list(self.fixed):
+        for nu in (1.0, *self.fixed) if self.weak else self.fixed:
             start, weight = (1.1 * share, 0.6) if nu else (share * max(share / 3, 0.03), 0.05)
             parts.append((math.log(start), None if given.shares else free(weight)))
         parts += [(0.0, None)] * (len(parts) - 1)
@@ -120,17 +122,14 @@ class _Coordinates:
         return starts
 
     def _nearer(self, x: Array, axes: list[Axis]) -> tuple[Array, list[Axis]]:
-        """With the usual way from that start to the second maximum, and the widths there."""
+        """The start moved the usual way towards the second maximum, and the axes' widths there."""
         x, axes, test = x.copy(), axes.copy(), (len(x) - 1) // 2
-        for place, shift, factor in (
-            (0, 0.12, 0.9),
-            (1, -0.7, 0.45),
-            (2, -0.7, 1.6),
-            (test, 1.5, 3.5),
-            *[(-3, -0.45, 1)] * self.own_bob,
-            (-2, -0.45, 0.85),
-            (-1, -0.35, 1),
-        ):
+        # By the place in x: how far to shift it, and the factor on its width.
+        moves = {0: (0.12, 0.9), 1: (-0.7, 0.45), 2: (-0.7, 1.6), test: (1.5, 3.5)}
+        moves |= {-2: (-0.45, 0.85), -1: (-0.35, 1)}
+        if self.own_bob:
+            moves[-3] = -0.45, 1
+        for place, (shift, factor) in moves.items():
             x[place] += shift
             axes[place] = axes[place]._replace(width=axes[place].width * factor)
         return x, axes
@@ -138,7 +137,7 @@ class _Coordinates:
     def protocol(self, x: Array, digits: int = 15) -> Protocol:
         given = self.given
         mu = given.mu or max(short(math.exp(x[0]), digits), short(self.least, digits + 7))
-        weak = [short(math.exp(x[1]) * mu, digits)] * self.weak
+        weak = [short(math.exp(x[1]) * mu, digits)] if self.weak else []
         in_key, in_test = (chances_of(odds, digits) for odds in x[2:-3].reshape(2, -1))
 
         def key_share(odds: float) -> float:
@@ -177,19 +176,21 @@ def best_protocol(
     even_at = partial(case_at, own=even_grid.evened(model))
 
     def best_of(
-        starts: list[tuple[Array, list[Axis]]], near: Fit | None, haste: float
+        starts: list[tuple[Array, list[Axis]]], near: Fit | None, coarseness: float
     ) -> tuple[Start, list[Axis]]:
-        climbs = ((weights.best_start(even_at, x, axes, near, haste), axes) for x, axes in starts)
+        climbs = (
+            (weights.best_start(even_at, x, axes, near, coarseness), axes) for x, axes in starts
+        )
         return max(climbs, key=lambda one: one[0].merit)
 
     goes_on = not alike and coordinates.can_differ
     guesses = coordinates.guesses()
-    best = found, axes = best_of(guesses, None, _HASTE if goes_on else 1)
+    best = found, axes = best_of(guesses, None, _FIRST_CLIMB_COARSENESS if goes_on else 1)
     is_huge = axes is not guesses[0][1]
     goes_on = goes_on and found.growth < math.inf
     for start in coordinates.set_apart(found.x, axes, is_huge) if goes_on else ():
         best = max(best, best_of([start], found.fit, 1), key=lambda one: one[0].merit)
-        if best[0].key > _CLEARLY * found.key > 0:
+        if best[0].key > _CLEAR_GAIN * found.key > 0:
             break
     coordinates.apart = best[0] is not found
     found = weights.for_source(model, best[0], case_at, best[1])

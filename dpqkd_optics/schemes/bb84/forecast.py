@@ -58,7 +58,7 @@ class Forecast:
             self._models = [LinkModel(even, link, dimmed_db + x) for x in losses]
 
     def _mean(self, values: Sequence[Any]) -> Array:
-        """Over the channel's levels of loss. It is gains that add up, and not their dB."""
+        """The mean over the channel's levels of loss. It is gains that add up, and not their dB."""
         return np.asarray(values[0] if len(values) == 1 else np.tensordot(self._times, values, 1))
 
     def _sent(self, protocol: Protocol, pulses: float) -> tuple[list[list[float]], float]:

@@ -30,7 +30,7 @@ def bob_key_share(task: Task[Any], table: FullTable) -> float:
 
 
 def _sent(events: Events, table: FullTable | None) -> list[list[tuple[float, float]]]:
-    """For each basis, the intensity and pulses of its rows: Alice's, or those of both sides."""
+    """The intensity and pulses of each basis's rows: Alice's pulses, or those of both sides."""
     if table:
         return [[(x.mu, x.sent) for x in table.rows if x.setting % 2 == k] for k in (0, 1)]
     both = events.with_total(KEY), events.test_rows
@@ -90,14 +90,14 @@ def block_size(task: Task[Any], evidence: Evidence) -> BlockSize:
     def is_near(pulses: float) -> bool:
         return math.isclose(found, pulses, rel_tol=2e-6, abs_tol=50)
 
-    is_shown = has_chances or is_near(float(f"{found:.3g}"))
-    if not (stated or is_shown):
+    is_determined = has_chances or is_near(float(f"{found:.3g}"))
+    if not (stated or is_determined):
         stated = task.origin.usual_pulses or 0
     if not stated:
-        return BlockSize(found, is_shown, is_shown, "" if is_shown else UNDETERMINED)
+        return BlockSize(found, is_determined, is_determined, "" if is_determined else UNDETERMINED)
     size = BlockSize(stated, True, has_chances or is_near(stated))
     if (
-        not is_shown
+        not is_determined
         or is_near(stated)
         or (has_chances and math.isclose(found, stated, rel_tol=5e-3))
     ):

@@ -23,7 +23,7 @@ def is_ideal(photon: Photon) -> bool:
 
 
 def _chances(split: float | Array, cutoff: int) -> Array:
-    """[n, k]: that k of n photons are in the second mode."""
+    """[n, k]: the chance that k of n photons are in the second mode."""
     n, k = np.arange(cutoff)[:, None], np.arange(4 * -(-cutoff // 4))
     return np.asarray(special.comb(n, k) * split**k * (1 - split) ** np.maximum(n - k, 0))
 
@@ -33,7 +33,7 @@ def _quarter_turns(count: Array) -> Array:
 
 
 def _in_fock_space(photon: Photon, cutoff: int) -> Array:
-    """[n, k, b]."""
+    """[n, k, b]: the amplitude in V_b|n> of k photons in the second mode."""
     split, quarters, errors = np.array(photon).T[..., None, None]
     roots = np.sqrt(_chances(split, cutoff))
     k = np.arange(roots.shape[2])
@@ -42,7 +42,7 @@ def _in_fock_space(photon: Photon, cutoff: int) -> Array:
 
 
 def stated(photon: Photon, cutoff: int) -> Array:
-    """[b, n, coordinate]."""
+    """[b, n, coordinate]: the kets V_b|n> of the stated PM2."""
     if is_ideal(photon):
         # Only k mod 4 tells the settings apart. These phases leave the test basis real.
         roots = np.sqrt(_chances(photon[0].split, cutoff).reshape(cutoff, -1, 4).sum(axis=1))

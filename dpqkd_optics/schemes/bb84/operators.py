@@ -14,7 +14,7 @@ from .encoding import Encoder, encoder_of
 
 
 class JointBound(Bound):
-    """On the two modes that leave the transmitter. An event may stand for so many `copies`."""
+    """BB84's bound, on the two modes that leave Alice. An event may stand for several `copies`."""
 
     def __init__(
         self,
@@ -45,7 +45,7 @@ class JointBound(Bound):
         self.operators = self._operators(self.encoder)
 
     def tags_at(self, span: Span) -> dict[int, Tag]:
-        """Those of one intensity, by the place of the signal's tag whose q they share."""
+        """The tags of one intensity, by the place of the signal's tag whose q they share."""
         own, places = self.tags, {tag.j: place for place, tag in enumerate(self.tags)}
         if self.source.light and own:
             own = tags_of(self.light.at(span), self.choices.order, self.choices.trade_off, False)

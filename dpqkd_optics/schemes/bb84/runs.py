@@ -169,7 +169,7 @@ def _merged(task: Task[Any], table: FullTable) -> Measurements:
 
 
 def _by_both_sides(task: Task[Any], data: Measurements, roles: Roles) -> Measurements:
-    """In a table of basis pairs, a `sent` that is the same whatever Bob did is Alice's alone."""
+    """The data with `sent` shared out over Bob's bases, if basis pairs list Alice's alone."""
     sent = dict(zip(zip(roles.bases, data.intensity, strict=True), data.sent or (), strict=False))
     alike = [
         sent.get((own, mu)) == count

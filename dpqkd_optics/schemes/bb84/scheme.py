@@ -195,7 +195,7 @@ class KnownPhase(Bb84):
 
 
 def margin(task: Task[Any]) -> float:
-    """For a rate on a link, secret over leaked bits, less 1: positive where there is key."""
+    """Secret over leaked bits, less 1, of a rate on a link: positive where there is key."""
 
     def of(one: Task[Any]) -> float:
         found = (x for x in map(path.solve, both_bases.parts(one)) if not isinstance(x, Conflict))

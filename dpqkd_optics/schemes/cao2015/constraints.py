@@ -94,7 +94,7 @@ class Constraints:
     def labelled(
         self, multipliers: Array
     ) -> tuple[list[float], list[float], list[list[float]], list[list[float]]]:
-        """Those of the totals, the errors, the links and the order, the last two with indices."""
+        """The multipliers of the totals, errors, links and order, the last two with indices."""
         count = len(self.probability)
         total, wrong, links, order = np.split(
             multipliers, [count, 2 * count, 2 * count + len(self._links)]

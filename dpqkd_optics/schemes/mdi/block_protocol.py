@@ -78,11 +78,8 @@ def best_protocols(
         _side(one, signal + (not one.mu) * math.log(1 - 0.7 * tested), tested, own)
         for one, signal, own in zip(given, signals, (lead, 1 / lead), strict=True)
     ]
-    parts = [
-        *sides[0],
-        *sides[1] * (not alike),
-        weights.t_axis(block.surprise(pair.groups), bits, tested / 1.5),
-    ]
+    parts = [*sides[0]] if alike else [*sides[0], *sides[1]]
+    parts.append(weights.t_axis(block.surprise(pair.groups), bits, tested / 1.5))
     start, axes = np.array([x for x, _ in parts]), [axis for _, axis in parts]
 
     def protocols(x: Array, digits: int = 15) -> tuple[Protocol, ...]:

@@ -31,7 +31,7 @@ def _too_dark(pair: Sequence[Source], row: Row, is_finite: bool) -> bool:
     if not is_finite:
         right, wrong = row.right.gain, row.wrong.gain
         return max(right[0] - wrong[1], wrong[0] - right[1]) > limit
-    noise = _SIGMAS * math.sqrt(row.total.count) + _SIGMAS**2 + 2 * abs(row.wrong.doubt)
+    noise = _SIGMAS * math.sqrt(row.total.count) + _SIGMAS**2 + 2 * abs(row.wrong.rounding)
     return abs(row.right.count - row.wrong.count) - noise > limit * row.total.pulses
 
 

@@ -30,14 +30,14 @@ def _log_quiet(link: Link) -> float:
 
 
 def misaligned(link: Link, key: tuple[float, float], test: tuple[float, float]) -> Gains:
-    """From the (right, wrong) gains of an aligned relay. Misalignment flips a share e_d."""
+    """The gains, from an aligned relay's (right, wrong) ones. Misalignment flips a share e_d."""
     flip = link.misalignment
     pairs = ((right + wrong, flip * right + (1 - flip) * wrong) for right, wrong in (key, test))
     return Gains(*(float(x) for pair in pairs for x in pair))
 
 
 def ideal_gains(link: Link, a: float, b: float) -> Gains:
-    """For an ideal PM2 and split. Each I_0 is summed without the terms that would cancel."""
+    """The gains of an ideal PM2 and split. Each I_0 is summed without the terms that cancel."""
     quiet = _log_quiet(link)
     k = np.arange(1, 30 + 3 * int(math.sqrt(a * b)))
     terms = np.exp(special.xlogy(k, a * b / 16) - 2 * special.gammaln(k + 1))
@@ -63,7 +63,7 @@ def _bins(source: Source) -> Array:
 
 
 def accepted(minus: Array, plus: Array, link: Link) -> Gains:
-    """From the chances [Alice's setting, Bob's] of the announcements psi- and psi+.
+    """The gains, from the chances [Alice's setting, Bob's] of the announcements psi- and psi+.
 
     Both mean unequal bits in the key basis. In the test basis psi+ means equal ones.
     """
@@ -78,7 +78,7 @@ def accepted(minus: Array, plus: Array, link: Link) -> Gains:
 
 
 def averaged_gains(link: Link, alice: Source, bob: Source, a: float, b: float) -> Gains:
-    """For any encoders: coherent light's clicks, averaged over the phase between the lasers."""
+    """The gains of any encoders: coherent light's clicks, averaged over the lasers' phase."""
     count = 32 + 8 * int(math.sqrt(a * b))  # the trapezoid rule converges faster than any power
     drift = np.exp(2j * np.pi * np.arange(count) / count)
     first = math.sqrt(a) * _bins(alice).T[:, :, None, None]

@@ -25,19 +25,19 @@ class Sender(NamedTuple):
 
     @classmethod
     def of(cls, source: Source, cutoff: int, order: int, span: Span) -> "Sender | None":
-        """None if that K gives no tag."""
+        """The sender with its tag for K = `order`, or None if that K gives no tag."""
         light = light_of(source, cutoff)
         tags = tags_of(light, order, math.inf)
         return cls(source, light, tags[-1], span) if tags else None
 
     @property
     def probability(self) -> float:
-        """An upper bound on the tag's."""
+        """An upper bound on the tag's probability P."""
         return self.tag.greatest_probability(self.light, self.span)
 
     @property
     def lost(self) -> float:
-        """An upper bound on its P (1 - F)."""
+        """An upper bound on the tag's P (1 - F)."""
         ket, error = self.tag.ket(self.span)
         weights = (np.abs(ket) + error) ** 2 * (1 + 1e-12)
         return lost_overlap(self.source, weights, self.light.state(self.span).tail)
@@ -101,7 +101,7 @@ class PairSpace:
         return Term(a * b, uncertainty, rounding, tail * (1 + 1e-9))
 
     def state(self, spans: Sequence[Span]) -> Term:
-        """Several events share one."""
+        """The product of both senders' states, kept because several events share one."""
         if (own := tuple(spans)) not in self._states:
             states = [light.state(span) for light, span in zip(self.lights, own, strict=True)]
             self._states[own] = self._product(states, own)

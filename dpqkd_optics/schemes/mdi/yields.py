@@ -10,7 +10,7 @@ from .operators import PairBound
 
 
 def least_pair_yield(bound: PairBound) -> float:
-    """That of the tag in the key basis, from the basis that has more rows."""
+    """A lower bound on the tag's yield in the key basis, from the basis that has more rows."""
     table, space, chosen = bound.table, bound.space, bound.choices
     if not bound.tagged or table.signal.total.gain[1] < LEAST_GAIN:
         return 0.0

@@ -64,7 +64,7 @@ def finish(point: Point, near: Point, enough: float = CENTRED) -> Point:
 
 
 def improve(point: Point, near: Point, least_gain: float, needed: float) -> Point:
-    """A few steps of that, while each promises the `least_gain` and the value `needed` in all."""
+    """A few steps towards the centre, while each promises `least_gain`, and all reach `needed`."""
 
     values = [-math.inf]
 

@@ -59,7 +59,7 @@ class Corners:
         return found
 
     def _moves(self, speeds: Array) -> Array:
-        """Those of the chances, for changes of the eigenvalues along the last axis."""
+        """How the corners' chances move, for changes of the eigenvalues along the last axis."""
         own = speeds[..., : self._follow.size].reshape(*speeds.shape[:-1], *self._follow.shape)
         return self._shared((own * self._follow).sum(axis=-1))
 

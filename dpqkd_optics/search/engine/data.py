@@ -28,7 +28,7 @@ class Data(NamedTuple):
 
     @classmethod
     def of_gains(cls, ends: Array, operators: Operators | None = None) -> "Data":
-        """With `operators`, the intervals grow by what their truncation takes."""
+        """The data for these gains. With `operators`, intervals grow by what truncation takes."""
         low, high = ends
         if operators is not None:
             gamma, (below, above) = operators.gamma[: len(low)], operators.outside[:, : len(low)]
@@ -47,9 +47,9 @@ class Data(NamedTuple):
     ) -> "Data":
         """Each |y_e| pays a toll, for what truncation and rounding take.
 
-        If `lenient`, the toll also frees each count within its doubt.
+        If `lenient`, the toll also frees each count within its `rounding`.
         """
-        given = [(e.count, e.pulses, lenient * e.doubt / 2) for e in events]
+        given = [(e.count, e.pulses, lenient * e.rounding / 2) for e in events]
         counts, shares, shifts = np.array(given).T / pulses
         counts = counts + shifts
         gamma, outside = operators.gamma[: len(events)], operators.outside[:, : len(events)]

@@ -54,7 +54,7 @@ class Factored:
         self.is_real = not np.iscomplexobj(centres) and has_real_patterns(terms)
 
     def _apart(self, array: Array) -> Array:
-        """From [..., place, V and n] to [..., V, place, n]."""
+        """The array [..., place, V and n], rearranged as [..., V, place, n]."""
         return array.reshape(*array.shape[:-1], len(self._by_kind), -1).swapaxes(-2, -3)
 
     def _own(self, blocks: Array) -> Array:

@@ -31,7 +31,7 @@ def gains_fit(operators: Operators, ends: Array, truncated: bool) -> bool | None
 
 
 def fit_gains(bound: Bound) -> Finding:
-    """For a bound without tags. Its operators may have only some of its corners."""
+    """Whether the gains of a bound without tags fit. Its operators may lack some corners."""
     ends = dual.ends_of(bound.events)
     return _fit_gains(bound.operators, bound, ends, True, len(bound.transfers))
 
@@ -64,7 +64,7 @@ def threshold(events: int, chance: float) -> float:
 
 
 def fit_counts(bound: Bound, false_alarm: float) -> Finding:
-    """The same for the counts of a bound without tags. Noise gives False with that chance."""
+    """Whether the counts of a bound without tags fit. Noise fails with the chance `false_alarm`."""
     events, operators = bound.events, bound.searched()
     clicks, pulses = sum(e.count for e in events), sum(e.pulses for e in events)
     if not clicks:

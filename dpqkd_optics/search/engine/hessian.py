@@ -41,7 +41,7 @@ def real_product(left: Array, right: Array, out: Array | None = None) -> Array:
 
 
 def occupied(columns: Array) -> Array | slice:
-    """Those that are not zero, as a block's padding is. With few variables, all of them."""
+    """The columns that are not zero, as a block's padding is. With few variables, all of them."""
     return np.flatnonzero(columns.any(axis=0)) if len(columns) > MANY else slice(None)
 
 
@@ -74,7 +74,7 @@ def _narrowed(columns: Array) -> Array:
 
 
 def _triangle(columns: Array) -> Array:
-    """R is in its upper part."""
+    """The QR decomposition of the columns' transpose, with R in its upper triangle."""
     found = lapack.dgeqrt(min(*columns.shape, 8 + len(columns) // 12), columns.T, overwrite_a=True)[
         0
     ]

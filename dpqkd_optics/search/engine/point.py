@@ -47,7 +47,7 @@ class Point:
         self._smooth(beta)
 
     def at(self, beta: float) -> "Point":
-        """The same z, under another barrier."""
+        """A point with this one's z, under a barrier of another beta."""
         other = copy.copy(self)
         other._smooth(beta)
         return other
@@ -105,7 +105,7 @@ class Point:
         return found
 
     def differentiate(self, expected: Array | None = None) -> None:
-        """With the fillings `expected` at the maximum, the curvature is the secant's to there.
+        """Finds the step. Given the fillings `expected` at the maximum, it uses secants to there.
 
         An eigenvalue far from 0 has almost no curvature of its own, so Newton's step either flies
         past its kink or only doubles it. This makes the step that of a primal-dual method. Its
@@ -151,7 +151,7 @@ class Point:
 
     @property
     def step(self) -> Array:
-        """Newton's."""
+        """The Newton step."""
         return self._step(self._gradient)
 
     def move(self, secants: int = _SECANTS) -> Move:
@@ -201,7 +201,7 @@ class Point:
         return found
 
     def _change(self, coefficients: Array) -> Array:
-        """That of M for one of its coefficients, in its eigenvectors."""
+        """The change of M for this change of its coefficients, in M's eigenvectors."""
         return np.asarray(
             self._adjoint @ self.problem.matrices.combined(coefficients) @ self.vectors
         )

@@ -130,13 +130,13 @@ class Dual:
         return other
 
     def with_data(self, data: Data, scale: float) -> "Dual":
-        """The same operators, for other counts or gains."""
+        """A copy of the problem with other counts or gains."""
         other = self._copy()
         other.data, other.scale = data, scale
         return other
 
     def with_pin(self, variable: int, value: float) -> "Dual":
-        """The same problem with this variable held, and with it any bound on its size."""
+        """A copy of the problem with this variable held, and with it any bound on its size."""
         other = self._copy()
         other.pinned = self.pinned.copy()
         other.pinned[variable] = value
@@ -177,7 +177,7 @@ class Dual:
         return np.concatenate((z[: self.events], logs, z[len(z) - len(self.uncertain) :]))
 
     def by_variable(self, ratios: Array) -> Array:
-        """The same ratios, for every variable."""
+        """The events' ratios, extended to every variable."""
         return np.concatenate((ratios, np.ones(self.tags), ratios[self.uncertain]))
 
     def held(self, z: Array) -> Array:
@@ -216,7 +216,7 @@ class Dual:
         return 1 / max(-float(closing.min(initial=0)) / 0.9, longest, 1)
 
     def bounded(self, z: Array, step: Array) -> Array:
-        """z moved by that much."""
+        """z moved by as much of the step as stays well inside the walls."""
         return np.asarray(z + self.room(z, step) * step)
 
     def local(self, z: Array) -> Local:
@@ -256,7 +256,7 @@ class Dual:
         return local.value - slacks - float(local.coefficients @ expectations)
 
     def towards(self, inner: Array, z: Array) -> Array:
-        """As near z as is valid, coming from `inner`, and with no room left above each |y|."""
+        """The valid point nearest z on the way from `inner`, with no room left above each |y|."""
         own, t, near = slice(self.data.weighted), self.data.t, z.copy()
         step = (z - inner)[: self.events]
         closing = t * step[own] / (1 + t * inner[own] - LEAST_WEIGHT)
@@ -271,12 +271,12 @@ class Dual:
         return np.asarray(y / (1 + np.sign(y) * self.operators.gamma[: self.events]))
 
     def coefficients(self, z: Array) -> Array:
-        """Those of the bound's own terms, for each pulse."""
+        """The coefficients of the bound's own terms, for each pulse."""
         tags = self.local(z).coefficients[self.events :][: 2 * len(self.pairs)]
         return np.concatenate((self.data.shares * self.multipliers(z), tags))
 
     def log_weights(self, z: Array) -> Array:
-        """The same as ln theta."""
+        """The events' multipliers as ln theta."""
         y = self.multipliers(z)[: self.data.weighted]
         return np.asarray(np.log1p(np.maximum(self.data.t * y, LEAST_WEIGHT - 1)))
 

@@ -82,7 +82,7 @@ class Case(NamedTuple):
         return bound, Dual(operators, data, self.clicks, pairs=bound.pairs, ceiling=ceiling)
 
     def _data(self, bound: Bound, operators: dual.Operators) -> Data:
-        """For the events and transfers of a bound like this case's own."""
+        """This case's gains or counts, for the events and transfers of a bound like its own."""
         events = self.table.used
         if not self.t:
             data = Data.of_gains(dual.ends_of(events), operators)
@@ -93,7 +93,7 @@ class Case(NamedTuple):
         return data.with_transfers(shares, operators)
 
     def pose_like(self, bound: Bound, problem: Dual) -> Dual:
-        """With the choices of a similar case. Where only the counts differ, its operators serve."""
+        """The problem at a similar case's choices, and its operators if only the counts differ."""
         ours, theirs = ([(e.spans, e.clicks) for e in x] for x in (self.table.used, bound.events))
         if ours != theirs:
             return self.pose(bound.choices)[1]

@@ -21,7 +21,9 @@ from .fit import Fit
 from .tuning import ROUGH, retagged, tuned
 
 CUTOFF_ACCURACY = 1e-3
-BEFORE_A_CLIMB = 15.0  # the haste with the scales, which the climb moves too
+# A climb moves the scales v too. So the fit before it trades their accuracy for time, and leaves
+# them this many times further from their best.
+START_COARSENESS = 15.0
 _DIFFERENCE = 1e-5
 _MOST_BOXES = 14
 _SAME_TAGS = 0.15  # of a stride: after a longer move of the signal, another K may be better
@@ -50,7 +52,7 @@ class Summit(NamedTuple):
 
     @property
     def key(self) -> float:
-        """In nats per pulse."""
+        """The key at the summit, in nats per pulse."""
         return self.credit - self.fit.case.cost - self.fit.case.overhead
 
     @property
@@ -72,12 +74,12 @@ def climb(
     by_ratio: bool = False,
     first: Fit | None = None,
     near: Fit | None = None,
-    haste: float = 1.0,
+    coarseness: float = 1.0,
 ) -> Summit:
     """The nearest maximum of the key or, `by_ratio`, of `Summit.ratio` until that passes 1.
 
-    `first` is a rough fit at the start, if there is one, and `near` one of a similar case. With
-    `haste`, it stops so much further from the top, as another climb will go on from there.
+    `first` is a rough fit at the start, if there is one, and `near` one of a similar case. A
+    `coarseness` above 1 stops so much further from the top, for another climb to go on from there.
     """
     low, high, stride, width = np.array(axes).T
     x, hint, fineness = np.clip(start, low, high), None, 1.0
@@ -88,7 +90,7 @@ def climb(
             hint,
             ROUGH * fineness,
             near=near,
-            haste=BEFORE_A_CLIMB,
+            coarseness=START_COARSENESS,
         )
         if not (low < high).any():
             return Summit(x, first, first.point.bound)
@@ -98,7 +100,7 @@ def climb(
             np.append(np.maximum(low - x, -stride) / width, -reach),
             np.append(np.minimum(high - x, stride) / width, reach),
         )
-        steepness = box.minimise(*ends, haste * fineness**0.5)
+        steepness = box.minimise(*ends, coarseness * fineness**0.5)
         summit, first = box.summit, None
         if summit.has_run_away:
             break
@@ -109,13 +111,13 @@ def climb(
         # The first setting is the signal, on which the cutoff, the tags and the scales depend.
         settled = moves[0] < 0.6 and moves.max() < 0.99 and needed > 0.4 * fineness
         # L-BFGS can stall on a curved ridge, where a fresh start gets on.
-        steep = steepness > 0.03 * haste
+        steep = steepness > 0.03 * coarseness
         if by_ratio and summit.ratio > 1.2:
             break
         if settled and not (steep and moves.max() > 0.01):
-            if moves[0] < _SAME_TAGS or haste > 1:
+            if moves[0] < _SAME_TAGS or coarseness > 1:
                 break
-            if (first := retagged(summit.fit, BEFORE_A_CLIMB)) is summit.fit:
+            if (first := retagged(summit.fit, START_COARSENESS)) is summit.fit:
                 break
         hint, near = summit.fit.bound.choices if moves[0] < 0.6 else None, summit.fit
         fineness = min(fineness, needed) if moves.max() < 0.99 else fineness

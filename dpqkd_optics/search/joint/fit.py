@@ -61,7 +61,7 @@ class Fit(NamedTuple):
         return self.point.bound > 1.3 * self.case.cost
 
     def limit(self) -> Limit:
-        """From a centre. Where a kink on the way makes z worse, only the attack moves."""
+        """The path's end, from this centre. If a kink makes z worse, only the attack moves."""
         point, (end, attack) = self.point, self.point.limit()
         z, gains = self.problem.towards(point.z, end), point.expectations(None, attack)
         if (credit := self.problem.lagrangian(z, gains)) < point.bound:
@@ -69,7 +69,7 @@ class Fit(NamedTuple):
         return Limit(z, attack, gains, credit)
 
     def scale_costs(self) -> scales.Costs:
-        """There are none off the path, where there is no attack."""
+        """What each scale v_n costs. Off the path there is no attack, and so there are no costs."""
         if self.problem.operators.uncertainties is None or not self.is_centred:
             return scales.Costs(np.zeros(0), np.zeros(0))
         point = self.point
@@ -126,7 +126,7 @@ class Fit(NamedTuple):
         return self._replace(point=barrier.solve(self.problem, beta, self.point)).covering()
 
     def covering(self) -> "Fit":
-        """The same with every corner of an uncertain PM2 that binds."""
+        """The fit with every corner of an uncertain PM2 that limits the key."""
         fit = self
         while more := with_worse_corner(
             fit.bound, fit.problem.coefficients(fit.point.z), fit.point.gap / 4

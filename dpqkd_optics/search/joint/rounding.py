@@ -90,7 +90,7 @@ def short_weights(fit: Fit) -> Weights:
 
 
 def _betas(fit: Fit) -> list[float]:
-    """One for each try. Each kink costs about a beta; where those are many, digits cost less."""
+    """The barrier's beta for each try. A kink costs about a beta; with many, digits cost less."""
     point, problem = fit.point, fit.problem
     kinks = (fit.limit().credit - point.bound) / point.beta if fit.is_centred else 1
     is_cheap = math.prod(problem.matrices.shape[1:]) <= _CHEAP
@@ -121,7 +121,7 @@ def _rounded(fit: Fit, beta: float) -> tuple[Weights, float]:
 
 
 def _taken(fit: Fit, state: _State, offer: _Offer, variance: float) -> tuple[_Offer, _State]:
-    """That offer or a longer one, since the bound may fall faster than its curvature says."""
+    """The offer to accept: this or a longer one, as the bound may fall faster than foretold."""
     nat, tried = fit.case.nat, dict[float, tuple[_Offer, _State]]()
     for _ in range(_MOST_OFFERS):
         trial = tried[offer.z][1] if offer.z in tried else _pinned(state, offer, nat)
@@ -146,7 +146,7 @@ def _centre_near(fit: Fit, beta: float) -> Point:
 
 
 def _pinned(state: _State, offer: _Offer, nat: float) -> _State:
-    """It solves again only where the last centre no longer foretells the loss."""
+    """The state with the offer pinned. It is solved again only if the loss was not foretold."""
     problem = state.point.problem.with_pin(offer.variable, offer.z)
     z, beta = state.point.z, state.point.beta
     if not len(problem.free):

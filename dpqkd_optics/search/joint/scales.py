@@ -11,14 +11,14 @@ from ..engine.terms import flat
 
 
 class Costs(NamedTuple):
-    """For each v_n, the terms that fall with it and those that rise."""
+    """The terms of the charge that fall with each scale v_n, and those that rise with it."""
 
     falling: Array
     rising: Array
 
     @property
     def slopes(self) -> Array:
-        """Those of the bound, along each ln v_n."""
+        """The slope of the bound along each ln v_n."""
         return np.asarray(self.falling - self.rising)
 
     @property
@@ -32,7 +32,7 @@ class Costs(NamedTuple):
 
 
 def costs(operators: Operators, attack: Array, coefficients: Array) -> Costs:
-    """There are none for an exact source."""
+    """What each scale v_n costs against this attack. An exact source has no such costs."""
     if operators.uncertainties is None:
         return Costs(np.zeros(0), np.zeros(0))
     encoded, v = operators.encoded, operators.scales

@@ -21,12 +21,12 @@ def tuned(
     rough: float = ROUGH,
     keep_tags: bool = False,
     near: Fit | None = None,
-    haste: float = 1.0,
+    coarseness: float = 1.0,
 ) -> Fit:
     """A rough fit with good tags and scales, at a cutoff that allows `accuracy`.
 
     A `hint` from a similar case says where K and the scales should start, and a fit that is `near`
-    where the multipliers should. With `haste`, the scales stay so much further from their best.
+    where the multipliers should. The scales stay `coarseness` times further from their best.
     """
     base = case.model.untagged(case.table, accuracy)
     hint = hint if hint and hint.order <= base.cutoff else None
@@ -39,17 +39,17 @@ def tuned(
         hint = tags._replace(scales=known.scales, yields=known.yields)
     first = _like(hint, base) if hint else next(iter(options.values()))
     best = (near.towards if near and near.is_centred else Fit.cold)(case, first, rough)
-    best = _with_best_scales(_with_best_gammas(best.covering()), haste)
-    return best if keep_tags else _with_best_tags(best, options, haste)
+    best = _with_best_scales(_with_best_gammas(best.covering()), coarseness)
+    return best if keep_tags else _with_best_tags(best, options, coarseness)
 
 
-def retagged(fit: Fit, haste: float) -> Fit:
+def retagged(fit: Fit, coarseness: float) -> Fit:
     """The fit with the K that is best for its case."""
     case = fit.case
-    return _with_best_tags(fit, case.model.tagged(case.table, fit.bound.choices), haste)
+    return _with_best_tags(fit, case.model.tagged(case.table, fit.bound.choices), coarseness)
 
 
-def _with_best_tags(first: Fit, options: dict[int, Choices], haste: float) -> Fit:
+def _with_best_tags(first: Fit, options: dict[int, Choices], coarseness: float) -> Fit:
     best, case = first, first.case
     for direction in (1, -1):
         while (option := options.get(best.bound.choices.order + direction)) and best.is_centred:
@@ -57,12 +57,14 @@ def _with_best_tags(first: Fit, options: dict[int, Choices], haste: float) -> Fi
             if not (trial := best.tried(other, _LEAST_GAIN * case.clicks)):
                 break
             if 0 <= _LEAST_GAIN * case.clicks - _merit(trial, best) < trial.scale_costs().hope:
-                trial = _with_better_scales(trial, haste)  # the scales were those of the other K
+                trial = _with_better_scales(
+                    trial, coarseness
+                )  # the scales were those of the other K
             if _merit(trial, best) <= _LEAST_GAIN * case.clicks:
                 break
             best = trial
         if best is not first:
-            return _with_best_scales(best, haste)
+            return _with_best_scales(best, coarseness)
     return best
 
 
@@ -101,7 +103,7 @@ def polished(
 
 
 def _with_best_gammas(fit: Fit) -> Fit:
-    """With each tag's yields under the attack, from which some gammas follow."""
+    """The fit with the gammas that follow from each tag's yields under the attack."""
     for _ in range(2):
         if not fit.is_centred:
             break
@@ -115,20 +117,20 @@ def _with_best_gammas(fit: Fit) -> Fit:
     return fit
 
 
-def _with_best_scales(best: Fit, haste: float) -> Fit:
+def _with_best_scales(best: Fit, coarseness: float) -> Fit:
     """Starts again after a large gain, since the widths were then judged far from the best."""
     for _ in range(3):
-        before, best = best, _with_better_scales(best, haste)
+        before, best = best, _with_better_scales(best, coarseness)
         if best.value - before.value < 0.02 * best.case.clicks:
             break
     return best
 
 
-def _with_better_scales(first: Fit, haste: float) -> Fit:
+def _with_better_scales(first: Fit, coarseness: float) -> Fit:
     """L-BFGS over ln v, in which the bound is concave. Each v_n is scaled by what it costs."""
     best, chosen = first, first.bound.choices
     unit, own = max(first.point.bound, 0.05 * first.case.clicks), first.scale_costs()
-    width, flat = own.widths(unit), 3e-3 * haste
+    width, flat = own.widths(unit), 3e-3 * coarseness
     if not (np.abs(width * own.slopes) > flat * unit).any():
         return first
 
@@ -144,7 +146,7 @@ def _with_better_scales(first: Fit, haste: float) -> Fit:
         return (first.value - fit.value) / unit, -width * costs.slopes / unit
 
     box = optimize.Bounds(-4 / width, 4 / width)
-    options = {"ftol": 1e-4 * haste, "gtol": flat, "maxfun": _MOST_TUNING, "maxls": 4}
+    options = {"ftol": 1e-4 * coarseness, "gtol": flat, "maxfun": _MOST_TUNING, "maxls": 4}
     optimize.minimize(
         descend, np.zeros(len(width)), jac=True, method="L-BFGS-B", bounds=box, options=options
     )

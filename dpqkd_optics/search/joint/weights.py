@@ -15,13 +15,13 @@ from ...data.events import Events
 from ..model import Model
 from . import even_grid, rounding
 from .case import Case
-from .climb import BEFORE_A_CLIMB, CUTOFF_ACCURACY, Axis, Summit, climb
+from .climb import CUTOFF_ACCURACY, START_COARSENESS, Axis, Summit, climb
 from .corners import with_worse_corner
 from .fit import Fit
 from .tuning import polished, tuned
 
-_KEPT = 0.8  # of a simpler source's key: with so much left, its t is near enough
-_T_HASTE = 3.0
+_LEAST_KEY_KEPT = 0.8  # of a simpler source's key: with so much left, its t is near enough
+_T_COARSENESS = 3.0  # the key is flat in t, so that source's climb saves time by stopping early
 _RETRIES = 4
 
 
@@ -67,7 +67,7 @@ def best_start(
     start: Array,
     axes: list[Axis],
     near: Fit | None = None,
-    haste: float = 1.0,
+    coarseness: float = 1.0,
 ) -> Start:
     """The best x, of which the last is ln t. `near` is the fit of a similar case.
 
@@ -83,7 +83,7 @@ def best_start(
             CUTOFF_ACCURACY,
             near and near.bound.choices,
             near=near,
-            haste=BEFORE_A_CLIMB,
+            coarseness=START_COARSENESS,
         )
         summit = Summit(x, first, first.credit)
         if summit.ratio > 0:
@@ -107,7 +107,7 @@ def best_start(
         axes,
         first=first if summit.fit is first else None,
         near=summit.fit,
-        haste=haste,
+        coarseness=coarseness,
     )
     return Start(summit.x, summit.fit, 1.0, summit.key)
 
@@ -115,7 +115,7 @@ def best_start(
 def for_source(
     model: Model[Any], even: Start, case_at: Callable[[Array], Case], axes: list[Axis]
 ) -> Start:
-    """The best x for the model, from that for its `stand_in.evened`."""
+    """The best x for the model, from the best for its even grid."""
     if even.fit is None or even.fit.case.model == model:
         return even
     summit, is_close = even_grid.checked(case_at, even.x, even.fit)
@@ -136,11 +136,13 @@ def best_t(model: Model[Any], table: Events, block: Block) -> Start:
 
     axes, simpler = [axis._replace(stride=2.5)], even_grid.for_t(model, table)
     if simpler != model:
-        found = best_start(partial(case_at, own=simpler), np.array([start]), axes, haste=_T_HASTE)
+        found = best_start(
+            partial(case_at, own=simpler), np.array([start]), axes, coarseness=_T_COARSENESS
+        )
         if found.growth == 1 and found.fit and found.fit.is_centred:  # the counts may not fit it
             case = _last_case(model, table, block, found.x)
             fit = tuned(case, _accuracies(case)[0], near=found.fit)
-            if (key := Summit(found.x, fit, fit.credit).key) > _KEPT * found.key:
+            if (key := Summit(found.x, fit, fit.credit).key) > _LEAST_KEY_KEPT * found.key:
                 return Start(found.x, fit, 1.0, key, opened=fit)
             return best_start(case_at, found.x, axes, fit)
     return best_start(case_at, np.array([start]), axes)
@@ -154,7 +156,7 @@ def _last_case(model: Model[Any], table: Events, block: Block, x: Array) -> Case
 
 
 def _accuracies(case: Case) -> tuple[float, float]:
-    """Those of the cutoff and of the weights, as shares of the sifted bits."""
+    """The accuracies of the cutoff and of the weights, as shares of the sifted bits."""
     return (3e-4, 3e-4) if case.model.is_uncertain(case.table) else (2e-5, 1e-4)
 
 
