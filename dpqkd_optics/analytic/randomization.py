@@ -79,10 +79,8 @@ def _positive_eigenvalue(ratios: Array) -> float:
 def trace_distance(source: Source, mu: float) -> float:
     """The trace distance from continuous phase for any T, plus the most that the cutoff hides."""
     size = photons.size_for(mu, TAIL)
-    roots, dropped = (
-        np.sqrt(photons.distribution(source, mu, size)),
-        float(photons.poisson_tail(mu, size)),
-    )
+    roots = np.sqrt(photons.distribution(source, mu, size))
+    dropped = float(photons.poisson_tail(mu, size))
     rest = (photons.correlations(source, mu, size) - np.eye(size)) * np.outer(roots, roots)
     found = np.abs(np.linalg.eigvalsh(rest)).sum() / 2 * (1 + 1e-10)
     return min(float(found) + math.sqrt(dropped) + dropped, 1.0)
@@ -92,10 +90,8 @@ def _infidelity(source: Source, mu: float, trace: float) -> float:
     """1 - F, at least trace^2 / 2. Roots of eigenvalues take twice the digits that this needs."""
     accuracy = max(1e-10 * trace**2, TAIL)
     size = photons.size_for(mu, accuracy)
-    weights, toeplitz = (
-        photons.distribution(source, mu, size),
-        photons.correlations(source, mu, size),
-    )
+    weights = photons.distribution(source, mu, size)
+    toeplitz = photons.correlations(source, mu, size)
     step = int(min(period(source), size))
     with precision(80 - 2 * round(math.log2(accuracy))):
         lost = arb(float(photons.poisson_tail(mu, size)))

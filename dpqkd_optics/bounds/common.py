@@ -100,10 +100,8 @@ class Bound:
 
     def searched(self) -> dual.Operators:
         """The operators as a search takes them. Counts have no simple toll for a large gamma."""
-        is_large, count = (
-            self.moved and self.table.is_finite,
-            len(self.events) + len(self.transfers),
-        )
+        is_large = self.moved and self.table.is_finite
+        count = len(self.events) + len(self.transfers)
         return self.operators.unfolded(count) if is_large else self.operators
 
     @property

@@ -31,11 +31,9 @@ def check_parts(first: Certificate, second: Certificate) -> None:
 
 def _are_swapped(first: Certificate, second: Certificate) -> bool:
     """Whether the second's devices are the first's with each setting b + 1 called b."""
-    source, bob, theirs = (
-        dict(first.document["source"]),
-        dict(vars(first.receiver)),
-        vars(second.receiver),
-    )
+    source = dict(first.document["source"])
+    bob = dict(vars(first.receiver))
+    theirs = vars(second.receiver)
     if "encoding" in source:
         source["encoding"] = {"time-bin": "time-bin-swapped"}.get(source["encoding"])
     if errors := source["encoding_errors"]:

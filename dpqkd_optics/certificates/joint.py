@@ -37,10 +37,8 @@ def supported_rate(
 ) -> float:
     """The greatest key rate that the multipliers prove, with key from the first row."""
     with precision():
-        charge, gains = (
-            claim.joint_rules.charge(claim, [row.spans for row in rows], choices),
-            arb(0),
-        )
+        charge = claim.joint_rules.charge(claim, [row.spans for row in rows], choices)
+        gains = arb(0)
         for (row, event), y in multipliers.items():
             low, high = getattr(rows[row], _PARTS.get(event, "total"))
             gains += y * balls.exact(low if y > 0 else high)

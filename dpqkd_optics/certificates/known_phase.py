@@ -38,10 +38,8 @@ class KnownPhase(NamedTuple):
 
 def read(document: Any, source: Source, data: Measurements) -> KnownPhase:
     """The certificate's `known_phase`, if its source and its rows allow one."""
-    entries, described = (
-        fields.exactly(document["known_phase"], ["split", "intensity"], "known_phase"),
-        document["source"],
-    )
+    entries = fields.exactly(document["known_phase"], ["split", "intensity"], "known_phase")
+    described = document["source"]
     model.refuse_unlisted(described, (*_KEPT, *_SHOWN_TO_EVE, *_IN_THE_SIGNAL), "a known phase")
     if len(set(data.intensity)) > 1:
         raise InputError("a known phase has a proof only for rows of one intensity")

@@ -43,10 +43,8 @@ class _Sender:
         picked, gram = light.pick(order)
         j, weights = len(picked) - 1, [0.0] * (len(picked) - 1) + [weight]
         check_weights(weights, gram)
-        self.tagged, self.tag = (
-            Tagged(light, picked, gram, weights),
-            light.tag(picked[j], j, weight, span),
-        )
+        self.tagged = Tagged(light, picked, gram, weights)
+        self.tag = light.tag(picked[j], j, weight, span)
         s, errors = arb(source.split), source.encoding_errors or [0] * 4
         phases = [arb.pi() * b / 2 + error for b, error in enumerate(errors)]
         z = [1 - s + s * acb(0, phases[y] - phases[x]).exp() for x in (0, 2) for y in (1, 3)]

@@ -43,10 +43,8 @@ def unknown_keys(document: object) -> tuple[str, ...]:
     elif "certificates" not in document:
         rules, _ = _BOUNDS[document["bound"]]
         own = _LENGTH.split() if "key_length" in document else ["multipliers"]
-        known, inner = (
-            [*_ANY.split(), *own, *rules.entries],
-            [*_COMPONENT.split(), *rules.component_entries],
-        )
+        known = [*_ANY.split(), *own, *rules.entries]
+        inner = [*_COMPONENT.split(), *rules.component_entries]
     found = [str(key) for key in document if key not in ("format", "version", *known)]
     if inner and isinstance(component := document.get("component"), Mapping):
         found += [f"component.{key}" for key in component if key not in inner]

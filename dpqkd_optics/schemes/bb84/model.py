@@ -146,10 +146,8 @@ def _rated(
     single = min(gain / span[1], 1.0)
     caps = np.minimum(roots[2:] * math.sqrt(single), 1)
     stray = float(np.linalg.norm(ket[2:] * caps) + 3 * error[2:] @ caps)
-    weight, rate = (
-        abs(ket[1]) ** 2 * single,
-        min(table.signal.wrong.gain[1] / max(gain, 1e-300), 0.05),
-    )
+    weight = abs(ket[1]) ** 2 * single
+    rate = min(table.signal.wrong.gain[1] / max(gain, 1e-300), 0.05)
     right = max(math.sqrt(weight * (1 - rate)) - stray, 0) ** 2
     wrong = (math.sqrt(weight * rate) + stray) ** 2
     return secret(right + wrong, wrong, 0), -stray, order, trade_off

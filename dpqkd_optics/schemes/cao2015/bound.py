@@ -39,10 +39,8 @@ class PaperBound(NamedTuple):
     def secret(self, infidelities: Sequence[float]) -> float:
         """The secret bits per pulse before error correction. As g >= 0, weight may be left over."""
         constraints, constant = self.constraints, 0.0
-        cost, basis_dependence = (
-            np.zeros(len(constraints.most)),
-            basis_dependences(constraints, infidelities),
-        )
+        cost = np.zeros(len(constraints.most))
+        basis_dependence = basis_dependences(constraints, infidelities)
         for cut in self.cuts:
             a, b, c = phase_error.tangent(cut.error, cut.delta)
             # The margin covers the rounding of the plane itself.

@@ -66,11 +66,9 @@ class PaperRate(Estimator[Rate]):
         """The simulated fidelities feed the bound where they are worse than its series."""
         from ...validation import gate  # qutip is slow to import
 
-        (source,), mu, planes = (
-            self.task.scheme.steady,
-            self.events.signal.total.mu,
-            self.found.planes,
-        )
+        (source,) = self.task.scheme.steady
+        mu = self.events.signal.total.mu
+        planes = self.found.planes
         components = range(self.found.components)
         checked = [gate.check_component(source, mu, j, self.task.cutoff) for j in components]
         infidelities = [max(estimate.series_infidelity(x.closed), x.simulated) for x in checked]

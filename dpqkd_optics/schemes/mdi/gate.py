@@ -45,10 +45,8 @@ def hong_ou_mandel(weights: Array) -> float:
     )
     together = weights @ both @ weights
     # Pulses that do not overlap each meet the vacuum, and their clicks are independent.
-    (a, b, c), (d, e, f) = (
-        [x[:, 0] @ weights for x in (first, second, both)],
-        [x[0] @ weights for x in (first, second, both)],
-    )
+    (a, b, c) = [x[:, 0] @ weights for x in (first, second, both)]
+    (d, e, f) = [x[0] @ weights for x in (first, second, both)]
     return float(1 - together / (a * e + b * d + c + f - c * f))
 
 

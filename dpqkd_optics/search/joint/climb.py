@@ -145,10 +145,8 @@ class _Box:
         self.case_at, self.centre, self.by_ratio = case_at, centre, by_ratio
         self.movable = low < self.high
         self.scale = max(first.point.bound, first.case.cost, 0.01 * first.case.clicks)
-        self.chosen, self.scale_width = (
-            first.bound.choices,
-            _SCALE_WIDTH * first.scale_costs().widths(self.scale),
-        )
+        self.chosen = first.bound.choices
+        self.scale_width = _SCALE_WIDTH * first.scale_costs().widths(self.scale)
         self.first_overhead = first.case.overhead
         self.summit, self.least = Summit(centre, first, first.point.bound), np.inf
         self.distance = self.slopes = np.zeros(len(centre) + len(self.scale_width))  # at the summit
