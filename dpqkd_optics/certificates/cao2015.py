@@ -16,34 +16,24 @@ class PaperBound(SingleMode):
     """Weak duality over the yields of the first `count` components."""
 
     def __init__(self, claim: Certificate, intervals: Sequence[Row]) -> None:
-        component, multipliers = (
-            fields.get(claim.document, x) for x in ("component", "multipliers")
-        )
-        rows = len(intervals)
+        multipliers, rows = fields.get(claim.document, "multipliers"), len(intervals)
         most = int(min(claim.source.phases, checks.MAX_CUTOFF))
-        count = checks.whole("count", fields.get(component, "count", "component"), 1, most)
+        count = checks.whole("count", claim.component("count"), 1, most)
 
         def indexed(key: str, limits: list[int], values: int) -> list[list[Any]]:
             entries = checks.items(key, fields.get(multipliers, key, "multipliers"), 20_000)
             lines = [fields.numbers(f"an entry of {key}", x, len(limits) + values) for x in entries]
-            return [
-                [
-                    checks.whole(f"an index of {key}", line[i], 0, n - 1)
-                    for i, n in enumerate(limits)
-                ]
-                + line[len(limits) :]
-                for line in lines
-            ]
+            for line in lines:
+                for i, limit in enumerate(limits):
+                    line[i] = checks.whole(f"an index of {key}", line[i], 0, limit - 1)
+            return lines
 
         tangents = indexed("tangents", [min(count, 2)], 3)
         for _, error, delta, weight in tangents:
             checks.real("a tangent's error rate", error, 0, 1, above=True, below=True)
             checks.real("a tangent's basis dependence", delta, 0, 1, above=True, below=True)
             checks.real("a tangent's weight", weight, 0, 1)
-        sums = {
-            k: fields.numbers(f"multipliers.{k}", fields.get(multipliers, k, "multipliers"), rows)
-            for k in ("total", "wrong")
-        }
+        sums = {kind: claim.multipliers(kind) for kind in ("total", "wrong")}
         self.count = count
         self.multipliers: dict[str, list[Any]] = sums | {
             "links": indexed("links", [2, rows, rows, count], 1),

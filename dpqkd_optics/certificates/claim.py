@@ -61,6 +61,11 @@ class Certificate(NamedTuple):
     def component(self, key: str) -> Any:
         return fields.get(fields.get(self.document, "component"), key, "component")
 
+    def multipliers(self, key: str, limit: float = fields.HUGE) -> list[float]:
+        """One list of the multipliers, with a number within +-`limit` for each row."""
+        given = fields.get(fields.get(self.document, "multipliers"), key, "multipliers")
+        return fields.numbers(f"multipliers.{key}", given, len(self.bases), -limit, limit)
+
     def by_event(self, key: str, names: Sequence[str], low: float, high: float) -> ByEvent:
         """An optional entry of the component, with a number for each name and each row."""
         entries = self.document["component"].get(key, {})

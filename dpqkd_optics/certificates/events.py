@@ -16,13 +16,8 @@ def _floats(intervals: Sequence[Interval]) -> tuple[Span, ...]:
 
 
 def _events(certificate: Certificate, lines: Sequence[Line], is_finite: bool) -> Events:
-    found = Events.of(
-        lines,
-        is_finite,
-        certificate.receiver,
-        certificate.source.states,
-        certificate.rules.signal_only,
-    )
+    states, signal_only = certificate.source.states, certificate.rules.signal_only
+    found = Events.of(lines, is_finite, certificate.receiver, states, signal_only)
     return replace(found, known_phase=bool(certificate.known))
 
 

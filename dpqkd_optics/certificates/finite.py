@@ -121,18 +121,14 @@ def supported_length(claim: Certificate, block: FiniteWitness) -> tuple[int, lis
     """The greatest length that the certificate proves, and its rows."""
     rows = counted_rows(claim)
     events = events_of(claim, rows)
-    if (
-        set(block.log_weights) - set(events)
-        or max(map(abs, block.log_weights.values()), default=0) > 100
-    ):
+    largest = max(map(abs, block.log_weights.values()), default=0)
+    if set(block.log_weights) - set(events) or largest > 100:
         raise InvalidError(
             "it has a weight that is out of range, or for an event that its rows do not count"
         )
     apart = ("key", "test") if claim.receiver.passive else ("key", "test", "mixed")
-    if (
-        sum(row.sent - 1 for row, x in zip(rows, claim.bases, strict=True) if x in apart)
-        > 1.005 * block.pulses
-    ):
+    pulses = sum(row.sent - 1 for row, x in zip(rows, claim.bases, strict=True) if x in apart)
+    if pulses > 1.005 * block.pulses:
         raise InvalidError("its rows have more pulses than its block")
     keyed = [i for i, row in enumerate(rows) if claim.bases[i] == "key" and row.errors is not None]
     keyed = [i for i in keyed if not (i and claim.rules.signal_only)]
@@ -148,39 +144,28 @@ def supported_length(claim: Certificate, block: FiniteWitness) -> tuple[int, lis
             total += balls.exact(count) * log
             charge.add_event(i, event, sent * log.expm1())
             if i in keyed:
-                charge.add_tags(
-                    i, [(sent * log.exp() * a, sent * log.exp() * b) for a, b in factors]
-                )
+                weight = sent * log.exp()
+                charge.add_tags(i, [(weight * a, weight * b) for a, b in factors])
         for i, row in enumerate(rows):  # some of the wrong clicks may have been right
             own = {event: log for (k, event), log in block.log_weights.items() if k == i}
-            slope = arb(own.get("wrong", own.get("differs", 0))) - own.get(
-                "right", own.get("same", 0)
-            )
+            slope = arb(own.get("wrong", own.get("differs", 0)))
+            slope -= own.get("right", own.get("same", 0))
             total -= slope.max(0) * balls.exact(row.rounding)
         credit = (total - charge.total() - surprise) / t
 
         sifted = sum((rows[i].detected for i in keyed), Fraction(0))
         if not credit / arb.const_log2() <= balls.exact(sifted):
             raise InvalidError("no channel explains its counts: they prove more than a bit a click")
-        wrong = sum(
-            (
-                rows[i].errors or 0 if claim.data.intensity[i] else rows[i].detected / 2
-                for i in keyed
-            ),
-            Fraction(0),
-        )
-        leak = (
-            claim.error_correction
-            * balls.exact(sifted)
-            * balls.entropy(Fraction(wrong) / (sifted or Fraction(1)))
-        )
+        mus = claim.data.intensity
+        wrong = sum(rows[i].errors or 0 if mus[i] else rows[i].detected / 2 for i in keyed)
+        entropy = balls.entropy(Fraction(wrong) / (sifted or Fraction(1)))
+        leak = claim.error_correction * balls.exact(sifted) * entropy
+        leak = leak if block.leaked_bits is None else block.leaked_bits
         overhead = (2 / arb(block.correctness)).log() + balls.exact(sifted + 1).log()
         overhead += format2.hashing(block.secrecy) if claim.version == 2 else 0
         overhead += sum(
             balls.exact(rows[i].detected + 1).log() for i in keyed if not claim.is_forecast
         )
-        bits = (credit - overhead) / arb.const_log2() - (
-            leak if block.leaked_bits is None else block.leaked_bits
-        )
+        bits = (credit - overhead) / arb.const_log2() - leak
         length = int(bits.lower().floor().unique_fmpz()) if bits > 0 else 0
     return length, rows

@@ -5,9 +5,9 @@ The steps are those of docs/proofs/tight-bound.md and docs/proofs/uncertainty.md
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flint import acb, acb_mat, arb
 
@@ -47,6 +47,11 @@ class Picked(NamedTuple):
     error: list[arb]
 
 
+def poisson_tail(mu: Fraction | int, size: int) -> arb:
+    """The weight of `size` photons or more, in a laser's light of this intensity."""
+    return balls.exact(mu).gamma_lower(size, regularized=True) if mu else arb(0)
+
+
 def has_even_grid(source: Source) -> bool:
     """Whether its phases are evenly spaced and equally likely."""
     return len(set(source.phase_errors or ())) < 2 and not (source.phase_weights or source.settling)
@@ -75,9 +80,8 @@ def _moments(source: Source, size: int) -> tuple[list[acb], int]:
         _check_randomness(source)
         return [acb(1 - arb(source.randomness) * bool(r)) for r in range(size)], 1
     if has_even_grid(source):
-        return [acb(int(r % source.phases == 0)) for r in range(size)], int(
-            min(source.phases, size)
-        )
+        period = int(min(source.phases, size))
+        return [acb(int(r % source.phases == 0)) for r in range(size)], period
     angles, chances = settings_of(source)
     steps, terms, moments = [acb(0, x).exp() for x in angles], list(map(acb, chances)), [acb(1)]
     while len(moments) < size:
@@ -95,6 +99,11 @@ def _check_randomness(source: Source) -> None:
             most = 1 + 2 * sum(x * x for x in terms) + arb("1e-200")
             if not least * least / most > source.randomness:
                 raise InvalidError("its randomness is more than its visibility allows")
+
+
+def _dot(left: Iterable[Any], right: Iterable[Any]) -> Any:
+    """The sum of the products, as far as the shorter of the two goes."""
+    return sum(a * b for a, b in zip(left, right, strict=False))
 
 
 class Light:
@@ -117,7 +126,7 @@ class Light:
         self.state = functools.cache(self._state)
 
     def _width(self, bounds: Sequence[Sequence[arb]]) -> acb_mat:
-        sums = (sum(b * v for b, v in zip(row, self.scales, strict=True)) for row in bounds)
+        sums = (_dot(row, self.scales) for row in bounds)
         return balls.diagonal([total / v for total, v in zip(sums, self.scales, strict=True)])
 
     def _state(self, span: Interval) -> Piece:
@@ -135,50 +144,33 @@ class Light:
                 small, large = (x[n + m] / (self.roots[n] * self.roots[m]) for x in (least, most))
                 centre[n, m] = (small + large) / 2 * self.toeplitz[n][m]
                 if low < high or self.uncertainty > 0:
-                    bounds[n][m] = (large - small) / 2 * abs(
-                        self.toeplitz[n][m]
-                    ) + large * self.drift[n][m]
-        tail = balls.exact(high).gamma_lower(self.size, regularized=True) if high else arb(0)
-        return Piece(centre, self._width(bounds), tail, bounds)
+                    spread = (large - small) / 2 * abs(self.toeplitz[n][m])
+                    bounds[n][m] = spread + large * self.drift[n][m]
+        return Piece(centre, self._width(bounds), poisson_tail(high, self.size), bounds)
 
     def pick(self, order: int) -> tuple[list[Picked], list[list[arb]]]:
         """The tags' vectors for K = `order`, and upper bounds on |G|."""
         leading = acb_mat([row[:order] for row in self.toeplitz[:order]])
         least, most = balls.eigenvalue_range(leading)
-        root = (
-            arb(max(least, 0)).sqrt()
-            - (self.uncertainty * (order - 1) / 2).expm1() * arb(most).sqrt()
-        )
+        reach = (self.uncertainty * (order - 1) / 2).expm1()
+        root = arb(max(least, 0)).sqrt() - reach * arb(most).sqrt()
         if not root > 0:
             raise InvalidError(f"with K = {order}, the true T_K may be singular")
         inverse, count = leading.inv(), min(order, 2)
         vectors = [[inverse[n, j] for n in range(order)] for j in range(count)]
-        shifts = [
-            [sum(b * abs(z) for b, z in zip(row, x, strict=False)) for row in self.drift]
-            for x in vectors
-        ]
-        radii = [
-            arb(sum(d * d for d in shift[:order])).nonnegative_part().sqrt() / root
-            for shift in shifts
-        ]
-        gram = [
-            [
-                abs(vectors[k][j])
-                + radii[j] * radii[k]
-                + sum(d * abs(z) for d, z in zip(shifts[j], vectors[k], strict=False))
-                for k in range(count)
-            ]
-            for j in range(count)
-        ]
+        shifts = [[_dot(row, map(abs, x)) for row in self.drift] for x in vectors]
+        radii = [arb(_dot(d[:order], d)).nonnegative_part().sqrt() / root for d in shifts]
+
+        def overlap(j: int, k: int) -> arb:
+            return abs(vectors[k][j]) + radii[j] * radii[k] + _dot(shifts[j], map(abs, vectors[k]))
+
+        gram = [[overlap(j, k) for k in range(count)] for j in range(count)]
         picked = []
         for j, x in enumerate(vectors):
-            image = [
-                sum(t * z for t, z in zip(row, x, strict=False)) for row in self.toeplitz[order:]
-            ]
+            image = [acb(int(n == j)) for n in range(order)]
+            image += (_dot(row, x) for row in self.toeplitz[order:])
             error = [shift + radii[j] for shift in shifts[j][order:]]
-            picked.append(
-                Picked([acb(int(n == j)) for n in range(order)] + image, [arb(0)] * order + error)
-            )
+            picked.append(Picked(image, [arb(0)] * order + error))
         return picked, gram
 
     def ket(

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from . import assumptions, balls, fields, leakage, price
 from .assumptions import Claimed, Sentences
 from .claim import Certificate, Charge, JointRules, Spans
 from .fields import InvalidError
-from .light import Light, Piece, Tagged, check_weights
+from .light import Light, Piece, Tagged, check_weights, poisson_tail
 from .names import NAMES
 from .outcomes import Interval
 from .witness import ROUNDS, Component, FiniteWitness
@@ -23,6 +23,7 @@ from .witness import ROUNDS, Component, FiniteWitness
 # The matrices, of right, wrong and key announcements, in which each row's event stands.
 _MATRICES = {"right": [0], "wrong": [1], "test": [0, 1], "key": [2]}
 _TRANSFERS = ("transfer", "link")
+Place = tuple[int, int]  # Alice's photon number and Bob's
 
 
 class PairComponent(NamedTuple):
@@ -33,7 +34,7 @@ class PairComponent(NamedTuple):
     links: list[float]
 
 
-class _Sender:
+class Sender:
     """One sender's light, its tag, and upper bounds on the tag's P and P (1 - F)."""
 
     def __init__(
@@ -50,13 +51,26 @@ class _Sender:
         z = [1 - s + s * acb(0, phases[y] - phases[x]).exp() for x in (0, 2) for y in (1, 3)]
         losses = [1 + sum(abs(x) ** n for x in z) / arb(8).sqrt() for n in range(size)]
         losses[1] = 1 - abs(z[0] + z[3] + acb(0, 1) * (z[1] + z[2])) / arb(8).sqrt()
-        sizes = [
-            (abs(x) + e).upper() ** 2
-            for x, e in zip(*light.ket(picked[j], j, weight, span), strict=True)
-        ]
+        sizes = list(map(self.weight_of, *light.ket(picked[j], j, weight, span)))
         self.probability = sum(sizes) + self.tag.tail
         self.lost = sum(p * x for p, x in zip(sizes, losses, strict=True))
         self.lost += self.tag.tail * (1 + arb(2).sqrt())
+
+    @staticmethod
+    def weight_of(amplitude: acb, error: arb) -> arb:
+        """An upper bound on the weight of one photon number in the tag."""
+        return (abs(amplitude) + error).upper() ** 2
+
+
+def blocks_of(places: Iterable[Place], senders: Sequence[Sender]) -> list[list[Place]]:
+    """The pairs of photon numbers, in the blocks outside which no state couples them."""
+    first, second = (one.light.period for one in senders)
+    blocks: dict[Place, list[Place]] = {}
+    for n, m in places:
+        blocks.setdefault((n % first, m % second), []).append((n, m))
+    if max(map(len, blocks.values())) > (limit := checks.MAX_PAIR_BLOCK):
+        raise InputError(f"its cutoff makes a matrix above the limit of {limit} rows")
+    return list(blocks.values())
 
 
 class _Charge(Charge):
@@ -67,13 +81,12 @@ class _Charge(Charge):
         self.pair: PairComponent = choices.own
         self.size = size = choices.cutoff
         given = claim.sources, [size] * 2, self.pair.orders, choices.weights, spans[0]
-        self.senders = alice, bob = list(map(_Sender, *given))
+        self.senders = alice, bob = list(map(Sender, *given))
         self.moved = arb(sum(leakage.moved(one, Fraction(0)) for one in claim.sources)).upper()
         if self.moved > 0 and self.pair.key_share:
             raise InvalidError("with side channels, the tag's yield must be the test basis's")
-        self.squared = (
-            arb(2 * (alice.lost * bob.probability + bob.lost * alice.probability)).upper().max(0)
-        )
+        lost = alice.lost * bob.probability + bob.lost * alice.probability
+        self.squared = arb(2 * lost).upper().max(0)
         self.places = [(n, total - n) for total in range(size) for n in range(total + 1)]
         self.scales = arb_mat(size, size)
         for place, scale in zip(self.places, choices.scales, strict=True):
@@ -92,9 +105,7 @@ class _Charge(Charge):
     ) -> tuple[arb, arb]:
         """A product with these coefficients, by matrix. It gives its gamma and its tail."""
         mu, (first, second) = sum(high for _, high in self.spans[name[0]]), pieces
-        tail = arb(
-            balls.above(balls.exact(mu).gamma_lower(self.size, regularized=True) if mu else arb(0))
-        )
+        tail = arb(balls.above(poisson_tail(mu, self.size)))
         usual = min((2 * balls.above(tail) / self.choices.gain_scale) ** 0.5, 0.5)
         gamma = arb(self.choices.gammas.get(name, usual))
         (a, a_width), (b, b_width) = (
@@ -122,9 +133,8 @@ class _Charge(Charge):
         parts = dict.fromkeys(_MATRICES[event], coefficient)
         gamma, tail = self._add((row, event), self._states(row), parts)
         rest = (((len(parts) * tail).sqrt() + self.moved.sqrt()) ** 2).upper()
-        self.rest += (
-            abs(coefficient) * rest * (1 / gamma + (-1 if coefficient < 0 < self.moved else 1))
-        )
+        sign = -1 if coefficient < 0 < self.moved else 1
+        self.rest += abs(coefficient) * rest * (1 / gamma + sign)
 
     def add_transfers(self, pulses: Sequence[Fraction]) -> None:
         for (row, name), x in self.choices.transfers.items():
@@ -140,9 +150,8 @@ class _Charge(Charge):
             raise InvalidError("only the signals' row links the bases")
         gamma = arb(self.pair.links[2])
         test = gamma * abs(coefficient) - coefficient
-        self._add_model(
-            (0, name), [x.tag for x in self.senders], {0: test, 1: test, 2: coefficient}
-        )
+        tags = [sender.tag for sender in self.senders]
+        self._add_model((0, name), tags, {0: test, 1: test, 2: coefficient})
         self.rest += abs(coefficient) * (1 + 1 / gamma) * self.squared
 
     def add_tags(self, row: int, coefficients: Sequence[tuple[arb, arb]]) -> None:
@@ -165,21 +174,13 @@ class _Charge(Charge):
         return paid
 
     def total(self) -> arb:
-        total, periods = self.rest, [one.light.period for one in self.senders]
-        blocks: dict[tuple[int, int], list[tuple[int, int]]] = {}
-        for n, m in self.places:
-            blocks.setdefault((n % periods[0], m % periods[1]), []).append((n, m))
-        if max(map(len, blocks.values())) > checks.MAX_PAIR_BLOCK:
-            raise InputError(
-                f"its cutoff makes a matrix above the limit of {checks.MAX_PAIR_BLOCK} rows"
-            )
+        total, blocks = self.rest, blocks_of(self.places, self.senders)
         for products, widths in zip(self.products, self.widths, strict=True):
             factors = [(a.tolist(), b.tolist()) for a, b in products]
-            for places in blocks.values() if factors else ():
+            for places in blocks if factors else ():
                 matrix = acb_mat(len(places), len(places))
-                for (i, (n, m)), (k, (p, q)) in itertools.combinations_with_replacement(
-                    enumerate(places), 2
-                ):
+                upper_half = itertools.combinations_with_replacement(enumerate(places), 2)
+                for (i, (n, m)), (k, (p, q)) in upper_half:
                     matrix[i, k] = entry = acb(sum(a[n][p] * b[m][q] for a, b in factors))
                     matrix[k, i] = entry.conjugate() + (i == k) * widths[n, m] / self.scales[n, m]
                 total += balls.positive_trace(matrix)
@@ -231,10 +232,8 @@ class MdiRules(JointRules):
         )
 
     def own_entries(self, component: Component, rows: int) -> dict[str, Any]:
-        return {
-            **component.own._asdict(),
-            "transfers": fields.as_columns(component.transfers, rows),
-        }
+        transfers = fields.as_columns(component.transfers, rows)
+        return {**component.own._asdict(), "transfers": transfers}
 
     def charge(self, claim: Certificate, spans: Sequence[Spans], choices: Component) -> Charge:
         return _Charge(claim, spans, choices)
@@ -242,14 +241,10 @@ class MdiRules(JointRules):
     def assumptions(self, key: Claimed) -> Sentences:
         names = "Alice", "Bob"
         alice, bob = ([*assumptions.of_source(one, is_alone=False)] for one in key.sources)
-        found = [
-            f"{x}'s source has {assumptions.in_a_phrase(y)}."
-            for x, y in zip(names, key.sources, strict=True)
-        ]
-        found += [
-            "Nothing is assumed of the relay or its detectors.",
-            *(x for x in alice if x in bob),
-        ]
+        phrases = map(assumptions.in_a_phrase, key.sources)
+        found = [f"{name}'s source has {x}." for name, x in zip(names, phrases, strict=True)]
+        found.append("Nothing is assumed of the relay or its detectors.")
+        found += [x for x in alice if x in bob]
         for name, ours, theirs in zip(names, (alice, bob), (bob, alice), strict=True):
             found += [f"{name}: {x}" for x in ours if x not in theirs]
         found += ["The two senders are independent.", *assumptions.ALWAYS]

@@ -25,9 +25,8 @@ def _chance(value: float, typical: int, ratio: Fraction) -> arb:
     """The prior chance of |value|: of its octave, of its number of digits, and of those digits."""
     numerator = Fraction(value).numerator
     digits = (abs(numerator) // (numerator & -numerator)).bit_length() - 1
-    octave = balls.exact((1 - ratio) / (1 + ratio)) * balls.exact(ratio) ** abs(
-        _octave(value) - typical
-    )
+    away = abs(_octave(value) - typical)
+    octave = balls.exact((1 - ratio) / (1 + ratio)) * balls.exact(ratio) ** away
     return octave * balls.exact(Fraction(3, 4) ** digits / 4 / 2 ** max(digits - 1, 0))
 
 

@@ -78,11 +78,8 @@ def unbundle(document: object) -> tuple[Any, ...]:
 
 def parts_of(document: object) -> tuple[Any, ...]:
     """The two certificates of a key from both bases, or else this one."""
-    if (
-        _version(document) < 3
-        or not isinstance(document, Mapping)
-        or document.get("bound") != "both"
-    ):
+    is_both = isinstance(document, Mapping) and document.get("bound") == "both"
+    if _version(document) < 3 or not is_both:
         return (document,)
     parts = checks.items("parts", fields.get(document, "parts"), 2)
     if len(parts) != 2 or any(_version(part) < 3 for part in parts):
@@ -107,9 +104,8 @@ def read(document: Any) -> Certificate:
             raise InputError(f"it has a {key}, for which its format or its bound has no proof")
     is_joint = isinstance(rules, JointRules)
     if version > 1:
-        checks.choice(
-            "method", fields.get(document, "method"), ["tight" if is_joint else "cao2015"]
-        )
+        method = "tight" if is_joint else "cao2015"
+        checks.choice("method", fields.get(document, "method"), [method])
     if version > 2 and is_joint and bound not in ("joint", "finite"):
         bound = "finite" if "key_length" in document else "joint"
     if ("key_length" if bound != "finite" else "key_rate") in document:
@@ -120,18 +116,16 @@ def read(document: Any) -> Certificate:
     if bound == "finite" and fields.get(document, "forecast") is True:  # its counts are not whole
         columns = {k: x for k, x in columns.items() if k not in ("sent", "detected", "errors")}
     allowed = [basis for basis in rules.bases if version > 2 or "/" not in basis]
-    bases = tuple(
-        checks.choice("basis", x, allowed) for x in columns.get("basis", ["both"] * len(given))
-    )
+    stated = columns.get("basis", ["both"] * len(given))
+    bases = tuple(checks.choice("basis", x, allowed) for x in stated)
     data = Measurements(**columns, name="statistics", strong_reference="known_phase" in document)
     checks.signal(data.intensity[0], checks.MAX_BRIGHT_MU)
     if bases[0] not in ("both", "key"):
         raise InputError(f"the bound '{bound}' cannot take its key from rows of these bases")
     has_receiver = version > 2 and "receiver" in rules.entries
     receiver = model.read_receiver(fields.get(document, "receiver")) if has_receiver else IDEAL
-    return rules.checked(
-        Certificate(version, bound, rules, sources, receiver, data, bases, given, document)
-    )
+    claim = Certificate(version, bound, rules, sources, receiver, data, bases, given, document)
+    return rules.checked(claim)
 
 
 def _columns(rows: Sequence[Any], version: int, senders: int) -> dict[str, Any]:
@@ -147,9 +141,8 @@ def _columns(rows: Sequence[Any], version: int, senders: int) -> dict[str, Any]:
         needed.append("intensity_b")
     for row in rows:
         if isinstance(row, Mapping) and (unknown := set(row) - {*titles.values(), "intervals"}):
-            raise InputError(
-                f"a row of statistics has an unknown entry {checks.quoted(min(unknown, key=str))}"
-            )
+            name = checks.quoted(min(unknown, key=str))
+            raise InputError(f"a row of statistics has an unknown entry {name}")
     return {
         key: [fields.get(row, titles[key], "a row of statistics") for row in rows]
         for key in dict.fromkeys((*needed, *titles))

@@ -104,6 +104,5 @@ class SingleMode(abc.ABC):
         gain = right + wrong
         if not 0 < secret <= gain:  # more key than clicks shows statistics that no channel gives
             return 0.0
-        return float(
-            max(secret - self.claim.error_correction * gain * self.entropy(wrong / gain), 0)
-        )
+        leak = self.claim.error_correction * gain * self.entropy(wrong / gain)
+        return float(max(secret - leak, 0))

@@ -125,9 +125,8 @@ def _tail_below(count: int, trials: int, chance: Fraction, tail: float) -> bool:
     with precision():
         p, k, rest = balls.exact(chance), arb(count), arb(trials - count)
         likelihood = k * p.log() + rest * (1 - p).log()
-        chernoff = (
-            likelihood - k * (k / trials).log() - (rest * (rest / trials).log() if rest > 0 else 0)
-        )
+        misses = rest * (rest / trials).log() if rest > 0 else 0
+        chernoff = likelihood - k * (k / trials).log() - misses
         if chernoff < arb(tail).log():
             return True
         ways = arb(trials + 1).lgamma() - (k + 1).lgamma() - (rest + 1).lgamma()
@@ -170,9 +169,8 @@ def widened(rows: Sequence[Row], version: int) -> list[Row]:
     fixed = Fraction(8e-18) if version == 1 else largest * Fraction(8e-12) + Fraction(8e-31)
 
     def wider(low: Fraction, high: Fraction) -> Interval:
-        return max(low * (1 - Fraction(8e-11)) - fixed, Fraction(0)), high * (
-            1 + Fraction(8e-11)
-        ) + fixed
+        share = Fraction(8e-11)
+        return max(low * (1 - share) - fixed, Fraction(0)), high * (1 + share) + fixed
 
     return [Row(row.basis, row.spans, *(wider(*ends) for ends in row[2:])) for row in rows]
 
@@ -180,8 +178,6 @@ def widened(rows: Sequence[Row], version: int) -> list[Row]:
 def leak(row: Row, error_correction: float) -> arb:
     """f Q H(E) at the upper ends of the right and the wrong clicks, with both of which it rises."""
     gain = row.right[1] + row.wrong[1]
-    return (
-        error_correction * balls.exact(gain) * balls.entropy(row.wrong[1] / gain)
-        if gain
-        else arb(0)
-    )
+    if not gain:
+        return arb(0)
+    return error_correction * balls.exact(gain) * balls.entropy(row.wrong[1] / gain)

@@ -37,6 +37,7 @@ def write(proof: Proof) -> dict[str, Any]:
         finite = {"secrecy": both.secrecy, "correctness": both.correctness}
         own = finite if evidence.events.is_finite else {}
         return {**head, "bound": "both", **own, "parts": list(map(write, both.parts))}
+    receiver = _receiver(evidence.events.receiver)
     return {
         **head,
         "error_correction": proof.error_correction,
@@ -44,11 +45,7 @@ def write(proof: Proof) -> dict[str, Any]:
         "key_basis": evidence.key_basis,
         "forecast": evidence.is_forecast,
         **dict(zip(proof.rules.senders, map(source_entry, proof.sources), strict=True)),
-        **(
-            {"receiver": _receiver(evidence.events.receiver)}
-            if "receiver" in proof.rules.entries
-            else {}
-        ),
+        **({"receiver": receiver} if "receiver" in proof.rules.entries else {}),
         **proof.entries,
         **({"uncharged": dict(proof.uncharged)} if proof.uncharged else {}),
         "statistics": _statistics(evidence),
@@ -120,13 +117,8 @@ def _witness(proof: Proof) -> dict[str, Any]:
     witness, rules, events = proof.witness, proof.rules, proof.evidence.events
     entries, rows = witness._asdict(), len(events.lines)
     if not isinstance(witness, JointWitness | FiniteWitness):
-        count = {"count": entries.pop("components")}
-        return {
-            "method": "cao2015",
-            "bound": "components",
-            "component": count,
-            "multipliers": entries,
-        }
+        own = {"component": {"count": entries.pop("components")}, "multipliers": entries}
+        return {"method": "cao2015", "bound": "components", **own}
     assert isinstance(rules, JointRules)
     weights = "log_weights" if events.is_finite else "multipliers"
     entries[weights] = as_columns(entries[weights], rows)

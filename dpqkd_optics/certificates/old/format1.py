@@ -16,16 +16,10 @@ class OperatorBound(SingleMode):
     """One tag's gains from below and above, and the paper's g of them."""
 
     def __init__(self, claim: Certificate, rows: Sequence[Row]) -> None:
-        component, given = (fields.get(claim.document, x) for x in ("component", "multipliers"))
-        self.cutoff = checks.whole(
-            "cutoff", fields.get(component, "cutoff", "component"), 2, checks.MAX_CUTOFF
-        )
-        pairs = checks.items("weights", fields.get(component, "weights", "component"), self.cutoff)
+        self.cutoff = checks.whole("cutoff", claim.component("cutoff"), 2, checks.MAX_CUTOFF)
+        pairs = checks.items("weights", claim.component("weights"), self.cutoff)
         self.weights = [complex(*fields.numbers("a weight", x, 2)) for x in pairs]
-        self.multipliers = {
-            k: fields.numbers(f"multipliers.{k}", fields.get(given, k, "multipliers"), len(rows))
-            for k in CLICKS
-        }
+        self.multipliers = {kind: claim.multipliers(kind) for kind in CLICKS}
         super().__init__(claim, rows, self.cutoff)
 
     def secret(self) -> Any:
