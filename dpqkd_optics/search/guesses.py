@@ -4,6 +4,7 @@ import math
 
 from ..arrays import Array
 from ..devices.protocol import LEAST_MU, MOST_MU, Intensities
+from ..devices.source import Source
 
 LEAST_DECOY = 1e-5
 ABOVE = 1.01  # the least ratio of the signal to a decoy that a search tries
@@ -24,6 +25,12 @@ def chances_of(odds: Array, digits: int) -> tuple[float, ...]:
     ratios = list(map(math.exp, odds.tolist()))
     others = [short(ratio / (1 + sum(ratios)), digits + 1) for ratio in ratios]
     return short(1 - math.fsum(others), digits + 10), *others
+
+
+def log_stray_limit(source: Source, share: float) -> float:
+    """The ln mu at which tag 1's term of N + 1 photons is this share of its single photon."""
+    count = min(source.phases, 30) if source.secret_jitter * source.phases < 1 else 30
+    return (math.log(share) + math.lgamma(count + 2)) / count
 
 
 def least_signal(decoys: Intensities | None) -> float:

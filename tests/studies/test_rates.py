@@ -14,7 +14,7 @@ import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
 from dpqkd_optics.schemes.bb84 import encoding, kets
 from dpqkd_optics.schemes.cao2015.estimate import Estimate
-from dpqkd_optics.search.engine.line_search import Line
+from dpqkd_optics.schemes.cao2015.line_search import Line
 from dpqkd_optics.validation import crosscheck
 from tests import oracles
 

@@ -1,7 +1,6 @@
 """The intensities and probabilities that give a block on a link the longest key."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,11 +8,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...bounds.finite import Block
-from ...devices.protocol import MOST_MU, Intensities, Protocol
+from ...devices.protocol import Intensities, Protocol
 from ...search.guesses import DIGITS, chances_of, least_signal, short
 from ...search.joint import even_grid, weights
 from ...search.joint.case import Case
-from ...search.joint.climb import Axis
+from ...search.joint.climb import Axis, held_at, signal_axis
 from ...search.joint.fit import Fit
 from ...search.joint.weights import Start
 from ...search.model import Model
@@ -78,25 +77,18 @@ class _Coordinates:
             return Axis(low, high, 1.5, (weight * share) ** -0.5)
 
         signal = math.log(self.mu * (1 if given.mu else 1 - dimming * share))
-        parts = [
-            (signal, None if given.mu else Axis(math.log(self.least), math.log(MOST_MU), 0.6, 1.1))
-        ]
-        parts.append(
-            (math.log(min(2.5 * share, 0.3)), free(0.5, -12, -0.05) if self.weak else None)
-        )
+        parts = [(signal, None if given.mu else signal_axis(math.log(self.least)))]
+        along_decoy = free(0.5, -12, -0.05) if self.weak else None
+        parts.append((math.log(min(2.5 * share, 0.3)), along_decoy))
         for nu in (1.0, *self.fixed) if self.weak else self.fixed:
             start, weight = (1.1 * share, 0.6) if nu else (share * max(share / 3, 0.03), 0.05)
             parts.append((math.log(start), None if given.shares else free(weight)))
         parts += [(0.0, None)] * (len(parts) - 1)
-        parts.append(
-            (
-                -math.log(share / (1 - share)),
-                None if given.key_basis_share else free(1.5 * stiffness),
-            )
-        )
+        along_bases = None if given.key_basis_share else free(1.5 * stiffness)
+        parts.append((-math.log(share / (1 - share)), along_bases))
         log_t, along_t = weights.t_axis(self.surprise, self.bits, share)
         parts.append((log_t, along_t._replace(width=along_t.width / stiffness**0.4)))
-        return np.array([x for x, _ in parts]), [axis or Axis(x, x, 1) for x, axis in parts]
+        return np.array([x for x, _ in parts]), [axis or held_at(x) for x, axis in parts]
 
     def set_apart(
         self, x: Array, axes: list[Axis], is_huge: bool
@@ -144,15 +136,9 @@ class _Coordinates:
             return short(1 - short(1 / (1 + math.exp(odds)), digits + 1), digits + 12)
 
         shares, alice = given.shares or in_key, given.key_basis_share or key_share(x[-2])
-        return replace(
-            given.at((mu, *weak, *self.fixed)),
-            shares=shares,
-            key_basis_share=alice,
-            test_shares=given.test_shares
-            or (in_test if self.apart and not given.shares else shares),
-            bob_key_share=given.bob_key_share
-            or (key_share(x[-3]) if self.apart and self.own_bob else alice),
-        )
+        tests = given.test_shares or (in_test if self.apart and not given.shares else shares)
+        bob = given.bob_key_share or (key_share(x[-3]) if self.apart and self.own_bob else alice)
+        return Protocol(mu, (*weak, *self.fixed), shares, alice, given.mismatched, tests, bob)
 
 
 def best_protocol(

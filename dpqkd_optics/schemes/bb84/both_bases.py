@@ -68,9 +68,8 @@ def split(task: Task[K]) -> list[Task[K]]:
         bob = task.receiver
         is_even = len(set(bob.efficiencies)) == 1 and bob.bob_key_share in (None, 0.5)
         is_alike = source.encoding == "phase" and len(set(pm2_errors(source))) == 1
-        task = task.with_origin(
-            on_tie="first" if is_even and is_alike and block == other else "rename"
-        )
+        is_symmetric = is_even and is_alike and block == other
+        task = task.with_origin(on_tie="first" if is_symmetric else "rename")
     second = replace(task, basis=Basis.SECOND, block=other, receiver=task.receiver.swapped())
     return [replace(task, basis=Basis.FIRST, block=block), second.with_sources(source.swapped())]
 
@@ -109,12 +108,11 @@ def _proof(task: Task[Any], keys: Sequence[Rate | Length], shares: tuple[float, 
     proofs, block = tuple(key.proof for key in keys), task.block
     total = sum(share * proof.key for share, proof in zip(shares, proofs, strict=True))
     notes = (x for proof in proofs for x in proof.notes if not x.startswith("No key"))
+    chances = (block.secrecy, block.correctness) if block else (None, None)
     return proofs[0]._replace(
         evidence=proofs[0].evidence._replace(key_basis="both"),
         key=total,
-        witness=BothWitness(
-            proofs, *((block.secrecy, block.correctness) if block else (None, None))
-        ),
+        witness=BothWitness(proofs, *chances),
         notes=tuple(dict.fromkeys(notes)) if total else proofs[0].notes,
         warnings=tuple(dict.fromkeys(x for proof in proofs for x in proof.warnings)),
     )

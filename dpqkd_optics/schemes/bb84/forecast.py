@@ -67,9 +67,8 @@ class Forecast:
         assert alice is not None
         assert shares is not None
         chances = (alice, shares), (1 - alice, protocol.test_shares or shares)
-        return [
-            [pulses * p * x for x in own] for p, own in chances
-        ], protocol.bob_key_share or alice
+        sent = [[pulses * p * x for x in own] for p, own in chances]
+        return sent, protocol.bob_key_share or alice
 
     def _mean_gains(self, mus: tuple[float, ...], bases: tuple[str, ...]) -> list[list[float]]:
         models: Sequence[LinkModel | ReceiverModel] = self._detectors or self._models
@@ -109,16 +108,12 @@ class Forecast:
         if self.bases:
             return self._by_basis(protocol, pulses, whole)
         rows, bob = self._states(protocol, pulses, whole)
-        return [
-            Expected.of(
-                x.basis,
-                (x.mu,),
-                min(x.detected / x.sent, 1),
-                x.errors / x.sent,
-                x.sent if pulses else 1,
-            )
-            for x in merged(rows, self.receiver, bob)
-        ]
+        found = []
+        for line in merged(rows, self.receiver, bob):
+            gain, wrong = min(line.detected / line.sent, 1), line.errors / line.sent
+            sent = line.sent if pulses else 1
+            found.append(Expected.of(line.basis, (line.mu,), gain, wrong, sent))
+        return found
 
     def events(
         self, protocol: Protocol, pulses: float | None = None, whole: bool = False
@@ -136,11 +131,8 @@ class Forecast:
         data = (as_counts if whole else as_gains)(self.expected(protocol, pulses, whole))
         if not self.bases:
             rows, bob = self._states(protocol, pulses, whole)
-            rows = (
-                [x._replace(clicks=tuple(np.rint(x.clicks).tolist())) for x in rows]
-                if whole
-                else rows
-            )
+            if whole:
+                rows = [x._replace(clicks=tuple(np.rint(x.clicks).tolist())) for x in rows]
             table = FullTable(rows, whole, bob_key_share=None if self.receiver.passive else bob)
         return Evidence(self.events(protocol, pulses, whole), data, (protocol,), True, table=table)
 

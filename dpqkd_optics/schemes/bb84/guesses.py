@@ -8,6 +8,7 @@ from scipy import special
 from ...arrays import Array
 from ...bounds.phase_error import entropy
 from ...devices.protocol import MOST_MU
+from ...search.guesses import log_stray_limit
 from .forecast import Forecast
 
 _STEPS = np.linspace(0, 1, 300)
@@ -38,8 +39,7 @@ def likely_signal(forecast: Forecast, least: float, with_decoys: bool) -> tuple[
         before, here, after = rate[top - 1 : top + 2].tolist()
         best *= float(mu[1] / mu[0]) ** ((after - before) / (2 * (2 * here - before - after) or 1))
     # Eve lets the (N + 1)-photon term of tag 1 through, and without decoys every pair.
-    source, eta = forecast.source, max(model.eta, 1e-300)
-    count = min(source.phases, 30) if source.secret_jitter * source.phases < 1 else 30
-    stray = math.exp((math.log(1e-3 * eta) + math.lgamma(count + 2)) / count)
+    eta = max(model.eta, 1e-300)
+    stray = math.exp(log_stray_limit(forecast.source, 1e-3 * eta))
     ceiling = min(max(stray, 0.1 * eta), math.inf if with_decoys else 0.5 * eta)
     return max(min(best, ceiling), float(mu[0])), hopeful

@@ -72,9 +72,9 @@ def _bobs(task: Task[Any], events: Events) -> float | None:
         for name in ("key", "mixed")
     )
     same, other = sum(key.values()), sum(mixed.values())
-    return task.receiver.bob_key_share or (
-        same / (same + other) if set(key) == set(mixed) else None
-    )
+    if stated := task.receiver.bob_key_share:
+        return stated
+    return same / (same + other) if set(key) == set(mixed) else None
 
 
 def block_size(task: Task[Any], evidence: Evidence) -> BlockSize:
@@ -96,11 +96,8 @@ def block_size(task: Task[Any], evidence: Evidence) -> BlockSize:
     if not stated:
         return BlockSize(found, is_determined, is_determined, "" if is_determined else UNDETERMINED)
     size = BlockSize(stated, True, has_chances or is_near(stated))
-    if (
-        not is_determined
-        or is_near(stated)
-        or (has_chances and math.isclose(found, stated, rel_tol=5e-3))
-    ):
+    is_roughly_stated = has_chances and math.isclose(found, stated, rel_tol=5e-3)
+    if not is_determined or is_near(stated) or is_roughly_stated:
         return size
     return size._replace(
         warning=f"the table looks like a block of {found:.3g} pulses, which is not what was "

@@ -35,12 +35,8 @@ def is_needed(task: Task[Any]) -> bool:
     mu, source = _brightest(task), task.sources[0]
     if mu <= checks.MAX_MU and not any(plan.events.known_phase for plan in task.plans):
         return False
-    checks.real(
-        f"an intensity, at a split of {source.split_out:g},",
-        mu,
-        0,
-        reference.brightest_of([source]),
-    )
+    limit = reference.brightest_of([source])
+    checks.real(f"an intensity, at a split of {source.split_out:g},", mu, 0, limit)
     if lacking := _unproven(task):
         raise InputError(
             f"an intensity above {checks.MAX_MU:g}, or a plan for a known phase, has no proof with "
@@ -84,9 +80,8 @@ def hope(task: Task[Any], run: Evidence | None) -> float:
         gain, wrong = LinkModel(even, task.link, loss_db).gains(mu, ["key"])
     else:
         assert run is not None
-        mu, gain, wrong = np.array(
-            [[run.events.signal.total.mu], [run.gain], [run.gain * run.qber]]
-        )
+        signal = run.events.signal.total.mu
+        mu, gain, wrong = np.array([[signal], [run.gain], [run.gain * run.qber]])
     weak, qber = mu * source.split_out, np.minimum(wrong / np.maximum(gain, 1e-300), 0.5)
     infidelity = -np.expm1(-weak * weak / (1 + weak))
     coin = np.minimum(infidelity / np.maximum(2 * gain, 1e-300), 1)

@@ -15,7 +15,7 @@ from ...devices.source import Source
 from ...search.guesses import ABOVE, LEAST_DECOY, least_signal, rounded
 from ...search.joint import even_grid, multipliers
 from ...search.joint.case import Case
-from ...search.joint.climb import Axis, climb
+from ...search.joint.climb import Axis, climb, held_at, signal_axis
 from ...search.joint.weights import Start
 from .forecast import Forecast
 from .guesses import likely_signal
@@ -36,7 +36,7 @@ def best_intensities(
     least = least_signal(decoys)
     guess, hopeful = likely_signal(forecast, least, decoys != ())
     signal = math.log(mu or guess)
-    axes = [Axis(signal, signal, 1) if mu else Axis(math.log(least), math.log(MOST_MU), 0.6, 1.1)]
+    axes = [held_at(signal) if mu else signal_axis(math.log(least))]
     start = [signal]
     if decoys is None:  # the weak decoy, as a share of the signal
         weakest = min(LEAST_DECOY / (mu or MOST_MU), 0.1)

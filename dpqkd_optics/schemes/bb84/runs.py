@@ -20,7 +20,8 @@ from ...proofs.records import Basis, Run
 from ...proofs.task import Task
 from . import inferred
 
-_WHAT_TO_LOG = (
+_NO_CROSS_CLICKS = (
+    "a passive receiver's cross clicks must be counted. "
     "Log the full table: a row for each of Alice's states and intensities, with her pulses as "
     "sent, Bob's clicks as key_0, key_1, test_0 and test_1, and as cross the pulses with clicks in "
     "both arms, which must be in no other column"
@@ -129,9 +130,7 @@ def _merged(task: Task[Any], table: FullTable) -> Measurements:
         )
     cross = [row.clicks[4] for row in table.rows]
     if receiver.passive and all(map(math.isnan, cross)):
-        raise InputError(
-            f"{place}a passive receiver's cross clicks must be counted. {_WHAT_TO_LOG}"
-        )
+        raise InputError(place + _NO_CROSS_CLICKS)
     if not receiver.passive and any(count > 0 for count in cross):
         raise InputError(
             f"{place}it has clicks in both arms, which only a passive receiver gives; describe it "
@@ -141,12 +140,8 @@ def _merged(task: Task[Any], table: FullTable) -> Measurements:
     for k, name in enumerate(full_table.CLICKS):
         counts = [row.clicks[k] for row in table.rows]
         if counted[k] and (row := next((x for x in table.rows if math.isnan(x.clicks[k])), None)):
-            is_absent = k > 1 and all(map(math.isnan, counts))
-            advice = (
-                "; if there is no such detector, give it the efficiency 0 in --efficiencies"
-                if is_absent
-                else ""
-            )
+            advice = "; if there is no such detector, give it the efficiency 0 in --efficiencies"
+            advice = advice if k > 1 and all(map(math.isnan, counts)) else ""
             state = f"the state {full_table.STATES[row.setting]} at {row.mu:g} ({row.label})"
             raise InputError(f"{place}the clicks of {name} are missing for {state}{advice}")
         if not counted[k] and any(count > 0 for count in counts):
@@ -163,9 +158,8 @@ def _merged(task: Task[Any], table: FullTable) -> Measurements:
             "equally often; there is no proof for an intensity or a chance that tells the bit"
             f"{_bias(table)}"
         )
-    return Measurements(
-        **full_table.columns_of(lines, table.sent is not None), **table.details._asdict()
-    )
+    columns = full_table.columns_of(lines, table.sent is not None)
+    return Measurements(**columns, **table.details._asdict())
 
 
 def _by_both_sides(task: Task[Any], data: Measurements, roles: Roles) -> Measurements:
@@ -189,9 +183,7 @@ def _check_devices(task: Task[Any], data: Measurements, roles: Roles) -> None:
     """Refuses a table that cannot say what the receiver and the states need."""
     place, receiver = bases.place(data), task.receiver
     if receiver.passive and not any(basis.endswith("/X") for basis in roles.bases):
-        raise InputError(
-            f"{place}a passive receiver's cross clicks must be counted. {_WHAT_TO_LOG}"
-        )
+        raise InputError(place + _NO_CROSS_CLICKS)
     if receiver.passive and receiver.dark_counts is None:
         raise InputError(
             f"{place}a passive receiver's run needs a bound on each detector's dark counts in one "
@@ -224,12 +216,11 @@ def _with_shared_margins(data: Measurements) -> Measurements:
 def _bias(table: FullTable) -> str:
     """How unequally the two key states are sent, at the brightest intensity that has both."""
     sent = {(row.setting, row.mu): row.sent for row in table.rows}
-    for mu in sorted(
-        {mu for _, mu in sent if mu and {(0, mu), (2, mu)} <= set(sent)}, reverse=True
-    ):
-        zero, one = sent[0, mu], sent[2, mu]
-        return (
-            f". At the intensity {mu:g}, key_0 is sent {zero:.12g} times and key_1 {one:.12g} "
-            f"times: the bit is biased by {100 * abs(zero - one) / (zero + one):.2g}%"
-        )
-    return ""
+    mu = max((mu for b, mu in sent if b == 0 and (2, mu) in sent), default=0)
+    if not mu:
+        return ""
+    zero, one = sent[0, mu], sent[2, mu]
+    return (
+        f". At the intensity {mu:g}, key_0 is sent {zero:.12g} times and key_1 {one:.12g} "
+        f"times: the bit is biased by {100 * abs(zero - one) / (zero + one):.2g}%"
+    )

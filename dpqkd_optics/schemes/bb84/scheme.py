@@ -86,9 +86,8 @@ class Bb84(Scheme[JointBound]):
         memory, loss_db = task.memory(), scenario.channel.loss_db
         if not memory.still_serves(loss_db):
             forecast = forecast_of(task, scenario)
-            memory.keep(
-                rate_protocol.best_intensities(forecast, given, memory.before(loss_db)), loss_db
-            )
+            design = rate_protocol.best_intensities(forecast, given, memory.before(loss_db))
+            memory.keep(design, loss_db)
         assert memory.design is not None
         best, start = memory.design
         return replace(task.with_protocols(given.at(best)), start=start)
@@ -103,9 +102,8 @@ class Bb84(Scheme[JointBound]):
         return replace(task.with_protocols(protocol), start=start)
 
     def forecast(self, task: Task[Any], scenario: Scenario) -> Evidence:
-        return forecast_of(task, scenario).evidence(
-            scenario.protocols[0], task.block and task.block.pulses
-        )
+        pulses = task.block and task.block.pulses
+        return forecast_of(task, scenario).evidence(scenario.protocols[0], pulses)
 
     def measure(self, task: Task[Any], run: Run, data: Measurements) -> Evidence:
         return runs.evidence_of(task, run, data)
@@ -148,11 +146,8 @@ class Bb84(Scheme[JointBound]):
 
     def why_no_key(self, evidence: Evidence, bound: JointBound, is_hopeless: bool) -> str:
         source, table = bound.source, bound.table
-        if (
-            is_hopeless
-            and source.states < 4
-            and not any(x.basis.endswith("/T1") for x in table.rows)
-        ):
+        has_outcomes_apart = any(x.basis.endswith("/T1") for x in table.rows)
+        if is_hopeless and source.states < 4 and not has_outcomes_apart:
             return (
                 "No key: three states need the rounds with Alice in the key basis and Bob in the "
                 "test basis, with his two outcomes apart; give the full table."
@@ -185,9 +180,8 @@ class KnownPhase(Bb84):
         return self._of_the_signal(super().measure(task, run, data))
 
     def _of_the_signal(self, found: Evidence) -> Evidence:
-        return found._replace(
-            events=with_known_phase(self.sources[0], found.events), whole=found.events
-        )
+        events = with_known_phase(self.sources[0], found.events)
+        return found._replace(events=events, whole=found.events)
 
     def entries(self, evidence: Evidence) -> Mapping[str, Any]:
         intensity = evidence.events.signal.total.span[1]
@@ -227,10 +221,8 @@ def _known_phase_won_before(task: Task[Any]) -> bool:
 def _with_advice_to_dim(task: Task[K], key: K) -> K:
     """A forecast with no key, which says so if a passive receiver only gets too much light."""
     proof, link = key.proof, task.origin
-    if (
-        not (isinstance(link, Scenario) and task.receiver.passive)
-        or proof.evidence.gain < _TOO_BRIGHT
-    ):
+    is_bright = proof.evidence.gain >= _TOO_BRIGHT
+    if not (isinstance(link, Scenario) and task.receiver.passive and is_bright):
         return key
     for extra_db in (3, 10):
         loss_db = min(link.channel.loss_db + extra_db, checks.MAX_LOSS_DB)

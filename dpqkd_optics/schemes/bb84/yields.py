@@ -33,5 +33,4 @@ def single_photon(
         labels, term, questions, chosen.scales, chosen.gain_scale, 1e-4, near
     )
     most = (math.sqrt(tag.greatest_probability(light, signal.span)) + math.sqrt(bound.moved)) ** 2
-    least = total.gain and total.gain / most
-    return least, wrong.gain / total.gain if total.gain > wrong.gain else 1.0, point
+    return total and total / most, wrong / total if total > wrong else 1.0, point

@@ -87,18 +87,16 @@ class Constraints:
         reduced = cost - multipliers @ self.matrix
         reduced -= _ROUNDING * (np.abs(cost) + np.abs(multipliers) @ np.abs(self.matrix))
         rows = np.minimum(multipliers * self.low, multipliers * self.high)
-        return float(
-            rows.sum() - _ROUNDING * np.abs(rows).sum() + np.minimum(reduced, 0) @ self.most
-        )
+        of_rows = rows.sum() - _ROUNDING * np.abs(rows).sum()
+        return float(of_rows + np.minimum(reduced, 0) @ self.most)
 
     def labelled(
         self, multipliers: Array
     ) -> tuple[list[float], list[float], list[list[float]], list[list[float]]]:
         """The multipliers of the totals, errors, links and order, the last two with indices."""
         count = len(self.probability)
-        total, wrong, links, order = np.split(
-            multipliers, [count, 2 * count, 2 * count + len(self._links)]
-        )
+        starts = [count, 2 * count, 2 * count + len(self._links)]
+        total, wrong, links, order = np.split(multipliers, starts)
 
         def used(labels: Array, values: Array) -> list[list[float]]:
             return [[*row, y] for row, y in zip(labels.tolist(), values.tolist(), strict=True) if y]

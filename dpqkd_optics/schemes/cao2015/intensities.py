@@ -7,11 +7,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ...devices.protocol import MOST_MU, USUAL_DECOYS, Intensities
-from ...search.engine.line_search import Line, merit
 from ...search.guesses import ABOVE, LEAST_DECOY, least_signal, rounded
 from ..bb84.forecast import Forecast
 from ..bb84.guesses import ideal_terms
 from .estimate import Estimate, estimate
+from .line_search import Line, merit
 
 
 class PaperSearch:
@@ -21,10 +21,8 @@ class PaperSearch:
         self.forecast, self.at = forecast, functools.cache(self._at)
 
     def _at(self, intensities: Intensities) -> Estimate:
-        forecast = self.forecast
-        return estimate(
-            forecast.source, forecast.gains(intensities), forecast.link.error_correction
-        )
+        table = self.forecast.gains(intensities)
+        return estimate(self.forecast.source, table, self.forecast.link.error_correction)
 
     def run(self, mu: float | None, decoys: Intensities | None) -> Estimate:
         """The best estimate. None stands for whatever is to be optimised."""

@@ -56,9 +56,8 @@ class PaperRate(Estimator[Rate]):
 
     def __init__(self, task: Task[Rate], evidence: Evidence) -> None:
         super().__init__(task, evidence)
-        self.found = estimate.estimate(
-            task.scheme.steady[0], self.events, task.link.error_correction
-        )
+        (source,) = task.scheme.steady
+        self.found = estimate.estimate(source, self.events, task.link.error_correction)
         self.secret, self.leak = self.found.secret, self.found.leak
         self.clicks = self.events.widened().signal.total.gain[1]
 

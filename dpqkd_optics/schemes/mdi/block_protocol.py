@@ -14,7 +14,7 @@ from ...devices.protocol import MOST_MU, Protocol
 from ...search.guesses import ABOVE, DIGITS, chances_of, least_signal, short
 from ...search.joint import even_grid, weights
 from ...search.joint.case import Case
-from ...search.joint.climb import Axis
+from ...search.joint.climb import Axis, held_at
 from ...search.joint.weights import Start
 from ...search.model import Model
 from .forecast import RelayForecast
@@ -34,10 +34,9 @@ def _side(given: Protocol, signal: float, tested: float, lead: float) -> list[tu
     def axis(
         start: float, low: float, high: float, width: float, is_open: bool
     ) -> tuple[float, Axis]:
-        start = min(max(start, low), high) if is_open else start
-        return start, Axis(low, high, 0.6 if width < 2 else 1.0, width) if is_open else Axis(
-            start, start, 1
-        )
+        if not is_open:
+            return start, held_at(start)
+        return min(max(start, low), high), Axis(low, high, 0.6 if width < 2 else 1.0, width)
 
     decoys, top = given.given_decoys, -math.log(ABOVE)
     least, wide = math.log(least_signal(decoys)), tested**-0.5

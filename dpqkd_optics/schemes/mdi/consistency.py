@@ -19,11 +19,8 @@ def _could_carry_bits(source: Source, mu: float) -> float:
     size = photons.size_for(mu, 1e-40)
     moments = np.abs(photons.moments(source, size)) + np.arange(size) * source.phase_uncertainty
     weights = photons.poisson(mu, size) * moments.clip(0, 1) ** 2
-    return (
-        -math.expm1(-mu)
-        + 2 * math.sqrt(weights[1:].sum())
-        + 2 * math.sqrt(leakage.moved(source, mu))
-    )
+    coherence, leaks = math.sqrt(weights[1:].sum()), math.sqrt(leakage.moved(source, mu))
+    return -math.expm1(-mu) + 2 * coherence + 2 * leaks
 
 
 def _too_dark(pair: Sequence[Source], row: Row, is_finite: bool) -> bool:

@@ -73,6 +73,5 @@ class RelayForecast(NamedTuple):
 def forecast_of(task: Task[Any], scenario: Scenario) -> RelayForecast:
     shares = scenario.relay_position, 1 - scenario.relay_position
     arms = (transmittance_of(share * scenario.channel.loss_db) for share in shares)
-    return RelayForecast(
-        task.scheme.steady, task.link, tuple(task.link.detector_efficiency * x for x in arms)
-    )
+    etas = tuple(task.link.detector_efficiency * x for x in arms)
+    return RelayForecast(task.scheme.steady, task.link, etas)

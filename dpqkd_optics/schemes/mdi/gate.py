@@ -45,8 +45,8 @@ def hong_ou_mandel(weights: Array) -> float:
     )
     together = weights @ both @ weights
     # Pulses that do not overlap each meet the vacuum, and their clicks are independent.
-    (a, b, c) = [x[:, 0] @ weights for x in (first, second, both)]
-    (d, e, f) = [x[0] @ weights for x in (first, second, both)]
+    a, b, c = [x[:, 0] @ weights for x in (first, second, both)]
+    d, e, f = [x[0] @ weights for x in (first, second, both)]
     return float(1 - together / (a * e + b * d + c + f - c * f))
 
 
@@ -64,12 +64,10 @@ def check_relay(link: Link, senders: tuple[Source, Source], a: float, b: float) 
     closed = analytic.gains(link, *senders, a, b)
     tail = 1e-2 * _RELATIVE * max(closed.key, 1e-100)
     cutoff = min(max(photons.size_for(2 * (a + b), tail), 3), _LARGEST_CUTOFF)
-    found = simulated(
-        link, senders, (relay.poisson(2 * a, cutoff), relay.poisson(2 * b, cutoff)), (0.5, 0.5)
-    )
-    allowed = _RELATIVE * max(closed.key, closed.test) + 2 * float(
-        photons.poisson_tail(2 * (a + b), cutoff)
-    )
+    weights = relay.poisson(2 * a, cutoff), relay.poisson(2 * b, cutoff)
+    found = simulated(link, senders, weights, (0.5, 0.5))
+    dropped = float(photons.poisson_tail(2 * (a + b), cutoff))
+    allowed = _RELATIVE * max(closed.key, closed.test) + 2 * dropped
     for name, ours, theirs in zip(Gains._fields, found, closed, strict=True):
         if not abs(ours - theirs) <= allowed:
             raise CrossCheckError(
@@ -77,13 +75,6 @@ def check_relay(link: Link, senders: tuple[Source, Source], a: float, b: float) 
                 f"{name.replace('_', ' ')} gain is "
                 f"{ours:.9e}, but the closed form gives {theirs:.9e}"
             )
-
-
-def _check_pair(bound: PairBound, cutoff: int | None) -> float:
-    """Each sender's tag in MDI-QKD. It gives the 1 - F_A F_B that the bound takes."""
-    for sender, mu in zip(bound.tagged, bound.table.signal.total.mus, strict=True):
-        _check_sender(sender._replace(span=(mu, mu)), cutoff)
-    return min(sum(one.lost / one.probability for one in bound.tagged), 1.0)
 
 
 def _check_sender(sender: Sender, cutoff: int | None) -> None:
@@ -105,12 +96,14 @@ def _check_sender(sender: Sender, cutoff: int | None) -> None:
 
 
 def simulate(task: Task[Any], bound: PairBound) -> float:
-    """Checks both senders' tags, and on a link the forecast of the relay too."""
+    """Checks both senders' tags, and on a link the relay. It gives the bound's 1 - F_A F_B."""
     if isinstance(task.origin, Scenario):
         (alice, bob), link, etas = forecast_of(task, task.origin)
         a, b = (eta * mu for eta, mu in zip(etas, bound.table.signal.total.mus, strict=True))
         check_relay(link, (alice, bob), a, b)
-    return _check_pair(bound, task.cutoff)
+    for sender, mu in zip(bound.tagged, bound.table.signal.total.mus, strict=True):
+        _check_sender(sender._replace(span=(mu, mu)), task.cutoff)
+    return min(sum(one.lost / one.probability for one in bound.tagged), 1.0)
 
 
 def sample(task: Task[Any], data: Measurements, draw: Draw) -> Measurements:
@@ -120,9 +113,8 @@ def sample(task: Task[Any], data: Measurements, draw: Draw) -> Measurements:
     for row, basis in enumerate(data.basis or ()):
         a, b = (eta * mu for eta, mu in zip(etas, data.mus(row), strict=True))
         size = cutoff_for(a + b)
-        gains = simulated(
-            link, (alice, bob), (relay.poisson(a, size), relay.poisson(b, size)), (1, 1)
-        )
+        weights = relay.poisson(a, size), relay.poisson(b, size)
+        gains = simulated(link, (alice, bob), weights, (1, 1))
         found.append(gains[:2] if basis == "key" else gains[2:])
     gain, wrong = np.array(found).T
     return with_drawn_counts(data, gain, wrong, draw)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...bounds.phase_error import entropy
 from ...devices.protocol import Protocol
+from ...search.guesses import log_stray_limit
 from . import relay
 from .forecast import RelayForecast
 
@@ -43,9 +44,6 @@ def likely_signals(
     found = []
     for x, mu, low, source in zip(options[best], mus, lows, model.sources, strict=True):
         # The (N + 1)-photon term of the tag must stay well below the gain of a pair.
-        count = min(source.phases, 30) if source.secret_jitter * source.phases < 1 else 30
-        stray = (
-            math.log(2e-4 * max(model.etas[0] * model.etas[1], 1e-300)) + math.lgamma(count + 2)
-        ) / count
+        stray = log_stray_limit(source, 2e-4 * max(model.etas[0] * model.etas[1], 1e-300))
         found.append(x if mu else max(min(x, stray), low))
     return found, hopeful

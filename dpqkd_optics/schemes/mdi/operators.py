@@ -120,12 +120,8 @@ class PairBound(Bound):
         if scale > 1:
             centre, uncertainty, rounding, tail, *_ = term
             rounding = scale * (rounding + 8 * dual.UNIT * np.abs(centre))
-            term = Term(
-                scale * centre,
-                None if uncertainty is None else scale * uncertainty,
-                rounding,
-                scale * tail,
-            )
+            uncertainty = None if uncertainty is None else scale * uncertainty
+            term = Term(scale * centre, uncertainty, rounding, scale * tail)
         if sizes.sum() <= 1:
             term = term._replace(tail=term.tail / 2)
         gamma = self.choices.gammas.get(name) or term.gamma
@@ -170,9 +166,6 @@ def _links(choices: Choices, tag: Term, h: float) -> tuple[float, ...]:
     for _ in range(20):
         kept = first / (1 + (first + second) / excess)
         excess = math.sqrt(right * kept**2 + wrong * second**2) / max(h, 1e-100) + 1e-100
-    found = (
-        first / (excess + first + second),
-        second / excess,
-        min(h / math.sqrt(right + 1e-300), 1),
-    )
+    transfer = min(h / math.sqrt(right + 1e-300), 1)
+    found = first / (excess + first + second), second / excess, transfer
     return tuple(min(max(gamma, LEAST_LINK), MOST_LINK) for gamma in found)

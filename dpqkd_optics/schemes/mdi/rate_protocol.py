@@ -10,11 +10,11 @@ import numpy as np
 from ...arrays import Array
 from ...bounds.tags import has_fixed_tags
 from ...devices.modulators import is_leaky
-from ...devices.protocol import MOST_MU, Protocol
+from ...devices.protocol import Protocol
 from ...search.guesses import least_signal, rounded
 from ...search.joint import even_grid
 from ...search.joint.case import Case
-from ...search.joint.climb import CUTOFF_ACCURACY, Axis, climb
+from ...search.joint.climb import CUTOFF_ACCURACY, Axis, climb, held_at, signal_axis
 from ...search.joint.tuning import tuned
 from ...search.model import Model
 from .forecast import RelayForecast
@@ -23,7 +23,8 @@ from .model import MdiModel, with_key_share
 from .operators import PairBound
 
 _WEAK_DECOY = 1e-3  # of exactly known sources: a weaker one would add little but rounding
-_FIRST_DECOY, _MOST_DECOY = 0.04, 0.7  # as shares of the signal
+_FIRST_DECOY = 0.04  # as a share of the signal
+_DECOY_AXIS = Axis(math.log(2e-3), math.log(0.7), 1.5, 5)  # of the log of that share
 
 
 def best_protocols(model: RelayForecast, given: Sequence[Protocol]) -> tuple[Protocol, ...]:
@@ -39,11 +40,9 @@ def best_protocols(model: RelayForecast, given: Sequence[Protocol]) -> tuple[Pro
     for one, signal, low in list(zip(given, signals, lows, strict=True))[: 2 - alike]:
         weak = math.log(_FIRST_DECOY)
         start += [signal, weak]
-        axes.append(Axis(signal, signal, 1) if one.mu else Axis(low, math.log(MOST_MU), 0.6, 1.1))
+        axes.append(held_at(signal) if one.mu else signal_axis(low))
         is_open = one.given_decoys is None and not is_known
-        axes.append(
-            Axis(math.log(2e-3), math.log(_MOST_DECOY), 1.5, 5) if is_open else Axis(weak, weak, 1)
-        )
+        axes.append(_DECOY_AXIS if is_open else held_at(weak))
 
     def protocols(x: Array) -> tuple[Protocol, ...]:
         def side(one: Protocol, signal: float, ratio: float) -> Protocol:

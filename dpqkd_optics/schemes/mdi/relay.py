@@ -54,11 +54,8 @@ def ideal_gains(link: Link, a: float, b: float) -> Gains:
 
 def _bins(source: Source) -> Array:
     """[setting, early or late]: the amplitudes of one photon. The key basis is the two bins."""
-    signal = (
-        math.sqrt(source.split_out)
-        * np.array([1, 1j, -1, -1j])
-        * np.exp(1j * np.array(pm2_errors(source)))
-    )
+    errors = np.exp(1j * np.array(pm2_errors(source)))
+    signal = math.sqrt(source.split_out) * np.array([1, 1j, -1, -1j]) * errors
     return np.asarray(math.sqrt(1 - source.split_out) + np.outer(signal, [1, -1])) / math.sqrt(2)
 
 
@@ -69,12 +66,10 @@ def accepted(minus: Array, plus: Array, link: Link) -> Gains:
     """
     (minus_x, minus_y), (plus_x, plus_y) = ((p[::2, ::2], p[1::2, 1::2]) for p in (minus, plus))
     equal, unequal = np.eye(2) / 4, (1 - np.eye(2)) / 4
-    key = [((minus_x + plus_x) * mask).sum() for mask in (unequal, equal)]
-    test = [
-        (minus_y * one + plus_y * other).sum()
-        for one, other in ((unequal, equal), (equal, unequal))
-    ]
-    return misaligned(link, (key[0], key[1]), (test[0], test[1]))
+    either = minus_x + plus_x
+    key = (either * unequal).sum(), (either * equal).sum()
+    test = (minus_y * unequal + plus_y * equal).sum(), (minus_y * equal + plus_y * unequal).sum()
+    return misaligned(link, key, test)
 
 
 def averaged_gains(link: Link, alice: Source, bob: Source, a: float, b: float) -> Gains:

@@ -74,9 +74,8 @@ class Mdi(Scheme[PairBound]):
         return replace(task.with_protocols(*protocols), start=start)
 
     def forecast(self, task: Task[Any], scenario: Scenario) -> Evidence:
-        return forecast_of(task, scenario).evidence(
-            scenario.protocols, task.block and task.block.pulses
-        )
+        pulses = task.block and task.block.pulses
+        return forecast_of(task, scenario).evidence(scenario.protocols, pulses)
 
     def measure(self, task: Task[Any], run: Run, data: Measurements) -> Evidence:
         roles = bases.roles_of(data, run.key_basis)
@@ -90,9 +89,8 @@ class Mdi(Scheme[PairBound]):
         assert task.block is not None
         assert isinstance(task.origin, Run)
         stated = task.block.pulses or task.origin.usual_pulses
-        return BlockSize(
-            stated or sum(x.pulses for x in evidence.events.totals), bool(stated), False
-        )
+        pulses = stated or sum(x.pulses for x in evidence.events.totals)
+        return BlockSize(pulses, bool(stated), False)
 
     def simulate(self, task: Task[Any], bound: PairBound) -> tuple[float, None]:
         from . import gate  # qutip is slow to import

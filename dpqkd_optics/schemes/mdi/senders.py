@@ -59,9 +59,8 @@ def lost_overlap(source: Source, weights: Array, tail: float) -> float:
 def distance(senders: Sequence[Sender]) -> float:
     """h >= sqrt(2 P (1 - F_A F_B)), as 1 - ab <= (1 - a) + (1 - b)."""
     alice, bob = senders
-    return math.sqrt(2 * (alice.lost * bob.probability + bob.lost * alice.probability)) * (
-        1 + 1e-12
-    )
+    lost = alice.lost * bob.probability + bob.lost * alice.probability
+    return math.sqrt(2 * lost) * (1 + 1e-12)
 
 
 def pair_count(cutoff: int) -> int:

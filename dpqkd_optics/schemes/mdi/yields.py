@@ -21,5 +21,5 @@ def least_pair_yield(bound: PairBound) -> float:
     question = Question(states, dual.ends_of(events), 1)
     (found,), _ = answers(space.labels, tag, [question], chosen.scales, chosen.gain_scale, 1e-4)
     leak = math.sqrt(bound.moved)
-    root = max(math.sqrt(found.gain) - (basis == TEST) * (bound.distance + 2 * leak), 0)
+    root = max(math.sqrt(found) - (basis == TEST) * (bound.distance + 2 * leak), 0)
     return (root / (math.sqrt(math.prod(one.probability for one in bound.tagged)) + leak)) ** 2

@@ -112,9 +112,8 @@ def _rotated(changes: Array, adjoint: Array, vectors: Array) -> Array:
     count, blocks, size, _ = changes.shape
     if size > _TINY_BLOCK or count < 2 * size:
         return np.asarray(adjoint @ changes @ vectors)
-    both = (vectors.conj()[:, :, None, :, None] * vectors[:, None, :, None, :]).reshape(
-        blocks, size**2, -1
-    )
+    both = vectors.conj()[:, :, None, :, None] * vectors[:, None, :, None, :]
+    both = both.reshape(blocks, size**2, -1)
     rotated = np.empty_like(changes)
     ours, found = (x.reshape(count, blocks, -1).swapaxes(0, 1) for x in (changes, rotated))
     np.matmul(ours, both, out=found)

@@ -75,7 +75,6 @@ def _narrowed(columns: Array) -> Array:
 
 def _triangle(columns: Array) -> Array:
     """The QR decomposition of the columns' transpose, with R in its upper triangle."""
-    found = lapack.dgeqrt(min(*columns.shape, 8 + len(columns) // 12), columns.T, overwrite_a=True)[
-        0
-    ]
+    block_size = min(*columns.shape, 8 + len(columns) // 12)
+    found = lapack.dgeqrt(block_size, columns.T, overwrite_a=True)[0]
     return np.asarray(found[: len(columns)])

@@ -202,9 +202,8 @@ class Point:
 
     def _change(self, coefficients: Array) -> Array:
         """The change of M for this change of its coefficients, in M's eigenvectors."""
-        return np.asarray(
-            self._adjoint @ self.problem.matrices.combined(coefficients) @ self.vectors
-        )
+        change = self.problem.matrices.combined(coefficients)
+        return np.asarray(self._adjoint @ change @ self.vectors)
 
     def _response(self, change: Array) -> Array:
         """The change of E for one of M, both in M's eigenvectors."""
@@ -260,11 +259,8 @@ class Point:
 
         M is not linear in the q, and even a slight bend can carry an eigenvalue past zero.
         """
-        bend = (
-            trial.local.coefficients
-            - self.local.coefficients
-            - (trial.z - self.z) @ self.local.first
-        )
+        change = trial.local.coefficients - self.local.coefficients
+        bend = change - (trial.z - self.z) @ self.local.first
         response = self.vectors @ self._response(self._change(bend)) @ self._adjoint
         pull = self.local.first[self.problem.free] @ self.expectations(None, response)
         return self.problem.bounded(trial.z, self._solve(-pull))

@@ -157,9 +157,8 @@ class Dual:
         if now:
             kept = np.minimum(1 + before * y, 1 + now * scaled) < 0.3
             moved[: self.events] = np.where(kept, y * before / now, scaled)
-        room = (z[self._sizes] - np.abs(z[self.uncertain])) * (ratios * np.ones(self.events))[
-            self.uncertain
-        ]
+        own_ratios = (ratios * np.ones(self.events))[self.uncertain]
+        room = (z[self._sizes] - np.abs(z[self.uncertain])) * own_ratios
         moved[self._sizes] = np.abs(moved[self.uncertain]) + room
         return moved
 
@@ -193,9 +192,8 @@ class Dual:
             operators, v, own = self.operators, self.operators.scales, self.uncertain
             gains = np.array([x.diagonal().real for x in operators.centres[: self.events]]) @ v**2
             costs = self._spread_costs() * self.data.shares[own]
-            z[self._sizes] = np.abs(z[own]) + 0.2 * room * beta * gains.max() / (
-                self.scale * costs + 1e-290
-            )
+            above = 0.2 * room * beta * gains.max() / (self.scale * costs + 1e-290)
+            z[self._sizes] = np.abs(z[own]) + above
         return self.held(z)
 
     def _spread_costs(self) -> Array:
@@ -203,9 +201,8 @@ class Dual:
         space, (corners, blocks) = self.operators.space, self.corners
         yields = self.operators.scales[space.photons] ** 2 / (2 * corners)
         attack, places = np.zeros(self.matrices.shape[1:]), np.arange(yields.shape[1])
-        attack[: corners * blocks].reshape(-1, *yields.shape, len(places))[..., places, places] = (
-            yields
-        )
+        by_group = attack[: corners * blocks].reshape(-1, *yields.shape, len(places))  # a view
+        by_group[..., places, places] = yields
         return self.matrices.expectations(attack)[self._spreads]
 
     def room(self, z: Array, step: Array) -> float:

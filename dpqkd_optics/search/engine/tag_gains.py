@@ -22,14 +22,6 @@ class Question(NamedTuple):
     sign: int
 
 
-class Answer(NamedTuple):
-    """The proven gain, its multipliers, and how much better the best multipliers could be."""
-
-    gain: float
-    multipliers: Array
-    gap: float
-
-
 def answers(
     labels: Array,
     tag: Term,
@@ -38,8 +30,11 @@ def answers(
     scale: float,
     accuracy: float,
     near: Point | None = None,
-) -> tuple[list[Answer], Point]:
-    """Solves the questions as one programme, which for small blocks takes no longer than one."""
+) -> tuple[list[float], Point]:
+    """The proven gain for each question, and the point where their search ended.
+
+    They are solved as one programme, which for small blocks takes no longer than one of them.
+    """
     groups = [question.states for question in questions]
     operators = operator_bound.plain_operators(labels, groups, tag, scales, scale)
     ends = np.concatenate([question.ends for question in questions], axis=1)
@@ -55,9 +50,6 @@ def answers(
     y, owners = problem.multipliers(point.z), np.repeat(range(len(groups)), list(map(len, groups)))
     found = []
     for index in range(len(questions)):
-        own = owners == index
-        gain = operator_bound.tag_gain(
-            operators, y * own, ends, signs * (np.arange(len(signs)) == index)
-        )
-        found.append(Answer(gain, y[own], point.gap))
+        own_signs = signs * (np.arange(len(signs)) == index)
+        found.append(operator_bound.tag_gain(operators, y * (owners == index), ends, own_signs))
     return found, point

@@ -62,9 +62,8 @@ class Case(NamedTuple):
     def is_near(self, table: Events) -> bool:
         """Whether this case's solution is a good start for those events."""
         ours, theirs = self.table.signal.total, table.signal.total
-        return math.isclose(ours.mu, theirs.mu, rel_tol=0.03) and math.isclose(
-            ours.gain[1], theirs.gain[1], rel_tol=0.2
-        )
+        has_near_gain = math.isclose(ours.gain[1], theirs.gain[1], rel_tol=0.2)
+        return math.isclose(ours.mu, theirs.mu, rel_tol=0.03) and has_near_gain
 
     def units(self, bound: Bound) -> Array:
         """How each multiplier goes with the protocol: a decoy's and the vacuum's as 1 / nu."""

@@ -14,6 +14,8 @@ import numpy as np
 from scipy import optimize
 
 from ...arrays import Array
+from ...bounds.common import Choices
+from ...devices.protocol import MOST_MU
 from ..engine.problems import Dual
 from . import scales
 from .case import Case
@@ -43,6 +45,16 @@ class Axis(NamedTuple):
     width: float = 1.0
 
 
+def held_at(value: float) -> Axis:
+    """The axis of a setting that is not to move."""
+    return Axis(value, value, 1)
+
+
+def signal_axis(low: float) -> Axis:
+    """The axis of ln mu, from `low` up to the brightest signal that is optimised."""
+    return Axis(low, math.log(MOST_MU), 0.6, 1.1)
+
+
 class Summit(NamedTuple):
     """Where a climb ended, and the credit there."""
 
@@ -67,6 +79,12 @@ class Summit(NamedTuple):
         return bool(case.t) and self.credit - case.overhead > 2 * case.clicks
 
 
+def first_fit(case: Case, hint: Choices | None, near: Fit | None, fineness: float = 1.0) -> Fit:
+    """The rough fit from which a climb starts. A `fineness` below 1 makes it more accurate."""
+    accuracy, rough = CUTOFF_ACCURACY * fineness, ROUGH * fineness
+    return tuned(case, accuracy, hint, rough, near=near, coarseness=START_COARSENESS)
+
+
 def climb(
     case_at: Callable[[Array], Case],
     start: Array,
@@ -84,14 +102,7 @@ def climb(
     low, high, stride, width = np.array(axes).T
     x, hint, fineness = np.clip(start, low, high), None, 1.0
     for _ in range(_MOST_BOXES):
-        first = first or tuned(
-            case_at(x),
-            CUTOFF_ACCURACY * fineness,
-            hint,
-            ROUGH * fineness,
-            near=near,
-            coarseness=START_COARSENESS,
-        )
+        first = first or first_fit(case_at(x), hint, near, fineness)
         if not (low < high).any():
             return Summit(x, first, first.point.bound)
         box = _Box(case_at, first, x, axes, by_ratio)
@@ -224,9 +235,8 @@ class _Box:
         count, fit, chosen = len(self.centre), self.summit.fit, self.chosen
         x = self.centre + distance[:count] * self.width
         if len(self.scale_width):
-            chosen = chosen._replace(
-                scales=chosen.scales * np.exp(distance[count:] * self.scale_width)
-            )
+            factors = np.exp(distance[count:] * self.scale_width)
+            chosen = chosen._replace(scales=chosen.scales * factors)
         if distance.any() or self.least < np.inf:
             fit = fit.moved(self.case_at(x), chosen)
         point = fit.point

@@ -39,10 +39,18 @@ def fits(
         is_sharp = table.is_finite and not model.is_uncertain(table)
         chosen = model.untagged(table, min(1e-3, 0.3 / clicks**0.5 if is_sharp else 1))
 
+    def fit_at(choices: Choices, events: Sequence[Event], copies: int) -> bool | None:
+        """The fit at these choices, with more corners of an uncertain PM2 as they are needed."""
+        bound = model.bound(table, choices, events, copies)
+        found = fit_counts(bound, false_alarm / 2) if table.is_finite else fit_gains(bound)
+        if found.fits is None and (more := with_worse_corner(bound, found.coefficients, 0)):
+            return fit_at(more, events, copies)
+        return found.fits
+
     def fit(events: Sequence[Event], copies: int = 1) -> bool | None:
         if chosen is not None:
             untagged = chosen._replace(order=0, corners=FIRST_CORNERS)
-            return _fit_at(model, table, untagged, events, copies, false_alarm / 2)
+            return fit_at(untagged, events, copies)
         # The second cutoff is far inside the allowance for rounding. The first usually settles it.
         for accuracy in (5e-6, 1e-12):
             bound = model.bound(table, model.untagged(table, accuracy), events)
@@ -53,22 +61,6 @@ def fits(
 
     totals = model.paired_totals(table)
     return fit(table.used) and (not totals or fit(list(map(_doubled, totals)), 2))
-
-
-def _fit_at(
-    model: Model[Any],
-    table: Events,
-    chosen: Choices,
-    events: Sequence[Event],
-    copies: int,
-    false_alarm: float,
-) -> bool | None:
-    """The corners of an uncertain PM2 are taken in as they are needed."""
-    bound = model.bound(table, chosen, events, copies)
-    found = fit_counts(bound, false_alarm) if table.is_finite else fit_gains(bound)
-    if found.fits is None and (more := with_worse_corner(bound, found.coefficients, 0)):
-        return _fit_at(model, table, more, events, copies, false_alarm)
-    return found.fits
 
 
 def _doubled(event: Event) -> Event:

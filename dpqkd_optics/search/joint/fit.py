@@ -36,9 +36,8 @@ class Fit(NamedTuple):
     @classmethod
     def cold(cls, case: Case, chosen: Choices, accuracy: float) -> "Fit":
         bound, problem = case.pose(chosen)
-        return cls(
-            case, bound, problem, barrier.solve(problem, barrier.beta_for(problem, accuracy))
-        )
+        point = barrier.solve(problem, barrier.beta_for(problem, accuracy))
+        return cls(case, bound, problem, point)
 
     @property
     def is_centred(self) -> bool:
@@ -106,9 +105,8 @@ class Fit(NamedTuple):
         ratios = case.units(bound) / self.case.units(self.bound)
         z = problem.carried(self.point.z, self.problem, ratios)
         if barrier.are_alike(problem, self.problem):
-            point = barrier.resolve(
-                problem, self.point, _WELL_CENTRED, z, problem.by_variable(ratios)
-            )
+            ratios = problem.by_variable(ratios)
+            point = barrier.resolve(problem, self.point, _WELL_CENTRED, z, ratios)
         else:
             point = barrier.restart(problem, self.point, z)
         return Fit(case, bound, problem, point)

@@ -47,9 +47,8 @@ def best_multipliers(
     case = Case.of_rate(model, stated, error_correction)
     if case.table.signal.total.gain[1] < LEAST_GAIN:
         bound = model.bound(case.table, model.idle)
-        return Multipliers(
-            bound, np.zeros(len(bound.events) + len(bound.transfers)), [0.5], case.clicks
-        )
+        idle = np.zeros(len(bound.events) + len(bound.transfers))
+        return Multipliers(bound, idle, [0.5], case.clicks)
     is_uncertain = model.is_uncertain(stated)
     accuracy = _UNCERTAIN_ACCURACY if is_uncertain else _ACCURACY
     finest = accuracy / model.last_refinement
@@ -58,6 +57,5 @@ def best_multipliers(
     first = opened if opened and not near and opened.case == case else None
     fit = _, bound, problem, point = polished(case, accuracy, finest, hint, near, first)
     ceiling = (point.bound + point.gap) / math.log(2)
-    return Multipliers(
-        bound, problem.multipliers(point.z), problem.phase_errors(point.z), ceiling, fit
-    )
+    y, phase_errors = problem.multipliers(point.z), problem.phase_errors(point.z)
+    return Multipliers(bound, y, phase_errors, ceiling, fit)

@@ -72,9 +72,8 @@ def _offers(fit: Fit, state: _State, variable: int, variance: float) -> Iterator
         else:
             z, cost = math.log(2 * value), price.of_phase_error(value)
             valid = LEAST_LOG < z <= 0
-        return _Offer(
-            cost, (z - now) ** 2 / (2 * variance) if valid else math.inf, variable, value, z
-        )
+        loss = (z - now) ** 2 / (2 * variance) if valid else math.inf
+        return _Offer(cost, loss, variable, value, z)
 
     yield offer(0.0 if is_weight else 0.5)
     for digits in range(_MOST_DIGITS):

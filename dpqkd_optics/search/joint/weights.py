@@ -15,7 +15,7 @@ from ...data.events import Events
 from ..model import Model
 from . import even_grid, rounding
 from .case import Case
-from .climb import CUTOFF_ACCURACY, START_COARSENESS, Axis, Summit, climb
+from .climb import Axis, Summit, climb, first_fit, held_at
 from .corners import with_worse_corner
 from .fit import Fit
 from .tuning import polished, tuned
@@ -33,9 +33,8 @@ def sacrifice(bits: float) -> float:
 def t_axis(surprise: float, bits: float, share: float) -> tuple[float, Axis]:
     """Where to start ln t, and its axis. The charge L / t is about as large as the sacrifice."""
     t = 1.7 * surprise / (share * max(bits, 1))
-    return math.log(min(t, 0.3 * share)), Axis(
-        -31 * math.log(2), math.log(finite.LARGEST_T), 1.5, share**-0.5
-    )
+    axis = Axis(-31 * math.log(2), math.log(finite.LARGEST_T), 1.5, share**-0.5)
+    return math.log(min(t, 0.3 * share)), axis
 
 
 class Start(NamedTuple):
@@ -78,37 +77,27 @@ def best_start(
     start = np.clip(start, *np.array(axes).T[:2])
     for retry in range(_RETRIES):  # as t falls, the credit rises to that of an endless block
         x = np.append(start[:-1], max(start[-1] - 2.5 * retry, axes[-1].low))
-        first = tuned(
-            case_at(x),
-            CUTOFF_ACCURACY,
-            near and near.bound.choices,
-            near=near,
-            coarseness=START_COARSENESS,
-        )
+        first = first_fit(case_at(x), near and near.bound.choices, near)
         summit = Summit(x, first, first.credit)
         if summit.ratio > 0:
             break
     else:  # look for key as in a huge block, with t held
-        held = [*axes[:-1], Axis(x[-1], x[-1], 1)]
+        held = [*axes[:-1], held_at(x[-1])]
         x, fit, credit = climb(lambda x: case_at(x)._replace(overhead=0), x, held)
         summit = Summit(x, fit._replace(case=case_at(x)), credit)
         if summit.ratio <= 0:
             return Start(start)
+
+    def onward(summit: Summit, by_ratio: bool, coarseness: float) -> Summit:
+        unmoved = first if summit.fit is first else None
+        return climb(case_at, summit.x, axes, by_ratio, unmoved, summit.fit, coarseness)
+
     if summit.ratio < 1.1 or retry:
-        summit = climb(
-            case_at, summit.x, axes, True, first if summit.fit is first else None, summit.fit
-        )
+        summit = onward(summit, by_ratio=True, coarseness=1.0)
         if summit.ratio < 1:
             growth = 1 / summit.ratio if summit.ratio > 0 else math.inf
             return Start(summit.x, summit.fit, growth)
-    summit = climb(
-        case_at,
-        summit.x,
-        axes,
-        first=first if summit.fit is first else None,
-        near=summit.fit,
-        coarseness=coarseness,
-    )
+    summit = onward(summit, by_ratio=False, coarseness=coarseness)
     return Start(summit.x, summit.fit, 1.0, summit.key)
 
 

@@ -8,59 +8,40 @@ scipy's scalar optimisers start cold; this starts from a good first guess.
 
 import math
 from collections.abc import Callable
-from typing import Generic, Protocol, TypeVar
+
+from .estimate import Estimate
 
 _FIRST_STEP = 0.04
 _NARROW = 0.35  # the widest bracket over which the shape of the curve is taken on trust
 _MAX_ROUNDS = 30
+_TOLERANCE = 1e-5  # of the rate: a point that cannot add this much is not worth its time
 
 
-class Rated(Protocol):
-    """The secret and the leaked bits of a bound, and their difference."""
-
-    @property
-    def secret(self) -> float: ...
-    @property
-    def leak(self) -> float: ...
-    @property
-    def rate(self) -> float: ...
-
-
-R = TypeVar("R", bound=Rated)
-
-
-def ratio(point: Rated) -> float:
+def ratio(point: Estimate) -> float:
     """Secret bits over leaked bits, less 1: positive exactly where there is key."""
     if point.secret <= 0:
         return -1.0
     return point.secret / max(point.leak, 1e-3 * point.secret) - 1
 
 
-def merit(point: Rated) -> float:
+def merit(point: Estimate) -> float:
     """The rate where there is key, and otherwise the ratio, which is then not positive."""
     return point.rate if point.rate > 0 else ratio(point)
 
 
-class Line(Generic[R]):
-    """A search over x in [low, high], while a further point could win `tolerance` of the rate."""
+class Line:
+    """A search over x in [low, high], while a further point could add to the rate."""
 
-    def __init__(
-        self,
-        evaluate: Callable[[float], R],
-        low: float,
-        high: float,
-        tolerance: float = 1e-5,
-    ) -> None:
+    def __init__(self, evaluate: Callable[[float], Estimate], low: float, high: float) -> None:
         self.evaluate, self.low, self.high = evaluate, low, high
-        self.tolerance = tolerance
-        self.points: dict[float, R] = {}
+        self.points: dict[float, Estimate] = {}
 
     def visit(self, *xs: float) -> None:
         inside = dict.fromkeys(min(max(x, self.low), self.high) for x in xs)
         new = [x for x in inside if x not in self.points]
         self.points.update(zip(new, map(self.evaluate, new), strict=True))
 
-    def best(self) -> R:
+    def best(self) -> Estimate:
         return max(self.points.values(), key=merit)
 
     def start(self, x: float) -> None:
@@ -76,7 +57,7 @@ class Line(Generic[R]):
                 here += step
                 self.visit(here)
 
-    def refine(self) -> R:
+    def refine(self) -> Estimate:
         """Climbs the two highest local maxima, and returns the best point."""
         xs, heights = self._profile()
         padded = [-math.inf, *heights, -math.inf]
@@ -105,12 +86,12 @@ class Line(Generic[R]):
             top = max(heights)
             i = heights.index(top)
             # Far from any key, there is no use in finding the top exactly.
-            enough = self.tolerance * top if top > 0 else 1e-5 - 0.1 * top
+            enough = _TOLERANCE * top if top > 0 else 1e-5 - 0.1 * top
             if len(xs) == 1:  # the range is a single point
                 return
             if i in (0, len(xs) - 1):
                 inner = xs[1] if i == 0 else xs[-2]
-                flat = top - heights[xs.index(inner)] <= self.tolerance * top
+                flat = top - heights[xs.index(inner)] <= _TOLERANCE * top
                 settled = flat or abs(inner - xs[i]) < 2e-3
                 if xs[i] in (left, right) and settled:
                     return
