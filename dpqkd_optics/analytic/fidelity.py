@@ -10,14 +10,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..devices.modulators import (
-    as_seen,
-    component_index,
-    error_spread,
-    has_ideal_phase_encoding,
-    is_even,
-    without_jitter,
-)
+from ..devices import modulators
 from ..devices.source import Source
 from ..errors import InputError
 from . import overlaps, photons, precise
@@ -47,7 +40,7 @@ def rough(source: Source, mu: float, j: int, highest: float = math.inf) -> Close
     """P_j and both infidelities in floating point alone, however large their error comes out."""
     if source.light:
         return filtered(source, mu, own_component(source, mu, j), highest)
-    if is_even(source):
+    if modulators.is_even(source):
         n, q, probability = photons.ladder(source, mu, j)
         noise = 0.0
     else:
@@ -55,14 +48,15 @@ def rough(source: Source, mu: float, j: int, highest: float = math.inf) -> Close
         q = photons.poisson(mu, len(n)) * photons.shares(source, (j,), len(n))[0]
         probability = float(q.sum())
         # The Fourier sums leave this much spurious weight, which shows when they nearly cancel.
-        noise = _TAIL + (overlaps.ROUNDING * error_spread(source)) ** 2 * (mu + mu**2) / 16
+        noise = (
+            _TAIL + (overlaps.ROUNDING * modulators.error_spread(source)) ** 2 * (mu + mu**2) / 16
+        )
         noise /= max(probability, _TAIL)
     kept = (n <= highest) & (q > 0)
     if not kept.any():
         return ClosedForm(probability, 1.0, 1.0, 1.0)
     n, q = n[kept], q[kept] / q[kept].sum()
-    mixed = source.jitter > 0 and len(n) > 1
-    found = (overlaps.with_jitter if mixed else overlaps.from_distribution)(source, n, q)
+    found = overlaps.infidelities(source, n, q)
     error = found.error + 2 * math.sqrt(noise * found.exact) + noise
     return ClosedForm(probability, found.exact, found.series, error)
 
@@ -90,17 +84,15 @@ def filtered(source: Source, mu: float, weights: Array, highest: float = math.in
     """
     q = picked(source, mu, weights)
     probability, n = q.sum(), np.flatnonzero(np.arange(len(q)) <= highest)
-    mixed = source.jitter > 0 and len(n) > 1
-    form = overlaps.with_jitter if mixed else overlaps.from_distribution
-    found = form(source, n, q[n] / q[n].sum())
+    found = overlaps.infidelities(source, n, q[n] / q[n].sum())
     noise = 1e-14 * float(np.abs(weights).sum())
     error = found.error + 2 * noise * math.sqrt(found.exact) + noise**2
     return ClosedForm(float(probability), found.exact, found.series, error)
 
 
 def _checked(source: Source, mu: float, j: int) -> tuple[Source, float, int]:
-    source = as_seen(checks.instance("source", source, Source))
-    return source, checks.signal(mu), component_index(source, j)
+    source = modulators.as_seen(checks.instance("source", source, Source))
+    return source, checks.signal(mu), modulators.component_index(source, j)
 
 
 def component_probability(source: Source, mu: float, j: int) -> float:
@@ -110,9 +102,9 @@ def component_probability(source: Source, mu: float, j: int) -> float:
     0.31606
     """
     source, mu, j = _checked(source, mu, j)
-    if is_even(source):
+    if modulators.is_even(source):
         return photons.ladder(source, mu, j)[2]
-    return closed_form(without_jitter(source), mu, j).probability
+    return closed_form(modulators.without_jitter(source), mu, j).probability
 
 
 def infidelity_exact(source: Source, mu: float, j: int) -> float:
@@ -140,7 +132,7 @@ def infidelity_series(source: Source, mu: float, j: int, order: int | None = Non
     if order is not None:
         order = checks.whole("order", order, 0, 10**6)
         highest = j + order * source.phases if order else j
-    return closed_form(without_jitter(source), mu, j, highest).series
+    return closed_form(modulators.without_jitter(source), mu, j, highest).series
 
 
 def infidelity_first_order(source: Source, mu: float, j: int) -> float:
@@ -151,7 +143,11 @@ def infidelity_first_order(source: Source, mu: float, j: int) -> float:
     """
     source, mu, j = _checked(source, mu, j)
     checks.whole("j of the first-order formula", j, 0, 1)
-    if not is_even(source) or not has_ideal_phase_encoding(source) or source.split_out != 0.5:
+    if (
+        not modulators.is_even(source)
+        or not modulators.has_ideal_phase_encoding(source)
+        or source.split_out != 0.5
+    ):
         raise InputError(
             "the first-order formula is for a source without flaws; "
             "use infidelity_series(..., order=1)"
@@ -179,7 +175,7 @@ def infidelity_intensities(source: Source, mu: float, nu: float, j: int = 0) -> 
         raise InputError(f"the vacuum (nu=0) has only the component j=0; got j={j}")
     if nu == mu:
         return 0.0
-    if not is_even(source) or nu > 0.999 * mu:
+    if not modulators.is_even(source) or nu > 0.999 * mu:
         return precise.intensity_infidelity(source, mu, nu, j)
     n, q, _ = photons.ladder(source, mu, j)
     squared = float(overlaps.intensity_distance(q[None], n, nu / mu)[0]) ** 2

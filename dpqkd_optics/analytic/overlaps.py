@@ -47,18 +47,20 @@ def from_distribution(source: Source, n: Array, q: Array) -> Infidelities:
     return Infidelities(exact, series, ROUNDING * (float(q @ (n * (n > 1))) + series))
 
 
-def with_jitter(source: Source, n: Array, q: Array) -> Infidelities:
-    """The infidelities of the mixed state that jitter makes of a component with the weights q.
+def infidelities(source: Source, n: Array, q: Array) -> Infidelities:
+    """The infidelities of a component with weight q on the photon numbers n, with any jitter.
 
     With the state written B B^dag, F is half the trace norm of the x-y overlaps of B's columns.
     The paper's purification does not see the jitter, so the series is unchanged.
     """
+    pure = from_distribution(source, n, q)
+    if not (source.jitter > 0 and len(n) > 1):
+        return pure
     values, vectors = np.linalg.eigh(np.exp(-0.5 * (source.jitter * (n[:, None] - n)) ** 2))
     factor = np.sqrt(q)[:, None] * vectors * np.sqrt(np.maximum(values, 0))
     blocks = np.einsum("abn,nk,nl->akbl", photon_overlaps(source, n), factor, factor, optimize=True)
     exact = 1 - np.linalg.svd(blocks.reshape(2 * len(n), -1), compute_uv=False).sum() / 2
-    series = from_distribution(source, n, q).series
-    return Infidelities(max(float(exact), 0.0), series, ROUNDING * 2 * len(n))
+    return Infidelities(max(float(exact), 0.0), pure.series, ROUNDING * 2 * len(n))
 
 
 def photon_overlaps(source: Source, n: Array) -> Array:

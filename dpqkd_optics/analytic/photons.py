@@ -108,9 +108,8 @@ def _shares(source: Source, components: tuple[int, ...], size: int) -> Array:
     j = np.array(components)[:, None]
     amplitude = (np.arange(size) % source.phases == j).astype(float)
     if not is_even(source):
-        amplitude = (
-            amplitude + _roots(source, -j) @ _deviations(source, size, 0.5).T / source.phases
-        )
+        deviations = _deviations(source, size, 0.5)
+        amplitude = amplitude + _roots(source, -j) @ deviations.T / source.phases
     return np.asarray(np.abs(amplitude) ** 2 * source.randomness)
 
 

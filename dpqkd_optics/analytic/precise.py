@@ -32,11 +32,8 @@ def infidelities(source: Source, mu: float, j: int, highest: float) -> tuple[flo
             if source.jitter and exact * total > floor:
                 exact = _mixed(source, q, exact)
             if exact * total > floor or floor < total * arb(10) ** -320:
-                return (
-                    float(total) * source.randomness,
-                    max(float(exact), 0.0),
-                    max(float(series), 0.0),
-                )
+                probability = float(total) * source.randomness
+                return probability, max(float(exact), 0.0), max(float(series), 0.0)
     raise InputError(f"component j={j} of this source is empty at mu={mu:g}; choose another j")
 
 
@@ -140,18 +137,14 @@ def _mixed(source: Source, weights: dict[int, arb], pure: arb) -> arb:
             pivot = max(range(len(n)), key=lambda i: rest[i, i].real.mid())
             if not rest[pivot, pivot].real.mid() > least * least:
                 break
-            columns.append(
-                [(rest[i, pivot] / rest[pivot, pivot].mid().sqrt()).mid() for i in range(len(n))]
-            )
+            root = rest[pivot, pivot].mid().sqrt()
+            columns.append([(rest[i, pivot] / root).mid() for i in range(len(n))])
             rest = (rest - _outer(columns[-1])).mid()
         factor = acb_mat(columns)
-        blocks = [
-            (
-                acb_mat([[x * z**m for x, m in zip(column, n, strict=True)] for column in columns])
-                * factor.transpose()
-            ).tolist()
-            for z in _single_overlaps(source)
-        ]
+        blocks = []
+        for z in _single_overlaps(source):
+            turned = [[x * z**m for x, m in zip(column, n, strict=True)] for column in columns]
+            blocks.append((acb_mat(turned) * factor.transpose()).tolist())
         matrix = acb_mat(
             [a + b for pair in (blocks[:2], blocks[2:]) for a, b in zip(*pair, strict=True)]
         ).mid()

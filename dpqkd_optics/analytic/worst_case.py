@@ -3,8 +3,8 @@
 docs/proofs/uncertainty.md, "The worst fidelity", has the derivation.
 """
 
-import dataclasses
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -57,9 +57,8 @@ def _amplitude_range(source: Source, j: int, size: int) -> tuple[Array, Array]:
             for d in range(_DIRECTIONS)
         ]
         sideways = np.max(means, axis=0) / math.cos(np.pi / (2 * _DIRECTIONS))
-        outwards = np.abs((terms * np.exp(-1j * np.angle(terms.mean(axis=1)))[:, None]).imag).mean(
-            axis=1
-        )
+        aligned = terms * np.exp(-1j * np.angle(terms.mean(axis=1)))[:, None]
+        outwards = np.abs(aligned.imag).mean(axis=1)
     blur = _ROUNDING * np.arange(size) * (np.abs(relative_errors(source)).max(initial=0) + reach)
     rise = np.minimum(reach, reach * sideways + reach**2 / 2) + blur
     fall = np.minimum(reach, reach * (outwards + _ROUNDING) + reach**2 / 2) + blur
@@ -117,28 +116,14 @@ def _exact_lasers(source: Source, mu: float, j: int) -> list[tuple[Source, float
                 amplitudes = terms.mean(axis=1)
                 weights = poisson * np.abs(amplitudes) ** 2
                 excess = deficits - weights @ deficits / max(weights.sum(), 1e-300)
-                signs = np.where(
-                    ((1j * n * poisson * excess * amplitudes.conj()) @ terms).real < 0, -1.0, 1.0
-                )
+                gradient = ((1j * n * poisson * excess * amplitudes.conj()) @ terms).real
+                signs = np.where(gradient < 0, -1.0, 1.0)
             corners.append(u * signs)
-    exact = dataclasses.replace(
-        source,
-        gain_error=0,
-        dac_bits=None,
-        settling=0,
-        phase_uncertainty=0,
-        intensity_uncertainty=0,
-    )
-    return [
-        (
-            dataclasses.replace(
-                exact, phase_errors=tuple(source.total_phase_errors + corner) or None
-            ),
-            mu * (1 + share),
-        )
-        for corner in (0, *corners)
-        for share in dict.fromkeys((source.intensity_uncertainty, -source.intensity_uncertainty))
-    ]
+    certain = replace(source, phase_uncertainty=0, intensity_uncertainty=0)
+    exact = replace(certain, gain_error=0, dac_bits=None, settling=0)
+    tables = (tuple(source.total_phase_errors + corner) or None for corner in (0, *corners))
+    shares = dict.fromkeys((source.intensity_uncertainty, -source.intensity_uncertainty))
+    return [(replace(exact, phase_errors=x), mu * (1 + share)) for x in tables for share in shares]
 
 
 def worst_found(source: Source, mu: float, j: int) -> tuple[Source, float]:

@@ -121,9 +121,6 @@ def budget(bound: Bound, weights: Weights, block: Block) -> Budget:
     assert weights.t <= LARGEST_T
     table, bits = bound.table, weights.t * math.log(2)
     credit = log_likelihood(bound, weights) / bits
-    charges = (
-        block.surprise(max(one.groups for one in bound.sources)) / bits,
-        block.leak(table),
-        block.overhead(table),
-    )
+    statistical = block.surprise(max(one.groups for one in bound.sources)) / bits
+    charges = statistical, block.leak(table), block.overhead(table)
     return Budget(sifted(table), credit - 1e-10 * abs(credit), *charges)

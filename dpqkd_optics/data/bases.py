@@ -53,6 +53,11 @@ def _is_second(data: Measurements, listed: str, *sent: float, on_tie: OnTie) -> 
     raise InputError(f"{place(data)}which of the bases {listed} makes the key? {advice}")
 
 
+def _check_key_basis(data: Measurements, is_listed: bool, listed: str, key_basis: str) -> None:
+    if not is_listed:
+        raise InputError(f"{place(data)}the bases are {listed}; got the key basis {key_basis!r}")
+
+
 def roles_of(data: Measurements, key_basis: str | None, on_tie: OnTie = "ask") -> Roles:
     """The key basis is the one named, else the one called key, else the one sent more often."""
     if data.basis is None:
@@ -82,10 +87,7 @@ def roles_of(data: Measurements, key_basis: str | None, on_tie: OnTie = "ask") -
     if key_basis is not None:
         key = checks.instance("key_basis", key_basis, str).strip().casefold()
         key = key * 2 if key * 2 in names else key
-        if key not in names:
-            raise InputError(
-                f"{place(data)}the bases are {listed}; got the key basis {key_basis!r}"
-            )
+        _check_key_basis(data, key in names, listed, key_basis)
     elif "key" in names or len(tests) == 1:
         key = "key" if "key" in names else next(x for x in names if x not in tests)
     else:
@@ -105,10 +107,7 @@ def with_key_basis(table: FullTable, key_basis: str | None, on_tie: OnTie = "ask
     states = [len({row.setting for row in table.rows if row.setting % 2 == k}) for k in (0, 1)]
     if key_basis is not None:
         key = checks.instance("key_basis", key_basis, str).strip().casefold()
-        if key not in (*names[0], *names[1]):
-            raise InputError(
-                f"{place(table)}the bases are {listed}; got the key basis {key_basis!r}"
-            )
+        _check_key_basis(table, key in (*names[0], *names[1]), listed, key_basis)
         second = key in names[1]
     elif "key" in names[0] or states[0] != states[1]:
         second = "key" not in names[0] and states[1] > states[0]
@@ -123,16 +122,7 @@ def with_key_basis(table: FullTable, key_basis: str | None, on_tie: OnTie = "ask
     if 1 not in sent and "test" in names[not second]:
         raise InputError(f"{place(table)}the one test state of three must be called test_0")
     if 1 not in sent:  # a lab's one test state is the state 0, and its detector the detector 0
-        rows = [
-            x._replace(
-                setting=min(x.setting, 4 - x.setting),
-                clicks=tuple(x.clicks[k] for k in (0, 1, 3, 2, 4)),
-            )
-            for x in table.rows
-        ]
-        table = FullTable(
-            rows, table.sent is not None, table.names, table.bob_key_share, table.details
-        )
+        table = table.relabelled((0, 1, 2, 1), (0, 1, 3, 2, 4), swaps_bases=False)
     return table
 
 

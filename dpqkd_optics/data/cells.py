@@ -62,16 +62,14 @@ def checked_row(
     if "detected" not in cells:
         return row | {"gain": checks.real("gain", cells["gain"], 0, 1)}
     if "sent" in cells:
-        sent = checks.real(
-            "sent", cells["sent"], 1, checks.MAX_COUNT
-        )  # nominal, so it need not be whole
+        # It is nominal, so it need not be whole.
+        sent = checks.real("sent", cells["sent"], 1, checks.MAX_COUNT)
         row["sent"] = int(cells["sent"]) if sent.is_integer() else sent
     if pulses is not None:
         nominal = float(f"{pulses * cells['probability']:.15g}")
         row["sent"] = int(nominal) if nominal.is_integer() else nominal  # not a tally beside it
-    detected = row["detected"] = checks.whole(
-        "detected", cells["detected"], 0, math.floor(row["sent"])
-    )
+    detected = checks.whole("detected", cells["detected"], 0, math.floor(row["sent"]))
+    row["detected"] = detected
     row["gain"] = detected / row["sent"]
     if known("gain"):
         _match("gain", checks.real("gain", cells["gain"], 0, 1), row["gain"], "detected / sent")
@@ -89,11 +87,8 @@ def checked_row(
 def _rounding(cells: dict[str, Any]) -> float:
     """Half the last printed digit of a row's error rate, if that matters and a float hides it."""
     rate, clicks = cells.get("qber"), cells.get("detected", cells.get("gain"))
-    if (
-        rate is None
-        or not (is_known(rate) and cells["intensity"] and clicks)
-        or is_known(cells.get("errors"))
-    ):
+    is_counted = is_known(cells.get("errors"))
+    if rate is None or not (is_known(rate) and cells["intensity"] and clicks) or is_counted:
         return 0.0
     if is_known(stated := cells.get("qber_rounding")):
         return checks.real("qber_rounding", stated, 0, 1)

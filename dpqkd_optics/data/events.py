@@ -133,14 +133,11 @@ class Line(NamedTuple):
             gains = gains[0], (0.0, high), (0.0, high)
         own, sent = (self.place, self.mus, self.spans), self.sent
         for kinds in _kinds(self.basis, states):
-            yield Row(
-                self.basis,
-                Event(
-                    *own, kinds[0], sent, counts[0], gains[0], 0.0, carries_key and kinds == _KEY
-                ),
-                Event(*own, kinds[1], sent, counts[1], gains[1], self.rounding),
-                Event(*own, kinds[2], sent, counts[2], gains[2], -self.rounding),
-            )
+            is_keyed = carries_key and kinds == _KEY
+            total = Event(*own, kinds[0], sent, counts[0], gains[0], carries_key=is_keyed)
+            right = Event(*own, kinds[1], sent, counts[1], gains[1], self.rounding)
+            wrong = Event(*own, kinds[2], sent, counts[2], gains[2], -self.rounding)
+            yield Row(self.basis, total, right, wrong)
 
 
 @cache

@@ -36,14 +36,8 @@ def as_gains(rows: Sequence[Expected]) -> Measurements:
     bases, mus, gains, qbers, _ = zip(*rows, strict=True)
     first, *second = zip(*mus, strict=True)
     names = None if "both" in bases else bases
-    return Measurements(
-        first,
-        gains,
-        qbers,
-        intensity_b=second[0] if second else None,
-        basis=names,
-        strong_reference=True,
-    )
+    bobs = second[0] if second else None
+    return Measurements(first, gains, qbers, intensity_b=bobs, basis=names, strong_reference=True)
 
 
 def as_counts(rows: Sequence[Expected]) -> Measurements:

@@ -164,16 +164,18 @@ class FullTable(Measurements):
             raise InputError(f"{self.name or 'the data'} has counts, so it needs a column sent")
         self.__dict__.update(rows=rows, names=names, bob_key_share=bob_key_share)
 
-    def relabelled(self, settings: Sequence[int], columns: Sequence[int]) -> "FullTable":
-        """The table with its bases swapped, by each setting's new number and the columns' order."""
+    def relabelled(
+        self, settings: Sequence[int], columns: Sequence[int], swaps_bases: bool = True
+    ) -> "FullTable":
+        """The table with a new number for each setting, and a new order of the columns."""
         rows = [
-            row._replace(
-                setting=settings[row.setting], clicks=tuple(row.clicks[k] for k in columns)
-            )
-            for row in self.rows
+            x._replace(setting=settings[x.setting], clicks=tuple(x.clicks[k] for k in columns))
+            for x in self.rows
         ]
-        share = self.bob_key_share and 1 - self.bob_key_share
-        return FullTable(rows, self.sent is not None, self.names[::-1], share, self.details)
+        names, share = self.names, self.bob_key_share
+        if swaps_bases:
+            names, share = names[::-1], share and 1 - share
+        return FullTable(rows, self.sent is not None, names, share, self.details)
 
     def swapped(self) -> "FullTable":
         """The table with the bases' roles swapped, as `Source.swapped` labels the states."""

@@ -110,13 +110,8 @@ class Measurements:
         strong_reference: bool = False,
     ) -> None:
         values = basis, intensity, intensity_b, gain, qber, sent, detected, errors
-        given = dict(
-            zip(
-                COLUMNS,
-                (*values, intensity_margin, gain_margin, qber_margin, qber_rounding),
-                strict=True,
-            )
-        )
+        margins = intensity_margin, gain_margin, qber_margin, qber_rounding
+        given = dict(zip(COLUMNS, (*values, *margins), strict=True))
         most = MOST_INTENSITIES if basis is None and intensity_b is None else MOST_LINES
         columns = {
             key: checks.items(f"{key} (a signal and {checks.MAX_DECOYS} decoys a basis)", x, most)
@@ -132,33 +127,25 @@ class Measurements:
         rows: list[dict[str, Any]] = []
         brightest = checks.MAX_BRIGHT_MU if strong_reference else checks.MAX_MU
         for i, label in enumerate(names):
+            cells = {key: column[i] for key, column in columns.items()}
             try:
-                rows.append(
-                    checked_row(
-                        {key: column[i] for key, column in columns.items()}, pulses, brightest
-                    )
-                )
+                rows.append(checked_row(cells, pulses, brightest))
                 _check_new(rows, names)
             except InputError as error:
                 raise InputError(f"{name + ', ' if name else ''}{label}: {error}") from None
         for key in COLUMNS:
             found = tuple(row[key] for row in rows) if key in rows[0] else None
-            self.__dict__[key] = (
-                None if key.endswith(("margin", "rounding")) and not any(found or ()) else found
-            )
-        self.__dict__.update(
-            labels=names,
-            warnings=tuple(map(str, checks.items("warnings", warnings, checks.MAX_POINTS))),
-            name=name,
-            leaked_bits=None
-            if leaked_bits is None
-            else checks.real("leaked_bits", leaked_bits, 0, 1e19),
-            run=None if run is None else printable(str(run)),
-            distance_km=None if distance_km is None else checks.distance(distance_km),
-            loss_db=None
-            if loss_db is None
-            else checks.real("loss_db", loss_db, 0, checks.MAX_LOSS_DB),
-        )
+            is_idle = key.endswith(("margin", "rounding")) and not any(found or ())
+            self.__dict__[key] = None if is_idle else found
+        warnings = tuple(map(str, checks.items("warnings", warnings, checks.MAX_POINTS)))
+        if leaked_bits is not None:
+            leaked_bits = checks.real("leaked_bits", leaked_bits, 0, 1e19)
+        run = None if run is None else printable(str(run))
+        distance_km = None if distance_km is None else checks.distance(distance_km)
+        if loss_db is not None:
+            loss_db = checks.real("loss_db", loss_db, 0, checks.MAX_LOSS_DB)
+        details = RunDetails(name, run, distance_km, loss_db, warnings, leaked_bits)
+        self.__dict__.update(details._asdict(), labels=names)
 
     @property
     def details(self) -> RunDetails:
@@ -268,11 +255,9 @@ def row_key(row: dict[str, Any]) -> tuple[str, float, float | None]:
 def _check_new(rows: list[dict[str, Any]], names: Sequence[str]) -> None:
     keys = list(map(row_key, rows))
     if (first := keys.index(keys[-1])) != len(rows) - 1:
-        what = (
-            "its basis and intensity repeat those" if keys[-1][0] else "its intensity repeats that"
-        )
+        what = "basis and intensity repeat those" if keys[-1][0] else "intensity repeats that"
         raise InputError(
-            f"{what} of {names[first]}; a basis, run, distance or loss must tell them apart"
+            f"its {what} of {names[first]}; a basis, run, distance or loss must tell them apart"
         )
     if len({mu for basis, mu, _ in keys if basis == keys[-1][0]}) > MOST_INTENSITIES:
         raise InputError(f"a basis takes at most {MOST_INTENSITIES} intensities")

@@ -57,13 +57,9 @@ def weights_of(given: object, errors: object) -> tuple[float, ...] | None:
     found = tuple(checks.real(f"phase_weights[{k}]", x, 0, 1e100) for k, x in enumerate(listed))
     if not math.fsum(found) > 1e-100:
         raise InputError("phase_weights must give some phase a chance above 0")
-    if stated and not (
-        len(stated) == len(found)
-        and all(
-            math.isclose(a * sum(found), b * sum(stated), rel_tol=1e-9)
-            for a, b in zip(stated, found, strict=True)
-        )
-    ):
+    pairs = zip(stated or (), found, strict=False)
+    agree = (math.isclose(a * sum(found), b * sum(stated or ()), rel_tol=1e-9) for a, b in pairs)
+    if stated and not (len(stated) == len(found) and all(agree)):
         raise InputError(
             "phase_weights disagree with the calibration's column of probabilities; give only one"
         )

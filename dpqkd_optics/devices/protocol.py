@@ -63,9 +63,8 @@ class Protocol:
         decoys = tuple(nu for nu in light.intensities if nu < mu)
         if self.decoys == "one":
             raise InputError("light of your own has no decoy to optimise; list the decoys")
-        chosen = self.at(
-            (mu, *(decoys if self.decoys in ("auto", USUAL_DECOYS) else self.intensities[1:]))
-        )
+        is_usual = self.decoys in ("auto", USUAL_DECOYS)
+        chosen = self.at((mu, *(decoys if is_usual else self.intensities[1:])))
         for intensity in chosen.intensities:
             light.place(intensity)
         if any(x and len(x) != len(chosen.intensities) for x in (self.shares, self.test_shares)):

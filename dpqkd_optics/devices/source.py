@@ -58,9 +58,8 @@ class Source(SourceFlaws):
             values["phases"] = len(errors or weights or ()) or (1 if self.light else 10)
         values["phase_weights"] = weights if len(set(weights or ())) > 1 else None
         values["visibility"] = pm1.visibility_of(self.visibility)
-        values.update(
-            randomness=self._randomness(self.randomness), memory=self._memory(self.memory)
-        )
+        values["randomness"] = self._randomness(self.randomness)
+        values["memory"] = self._memory(self.memory)
         checks.fraction("the signal pulse's share after the arm's loss", self.split_out)
         self._check_lists(weights)
         self._check_combinations()

@@ -17,12 +17,14 @@ from . import beam, components
 from .receiver import detectors
 
 
-def _arms(light: Qobj, cutoff: int, share: float) -> Qobj:
-    """Both pulses through the splitter: a matrix from the test arm's modes to the key arm's."""
+def _chances(light: Qobj, share: float, key_arm: Qobj, test_arm: Qobj) -> Array:
+    """[key arm's photons, test arm's] at the detectors, if the key arm gets this `share`."""
+    cutoff = light.dims[0][0]
     splitter = components.beam_splitter(cutoff, 1 - share) @ components.vacuum_port(cutoff)
     pulses = splitter @ Qobj(light.full().reshape(cutoff, cutoff)) @ splitter.trans()
     by_arm = pulses.full().reshape([cutoff] * 4).transpose(0, 2, 1, 3)
-    return Qobj(by_arm.reshape(cutoff**2, -1), dims=[[cutoff, cutoff]] * 2)
+    both = Qobj(by_arm.reshape(cutoff**2, -1), dims=[[cutoff, cutoff]] * 2)
+    return np.asarray(np.abs((key_arm @ both @ test_arm.trans()).full()) ** 2)
 
 
 @lru_cache(maxsize=8)
@@ -34,7 +36,7 @@ def yields(source: Source, link: Link, receiver: Receiver, cutoff: int) -> Array
     photons = np.add(*np.divmod(np.arange(cutoff**2), cutoff))
     totals, found = (photons[:, None] + photons).ravel(), np.zeros((cutoff, 4, 5))
     with components.keeping_small_entries():
-        key_arm, test_arm = (beam.analyser(source, cutoff, basis) for basis in beam.BASES)
+        analysers = [beam.analyser(source, cutoff, basis) for basis in beam.BASES]
         key, test = (
             [one.diag().real for one in detectors(cutoff, link, receiver.efficiencies[k : k + 2])]
             for k in (0, 2)
@@ -46,19 +48,14 @@ def yields(source: Source, link: Link, receiver: Receiver, cutoff: int) -> Array
             for absorbed, light in enumerate(beam.dimmed(source, sent, receiver.balanced))
         )
         for b, absorbed, light in parts:
-
-            def chances(share: float, light: Qobj = light) -> Array:
-                return np.asarray(
-                    np.abs((key_arm @ _arms(light, cutoff, share) @ test_arm.trans()).full()) ** 2
-                )
-
             if receiver.passive:
-                both, silent = chances(receiver.arm_shares[0]), [1 - sum(key), 1 - sum(test)]
+                both = _chances(light, receiver.arm_shares[0], *analysers)
+                silent = [1 - sum(key), 1 - sum(test)]
                 readings = [both * np.outer(bit, silent[1]) for bit in key]
                 readings += [both * np.outer(silent[0], bit) for bit in test]
                 readings.append(both * np.outer(sum(key), sum(test)))
             else:
-                in_key, in_test = chances(1.0), chances(0.0)
+                in_key, in_test = (_chances(light, share, *analysers) for share in (1.0, 0.0))
                 readings = [in_key * bit[:, None] for bit in key] + [in_test * bit for bit in test]
             for column, reading in enumerate(readings):
                 by_photons = np.bincount(totals, reading.ravel())

@@ -85,16 +85,12 @@ class Beam:
             amplitudes = np.pad(whole, (0, self.truncation.cutoff))[: self.truncation.cutoff]
             spread, moment = float(len(whole)), 1.0
         else:
+            photons = truncation.photon_weights(mu, component if isinstance(component, int) else 1)
+            size = max(len(photons), cutoff or 0)
             if isinstance(component, int):
-                photons = truncation.photon_weights(mu, component)
-                entries = randomizer.fourier_entries(
-                    source, component, max(len(photons), cutoff or 0)
-                )
+                entries = randomizer.fourier_entries(source, component, size)
             else:
-                photons = truncation.photon_weights(mu)
-                entries = randomizer.weighted_entries(
-                    source, component, max(len(photons), cutoff or 0)
-                )
+                entries = randomizer.weighted_entries(source, component, size)
             weights = photons * np.abs(entries[: len(photons)]) ** 2
             self.truncation = truncation.choose(weights, cutoff, what)
             amplitudes = selected(source, mu, entries[: self.truncation.cutoff]).full()

@@ -7,7 +7,6 @@ so one pass serves the whole source and all its components.
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 import qutip
@@ -18,14 +17,6 @@ from ..arrays import Array
 from ..devices.link import Link, transmittance_of
 from ..devices.source import Source
 from . import beam, components
-
-
-class Clicks(NamedTuple):
-    """Single-mode operators for any click, and for a wrong bit in each basis."""
-
-    any: Qobj
-    wrong_x: Qobj
-    wrong_y: Qobj
 
 
 def detectors(cutoff: int, link: Link, efficiencies: Sequence[float] = (1, 1)) -> tuple[Qobj, Qobj]:
@@ -54,38 +45,33 @@ def detectors(cutoff: int, link: Link, efficiencies: Sequence[float] = (1, 1)) -
 
 
 @lru_cache(maxsize=8)
-def _without_fibre(source: Source, link: Link, cutoff: int, balanced: bool) -> Clicks:
+def _without_fibre(source: Source, link: Link, cutoff: int, balanced: bool) -> list[Qobj]:
     """The operators for Bob's clicks, on the light after PM1, if the fibre lost nothing."""
     settings = [(basis, bit) for basis in beam.BASES for bit in (0, 1)]
     analysers = {basis: beam.analyser(source, cutoff, basis) for basis in beam.BASES}
     readings = [detector.to("csr") for detector in detectors(cutoff, link)]
+    sent = beam.encode(source, qutip.qeye(cutoff, dtype="csr"), settings)
     arriving = {
-        setting: [analysers[setting[0]] @ x for x in beam.dimmed(source, light, balanced)]
-        for setting, light in zip(
-            settings, beam.encode(source, qutip.qeye(cutoff, dtype="csr"), settings), strict=True
-        )
+        (basis, bit): [analysers[basis] @ x for x in beam.dimmed(source, light, balanced)]
+        for (basis, bit), light in zip(settings, sent, strict=True)
     }
 
     def read(basis: str, bit: int, outcome: int) -> Qobj:
         return sum(x.dag() @ readings[outcome] @ x for x in arriving[basis, bit])
 
     wrong = [(read(basis, 0, 1) + read(basis, 1, 0)) / 2 for basis in beam.BASES]
-    return Clicks(read("x", 0, 0) + read("x", 0, 1), *wrong)
+    return [read("x", 0, 0) + read("x", 0, 1), *wrong]
 
 
-def clicks(
-    source: Source, link: Link, loss_db: float, cutoff: int, balanced: bool = False
-) -> Clicks:
-    """The operators for Bob's clicks when he measures in Alice's basis.
+def clicks(source: Source, link: Link, loss_db: float, cutoff: int, balanced: bool) -> list[Qobj]:
+    """Single-mode operators for any click, and for a wrong bit in each basis, if the bases match.
 
     The same loss in both modes commutes with the encoder, so it acts on the one mode before it.
     """
     with components.keeping_small_entries():
         loss = components.loss_channel(cutoff, transmittance_of(loss_db))
         operators = _without_fibre(source, link, cutoff, balanced)
-        return Clicks(
-            *(sum(kraus.dag() @ operator @ kraus for kraus in loss) for operator in operators)
-        )
+        return [sum(kraus.dag() @ operator @ kraus for kraus in loss) for operator in operators]
 
 
 def chance(operator: Qobj, state: Qobj) -> float:

@@ -32,11 +32,10 @@ def bin_operators(
             [qutip.tensor(kraus, identity) for kraus in components.loss_channel(cutoff, arms[0])],
             [qutip.tensor(identity, kraus) for kraus in components.loss_channel(cutoff, arms[1])],
         )
+        in_the_dark = {True: -math.expm1(quiet), False: math.exp(quiet)}
         for pattern in ((True, False), (False, True), (True, True)):
             chances = [
-                np.where(
-                    photons > 0, 1.0 * clicks, -math.expm1(quiet) if clicks else math.exp(quiet)
-                )
+                np.where(photons > 0, 1.0 * clicks, in_the_dark[clicks])
                 for photons, clicks in zip((first, second), pattern, strict=True)
             ]
             detectors = components.diagonal(chances[0] * chances[1], [cutoff, cutoff]).to("csr")
@@ -49,11 +48,9 @@ def bin_operators(
 
 def poisson(mu: float, cutoff: int) -> Array:
     """The photon weights of a laser whose phase drifts."""
-    return (
-        np.asarray(np.abs(components.laser(cutoff, mu).full().ravel()) ** 2)
-        if mu
-        else np.eye(cutoff)[0]
-    )
+    if not mu:
+        return np.asarray(np.eye(cutoff)[0])
+    return np.asarray(np.abs(components.laser(cutoff, mu).full().ravel()) ** 2)
 
 
 def _regrouped(operator: Qobj, cutoff: int) -> sparse.csr_matrix:
@@ -70,10 +67,8 @@ def _sent(source: Source, weights: Array) -> list[sparse.csr_matrix]:
         light = components.diagonal(np.sqrt(weights)).to("csr")
         bins = components.beam_splitter(cutoff, 0.5).dag()
         # These photon numbers have no phase between them, so every encoding gives the same states.
-        kets = [
-            bins @ ket
-            for ket in beam.encode(replace(source, encoding="phase"), light, beam.SETTINGS)
-        ]
+        encoded = beam.encode(replace(source, encoding="phase"), light, beam.SETTINGS)
+        kets = [bins @ ket for ket in encoded]
         return [_regrouped(ket @ ket.dag(), cutoff) for ket in kets]
 
 

@@ -50,9 +50,8 @@ class Interferometer:
         self._source = checks.instance("source", source, Source)
         self._seen, self._mu = as_seen(source), checks.intensity("mu", mu)
         self._given = checks.cutoff(cutoff)
-        whole = truncation.choose(
-            truncation.whole_source(source, self._mu), self._given, "the source"
-        )
+        weights = truncation.whole_source(source, self._mu)
+        whole = truncation.choose(weights, self._given, "the source")
         _flag(whole)
         self._cutoff = whole.cutoff
         if self._given is None and not source.light:

@@ -65,6 +65,5 @@ def choose(weights: Array, cutoff: int | None, what: str) -> Truncation:
         raise InputError(f"cutoff {cutoff} leaves nothing of {what}; use {automatic} or more")
     dropped = float(beyond[min(cutoff, len(weights))])
     impurity = np.sort(weights)[:-1].sum() / total
-    return Truncation(
-        cutoff, dropped, automatic, bool(dropped > max(_NEGLIGIBLE, _TOLERATED * impurity))
-    )
+    too_low = bool(dropped > max(_NEGLIGIBLE, _TOLERATED * impurity))
+    return Truncation(cutoff, dropped, automatic, too_low)

@@ -33,6 +33,7 @@ AFTERPULSES = "Only the model has afterpulses; the simulated detectors have no m
 _RELATIVE = 1e-9
 _LARGEST_CUTOFF = 40  # of each of a real receiver's four modes
 _ERROR_FLOOR = 1e-14  # of the error rate, a difference of terms of the size of the gain
+_States = dict[int | None, Any]  # the state of each component j, and under None the whole source's
 
 
 @dataclass(frozen=True)
@@ -137,17 +138,13 @@ def simulate(
     sources, link = sources_of(source), checks.instance("link", link, Link)
     channels, js = channels_of(link, distance_km, loss_db, len(sources)), components_of(sources, j)
     mu, cutoff = checks.signal(mu), checks.cutoff(cutoff)
-    inputs = {
-        "sources": sources,
-        "link": link,
-        "mu": mu,
-        "receiver": (bob := receiver_of(receiver)),
-    }
+    bob = receiver_of(receiver)
+    inputs = {"sources": sources, "link": link, "mu": mu, "receiver": bob}
     inputs |= channel_inputs(channels, loss_db)
-    row, bob = (_row, bob) if bob.is_textbook else (_real_row, bob.on(link))
+    bob = bob if bob.is_textbook else bob.on(link)
     notes = (AFTERPULSES,) if link.afterpulse else ()
     return Runner(jobs, executor, progress).collect(
-        functools.partial(row, bob, link, mu, js, cutoff),
+        functools.partial(_row, bob, link, mu, js, cutoff),
         itertools.product(sources, channels),
         len(sources) * len(channels),
         lambda rows: Table(tuple(rows), inputs | {"j": js, "cutoff": cutoff}, notes),
@@ -161,7 +158,7 @@ def _ratio(wrong: float, gain: float) -> float:
 @functools.lru_cache(maxsize=2)
 def _light(
     source: Source, mu: float, js: tuple[int, ...], cutoff: int | None
-) -> tuple[Interferometer, dict[int | None, Any], tuple[str, ...]]:
+) -> tuple[Interferometer, _States, tuple[str, ...]]:
     """The whole source's state, each component's, and any warnings, kept for the next distance."""
     with warning_log.keeping(quiet=True) as low:
         optics = Interferometer(source, mu, cutoff)
@@ -181,6 +178,28 @@ def _row(
 ) -> LinkSimulation:
     source, (distance, loss, _) = point
     optics, states, warnings = _light(source, mu, js, cutoff)
+    if receiver.is_textbook:
+        clicks = _textbook_clicks(receiver, link, loss, optics, states)
+    else:
+        clicks = _real_clicks(receiver, link, loss, optics, states, js)
+    return LinkSimulation(
+        source.phases,
+        mu,
+        distance,
+        loss_db=loss,
+        cutoff=optics.cutoff,
+        source=source,
+        link=link,
+        warnings=warnings,
+        **clicks,
+    )
+
+
+def _textbook_clicks(
+    receiver: Receiver, link: Link, loss: float, optics: Interferometer, states: _States
+) -> dict[str, Any]:
+    """A row's gains and error rates, for an active receiver with the link's own detectors."""
+    source = optics.source
     operators = {
         size: click_operators(source, link, loss, size, receiver.balanced)
         for size in {state.shape[0] for state in states.values()}
@@ -200,25 +219,17 @@ def _row(
     (modelled,), (modelled_wrong,) = model.gains(np.array([optics.mu]))
     exact, exact_wrong = channel.threshold_detectors(even, link, dimmed_db, optics.mu)
     exact_qber = _ratio(exact_wrong, exact)
-    return LinkSimulation(
-        phases=source.phases,
-        mu=optics.mu,
-        distance_km=distance,
-        loss_db=loss,
-        gain_simulated=gain,
-        qber_simulated=qber,
-        gain_model=float(modelled),
-        qber_model=_ratio(modelled_wrong, modelled),
-        gain_exact=exact,
-        qber_exact=exact_qber,
-        cutoff=optics.cutoff,
-        agrees=abs(gain - exact) <= _RELATIVE * exact + 1e-300
+    return {
+        "gain_simulated": gain,
+        "qber_simulated": qber,
+        "gain_model": float(modelled),
+        "qber_model": _ratio(modelled_wrong, modelled),
+        "gain_exact": exact,
+        "qber_exact": exact_qber,
+        "agrees": abs(gain - exact) <= _RELATIVE * exact + 1e-300
         and abs(qber - exact_qber) <= _RELATIVE * exact_qber + _ERROR_FLOOR,
-        components=tuple(components),
-        source=source,
-        link=link,
-        warnings=warnings,
-    )
+        "components": tuple(components),
+    }
 
 
 def _summed(table: Array, receiver: Receiver, states: int) -> tuple[float, ...]:
@@ -237,16 +248,16 @@ def _summed(table: Array, receiver: Receiver, states: int) -> tuple[float, ...]:
     return gain, worse, key, test, cross
 
 
-def _real_row(
+def _real_clicks(
     receiver: Receiver,
     link: Link,
-    mu: float,
+    loss: float,
+    optics: Interferometer,
+    states: _States,
     js: tuple[int, ...],
-    cutoff: int | None,
-    point: tuple[Source, Channel],
-) -> LinkSimulation:
-    source, (distance, loss, _) = point
-    (optics, states, warnings), fibre = _light(source, mu, js, cutoff), transmittance_of(loss)
+) -> dict[str, Any]:
+    """A row's gains and error rates for any other receiver, whose closed form is its model."""
+    source, mu, fibre = optics.source, optics.mu, transmittance_of(loss)
     size = photons.size_for(mu * fibre, 1e-16)
     if source.light:
         size = int((np.cumsum(arms.arriving(states[None], fibre)[::-1]) > 1e-16).sum())
@@ -262,31 +273,11 @@ def _real_row(
     closed = ReceiverModel(source, link, receiver, loss).clicks(np.array([mu]))[0]
     seen = {j: _summed(table, receiver, source.states) for j, table in tables.items()}
     ours, exact = seen[None], _summed(closed, receiver, source.states)
-    return LinkSimulation(
-        source.phases,
-        mu,
-        distance,
-        gain_simulated=ours[0],
-        qber_simulated=ours[1],
-        gain_model=exact[0],
-        qber_model=exact[1],
-        gain_exact=exact[0],
-        qber_exact=exact[1],
-        cutoff=optics.cutoff,
-        agrees=not differences(tables[None], closed, 1e-16).any(),
-        components=tuple(
-            ComponentClicks(j, x[0], x[1], math.nan, math.nan)
-            for j, x in seen.items()
-            if j is not None
-        ),
-        source=source,
-        link=link,
-        loss_db=loss,
-        key_gain_simulated=ours[2],
-        key_gain_exact=exact[2],
-        test_gain_simulated=ours[3],
-        test_gain_exact=exact[3],
-        cross_gain_simulated=ours[4],
-        cross_gain_exact=exact[4],
-        warnings=warnings,
+    found: dict[str, Any] = {"gain_model": exact[0], "qber_model": exact[1]}
+    for k, name in enumerate(("gain", "qber", "key_gain", "test_gain", "cross_gain")):
+        found |= {f"{name}_simulated": ours[k], f"{name}_exact": exact[k]}
+    parts = (
+        ComponentClicks(j, x[0], x[1], math.nan, math.nan) for j, x in seen.items() if j is not None
     )
+    agrees = not differences(tables[None], closed, 1e-16).any()
+    return found | {"agrees": agrees, "components": tuple(parts)}
