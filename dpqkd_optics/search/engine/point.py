@@ -184,7 +184,7 @@ class Point:
         return Move(self._step(step), float(gradient @ step), found)
 
     def holding(self, problem: Dual, z: Array) -> tuple["Point", Array]:
-        """These derivatives with that problem's further pins, and a z near here that obeys them.
+        """The point's derivatives under a problem's further pins, and a nearby z that obeys them.
 
         Its free variables make up for the pinned ones, as far as the curvature foretells.
         """
