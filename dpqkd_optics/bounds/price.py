@@ -28,9 +28,9 @@ def of_tags(source: Source, options: int) -> float:
     return 0 if has_fixed_tags(source) else math.log(LARGEST_ORDER * options)
 
 
-def of_blank_rates(table: Events) -> float:
-    """The price of rows with no clicks and a blank error rate: clicks might give other events."""
-    return table.blank_rates * math.log(32 * len(table.lines)) * (1 + 1e-12)
+def of_blank_rows(table: Events) -> float:
+    """The price of rows with no clicks and blank errors: clicks might have given other events."""
+    return table.blank_rows * math.log(32 * len(table.lines)) * (1 + 1e-12)
 
 
 def of_t(t: float) -> float:

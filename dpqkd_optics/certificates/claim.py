@@ -100,10 +100,11 @@ class Certificate(NamedTuple):
         return self.data.qber[row] is not None or (is_a_rate and not self.data.gain[row])
 
     @property
-    def blank_rates(self) -> int:
-        """The rows whose errors are taken as known only because they have no clicks."""
-        rows = enumerate(zip(self.bases, self.data.qber, strict=True))
-        return sum(rate is None and "/" not in x and self.has_errors(i) for i, (x, rate) in rows)
+    def blank_rows(self) -> int:
+        """The rows with no clicks and blank errors, of those whose errors would be used."""
+        data, bases = self.data, self.bases
+        used = (i for i, x in enumerate(bases) if x == "key" or ("/" not in x and all(data.mus(i))))
+        return sum(data.qber[i] is None and not data.gain[i] for i in used)
 
     @property
     def is_forecast(self) -> bool:

@@ -113,7 +113,7 @@ def _terms(
             raise InvalidError("it has no plan, and its first row is not the strongest with key")
         paid += price.of_weights(block, weights)
         if claim.version > 3:
-            paid += claim.blank_rates * arb(32 * len(claim.bases)).log()
+            paid += claim.blank_rows * arb(32 * len(claim.bases)).log()
     return t, rates, max(map(model.groups, claim.sources)) * (paid - arb(block.secrecy).log())
 
 

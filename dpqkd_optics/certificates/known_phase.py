@@ -43,6 +43,8 @@ def read(document: Any, source: Source, data: Measurements) -> KnownPhase:
     model.refuse_unlisted(described, (*_KEPT, *_SHOWN_TO_EVE, *_IN_THE_SIGNAL), "a known phase")
     if len(set(data.intensity)) > 1:
         raise InputError("a known phase has a proof only for rows of one intensity")
-    one_phase = Source(1, split=entries["split"], **{x: getattr(source, x) for x in _KEPT})
+    kept = {name: getattr(source, name) for name in _KEPT}
+    kept["memory"] = int(source.memory)  # it may follow from a visibility, which is not kept
+    one_phase = Source(1, split=entries["split"], **kept)
     mu = checks.real("the intensity of known_phase", entries["intensity"], 0, 100, above=True)
     return KnownPhase(source, one_phase, mu)

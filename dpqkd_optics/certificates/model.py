@@ -21,7 +21,7 @@ _ALWAYS = {
     2: ("phase_uncertainty", "intensity_uncertainty"),
     3: ("states",),
 }
-_NO_FLAW = {"phase_uncertainty": 0, "intensity_uncertainty": 0, "states": 4}
+_FLAWLESS = Source(float("inf"))
 _RECEIVER = ("passive", "bob_key_share", "efficiencies", "efficiency_uncertainty", "dark_counts")
 # Own light stands for the laser and PM1, so these are the only further entries beside it.
 _BESIDE_OWN_LIGHT = ("light", "encoding", "encoding_uncertainty", "leakage", "memory")
@@ -59,7 +59,7 @@ def read_source(given: Any, version: int, flaws: Collection[str], bound: str) ->
 def refuse_unlisted(entries: Mapping[str, Any], flaws: Collection[str], bound: str) -> None:
     """Raises InputError for an entry of a source that is a flaw, and not one of these."""
     for name, value in entries.items():
-        if name not in flaws and not (name in _NO_FLAW and value == _NO_FLAW[name]):
+        if name not in flaws and value != getattr(_FLAWLESS, name):
             raise InputError(f"{bound} has no proof for {flaws_of(Source)[name].words}")
 
 

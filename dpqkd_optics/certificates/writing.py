@@ -57,10 +57,8 @@ def _least_format(proof: Proof) -> int:
     """4 where the rules of formats 3 and 4 differ, so that earlier releases read all others."""
     if proof.parts:
         return max(map(_least_format, proof.parts))
-    events, data = proof.evidence.events, proof.evidence.measurements
-    empty = (row.total.line for row in events.rows if "/" not in row.basis and not row.total.count)
-    has_blanks = events.is_finite and any(data.qber[line] is None for line in empty)
-    return FORMAT if has_blanks or proof.uncharged or headroom(events.receiver) > 1 else 3
+    events = proof.evidence.events
+    return FORMAT if events.blank_rows or proof.uncharged or headroom(events.receiver) > 1 else 3
 
 
 def _receiver(receiver: Receiver) -> dict[str, Any]:

@@ -95,6 +95,11 @@ class Row(NamedTuple):
     wrong: Event
 
     @property
+    def heeds_errors(self) -> bool:
+        """Whether a finite key treats the row differently if its errors are not counted."""
+        return self.basis == "key" or (self.basis in BASES and all(self.total.mus))
+
+    @property
     def is_split(self) -> bool:
         """Whether the two parts say more of the channel than the total does."""
         known = not math.isnan(self.wrong.count)
@@ -161,7 +166,7 @@ class Events:
     receiver: Receiver = IDEAL
     left_out: float = 0.0  # the brightest of the run's rows that are not among these
     known_phase: bool = False  # whether the spans are those of the signal pulse alone
-    blank_rates: int = 0  # the rows with no clicks whose blank error rate was taken as no errors
+    blank_rows: int = 0  # those that heed errors, and have neither clicks nor any errors stated
 
     @classmethod
     def of(

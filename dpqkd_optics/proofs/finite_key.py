@@ -83,7 +83,7 @@ class FiniteKey(Estimator[Length]):
             self.bound, self.weights = weights.weights_for(model, events, block, self.start)
         if block.price:
             logs, t, q, _ = self.weights
-            paid = price.total(events.used, logs.tolist(), t, q) + price.of_blank_rates(events)
+            paid = price.total(events.used, logs.tolist(), t, q) + price.of_blank_rows(events)
             block = block._replace(price=paid + model.price(events))
         self.block, self.budget = block, finite.budget(self.bound, self.weights, block)
         self.secret, self.leak = self.budget.credit - self.budget.statistical, self.budget.leak
@@ -103,7 +103,8 @@ class FiniteKey(Estimator[Length]):
             plan = plans.Plan(
                 name, model.title, model.sources, found.events, None, is_forecast=False
             )
-            if not (plans.misfit(plan, model, self.events) or find_conflict(model, found)):
+            is_other = plans.misfit(plan, model, self.events, by_errors=False)
+            if not (is_other or find_conflict(model, found)):
                 return plans.choose([plan], model, self.events, is_second=False)
         return None
 

@@ -48,8 +48,8 @@ def evidence_of(
         lines, is_finite, task.receiver, task.sources[0].states, task.scheme.rules.signal_only
     )
     if is_finite:
-        blank = sum(_is_zero_over_zero(data, i) and "/" not in roles.bases[i] for i in order)
-        events = replace(events, blank_rates=blank)
+        empty = (x.total.line for x in events.rows if x.heeds_errors and not x.total.count)
+        events = replace(events, blank_rows=sum(data.qber[line] is None for line in empty))
     protocols = tuple(_protocol(events, sender) for sender in range(len(task.sources)))
     chance, warnings = run.failure_probability, _coarse_rates(data, lines)
     if any(source.is_default for source in task.sources):

@@ -75,14 +75,10 @@ def _plan(name: str, claim: Certificate) -> Plan:
     )
 
 
-def _described(row: Row) -> str:
+def _described(row: Row, by_errors: bool) -> str:
     others = "".join(f" and {mu:.9g}" for mu in row.total.mus[1:])
     mu, high = row.total.mu, row.total.span[1]
-    unknown = (
-        math.isnan(row.wrong.count)
-        and (row.basis == "key" or all(row.total.mus))
-        and "/" not in row.basis
-    )
+    unknown = by_errors and row.heeds_errors and math.isnan(row.wrong.count)
     margin = f" \u00b1 {high - mu:.6g}" if high > mu else ""
     return f"{row.basis} {mu:.9g}{margin}{others}{' without errors' if unknown else ''}"
 
@@ -103,8 +99,12 @@ def _other_source(source: Source, planned: Source) -> str | None:
     return None
 
 
-def misfit(plan: Plan, model: Model[Any], run: Events) -> str | None:
-    """Why the plan is not one for this run, if it is not."""
+def misfit(plan: Plan, model: Model[Any], run: Events, by_errors: bool = True) -> str | None:
+    """Why the plan is not one for this run, if it is not.
+
+    A row with no clicks does not show whether its errors are counted. So a choice between analyses
+    must not be made `by_errors`, or it would depend on the counts.
+    """
     if plan.title != model.title:
         return f"it is for {plan.title}, and not for {model.title}"
     if problem := next(filter(None, map(_other_source, model.sources, plan.sources)), None):
@@ -114,15 +114,15 @@ def misfit(plan: Plan, model: Model[Any], run: Events) -> str | None:
     for name in (key for key in now if key not in idle):
         if not np.allclose(now[name] or 0, before[name] or 0, rtol=1e-6, atol=0):
             return f"it is for a receiver with {name} {before[name]}, not {now[name]}"
-    planned, counted = (", ".join(map(_described, one.rows)) for one in (plan.events, run))
-    if planned == counted or len(run.rows) < 10:
-        return (
-            None if planned == counted else f"its rows are {planned}, and the run's are {counted}"
-        )
-    found, wanted = (set(x.split(", ")) for x in (counted, planned))
-    lacking, extra = (", ".join(sorted(x)) or "none" for x in (wanted - found, found - wanted))
-    if found == wanted:
+    wanted, found = ([_described(x, by_errors) for x in one.rows] for one in (plan.events, run))
+    if wanted == found:
+        return None
+    if len(found) < 10:
+        return f"its rows are {', '.join(wanted)}, and the run's are {', '.join(found)}"
+    if set(found) == set(wanted):
         return "it has another row as its signal"
+    differences = set(wanted) - set(found), set(found) - set(wanted)
+    lacking, extra = (", ".join(sorted(x)) or "none" for x in differences)
     return f"of its rows the run lacks {lacking}, and has instead {extra}"
 
 
@@ -131,14 +131,14 @@ def choose(plans: Sequence[Plan], model: Model[Any], run: Events, is_second: boo
     name, plans = plans[0].name, [plan for plan in plans if plan.is_second == is_second]
     if not plans:
         raise InputError(f"{name} is for a key from one basis; make it with --key-basis both")
-    fitting = [plan for plan in plans if misfit(plan, model, run) is None]
-    if not fitting:
-        raise InputError(f"{plans[0].name} does not fit: {misfit(plans[0], model, run)}")
+    fitting = [plan for plan in plans if not misfit(plan, model, run, not run.blank_rows)]
     if len(fitting) > 1:
-        raise InputError(
-            f"{plans[0].name} has {len(fitting)} certificates that fit; a plan must be one"
-        )
-    (plan,) = fitting
+        raise InputError(f"{name} has {len(fitting)} certificates that fit; a plan must be one")
+    plan = (fitting or plans)[0]
+    if problem := misfit(plan, model, run):
+        if run.blank_rows or plan.events.blank_rows:
+            problem += ". Give a column errors, in which 0 differs from a blank"
+        raise InputError(f"{name} does not fit: {problem}")
     before, now = ([event.count for event in one.totals] for one in (plan.events, run))
     if not plan.is_forecast and before == now:
         raise InputError(

@@ -8,6 +8,7 @@ from scipy import stats
 
 import dpqkd_optics as dp
 from dpqkd_optics.bounds import price
+from dpqkd_optics.certificates import reading
 from tests import oracles
 from tests.oracles import FAULTS
 
@@ -65,12 +66,20 @@ def test_no_warning_shows_how_many_key_bits_are_0():
     assert even == uneven
 
 
-def _without_vacuum_clicks(**errors):
-    sent, detected = [8e7, 1e7, 1e5, 8e6, 2e6, 1e5], [3901646, 99502, 0, 390165, 19900, 0]
-    run = dp.Measurements(
+def _run(vacuum_clicks=0, more=0, **errors):
+    sent = [8e7, 1e7, 1e5, 8e6, 2e6, 1e5]
+    detected = [3901646 + more, 99502, vacuum_clicks, 390165, 19900, 0]
+    return dp.Measurements(
         [0.5, 0.1, 0] * 2, basis=[*"ZZZXXX"], sent=sent, detected=detected, **errors
     )
-    return dp.key_length(dp.Source(8), counts=run)
+
+
+def _rates(vacuum):
+    return [0.0101, 0.0101, vacuum, 0.0102, 0.0104, None]
+
+
+def _without_vacuum_clicks(**errors):
+    return dp.key_length(dp.Source(8), counts=_run(**errors))
 
 
 def test_a_blank_count_of_errors_is_unknown_whatever_the_clicks():
@@ -78,13 +87,42 @@ def test_a_blank_count_of_errors_is_unknown_whatever_the_clicks():
     assert found.hashed_rows == ("row 1", "row 2")
     assert "at the intensities 0.5, 0.1." in dp.verify(found)[0].assumptions
     assert dp.verify(found)[0].key_length_supported == found.key_length > 0
+    assert reading.read(found.certificate).blank_rows == 1
+
+
+def test_a_click_in_a_row_with_a_blank_rate_cannot_pick_among_plans():
+    source = dp.Source(8)
+    earlier = _run(1, 500, qber=_rates(0.0)), _run(2, 900, qber=_rates(None))
+    plans = [dp.key_length(source, counts=run).certificate for run in earlier]
+    bundle = {"format": 3, "certificates": plans}
+    assert dp.key_length(source, counts=_run(1, qber=_rates(None)), plan=bundle).key_length > 0
+    with pytest.raises(dp.InputError, match="2 certificates that fit"):
+        dp.key_length(source, counts=_run(0, qber=_rates(None)), plan=bundle)
+
+
+@pytest.mark.parametrize("earlier", [0, 1])
+def test_a_click_in_a_row_with_a_blank_rate_cannot_drop_the_previous_block(earlier):
+    def second_block(clicks):
+        runs = _run(earlier, 700, qber=_rates(None)), _run(clicks, qber=_rates(None))
+        rows = [row | {"run": k} for k, run in enumerate(runs, 1) for row in run.to_records()]
+        return dp.key_length(dp.Source(8), counts=rows, plan="previous")[1]
+
+    assert second_block(earlier).planned
+    assert "Give a column errors" in second_block(1 - earlier).error
+
+
+def test_a_known_phase_charges_the_memory_that_a_visibility_implies():
+    source = dp.Source(math.inf, visibility=0.05, split=2e-5, leakage=1e-5)
+    link, bob = dp.Link(0.2, 0.5, 2e-7, 0.01), dp.Receiver(balanced=True)
+    found = dp.key_length(source, link, 10, 1e10, mu=1000, decoys="none", receiver=bob)
+    certificate = found.certificate
+    del certificate["source"]["memory"]
+    assert dp.verify(certificate)[0].key_length_supported == found.key_length > 0
 
 
 def test_a_blank_error_rate_without_clicks_has_a_price():
-    blank, zero = (
-        _without_vacuum_clicks(qber=[0.0101, 0.0101, x, 0.0102, 0.0104, x]) for x in (None, 0)
-    )
-    bits = 2 * math.log2(32 * 6) / blank.certificate["t"]
+    blank, zero = (_without_vacuum_clicks(qber=_rates(x)) for x in (None, 0))
+    bits = math.log2(32 * 6) / blank.certificate["t"]
     assert zero.key_length - blank.key_length == pytest.approx(bits, abs=1)
     assert dp.verify(blank)[0].key_length_supported == blank.key_length
     assert (
@@ -93,7 +131,7 @@ def test_a_blank_error_rate_without_clicks_has_a_price():
     )
 
 
-def test_the_prior_has_room_for_a_known_phase_and_for_blank_rates():
+def test_the_prior_has_room_for_a_known_phase_and_for_blank_rows():
     # Each octave below 1/2 has four times the chance of its first number, which has no digits.
     of_t = sum(4 * math.exp(-price.of_t(2.0**-k)) for k in range(2, 400)) + math.exp(
         -price.of_t(0.5)

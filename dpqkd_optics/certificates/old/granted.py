@@ -23,7 +23,7 @@ def taken_for_granted(claim: Certificate) -> Iterator[str]:
             f"most 1. That is so if no photon clicks with a chance above {1000 // room / 1000:g}; "
             "otherwise THE KEY MAY BE TOO HIGH, so compute it again."
         )
-    if claim.version < 4 and claim.bound == "finite" and claim.blank_rates:
+    if claim.version < 4 and claim.bound == "finite" and claim.blank_rows:
         yield (
             f"Format {claim.version} takes for granted that the errors of a row with no clicks and "
             "a blank error rate would have been counted, had it had any."
