@@ -96,11 +96,8 @@ def one_or_more(name: str, values: Any, most: int = MAX_POINTS) -> tuple[Any, ..
 
 def single(name: str, value: T, instead: str) -> T:
     """`value`, unless it is a list, which the function `instead` would take."""
-    if (
-        isinstance(value, Iterable)
-        and not isinstance(value, str)
-        and getattr(value, "shape", None) != ()
-    ):
+    is_list = isinstance(value, Iterable) and not isinstance(value, str)
+    if is_list and getattr(value, "shape", None) != ():
         raise InputError(
             f"{name} must be one value; got {quoted(value)}. For a list, use {instead}"
         )

@@ -59,13 +59,8 @@ def column(values: Sequence[Any]) -> list[str]:
     else:
         most = max(_DIGITS - 1 - math.floor(math.log10(min(sizes))), 2)
         form = f".{_fewest(numbers, 'f', most)}f"
-    known = set(numbers)
-    return [
-        format(int(x) if form == "d" else x, form)
-        if isinstance(x, float | int) and x in known
-        else cell(x)
-        for x in values
-    ]
+    texts = {x: format(int(x) if form == "d" else x, form) for x in numbers}
+    return [texts[x] if isinstance(x, float | int) and x in texts else cell(x) for x in values]
 
 
 def _fewest(numbers: Sequence[float], kind: str, most: int) -> int:

@@ -99,10 +99,8 @@ class Runner:
     def _results(
         self, function: Callable[[T], R], points: Iterable[T], total: int, together: int
     ) -> Generator[R, None, None]:
-        workers, size = (
-            min(self.jobs, total),
-            together if together > 1 else min(max(total // 256, 1), 8),
-        )
+        workers = min(self.jobs, total)
+        size = together if together > 1 else min(max(total // 256, 1), 8)
         if self.executor is not None:
             yield from _ordered(self.executor, function, points, size)
         elif workers <= 1:

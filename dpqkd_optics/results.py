@@ -35,42 +35,16 @@ _DECLARED = flaws_of(Source)
 # What a design study may vary of a source. Every row with a source carries them.
 FLAWS = tuple(dict.fromkeys((*_EARLY_FLAWS, *(k for k, x in _DECLARED.items() if x.axis))))
 _FLAWLESS = [(name, _DECLARED[name].flawless) for name in FLAWS]
-_IF_ANY = (
-    "warnings",
-    "assumptions",
-    "key_lengths",
-    "test_shares",
-    "shares",
-    "shares_b",
-    "hashed_rows",
-    "unknown_keys",
+_SHARES = ("shares", "shares_b", "test_shares")
+# The lists that a summary leaves out if they are empty.
+_IF_ANY = ("warnings", "assumptions", "key_lengths", *_SHARES, "hashed_rows", "unknown_keys")
+_KEYS = (  # the columns that tell the rows of a table apart
+    *("phases", "flaw", "run", "distance_km", "loss_db", "relay_position"),
+    *("pulses", "duration_s", "max_error", "mu", "j"),
 )
-_KEYS = (
-    "phases",
-    "flaw",
-    "run",
-    "distance_km",
-    "loss_db",
-    "relay_position",
-    "pulses",
-    "duration_s",
-    "max_error",
-    "mu",
-    "j",
-)
-_STATED_ONCE = (
-    "method",
-    "decoys",
-    "decoys_b",
-    "shares",
-    "shares_b",
-    "test_shares",
-    "key_basis",
-    "cross_checked",
-    "agrees",
-    "samples",
-    "clock_rate_hz",
-    "relay_position",
+_STATED_ONCE = (  # those that are shown under the table if all its rows agree
+    *("method", "decoys", "decoys_b", *_SHARES, "key_basis", "cross_checked", "agrees"),
+    *("samples", "clock_rate_hz", "relay_position"),
 )
 HARD_BOUNDS = "Uncertainties are taken as hard bounds, not as standard deviations."
 _MOST_SHOWN = 60
@@ -114,9 +88,9 @@ class Result:
     def _brief(self) -> dict[str, Any]:
         """The summary, with only the first of the assumptions, which describe the devices."""
         found = self.summary()
-        return found | {
-            k: x[:BRIEF] for k, x in found.items() if k == "assumptions" and isinstance(x, list)
-        }
+        if isinstance(found.get("assumptions"), list):
+            found["assumptions"] = found["assumptions"][:BRIEF]
+        return found
 
     def __repr__(self) -> str:
         return "\n".join([type(self).__name__, *display.pairs(self._brief(), "  ")])
@@ -152,10 +126,8 @@ class Table(Sequence[R_co]):
             names = list(dict.fromkeys(name for record in records for name in record))
             if records and index not in names:
                 close = difflib.get_close_matches(index, names, n=1)
-                raise KeyError(
-                    f"no column {index!r}; "
-                    + (f"did you mean {close[0]!r}?" if close else f"there are {', '.join(names)}")
-                )
+                hint = f"did you mean {close[0]!r}?" if close else f"there are {', '.join(names)}"
+                raise KeyError(f"no column {index!r}; {hint}")
             return [record.get(index) for record in records]
         if isinstance(index, slice):
             return Table(self.rows[index], self.inputs, self.notes[-1:])
@@ -184,11 +156,8 @@ class Table(Sequence[R_co]):
         varied = [name for name in FLAWS if len({record.get(name) for record in records}) > 1]
         every = list(dict.fromkeys(name for record in records for name in record))
         listed = [name for title in main for name in every if name.rstrip("0123456789") == title]
-        names = [
-            name
-            for name in (*listed[:1], *varied, *listed[1:])
-            if not all(display.is_blank(x.get(name)) for x in records)
-        ]
+        shown = *listed[:1], *varied, *listed[1:]
+        names = [x for x in shown if not all(display.is_blank(row.get(x)) for row in records)]
         keys = itertools.takewhile(lambda name: name in (*_KEYS, *FLAWS), names)
         return records, names, len(list(keys))
 
@@ -200,14 +169,12 @@ class Table(Sequence[R_co]):
         """The main columns of up to `most` rows, and the notes, in 80 columns."""
         lines: list[str] = []
         if self.rows and not self.rows[0]._columns:
-            lines = [
-                line for row in self.rows[:most] for line in (*display.pairs(row.to_record()), "")
-            ]
+            for row in self.rows[:most]:
+                lines += [*display.pairs(row.to_record()), ""]
         elif self.rows:
             lines = display.grid(*self._on_screen(most), _STATED_ONCE)
-        return "\n".join(
-            [*lines, *(line for note in self._footer(most) for line in display.wrapped(note))]
-        )
+        lines += [line for note in self._footer(most) for line in display.wrapped(note)]
+        return "\n".join(lines)
 
     def __repr__(self) -> str:
         return self.to_text(_MOST_SHOWN)
@@ -227,11 +194,8 @@ def hard_bounds(sources: Iterable[Source]) -> list[str]:
 def plain(value: Any) -> Any:
     """A value with its dataclasses, tuples and numpy types turned into Python's plain ones."""
     if dataclasses.is_dataclass(value):
-        return {
-            spec.name: plain(getattr(value, spec.name))
-            for spec in dataclasses.fields(value)
-            if spec.metadata not in (CARRIED, LAST)
-        }
+        specs = (x for x in dataclasses.fields(value) if x.metadata not in (CARRIED, LAST))
+        return {spec.name: plain(getattr(value, spec.name)) for spec in specs}
     if isinstance(value, Mapping):
         return {name: plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple):

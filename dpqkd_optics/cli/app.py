@@ -34,19 +34,11 @@ app = typer.Typer(
     cls=_Program, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
 )
 
-for _command in (
-    optics.fidelity,
-    keys.keyrate,
-    keys.keylength,
-    keys.reach,
-    optics.simulate,
-    optics.randomization,
-    optics.paper,
-    keys.tolerance,
-    keys.analyze,
-    keys.mdi,
-    keys.verify,
-):
+_COMMANDS = (  # in the order of --help
+    *(optics.fidelity, keys.keyrate, keys.keylength, keys.reach, optics.simulate),
+    *(optics.randomization, optics.paper, keys.tolerance, keys.analyze, keys.mdi, keys.verify),
+)
+for _command in _COMMANDS:
     app.command(cls=_Command)(_command)
 
 
@@ -56,35 +48,23 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+_VERSION = typer.Option(
+    "--version", metavar="", callback=_print_version, is_eager=True, help="Print the version."
+)
+
+
 @app.callback()
-def _program(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version",
-            metavar="",
-            callback=_print_version,
-            is_eager=True,
-            help="Print the version.",
-        ),
-    ] = False,
-) -> None:
+def _program(version: Annotated[bool, _VERSION] = False) -> None:
     """Simulation and certified key rates for QKD with discrete phase randomization.
 
     Exit status: 0 for an answer, no key included; 1 for a failed check; 2 for bad input.
     """
 
 
-def _flags_of(command: object) -> list[str]:
-    return [flag for parameter in getattr(command, "params", ()) for flag in parameter.opts]
-
-
 def _usage_problem(error: Any) -> str:
-    option, command = (
-        getattr(error, "option_name", None),
-        getattr(getattr(error, "ctx", None), "command", None),
-    )
-    known = _flags_of(command)
+    option = getattr(error, "option_name", None)
+    command = getattr(getattr(error, "ctx", None), "command", None)
+    known = [flag for parameter in getattr(command, "params", ()) for flag in parameter.opts]
     if option and option not in known and (hint := hints.for_option(option, known)):
         return f"no such option: {option}. {hint}"
     message = error.format_message().rstrip(".")

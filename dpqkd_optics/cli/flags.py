@@ -31,9 +31,11 @@ _PANELS = {
 _METAVARS = {"share": "SHARE", "number": "N", "word": "NAME", "file": "FILE", "decoys": "LIST"}
 
 
-def flag(help: str, text: Any = "file", panel: str = "Output", **more: Any) -> Input:
+def flag(
+    help: str, text: Any = "file", panel: str = "Output", metavar: str = "", commas: Any = None
+) -> Input:
     """The declaration of a flag that only the command line has."""
-    return Input(help=help, text=text, panel=panel, **more)
+    return Input(help=help, text=text, panel=panel, metavar=metavar, commas=commas)
 
 
 def _of_device(kind: type, panel: str, further: str = "") -> dict[str, Input]:
@@ -46,10 +48,7 @@ def _of_device(kind: type, panel: str, further: str = "") -> dict[str, Input]:
 SOURCE = _of_device(SourceFlaws, "Source", "Flaws") | {
     "setup": flag("TOML with these flags for source, receiver, link and protocol.", panel="Source"),
     "columns": flag(
-        "What titles of your tables mean: Klicks=detected,T=ignore.",
-        "word",
-        "Source",
-        metavar="LIST",
+        "What titles of your tables mean: Klicks=detected,T=ignore.", "word", "Source", "LIST"
     ),
 }
 # Beside the long flags, the switches' second names would get those cut off.
@@ -67,9 +66,7 @@ TABLE = {
 }
 WORK = {
     "jobs": flag("Local processes to use.", "number", "Parallel work"),
-    "scheduler": flag(
-        "A Dask scheduler to use instead.", "word", "Parallel work", metavar="ADDRESS"
-    ),
+    "scheduler": flag("A Dask scheduler to use instead.", "word", "Parallel work", "ADDRESS"),
 }
 OUTPUT = TABLE | {"plot": flag("Draw a figure as .png, .svg or .pdf.")} | WORK
 PROOFS = {
@@ -120,11 +117,8 @@ class Flags:
 
 def _parameter(name: str, one: Input, default: object) -> inspect.Parameter:
     """Every value reaches typer as text, since its own message for a bad number omits the value."""
-    metavar = one.metavar or (
-        "LIST" if one.commas == "list" else _METAVARS.get(one.text or "", "ANGLE")
-    )
-    if one.commas == "sweep" and metavar == "N":
-        metavar = "LIST"
+    is_list = one.commas == "list" or (one.commas == "sweep" and one.text == "number")
+    metavar = one.metavar or ("LIST" if is_list else _METAVARS.get(one.text or "", "ANGLE"))
     is_switch, names = one.text == "switch", flag_of(name) + (f"/{one.off}" if one.off else "")
     usual = ",".join(f"{x:g}" for x in default) if isinstance(default, tuple) else default
     option = typer.Option(
@@ -148,19 +142,14 @@ def command(
 
     def decorate(function: Callable[[Flags], None]) -> Callable[..., None]:
         options = {x.flag or k: x for k, x in options_of(function.__name__).items() if x.text}
-        inputs = {
-            k: x
-            for group in (*groups[:-1], options, groups[-1])
-            for k, x in group.items()
-            if x.text
-        }
+        in_order = *groups[:-1], options, groups[-1]
+        inputs = {name: x for group in in_order for name, x in group.items() if x.text}
         usual = {x.name: x.default for x in dataclasses.fields(Request) if x.name in options}
         parameters = [_parameter(k, x, defaults.get(k, usual.get(k))) for k, x in inputs.items()]
         if file:
             kind = Annotated[str, typer.Argument(metavar="FILE", help=file[1])]
-            parameters.insert(
-                0, inspect.Parameter(file[0], inspect.Parameter.KEYWORD_ONLY, annotation=kind)
-            )
+            argument = inspect.Parameter(file[0], inspect.Parameter.KEYWORD_ONLY, annotation=kind)
+            parameters.insert(0, argument)
             inputs[file[0]] = flag(file[1])
 
         @functools.wraps(function)

@@ -122,16 +122,14 @@ def tolerance(flags: Flags) -> None:
     """
     if not flags.texts.keys() & {"flaw", "phases", "phase_errors", "phase_weights"}:
         flags.texts["phases"] = "4,6,8,10,12"
-    asked = (
-        [part.partition(":") for part in flags["flaw"].split(",")] if "flaw" in flags.texts else []
-    )
+    listed = flags["flaw"].split(",") if "flaw" in flags.texts else []
+    asked = [part.partition(":") for part in listed]
     units = {
         k: x for k, text in flags.texts.items() if k != "phase_weights" and (x := _unit_of(text))
     }
     units |= {name.strip().replace("-", "_"): unit.strip() for name, _, unit in asked if unit}
-    request = report.checked_request(
-        flags, flaw=[name for name, _, _ in asked] or None, units=units
-    )
+    names = [name for name, _, _ in asked]
+    request = report.checked_request(flags, flaw=names or None, units=units)
     from ..studies.tolerance.study import answer
 
     with report.working(flags) as runner:
@@ -154,9 +152,5 @@ def verify(flags: Flags) -> None:
     from ..studies.verify import verify
 
     table = verify(flags["file"])
-    report.finish(
-        flags,
-        table,
-        None,
-        [x.problem and f"the certificate is not valid: {x.problem}" for x in table],
-    )
+    problems = [x.problem and f"the certificate is not valid: {x.problem}" for x in table]
+    report.finish(flags, table, None, problems)

@@ -15,20 +15,13 @@ from .keys import DISTANCES
 _PICTURES = ("infidelity", "photons", "density", "wigner")
 _LIGHT = {
     "mu": flag("The mean photon number.", "number", "", commas="sweep"),
-    "j": flag(
-        "The parts of the light with j, j + N, ... photons. By default 0,1.",
-        "number",
-        "",
-        commas="list",
-    ),
+    "j": flag("The parts with j, j + N, ... photons. By default 0,1.", "number", "", commas="list"),
 }
 _KIND = {"plot_kind": flag("infidelity; or photons, density or wigner, for the first row.", "word")}
 _FIBRE = {"distance": declared(Request)["distance_km"], "loss_db": declared(Request)["loss_db"]}
 _BLOCK = {
     "mu": flag("The mean photon number of the brightest pulse.", "number", "", commas="sweep"),
-    "target": flag(
-        "The greatest distance allowed for a block. Finds the least N.", "number", "", metavar="P"
-    ),
+    "target": flag("The greatest distance for a block. Finds the least N.", "number", "", "P"),
 }
 
 
@@ -39,10 +32,8 @@ def fidelity(flags: Flags) -> None:
     F is the root fidelity of rho_x and rho_y, as in qutip, and the rows give 1 - F. With an
     uncertainty they add a proven worst case, beside the worst that the simulation finds.
     """
-    request, kind = (
-        report.checked_request(flags),
-        checks.choice("--plot-kind", flags["plot_kind"], _PICTURES),
-    )
+    request = report.checked_request(flags)
+    kind = checks.choice("--plot-kind", flags["plot_kind"], _PICTURES)
     if kind != "infidelity" and flags["plot"] is None:
         raise InputError(f"--plot-kind {kind} needs --plot FILE")
     with report.working(flags) as runner:
@@ -78,13 +69,7 @@ def simulate(flags: Flags) -> None:
         from ..studies.simulate import simulate
 
         table = simulate(**given, j=flags["j"], **vars(runner))
-    problem = "the simulation misses the exact closed form at {:g} km" + _advice(request)
-    report.finish(
-        flags,
-        table,
-        "simulation",
-        [None if x.agrees else problem.format(x.distance_km) for x in table],
-    )
+    _finish(flags, table, "simulation", "the exact closed form at {0.distance_km:g} km")
 
 
 @command(_BLOCK, SOURCE, OUTPUT, mu="0.5")
@@ -100,17 +85,14 @@ def randomization(flags: Flags) -> None:
         from ..studies.randomization import randomization
 
         table = randomization(**given, target=flags["target"], **vars(runner))
-    problem = "the simulation misses the closed forms at N = {:g} and mu = {:g}" + _advice(request)
-    report.finish(
-        flags,
-        table,
-        "randomization",
-        [None if x.agrees else problem.format(x.phases, x.mu) for x in table],
-    )
+    _finish(flags, table, "randomization", "the closed forms at N = {0.phases:g} and mu = {0.mu:g}")
 
 
-def _advice(request: Request) -> str:
-    return "" if request.cutoff is None else "; raise --cutoff"
+def _finish(flags: Flags, table: Any, picture: str, missed: str) -> None:
+    """Delivers the table. `missed` is what a row that does not agree has missed, as a format."""
+    advice = "" if flags["cutoff"] is None else "; raise --cutoff"
+    problem = f"the simulation misses {missed}{advice}"
+    report.finish(flags, table, picture, [None if x.agrees else problem.format(x) for x in table])
 
 
 @command(
@@ -142,7 +124,6 @@ def paper(flags: Flags) -> None:
     report.deliver(flags, found)
     for name, table in zip(names, (found.fidelity, found.no_decoy, found.decoy), strict=True):
         write_results(table, place(f"{name}.csv"))
-        report.draw_to(
-            place(f"{name}.png"), table, "infidelity" if table is found.fidelity else "key_rate"
-        )
+        picture = "infidelity" if table is found.fidelity else "key_rate"
+        report.draw_to(place(f"{name}.png"), table, picture)
     report.say(f"figures and tables are in {folder}")

@@ -33,10 +33,8 @@ def check_paths(flags: Flags) -> None:
     def place(name: str) -> str:
         return os.path.realpath(os.path.expanduser(str(flags.texts[name])))
 
-    written: dict[str, Sequence[str]] = {
-        "out": output.RESULT_SUFFIXES,
-        "plot": output.PLOT_SUFFIXES,
-    }
+    written: dict[str, Sequence[str]]
+    written = {"out": output.RESULT_SUFFIXES, "plot": output.PLOT_SUFFIXES}
     written |= {"certificate": (), "statistics": (".csv",)}
     taken = {place(x) for x in _READ.split() if x in flags.texts and os.path.exists(place(x))}
     for name, suffixes in written.items():
@@ -93,19 +91,17 @@ def deliver(
     from ..files import output, replacing
 
     proven = [row for row in table if getattr(row, "cross_checked", False)]
-    writers: dict[str, Callable[[str], None] | None] = {
-        "certificate": (lambda path: output.write_certificate(proven, path)) if proven else None,
-        "statistics": (lambda path: output.write_results(proven[0].statistics, path))
-        if proven
-        else None,
-        "out": (lambda path: output.write_results(table, path)) if table.rows else None,
-        "plot": (lambda path: draw_to(path, table, picture)) if picture else None,
+    writers: dict[str, tuple[object, Callable[[str], None]]] = {  # what each needs, and writes
+        "certificate": (proven, lambda path: output.write_certificate(proven, path)),
+        "statistics": (proven, lambda path: output.write_results(proven[0].statistics, path)),
+        "out": (table.rows, lambda path: output.write_results(table, path)),
+        "plot": (picture, lambda path: draw_to(path, table, picture)),
     }
     errors: list[BaseException] = []
-    for name, write in writers.items():
-        if (path := flags[name]) is not None and write is None:
+    for name, (content, write) in writers.items():
+        if (path := flags[name]) is not None and not content:
             say(f"{display.printable(path)} was not written: there is nothing finished for it")
-        elif path is not None and write is not None:
+        elif path is not None:
             try:
                 replacing.keep_a_copy(path, holds_counts=name == "statistics")
                 write(path)
@@ -133,10 +129,8 @@ def working(flags: Flags) -> Iterator["Runner"]:
         with uninterrupted():
             deliver(flags, Table(stop.finished.rows, stop.finished.inputs, notes))
         pressed = isinstance(stop, Interrupted)
-        say(
-            f"{'interrupted' if pressed else f'error: {stop}'}; finished rows kept: "
-            f"{len(stop.finished)}"
-        )
+        cause = "interrupted" if pressed else f"error: {stop}"
+        say(f"{cause}; finished rows kept: {len(stop.finished)}")
         raise typer.Exit(130 if pressed else 1) from None
 
 
@@ -155,11 +149,8 @@ def rendered(table: "Table[Any]", upright: bool) -> str:
     """A table for the screen. `upright` gives its one row as a list of names and values."""
     if not upright:
         return table.to_text() + "\n"
-    record = {
-        name: value
-        for name, value in table[0].summary().items()
-        if name not in ("note", "warnings", "assumptions", "hashed_rows")
-    }
+    in_the_notes = "note", "warnings", "assumptions", "hashed_rows"
+    record = {name: x for name, x in table[0].summary().items() if name not in in_the_notes}
     notes = (line for note in table.notes for line in display.wrapped(note))
     return "\n".join([*display.pairs(record), *notes, ""])
 

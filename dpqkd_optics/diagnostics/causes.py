@@ -69,10 +69,8 @@ def intensities(source: Source, evidence: Evidence, fits: Callable[[Guess], bool
     stated = source.intensity_uncertainty
     suits = _is_lossy_link(evidence, Guess(stated))
     common = [] if suits else [Guess(x) for x in _PLAUSIBLE if x > stated]
-    common, single = (
-        [one for one in guesses if _is_lossy_link(evidence, one)][:2]
-        for guesses in (common, _single_guesses(evidence, suits))
-    )
+    common = [x for x in common if _is_lossy_link(evidence, x)][:2]
+    single = [x for x in _single_guesses(evidence, suits) if _is_lossy_link(evidence, x)][:2]
     # Of single intensities the least shift is tried first; against all, it counts as a share.
     first = bool(single) and (not common or single[0].share < common[0].share)
     guess = next(filter(fits, single + common if first else common + single), None)
@@ -102,11 +100,8 @@ def intensities(source: Source, evidence: Evidence, fits: Callable[[Guess], bool
 
 def unlike_a_link(source: Source, evidence: Evidence) -> str:
     """Why a run that fits may yet give no key."""
-    if (
-        evidence.is_forecast
-        or source.light
-        or _is_lossy_link(evidence, Guess(source.intensity_uncertainty))
-    ):
+    as_stated = Guess(source.intensity_uncertainty)
+    if evidence.is_forecast or source.light or _is_lossy_link(evidence, as_stated):
         return ""
     return "No key: the gains are not those of a lossy link at the stated intensities; check them."
 

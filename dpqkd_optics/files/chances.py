@@ -83,10 +83,8 @@ def add_sent(sheet: Sheet, rows: list[Line], pulses: float | None, given: Chance
     of_intensities = _stated_shares(sheet, rows, [x for x in columns if not x.basis])
     of_bases = _stated_bases(sheet, [x for x in columns if x.basis], names)
     in_key = _shares(sheet, rows, of_intensities, given.shares, "shares" in given.spare)
-    in_test = (
-        _shares(sheet, rows, of_intensities, given.test_shares, "test_shares" in given.spare)
-        or in_key
-    )
+    in_test = _shares(sheet, rows, of_intensities, given.test_shares, "test_shares" in given.spare)
+    in_test = in_test or in_key
     if not (total and in_key and (of_bases or given.key_basis_share is not None)):
         has_bases = of_bases or given.key_basis_share
         needs = {"--pulses": total, "--shares": in_key, "--key-basis-share": has_bases}

@@ -42,10 +42,8 @@ def sources_in(texts: Texts) -> list[Source]:
     )
     axes = {name: checks.one_or_more(name, values[name]) for name in swept}
     checks.sweep_size(*map(len, axes.values()))
-    return [
-        Source(**values | dict(zip(axes, x, strict=True)))
-        for x in itertools.product(*axes.values())
-    ]
+    points = itertools.product(*axes.values())
+    return [Source(**values | dict(zip(axes, point, strict=True))) for point in points]
 
 
 def _phase_errors(text: str, texts: Texts) -> Sequence[float]:

@@ -144,10 +144,8 @@ def _intensities(sheet: Sheet) -> list[tuple[float, float]]:
     if (column := sheet.find("intensity_margin")) is None:
         return own
     margins = (x or 0.0 for x, _ in values_of(sheet, "intensity_margin", column, False))
-    return [
-        (mu, max(a, b * (mu if column.unit == "%" else 1)))
-        for (mu, a), b in zip(own, margins, strict=True)
-    ]
+    pairs = zip(own, margins, strict=True)
+    return [(mu, max(a, b * (mu if column.unit == "%" else 1))) for (mu, a), b in pairs]
 
 
 def _bob_key_share(sheet: Sheet) -> float | None:

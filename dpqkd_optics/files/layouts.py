@@ -236,11 +236,8 @@ def _refuse_mistaken_columns(sheet: Sheet, roles: ColumnRoles) -> None:
         if not sheet.has_numbers(column) or re.search(_NO_RIVAL, title) or column.state.isdigit():
             continue
         seems_a_rate = re.search(_RATE, title) and _could_be_rates(sheet, column)
-        if (
-            column.key in ("gain", "qber")
-            or seems_a_rate
-            or (re.search(_COUNT, title) and not column.key)
-        ):
+        seems_a_count = not column.key and re.search(_COUNT, title)
+        if column.key in ("gain", "qber") or seems_a_rate or seems_a_count:
             errs = re.search(r"ber|error|^e\b|^e[_^]", title)
             kin = ("qber", "errors") if errs else ("gain", "detected")
             own = next((first[key] for key in kin if key in first), used[0])

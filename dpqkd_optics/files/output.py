@@ -136,11 +136,8 @@ def write_certificate(results: HasCertificate | Iterable[HasCertificate], path: 
     if not all(hasattr(type(row), "certificate") for row in rows):
         raise InputError("only key rates and key lengths have certificates")
     found = [row.certificate for row in rows]
-    bundle = {
-        "format": max(one["format"] for one in found),
-        "version": __version__,
-        "certificates": found,
-    }
+    newest = max(one["format"] for one in found)
+    bundle = {"format": newest, "version": __version__, "certificates": found}
     content = json.dumps(found[0] if len(found) == 1 else bundle, indent=1, allow_nan=False)
     if len(content) >= checks.MAX_FILE_BYTES:
         content = json.dumps(bundle, separators=(",", ":"))

@@ -34,9 +34,7 @@ def keep_a_copy(path: PathLike, holds_counts: bool) -> None:
         raise InputError(f"cannot keep a copy of {name_of(path)}: {error.strerror}") from None
     output.write_bytes(copy, content)
     with contextlib.suppress(InputError), warning_log.keeping(quiet=True):
-        if (
-            holds_counts
-            and output.csv_text(read_measurements(old).to_records()).encode() == content
-        ):
+        rewritten = holds_counts and output.csv_text(read_measurements(old).to_records())
+        if rewritten and rewritten.encode() == content:
             return
     warning_log.warn(f"{name_of(path)} is replaced; what it held is kept as {name_of(copy)}")

@@ -27,6 +27,9 @@ def _keys(table: str, device: type | None, *further: str) -> list[str]:
     return [*own, *further, *(name for name, x in _OPTIONS.items() if x.table == table)]
 
 
+_SIZE = {"pulses", "duration_s"}
+_TIMING = {*_SIZE, "clock_rate_hz"}
+_CHANCES = {"decoys", "shares", "test_shares", "key_basis_share"}
 _TABLES = {
     "source": _keys("source", Source, "columns", "phases_b", "setup_b"),
     "receiver": _keys("receiver", Receiver),
@@ -64,10 +67,8 @@ def read_setup(path: PathLike) -> Setup:
 def entries(path: PathLike) -> dict[str, str | bool]:
     """Each key, with its value as a command line would have it."""
     found: dict[str, str | bool] = {}
-    document, name = (
-        documents.read_toml(path, "phases = 8, under a title such as [source]"),
-        name_of(path),
-    )
+    document = documents.read_toml(path, "phases = 8, under a title such as [source]")
+    name = name_of(path)
     for title, table in document.items():
         if title.lower() == "columns" and isinstance(table, dict):
             pairs = (f"{key}={_text(f'{name}: {key}', x, False)}" for key, x in table.items())
@@ -85,9 +86,8 @@ def entries(path: PathLike) -> dict[str, str | bool]:
                 )
             if key in found:
                 raise InputError(f"{name}: {key} is given twice")
-            found[key] = _text(
-                f"{name}: {key}", value, key in _INPUTS and _INPUTS[key].text == "switch"
-            )
+            is_switch = key in _INPUTS and _INPUTS[key].text == "switch"
+            found[key] = _text(f"{name}: {key}", value, is_switch)
     if {"distance", "loss_db"} <= set(found):
         raise InputError(f"{name}: give distance or loss_db, not both")
     if not found:
@@ -137,34 +137,15 @@ def merged(flags: Texts, command: str, known: Collection[str]) -> tuple[Texts, T
     if not is_run and str(given.get("key_basis")).lower() != "both":
         unused.add("key_basis")  # a link has no names for its bases
     if "gains" in flags:
-        unused |= (
-            {"pulses", "duration_s"}
-            if command == "analyze"
-            else {"pulses", "duration_s", "clock_rate_hz"}
-        )
-    if command not in ("keylength", "analyze") and not {*given, *flags} & {
-        "pulses",
-        "duration_s",
-        "counts",
-    }:
+        unused |= _SIZE if command == "analyze" else _TIMING
+    has_a_block = {*given, *flags} & {*_SIZE, "counts"}
+    if command not in ("keylength", "analyze") and not has_a_block:
         unused |= {"clock_rate_hz", *(key for key, x in _OPTIONS.items() if x.needs_a_block)}
-    spare: dict[str, str | bool] = {
-        key: given[key]
-        for key in ("decoys", "shares", "test_shares", "key_basis_share")
-        if key in given
-    }
-    timing = {
-        key: x
-        for key, x in {**given, **flags}.items()
-        if key in ("pulses", "duration_s", "clock_rate_hz")
-    }
-    if (
-        "counts" in flags
-        and not flags.keys() & {"pulses", "duration_s"}
-        and ("pulses" in timing or len(timing) > 1)
-    ):
+    spare = {key: x for key, x in given.items() if key in _CHANCES}
+    timing = {key: x for key, x in {**given, **flags}.items() if key in _TIMING}
+    if "counts" in flags and not flags.keys() & _SIZE and ("pulses" in timing or len(timing) > 1):
         spare |= timing  # a run may be longer or shorter than the system's usual block
-        unused |= {"pulses", "duration_s"}
+        unused |= _SIZE
 
     found = {key: value for key, value in given.items() if key not in unused} | dict(flags)
     if "columns" in given and "columns" in flags:  # they add up, and the flag's come last

@@ -71,10 +71,8 @@ def meaning(word: str) -> Meaning | None:
     match = _TITLE.fullmatch(word) if word not in _NOT_TITLES else None
     if match is None:
         return None
-    states, bases = (
-        [match[f"{kind}{i}"] for i in range(n) if match[f"{kind}{i}"]]
-        for kind, n in (("state", 2), ("basis", 3))
-    )
+    states = list(filter(None, match.group("state0", "state1")))
+    bases = list(filter(None, match.group("basis0", "basis1", "basis2")))
     key, state = _QUANTITY_OF.get(match["quantity"], "gain"), _STATE_OF[states[0]] if states else ""
     is_a_yield_of_light = match["quantity"] in ("y", "yield") and state != "vacuum"
     if len(states) > 1 or len(bases) > 1 or is_a_yield_of_light:

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Mapping
 from decimal import Decimal
+from functools import partial
 from typing import Any, TypeAlias
 
 from .. import checks
@@ -105,22 +106,15 @@ def value_of(flag: str, declared: Input, text: str | bool) -> Any:
     if declared.commas is None:
         return parse(flag, text)
     lists = {"angle": angles, "credited angle": credited_angles}
-    values = (
-        lists[declared.text](flag, text)
-        if declared.text in lists
-        else numbers(flag, text, parse=parse)
-    )
+    values = lists.get(str(declared.text), partial(numbers, parse=parse))(flag, text)
     return values[0] if declared.commas == "sweep" and len(values) == 1 else values
 
 
 def values_of(inputs: Mapping[str, Input], texts: Texts) -> dict[str, Any]:
     """The value of each of these inputs whose flag is among the texts, by its field's name."""
     flags = {name: getattr(x, "flag", "") or name for name, x in inputs.items() if x.text}
-    return {
-        name: value_of(flag_of(key), inputs[name], texts[key])
-        for name, key in flags.items()
-        if key in texts
-    }
+    given = ((name, key) for name, key in flags.items() if key in texts)
+    return {name: value_of(flag_of(key), inputs[name], texts[key]) for name, key in given}
 
 
 def meanings(text: str) -> dict[str, str]:

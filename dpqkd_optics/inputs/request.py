@@ -95,6 +95,7 @@ class Request:
     )
     receiver: Converted[Receiver | None, Receiver] = _python(
         "Bob's; by default active, with equal detectors.",
+        check=lambda name, x: checks.instance(name, x, Receiver),
         studies=f"{_BB84} analyze",
     )
     distance_km: Numbers = _fibre(
@@ -315,9 +316,7 @@ class Request:
     def __post_init__(self) -> None:
         check_fields(self)
         bob = vars(self)["receiver"]
-        vars(self)["receiver"] = (
-            IDEAL if bob is None else checks.instance("receiver", bob, Receiver)
-        )
+        vars(self)["receiver"] = IDEAL if bob is None else bob
 
     def values(self, *names: str) -> dict[str, Any]:
         """These options by their names."""
@@ -330,9 +329,8 @@ class Request:
         """
         for name, value in self.values(*names).items():
             default = self.__dataclass_fields__[name].default
-            if not (
-                isinstance(value, str | float | None | bool) and value in (default, idle.get(name))
-            ):
+            is_plain = isinstance(value, str | float | None | bool)
+            if not (is_plain and value in (default, idle.get(name))):
                 raise InputError(f"{name} is for {purpose}")
 
     def require_single(self, instead: str, *names: str) -> None:
@@ -343,16 +341,10 @@ class Request:
     @property
     def is_one(self) -> bool:
         """Whether no option is a list of values to sweep, so that the answer is not a table."""
-        swept = (
-            "distance_km",
-            "loss_db",
-            "relay_position",
-            "mu",
-            "pulses",
-            "clock_rate_hz",
-            "duration_s",
-        )
-        return not any(isinstance(x, Iterable) for x in self.values("source", *swept).values())
+        swept = (name for name, x in declared(Request).items() if x.commas == "sweep")
+        values = self.values("source", *swept)
+        del values["leaked_bits"]  # two of them are those of the two bases
+        return not any(isinstance(x, Iterable) for x in values.values())
 
     def fibre(self, default: Link | None = None) -> Link:
         """The link or its `default`, with the cost of error correction that was asked for."""
@@ -374,13 +366,9 @@ def takes_options(study: str, *without: str, **defaults: object) -> Callable[[Fu
     def decorate(function: Function) -> Function:
         signature, options = inspect.signature(function), options_of(study)
         own = {k: x for k, x in signature.parameters.items() if x.kind is not x.VAR_KEYWORD}
+        keyword = functools.partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
         keywords = [
-            inspect.Parameter(
-                x.name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=defaults.get(x.name, x.default),
-                annotation=x.type,
-            )
+            keyword(x.name, default=defaults.get(x.name, x.default), annotation=x.type)
             for x in fields(Request)
             if x.name in options and x.name not in (*own, *without)
         ]

@@ -24,10 +24,8 @@ def by_run(ax: Axes, rows: Sequence[KeyLength]) -> Axes:
         x = [order[name(row)] + (k + 0.5) * width - 0.4 for row in own]
         label = style.source_label(source, groups) if len(groups) > 1 else None
         ax.bar(x, [row.key_length or 0 for row in own], width, color=colour, label=label)
-    for text, marker, own in (
-        ("no key", "v", [row for row in rows if row.key_length == 0]),
-        ("refused", "x", [row for row in rows if row.error]),
-    ):
+    empty, refused = [x for x in rows if x.key_length == 0], [x for x in rows if x.error]
+    for text, marker, own in (("no key", "v", empty), ("refused", "x", refused)):
         x = [float(order[name(row)]) for row in own]
         style.mark_floor(ax, x, 0.03, marker, color="black", label=text)
     places = range(0, len(names), -(-len(names) // _MOST_NAMES))

@@ -64,9 +64,9 @@ class FiniteKey(Estimator[Length]):
         super().__init__(task, evidence)
         assert task.block is not None
         model, events, block = task.scheme.model, self.events, task.block
-        self.size = (
-            BlockSize(block.pulses) if block.is_forecast else task.scheme.block_size(task, evidence)
-        )
+        self.size = BlockSize(block.pulses)
+        if not block.is_forecast:
+            self.size = task.scheme.block_size(task, evidence)
         block, self.start, self.plan = (
             block._replace(pulses=self.size.pulses),
             task.start,
@@ -100,9 +100,7 @@ class FiniteKey(Estimator[Length]):
             except InputError:
                 continue
             name = f"the previous block ({bases.place(data).removesuffix(': ')})"
-            plan = plans.Plan(
-                name, model.title, model.sources, found.events, None, is_forecast=False
-            )
+            plan = plans.Plan(name, model.title, model.sources, found.events)
             is_other = plans.misfit(plan, model, self.events, by_errors=False)
             if not (is_other or find_conflict(model, found)):
                 return plans.choose([plan], model, self.events, is_second=False)
@@ -146,15 +144,11 @@ class FiniteKey(Estimator[Length]):
             return "No key: the plan's weights do not suit these counts.", None
         own = self.task.scheme.why_no_key(self.evidence, self.bound, growth == math.inf)
         if growth == math.inf:
-            reason = no_key.by_uncertainty(
-                self.bound, self.budget.credit / max(self.clicks, 1e-300)
-            )
+            bits_per_click = self.budget.credit / max(self.clicks, 1e-300)
+            reason = no_key.by_uncertainty(self.bound, bits_per_click)
             return own or reason or "No key: with these statistics, no block would give any.", None
-        is_the_price = (
-            bool(block.price)
-            and weights.best_t(model, self.events, block._replace(price=0)).growth == 1
-        )
-        reason, needed = no_key.by_size(
-            growth, block.pulses if self.size.is_known else None, is_the_price
-        )
+        unpriced = block._replace(price=0)
+        is_the_price = block.price and weights.best_t(model, self.events, unpriced).growth == 1
+        pulses = block.pulses if self.size.is_known else None
+        reason, needed = no_key.by_size(growth, pulses, bool(is_the_price))
         return own or reason, needed

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..bounds import phase_error
+from ..bounds.phase_error import leak
 from ..certificates.witness import JointWitness, by_event
 from ..data.evidence import Evidence
 from ..diagnostics.no_key import by_uncertainty
@@ -34,7 +34,7 @@ class JointRate(Estimator[Rate]):
             model, self.events, f, near, task.start and task.start.opened
         )
         self.secret, self.clicks = bound.secret(y, q), bound.table.signal.total.gain[1]
-        self.leak = phase_error.leak(bound.table.signal, f) * (1 + 1e-12)
+        self.leak = leak(bound.table.signal, f) * (1 + 1e-12)
         self.choices = bound.settled if is_slow else None
 
     def certify(self) -> Rate:
@@ -51,14 +51,7 @@ class JointRate(Estimator[Rate]):
         elif not least_yield and error_rate > 0:
             notes.append(NO_DIAGNOSTICS)
         component = completed(scheme.component(bound, q), bound, transfers.tolist())
-        return Rate(
-            self.proof(
-                rate, JointWitness(component, by_event(bound.table, values.tolist())), notes
-            ),
-            max(ceiling - self.secret, 0.0),
-            least_yield,
-            error_rate,
-            min(max((x for x in (*q[-1:], error_rate) if x >= 0), default=0.5), 0.5),
-            infidelity,
-            cutoff,
-        )
+        witness = JointWitness(component, by_event(bound.table, values.tolist()))
+        proof, gap = self.proof(rate, witness, notes), max(ceiling - self.secret, 0.0)
+        phase_error = min(max((x for x in (*q[-1:], error_rate) if x >= 0), default=0.5), 0.5)
+        return Rate(proof, gap, least_yield, error_rate, phase_error, infidelity, cutoff)

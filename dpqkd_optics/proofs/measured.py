@@ -44,9 +44,8 @@ def evidence_of(
         gains = None if is_finite else tuple(map(tuple, ends[:, :, i].tolist()))
         counts = _counts(data, i, roles.bases[i]) if is_finite else _gains(data, i)
         lines.append(Line(i, roles.bases[i], mus, spans, *counts, gains))
-    events = Events.of(
-        lines, is_finite, task.receiver, task.sources[0].states, task.scheme.rules.signal_only
-    )
+    states, signal_only = task.sources[0].states, task.scheme.rules.signal_only
+    events = Events.of(lines, is_finite, task.receiver, states, signal_only)
     if is_finite:
         empty = (x.total.line for x in events.rows if x.heeds_errors and not x.total.count)
         events = replace(events, blank_rows=sum(data.qber[line] is None for line in empty))

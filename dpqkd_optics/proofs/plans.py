@@ -37,8 +37,8 @@ class Plan(NamedTuple):
     title: str  # of its scheme
     sources: tuple[Source, ...]
     events: Events
-    witness: FiniteWitness | None
-    is_forecast: bool
+    witness: FiniteWitness | None = None
+    is_forecast: bool = False
     is_second: bool = False  # of a key from both bases
 
     def suits(self, run: Events) -> bool:
@@ -61,18 +61,15 @@ def read_plans(plan: object) -> tuple[Plan, ...]:
             raise InputError(
                 "it proves an asymptotic rate; make one with dpqkd keylength --certificate"
             )
-        return tuple(
-            _plan(name, x)._replace(is_second=k > 0) for k, x in zip(places, claims, strict=True)
-        )
+        return tuple(_plan(name, x, k > 0) for k, x in zip(places, claims, strict=True))
     except (InputError, InvalidError) as error:
         raise InputError(f"{name}: {error}") from None
 
 
-def _plan(name: str, claim: Certificate) -> Plan:
-    table = events.of_counts(claim, finite.counted_rows(claim))
-    return Plan(
-        name, claim.rules.title, claim.sources, table, finite.read_witness(claim), claim.is_forecast
-    )
+def _plan(name: str, claim: Certificate, is_second: bool) -> Plan:
+    table, witness = events.of_counts(claim, finite.counted_rows(claim)), finite.read_witness(claim)
+    title = claim.rules.title
+    return Plan(name, title, claim.sources, table, witness, claim.is_forecast, is_second)
 
 
 def _described(row: Row, by_errors: bool) -> str:
@@ -157,10 +154,8 @@ def weights_of(
 ) -> tuple[Bound, Weights]:
     """The plan's weights for this run. Of the run they take only the nominal numbers of pulses."""
     if plan.witness is None or not plan.suits(run):
-        table, blind = (
-            _rescaled(plan.events, run),
-            block._replace(error_correction=1.16, leaked_bits=None),
-        )
+        table = _rescaled(plan.events, run)
+        blind = block._replace(error_correction=1.16, leaked_bits=None)
         bound, found = weights.weights_for(model, table, blind, weights.best_t(model, table, blind))
         return model.bound(run, bound.settled), found
     free = plan.witness.component
@@ -168,9 +163,8 @@ def weights_of(
     logs = np.array([plan.witness.log_weights.get(name, 0.0) for name in names_of(run)])
     if not bound.pairs or np.abs(logs).max() > 100:
         raise InputError(f"{plan.name} has no usable tags or weights for this source")
-    return bound, Weights(
-        logs, plan.witness.t, rates_in(free, bound), components.transfers_in(free, bound)
-    )
+    transfers = components.transfers_in(free, bound)
+    return bound, Weights(logs, plan.witness.t, rates_in(free, bound), transfers)
 
 
 def _rescaled(plan: Events, run: Events) -> Events:

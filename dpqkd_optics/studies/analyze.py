@@ -177,7 +177,7 @@ def _filled(row: Analysis, task: Task[Rate], rate: Rate) -> Analysis:
     if rate.proof.evidence.events.known_phase:  # that key holds for continuous phase too
         continuous = max(continuous or 0, rate.proof.key)
     return replace(
-        with_rate(row, rate),
+        with_rate(row, task, rate),
         key_basis=rate.proof.evidence.key_basis,
         key_rate_continuous=continuous,
         bits_per_second=clock and rate.proof.key * (kept * clock),

@@ -1,11 +1,11 @@
 """The simulated fidelity of rho_x and rho_y beside its closed forms, for many sources."""
 
-import dataclasses
 import functools
 import itertools
 import warnings
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from dataclasses import replace
 
 from .. import checks
 from ..analytic import worst_case
@@ -58,19 +58,16 @@ def cross_check(
     [(0, '2.6070e-10', True), (1, '2.4465e-11', True)]
     """
     sources = sources_of(source)
-    mus = tuple(
-        checks.signal(x, reference.brightest_of(sources)) for x in checks.one_or_more("mu", mu)
-    )
+    brightest = reference.brightest_of(sources)
+    mus = tuple(checks.signal(x, brightest) for x in checks.one_or_more("mu", mu))
     for one in sources if max(mus) > checks.MAX_MU else ():
-        checks.real(
-            f"mu, at a split of {one.split_out:g},", max(mus), 0, reference.brightest_of([one])
-        )
+        limit = reference.brightest_of([one])
+        checks.real(f"mu, at a split of {one.split_out:g},", max(mus), 0, limit)
         for flaw in KNOWN_PHASE.refused(one):
             raise InputError(f"a mu above {checks.MAX_MU:g} has no model with {flaw}")
     components, cutoff = components_of(sources, j), checks.cutoff(cutoff)
-    checks.sweep_size(
-        len(mus), sum(k < component_count(one) for one in sources for k in components)
-    )
+    per_mu = sum(k < component_count(one) for one in sources for k in components)
+    checks.sweep_size(len(mus), per_mu)
     points = [
         (one, x, k)
         for one, x in itertools.product(sources, mus)
@@ -81,14 +78,9 @@ def cross_check(
     notes = (ROOT_FIDELITY, *hard_bounds(sources))
     if any(one.leakage or one.pattern_error for one in sources):
         notes += ("F is that of the pulse alone; leakage and pattern errors enter only a key.",)
-    table = Runner(jobs, executor, progress).collect(
-        functools.partial(_row, cutoff),
-        points,
-        len(points),
-        lambda rows: Table(tuple(rows), inputs, notes),
-    )
-    low = next((row for row in table if row.note.startswith("cutoff")), None)
-    if low is not None:
+    runner, work = Runner(jobs, executor, progress), functools.partial(_row, cutoff)
+    table = runner.collect(work, points, len(points), lambda x: Table(tuple(x), inputs, notes))
+    if low := next((row for row in table if row.note.startswith("cutoff")), None):
         warnings.warn(low.note, CutoffWarning, stacklevel=2)
     return table
 
@@ -99,28 +91,24 @@ def _row(cutoff: int | None, point: tuple[Source, float, int]) -> FidelityCheck:
         weak = min(intensity_alone(stated, mu), checks.MAX_MU)
         row = _row(cutoff, (signal_alone(stated), weak, 0))
         note = _ALONE if row.agrees else row.note
-        return dataclasses.replace(
-            row, phases=stated.phases, mu=mu, j=None, source=stated, note=note
-        )
+        return replace(row, phases=stated.phases, mu=mu, j=None, source=stated, note=note)
     source = as_seen(stated)
-    row = dataclasses.replace(check(source, mu, j, cutoff)[0], source=stated)
+    row = replace(check(source, mu, j, cutoff)[0], source=stated)
     if source.settling:
         simulated, exact, bound, problem = settling.compare(source, mu)
-        row = dataclasses.replace(
-            row, settling_simulated=simulated, settling_exact=exact, settling_bound=bound
-        )
-        row = dataclasses.replace(row, agrees=False, note=problem) if problem else row
+        row = replace(row, settling_simulated=simulated, settling_exact=exact, settling_bound=bound)
+        row = replace(row, agrees=False, note=problem) if problem else row
     if not hard_bounds([source]):
         return row
-    row = dataclasses.replace(row, infidelity_worst_bound=worst_case.proven_worst(source, mu, j))
+    row = replace(row, infidelity_worst_bound=worst_case.proven_worst(source, mu, j))
     if source.continuous and not source.encoding_uncertainty:  # it has no corners to simulate
         return row
     worst = check(*worst_case.worst_found(source, mu, j), j, cutoff)[0]
     found = max(worst.infidelity_simulated, row.infidelity_simulated)
-    row = dataclasses.replace(row, infidelity_worst_simulated=found)
+    row = replace(row, infidelity_worst_simulated=found)
     if worst.agrees and found <= (row.infidelity_worst_bound or 0) + worst.resolution:
         return row
     problem = (
         f"the simulation found 1-F = {found:.6e}, above its bound" if worst.agrees else worst.note
     )
-    return dataclasses.replace(row, agrees=False, note=row.note if not row.agrees else problem)
+    return replace(row, agrees=False, note=row.note if not row.agrees else problem)

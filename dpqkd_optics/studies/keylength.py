@@ -36,10 +36,8 @@ def _on_a_link(request: Request, schemes: list[Bb84]) -> Tasks:
             "a key length needs a block: give --pulses for a link, or --clock-rate-hz and "
             "--duration-s; or --counts for a run"
         )
-    mus, decoys = (
-        checks.one_or_more("mu", request.mu),
-        "auto" if request.decoys is None else request.decoys,
-    )
+    mus = checks.one_or_more("mu", request.mu)
+    decoys = "auto" if request.decoys is None else request.decoys
     if (light := sources[0].light) and len(sources) == len(mus) == 1 and str(decoys) == "auto":
         own = protocol_of(mus[0], "auto").for_light(light)  # so that shares can be counted
         mus, decoys = (own.mu,), own.intensities[1:]

@@ -56,25 +56,17 @@ def _blank(task: Task[Rate]) -> KeyRate:
     )
 
 
-def _filled(row: KeyRate, _: Task[Rate], rate: Rate) -> KeyRate:
-    return with_rate(row, rate)
-
-
-RATES = Rows(_blank, _filled)
+RATES: Rows[Rate, KeyRate] = Rows(_blank, with_rate)
 
 
 def rate_tasks(request: Request, channels: Sequence[Channel]) -> Tasks:
     """A task for each source, mu and channel. Refuses at once a source that has no proof."""
     sources, link = sources_of(request.source), request.fibre()
     estimator = METHODS[checks.choice("method", request.method, METHODS)]
-    decoys, limit = (
-        USUAL_DECOYS if request.decoys is None else request.decoys,
-        brightest_of(sources),
-    )
-    protocols = [
-        protocol_of(mu, decoys, request.mismatched, brightest=limit)
-        for mu in checks.one_or_more("mu", request.mu)
-    ]
+    decoys = USUAL_DECOYS if request.decoys is None else request.decoys
+    limit = brightest_of(sources)
+    mus = checks.one_or_more("mu", request.mu)
+    protocols = [protocol_of(mu, decoys, request.mismatched, brightest=limit) for mu in mus]
     schemes, places = [Bb84((one,)) for one in sources], [(x, 0.5) for x in channels]
     tasks = tasks_on_a_link(
         request, schemes, [(x,) for x in protocols], places, estimator=estimator, link=link

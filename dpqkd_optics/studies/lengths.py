@@ -146,9 +146,8 @@ class Lengths(Table[KeyLength]):
         """A link's protocol is shown where it says something new, and a run's is in its table."""
         records, names, keys = super()._on_screen(most)
         idle = [x for x, other in _ECHOES.items() if all(y.get(x) == y[other] for y in records)]
-        idle += [
-            x for x in _PROTOCOL if not any(y.get(x) for y in records) or not self.rows[0].link
-        ]
+        is_a_run = not self.rows[0].link
+        idle += [x for x in _PROTOCOL if is_a_run or not any(y.get(x) for y in records)]
         return records, [name for name in names if name not in idle], keys
 
 
@@ -159,33 +158,25 @@ def lengths_table(tasks: Tasks, found: tuple[KeyLength, ...]) -> Lengths:
     reasons = rows if len(rows) == 1 else [row for row in rows if not (row.pulses_needed or 0) > 0]
     notes = notes_of(tasks.sources, reasons)
     notes += [*of_known_phase(rows), *in_brief(rows)]
-    notes += (
-        [EXPECTED]
-        if block.is_forecast
-        else defaults(rows, "receiver" in tasks.first.scheme.rules.entries)
-    )
-    notes += [
-        x
-        for x in (FORECAST_LEAK, plans.REFITTED, UNDETERMINED)
-        if any(x in row.note for row in rows)
-    ]
+    has_a_receiver = "receiver" in tasks.first.scheme.rules.entries
+    notes += [EXPECTED] if block.is_forecast else defaults(rows, has_a_receiver)
+    remarks = FORECAST_LEAK, plans.REFITTED, UNDETERMINED
+    notes += [text for text in remarks if any(text in row.note for row in rows)]
     if any(getattr(task.place, "intensity_margin", None) for task in tasks):
         notes.append(HARD_BOUNDS)
-    notes += dict.fromkeys(
-        row._hashing(len(rows) == 1) for row in rows if row.key_length and row.hashed_rows
-    )
+    notes += [row._hashing(len(rows) == 1) for row in rows if row.key_length and row.hashed_rows]
     notes += of_a_profile(tasks.first)
     if tasks.first.seed is not None:
         notes.append(_SAMPLED)
     if len(rows) == 1 and (row := rows[0]).window_key_length:
-        is_all = row.window_key_length == row.key_length
         window = f"--window-s={row.window_start_s:.12g},{row.window_end_s:.12g}"
-        notes.append(
-            "The whole profile is the best window."
-            if is_all
-            else f"key_length is that of the whole profile. For the best window alone, with its "
-            f"protocol, add {window}."
-        )
+        if row.window_key_length == row.key_length:
+            notes.append("The whole profile is the best window.")
+        else:
+            notes.append(
+                "key_length is that of the whole profile. For the best window alone, with its "
+                f"protocol, add {window}."
+            )
     if any(row.key_length and row.clock_rate_hz and not row.duration_s for row in rows):
         notes.append("bits_per_second needs the block's --pulses or --duration-s.")
     if rows.total and 0 < len(guessed := [x for x in rows if x.leak_is_forecast]) < len(rows):
@@ -213,21 +204,20 @@ def blank(task: Task[Length]) -> KeyLength:
         duration_s=task.timing.duration_s,
     )
     if isinstance(origin, Scenario):
-        return replace(
-            row, pulses=block.pulses, link=task.link, loss_profile=origin.channel.profile
-        )
+        profile = origin.channel.profile
+        return replace(row, pulses=block.pulses, link=task.link, loss_profile=profile)
     return replace(row, data=origin.measurements.name, run=origin.measurements.run)
 
 
 def filled(row: Row, task: Task[Length], length: Length) -> Row:
     budget, evidence = length.budget, length.proof.evidence
-    protocol, pulses = (
-        evidence.protocols[0],
-        length.block.pulses if length.size.is_known else math.nan,
-    )
+    protocol = evidence.protocols[0]
+    pulses = length.block.pulses if length.size.is_known else math.nan
     if not length.size.are_bases_known:
         protocol = replace(protocol, key_basis_share=None, bob_key_share=None)
     timing = task.timing.completed(pulses)
+    bases = [part.evidence for part in length.proof.parts] or [evidence]
+    hashed = (x.measurements.labels[row.total.line] for x in bases for row in x.events.keyed)
     return replace(
         row,
         pulses=pulses,
@@ -235,12 +225,7 @@ def filled(row: Row, task: Task[Length], length: Length) -> Row:
         duration_s=timing.duration_s,
         bits_per_second=timing.per_second(length.proof.key),
         planned=not length.block.price,
-        hashed_rows=tuple(
-            part.evidence.measurements.labels[x.total.line]
-            for part in length.proof.parts or [length.proof]
-            for x in part.evidence.events.keyed
-            if not evidence.is_forecast
-        ),
+        hashed_rows=() if evidence.is_forecast else tuple(hashed),
         key_length=int(length.proof.key),
         key_lengths=tuple(int(part.key) for part in length.proof.parts),
         test_shares=protocol.test_shares or (),

@@ -118,25 +118,27 @@ Row = TypeVar("Row", bound=Proven)
 RateRow = TypeVar("RateRow", bound=Certified)
 
 
-def with_rate(row: RateRow, rate: Rate) -> RateRow:
-    """The row with its numbers filled in."""
+def figures_of(rate: Rate) -> dict[str, Any]:
+    """The fields that the row of a rate has in every scheme."""
     evidence = rate.proof.evidence
     mu, *decoys = evidence.protocols[0].intensities
-    return replace(
-        row,
-        mu=mu,
-        decoys=tuple(decoys),
-        key_rate=rate.proof.key,
-        gain=evidence.gain,
-        qber=evidence.qber,
-        gap=rate.gap,
-        y1_lower=rate.least_yield,
-        e1_upper=rate.error_rate,
-        phase_error_upper=rate.phase_error,
-        infidelity=rate.infidelity,
-        bound="joint" if row.method == "tight" else "components",
-        cutoff=rate.cutoff,
-    )
+    return {
+        "mu": mu,
+        "decoys": tuple(decoys),
+        "key_rate": rate.proof.key,
+        "gain": evidence.gain,
+        "qber": evidence.qber,
+        "gap": rate.gap,
+        "phase_error_upper": rate.phase_error,
+        "infidelity": rate.infidelity,
+    }
+
+
+def with_rate(row: RateRow, _: Task[Rate], rate: Rate) -> RateRow:
+    """The row with its numbers filled in."""
+    bound = "joint" if row.method == "tight" else "components"
+    row = replace(row, **figures_of(rate), bound=bound, cutoff=rate.cutoff)
+    return replace(row, y1_lower=rate.least_yield, e1_upper=rate.error_rate)
 
 
 @dataclass(frozen=True)
@@ -214,8 +216,5 @@ def of_known_phase(rows: Sequence[Any]) -> list[str]:
     if len(places) in (0, len(rows)):
         return [KNOWN_PHASE] if places else []
     listed = ", ".join([*places[:12], "..."] if len(places) > 12 else places)
-    return [
-        KNOWN_PHASE.replace(
-            "The key", f"In {len(places)} of the {len(rows)} rows ({listed}) the key", 1
-        )
-    ]
+    which = f"In {len(places)} of the {len(rows)} rows ({listed}) the key"
+    return [KNOWN_PHASE.replace("The key", which, 1)]

@@ -78,31 +78,22 @@ def _timing(request: Request) -> Timing:
 
 def _chances(request: Request) -> Chances:
     """The chances for counts that may lack `sent`: the request's, or else its set-up file's."""
-    names = "shares", "test_shares", "key_basis_share"
-    given, spare = (
-        request.values(*names),
-        ["pulses"] if request.setup and request.setup.pulses else [],
-    )
-    for name, value in request.setup.values(*names).items() if request.setup else ():
+    names, setup = ("shares", "test_shares", "key_basis_share"), request.setup
+    given, spare = request.values(*names), ["pulses"] if setup and setup.pulses else []
+    for name, value in setup.values(*names).items() if setup else ():
         if given[name] is None and (name == "key_basis_share" or request.shares is None):
-            decoys = request.setup and request.setup.decoys
-            if (
-                isinstance(value, list)
-                and isinstance(decoys, list)
-                and len(value) == len(decoys) + 1
-            ):
-                value = [
-                    value[0],
-                    *(x for _, x in sorted(zip(decoys, value[1:], strict=True), reverse=True)),
-                ]
-            given[name] = value
+            given[name] = _brightest_first(value, setup and setup.decoys)
             spare.append(name)
-    return Chances(
-        **given,
-        bob_key_share=request.receiver.bob_key_share,
-        key_basis=request.key_basis,
-        spare=spare,
-    )
+    bobs = request.receiver.bob_key_share
+    return Chances(**given, bob_key_share=bobs, key_basis=request.key_basis, spare=spare)
+
+
+def _brightest_first(shares: Any, decoys: object) -> Any:
+    """A list of shares, which follows the order of its decoys, in that of falling intensity."""
+    if isinstance(shares, list) and isinstance(decoys, list) and len(shares) == len(decoys) + 1:
+        pairs = sorted(zip(decoys, shares[1:], strict=True), reverse=True)
+        return [shares[0], *(share for _, share in pairs)]
+    return shares
 
 
 def _leaks(request: Request, runs: int) -> tuple[float | None, float | None]:
@@ -115,10 +106,8 @@ def _leaks(request: Request, runs: int) -> tuple[float | None, float | None]:
             "column leaked_bits"
         )
     bases = 2 if basis_of(request)[0] is Basis.BOTH else 1
-    given = [
-        checks.real("leaked_bits", x, 0, 1e19)
-        for x in checks.one_or_more("leaked_bits", request.leaked_bits, bases)
-    ]
+    listed = checks.one_or_more("leaked_bits", request.leaked_bits, bases)
+    given = [checks.real("leaked_bits", x, 0, 1e19) for x in listed]
     return given[0], given[-1]
 
 
@@ -130,9 +119,8 @@ def _check_order(names: Sequence[str]) -> None:
     """A later block can depend on this one's counts, so it is no plan for it."""
     if all(re.fullmatch(r"\d+|\d{4}-\d\d-\d\d[ T\d:.Z]*|\d\d:\d\d[\d:.]*", x) for x in names):
         for first, second in itertools.pairwise(names):
-            if (len(first), first) > (len(second), second) and (
-                first.isdigit() or len(first) == len(second)
-            ):
+            are_alike = first.isdigit() or len(first) == len(second)
+            if are_alike and (len(first), first) > (len(second), second):
                 raise InputError(
                     f"the plan previous needs the blocks in the order of time, but {first} stands "
                     f"before {second}; sort them, or write their dates in full"

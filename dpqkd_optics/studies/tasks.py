@@ -122,12 +122,9 @@ def runner_of(request: Request) -> Runner:
 
 def basis_of(request: Request) -> tuple[Basis, str | None]:
     """Whether both bases make key, and else the name of the one that does."""
-    name = request.key_basis
-    return (
-        (Basis.BOTH, None)
-        if isinstance(name, str) and name.strip().casefold() == "both"
-        else (Basis.ONE, name)
-    )
+    if str(request.key_basis).strip().casefold() == "both":
+        return Basis.BOTH, None
+    return Basis.ONE, request.key_basis
 
 
 def block_of(request: Request, timing: Timing, link: Link) -> Block:
@@ -136,9 +133,8 @@ def block_of(request: Request, timing: Timing, link: Link) -> Block:
 
 def channels_in(request: Request, link: Link, others: int = 1) -> list[Channel]:
     """The request's lengths of fibre or its loss profile, with `others` points to come at each."""
-    profile = (
-        None if request.loss_profile is None else profile_of(request.loss_profile, request.columns)
-    )
+    given = request.loss_profile
+    profile = None if given is None else profile_of(given, request.columns)
     return channels_of(link, request.distance_km, request.loss_db, others, profile)
 
 
@@ -158,16 +154,12 @@ def tasks_on_a_link(
     if request.sample is not None and shared["link"].afterpulse:
         raise InputError("the simulated detectors have no afterpulses (--afterpulse) to sample")
     checks.sweep_size(len(schemes), len(protocols), len(timings), len(places))
+    link = shared["link"]
+    blocks = [(block_of(request, x, link) if x.pulses else None, x) for x in timings]
     points = [
-        Point(
-            Scenario(channel, own, position),
-            block_of(request, timing, shared["link"]) if timing.pulses else None,
-            timing,
-        )
-        for own, timing, (channel, position) in itertools.product(protocols, timings, places)
+        Point(Scenario(channel, own, position), *block)
+        for own, block, (channel, position) in itertools.product(protocols, blocks, places)
     ]
-    inputs = {
-        "link": request.link or shared["link"],
-        **channel_inputs([x for x, _ in places], request.loss_db),
-    }
+    channels = [channel for channel, _ in places]
+    inputs = {"link": request.link or link, **channel_inputs(channels, request.loss_db)}
     return Tasks.of(request, schemes, points, inputs, basis=basis, **shared)

@@ -70,24 +70,14 @@ class Verdict(Result):
     _counts: Hashable = field(default=None, metadata=CARRIED)
 
     _columns: ClassVar = (
-        *(
-            "phases",
-            "run",
-            "mu",
-            "key_rate",
-            "key_rate_supported",
-            "valid",
-            "problem",
-            "key_length",
-        ),
-        "key_length_supported",
+        *("phases", "run", "mu", "key_rate", "key_rate_supported", "valid", "problem"),
+        *("key_length", "key_length_supported"),
     )
 
     def to_record(self) -> dict[str, Any]:
         """The fields as a dictionary. Before format 3, `assumptions` is one text."""
-        return super().to_record() | (
-            {"assumptions": str(self.assumptions)} if self.format < 3 else {}
-        )
+        record = super().to_record()
+        return record | {"assumptions": str(self.assumptions)} if self.format < 3 else record
 
     def __bool__(self) -> bool:
         return self.valid
@@ -138,10 +128,8 @@ def verify(document: PathLike | Mapping[str, Any] | HasCertificate) -> Verificat
     except InputError as error:
         raise InputError(f"{name}: {error}" if name else str(error)) from None
     notes = [f"It was made with a warning: {text}" for row in verdicts for text in row.warnings]
-    notes += [
-        *in_brief(verdicts),
-        *(text for row in verdicts for text in row._caveats if text not in row.note),
-    ]
+    notes += in_brief(verdicts)
+    notes += [text for row in verdicts for text in row._caveats if text not in row.note]
     outer = reading.unknown_keys(content) if "certificates" in content else ()
     verdicts = tuple(replace(x, unknown_keys=(*outer, *x.unknown_keys)) for x in verdicts)
     if unknown := dict.fromkeys(key for row in verdicts for key in row.unknown_keys):
@@ -160,9 +148,7 @@ def verify(document: PathLike | Mapping[str, Any] | HasCertificate) -> Verificat
 
 def _judged(document: Any) -> Verdict:
     parts = [reading.read(part) for part in reading.parts_of(document)]
-    first, *others = (
-        _length_verdict(x) if x.bound == "finite" else _rate_verdict(x) for x in parts
-    )
+    first, *others = ((_length_verdict if x.bound == "finite" else _rate_verdict)(x) for x in parts)
     verdict = _of_both(document, parts, [first, *others]) if others else first
     documents = [document, *(part.document for part in parts)]
     unknown = dict.fromkeys(key for one in documents for key in reading.unknown_keys(one))
@@ -186,9 +172,8 @@ def _assumptions(parts: Sequence[Certificate]) -> Sentences:
     keyed = tuple(part.keyed_intensities for part in parts if part.bound == "finite")
     one_table = "both" in first.bases and not first.document.get("forecast")
     known = any(part.known for part in parts)
-    found = first.rules.assumptions(
-        Claimed(first.described, first.receiver, method, len(parts) > 1, keyed, one_table, known)
-    )
+    key = Claimed(first.described, first.receiver, method, len(parts) > 1, keyed, one_table, known)
+    found = first.rules.assumptions(key)
     return Sentences(found[:-1]) if first.version == 1 else found
 
 
@@ -209,10 +194,8 @@ def _of_both(document: Any, parts: Sequence[Certificate], verdicts: Sequence[Ver
             supported = both_bases.supported_length(document, each)
         else:
             supported = both_bases.supported_rate(parts, [x.key_rate_supported for x in verdicts])
-        if claimed > supported:
-            problem = (
-                problem or f"it claims {claimed:.12g} from both bases but proves {supported:.12g}"
-            )
+        if claimed > supported and not problem:
+            problem = f"it claims {claimed:.12g} from both bases but proves {supported:.12g}"
     except InvalidError as error:
         problem = problem or str(error)
     warnings = tuple(dict.fromkeys(text for x in verdicts for text in x.warnings))
@@ -220,9 +203,8 @@ def _of_both(document: Any, parts: Sequence[Certificate], verdicts: Sequence[Ver
     if not is_finite:
         return replace(first, key_rate=claimed, key_rate_supported=supported)
     blocks = list(map(finite.read_witness, parts))
-    secrecy, correctness = (
-        checks.chance(x, fields.get(document, x)) for x in ("secrecy", "correctness")
-    )
+    secrecy = checks.chance("secrecy", fields.get(document, "secrecy"))
+    correctness = checks.chance("correctness", fields.get(document, "correctness"))
     return replace(
         first,
         key_rate=_per_pulse(claimed, blocks[0]),

@@ -14,7 +14,7 @@ from scipy import optimize
 
 import dpqkd_optics as dp
 from dpqkd_optics import Link, Source
-from dpqkd_optics.optics.relay import poisson
+from dpqkd_optics.optics.relay import bin_operators, poisson
 from dpqkd_optics.schemes.mdi import gate
 from dpqkd_optics.schemes.mdi import relay as closed
 from tests import oracles
@@ -71,9 +71,22 @@ def test_one_photon_from_each():
     assert (found.key, found.test_errors / found.test) == pytest.approx(one_photon(link, 0.3, 0.6))
 
 
+def hong_ou_mandel(weights):
+    """The visibility of the dip in coincidences, between two pulses with these photon weights."""
+    first, second, both = (
+        np.real(x.diag()).reshape(len(weights), -1)
+        for x in bin_operators(len(weights), (1, 1), 0).values()
+    )
+    together = weights @ both @ weights
+    # Pulses that do not overlap each meet the vacuum, and their clicks are independent.
+    a, b, c = [x[:, 0] @ weights for x in (first, second, both)]
+    d, e, f = [x[0] @ weights for x in (first, second, both)]
+    return float(1 - together / (a * e + b * d + c + f - c * f))
+
+
 def test_the_hong_ou_mandel_visibility():
-    assert gate.hong_ou_mandel(poisson(1e-4, 5)) == pytest.approx(0.5, abs=1e-6)
-    assert gate.hong_ou_mandel(np.eye(3)[1]) == pytest.approx(1)
+    assert hong_ou_mandel(poisson(1e-4, 5)) == pytest.approx(0.5, abs=1e-6)
+    assert hong_ou_mandel(np.eye(3)[1]) == pytest.approx(1)
 
 
 def test_a_wrong_closed_form_stops_the_rate(monkeypatch):

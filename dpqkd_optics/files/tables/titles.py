@@ -146,11 +146,8 @@ def with_unit(column: Column, unit: str) -> Column:
 
 def recognise(titles: list[str], meaning: Callable[[str], Meaning | None]) -> list[Column]:
     """The columns whose titles, reduced to letters and digits, have a `meaning`."""
-    return [
-        column._replace(place=place, title=title.strip())
-        for place, title in enumerate(titles)
-        if (column := _recognised(read_as(title), meaning))
-    ]
+    found = enumerate(_recognised(read_as(title), meaning) for title in titles)
+    return [x._replace(place=place, title=titles[place].strip()) for place, x in found if x]
 
 
 @functools.lru_cache(maxsize=4096)

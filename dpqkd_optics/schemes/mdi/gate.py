@@ -37,19 +37,6 @@ def simulated(
     return analytic.accepted(*relay.announcements(senders, weights, arms, quiet), link)
 
 
-def hong_ou_mandel(weights: Array) -> float:
-    """The visibility of the dip in coincidences, between two pulses with these photon weights."""
-    first, second, both = (
-        np.real(x.diag()).reshape(len(weights), -1)
-        for x in relay.bin_operators(len(weights), (1, 1), 0).values()
-    )
-    together = weights @ both @ weights
-    # Pulses that do not overlap each meet the vacuum, and their clicks are independent.
-    a, b, c = [x[:, 0] @ weights for x in (first, second, both)]
-    d, e, f = [x[0] @ weights for x in (first, second, both)]
-    return float(1 - together / (a * e + b * d + c + f - c * f))
-
-
 def check_relay(link: Link, senders: tuple[Source, Source], a: float, b: float) -> None:
     """Holds the closed forms for light of which a and b photons arrive against the simulation.
 

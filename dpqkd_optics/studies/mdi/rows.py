@@ -11,7 +11,7 @@ from ...proofs.task import Task
 from ...results import ASYMPTOTIC, CARRIED, LAST
 from .. import lengths
 from ..lengths import KeyLength
-from ..rows import Proven, Rows
+from ..rows import Proven, Rows, figures_of
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -108,22 +108,9 @@ def _blank_rate(task: Task[Rate]) -> MdiKeyRate:
 
 def _filled_rate(row: MdiKeyRate, _: Task[Rate], rate: Rate) -> MdiKeyRate:
     evidence = rate.proof.evidence
-    alice, bob = (one.intensities for one in evidence.protocols)
-    return replace(
-        row,
-        mu=alice[0],
-        mu_b=bob[0],
-        decoys=alice[1:],
-        decoys_b=bob[1:],
-        key_rate=rate.proof.key,
-        gain=evidence.gain,
-        qber=evidence.qber,
-        y11_lower=rate.least_yield,
-        phase_error_upper=rate.phase_error,
-        infidelity=rate.infidelity,
-        gap=rate.gap,
-        key_basis=evidence.key_basis,
-    )
+    mu, *decoys = evidence.protocols[1].intensities
+    row = replace(row, **figures_of(rate), mu_b=mu, decoys_b=tuple(decoys))
+    return replace(row, y11_lower=rate.least_yield, key_basis=evidence.key_basis)
 
 
 def _blank_length(task: Task[Length]) -> MdiKeyLength:

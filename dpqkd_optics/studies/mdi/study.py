@@ -25,31 +25,28 @@ from ..runs import tasks_of_runs
 from ..tasks import Study, Tasks, channels_in, tasks_on_a_link
 from .rows import LENGTHS, RATES, MdiKeyLength, MdiKeyRate
 
+_Signals = list[float | None]  # the values of mu to sweep
 _UNIT = "key_rate is in bits per pair of signal pulses in the key basis."
 
 
 def study(request: Request) -> Study[Any]:
     """The rates or the lengths that `mdi_key_rate` gives."""
-    bob = (
-        None if request.source_b is None else checks.instance("source_b", request.source_b, Source)
-    )
+    if (bob := request.source_b) is not None:
+        checks.instance("source_b", bob, Source)
     schemes = [Mdi((one, bob or one)) for one in sources_of(request.source)]
     link = request.fibre(Link.preset("lo2012"))
     if link.afterpulse:
         raise InputError("the relay of MDI-QKD has no model of afterpulses (--afterpulse)")
     mus = [None if x is None else checks.signal(x) for x in checks.one_or_more("mu", request.mu)]
-    positions = [
-        checks.real("relay_position", x, 0, 1)
-        for x in checks.one_or_more("relay_position", request.relay_position)
-    ]
+    given = checks.one_or_more("relay_position", request.relay_position)
+    positions = [checks.real("relay_position", x, 0, 1) for x in given]
     if request.counts is None and request.gains is None:
         tasks = _on_a_link(request, schemes, link, mus, positions)
     else:
         tasks = _of_runs(request, schemes, link, mus)
     inputs = request.values("source_b", "mu_b", "key_basis", "failure_probability")
-    inputs |= {
-        k: x[0] if len(x) == 1 else x for k, x in (("mu", mus), ("relay_position", positions))
-    }
+    for name, values in (("mu", mus), ("relay_position", positions)):
+        inputs[name] = values[0] if len(values) == 1 else values
     if tasks.first.block:
         inputs |= request.values("secrecy", "correctness")
     tasks = replace(tasks, inputs={**tasks.inputs, "link": link, **inputs})
@@ -63,11 +60,7 @@ def study(request: Request) -> Study[Any]:
 
 
 def _on_a_link(
-    request: Request,
-    schemes: list[Mdi],
-    link: Link,
-    mus: list[float | None],
-    positions: list[float],
+    request: Request, schemes: list[Mdi], link: Link, mus: _Signals, positions: list[float]
 ) -> Tasks:
     timings = timings_of(request.pulses, request.clock_rate_hz, request.duration_s)
     if not (is_finite := require_blocks(timings)):
@@ -82,13 +75,12 @@ def _on_a_link(
     alices: Any = "auto" if request.decoys is None else request.decoys
     decoys = alices if request.decoys_b is None else request.decoys_b
     shares = request.shares if request.shares_b is None else request.shares_b
-    pairs = [
-        (
-            _protocol(mu, alices, request.shares, is_finite),
-            _bobs_protocol(request.mu_b or mu, decoys, shares, is_finite),
-        )
-        for mu in mus
-    ]
+    hers = [_protocol(mu, alices, request.shares, is_finite) for mu in mus]
+    try:
+        his = [_protocol(request.mu_b or mu, decoys, shares, is_finite) for mu in mus]
+    except InputError as error:
+        raise InputError(f"Bob's protocol (--mu-b, --decoys-b, --shares-b): {error}") from None
+    pairs = list(zip(hers, his, strict=True))
     estimator = FiniteKey if is_finite else JointRate
     tasks = tasks_on_a_link(
         request, schemes, pairs, places, timings, estimator=estimator, link=link
@@ -97,14 +89,12 @@ def _on_a_link(
     if request.loss_db_b is None:  # each channel once, and not for each position of the relay
         inputs |= channel_inputs(channels, request.loss_db)
     if is_finite:
-        inputs |= {
-            "pulses": [x.pulses for x in timings],
-            "shares": tuple(x.shares for x in pairs[0]),
-        }
+        inputs["pulses"] = [x.pulses for x in timings]
+        inputs["shares"] = tuple(x.shares for x in pairs[0])
     return replace(tasks, inputs={**tasks.inputs, **inputs})
 
 
-def _of_runs(request: Request, schemes: list[Mdi], link: Link, mus: list[float | None]) -> Tasks:
+def _of_runs(request: Request, schemes: list[Mdi], link: Link, mus: _Signals) -> Tasks:
     if request.counts is None:
         request.refuse("a run; give its counts", "plan", "leaked_bits")
         require_blocks(timings_of(request.pulses, request.clock_rate_hz, request.duration_s))
@@ -134,15 +124,6 @@ def _protocol(
     return found
 
 
-def _bobs_protocol(
-    mu: float | None, decoys: Decoys, shares: Sequence[float] | None, is_finite: bool
-) -> Protocol:
-    try:
-        return _protocol(mu, decoys, shares, is_finite)
-    except InputError as error:
-        raise InputError(f"Bob's protocol (--mu-b, --decoys-b, --shares-b): {error}") from None
-
-
 def _with_bobs_arm(
     link: Link, request: Request, alices: Sequence[Channel], positions: list[float]
 ) -> list[tuple[Channel, float]]:
@@ -154,10 +135,8 @@ def _with_bobs_arm(
         )
     bob = checks.real("loss_db_b", request.loss_db_b, 0, checks.MAX_LOSS_DB)
     channels = channels_of(link, None, [alice.loss_db + bob for alice in alices])
-    return [
-        (x, alice.loss_db / x.loss_db if x.loss_db else 0.5)
-        for alice, x in zip(alices, channels, strict=True)
-    ]
+    pairs = zip(alices, channels, strict=True)
+    return [(x, alice.loss_db / x.loss_db if x.loss_db else 0.5) for alice, x in pairs]
 
 
 @overload

@@ -57,9 +57,8 @@ def _tilted(source: Source, deviation: float) -> list[float]:
     if source.continuous:
         raise InputError("phase_weights need a finite number of phases; got inf")
     shape = odds(source) - 1
-    shape = (
-        shape if source.phase_weights else np.cos(2 * np.pi * np.arange(len(shape)) / len(shape))
-    )
+    if not source.phase_weights:
+        shape = np.cos(2 * np.pi * np.arange(len(shape)) / len(shape))
     return list(map(float, (1 + deviation * shape / np.abs(shape).max()).clip(0)))
 
 

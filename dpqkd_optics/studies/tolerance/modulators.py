@@ -1,12 +1,11 @@
 """How many phases, how good a modulator, and how well calibrated."""
 
-import dataclasses
 import functools
 import itertools
 import math
 import statistics
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -93,14 +92,8 @@ class ToleranceStudy(Table[Tolerance]):
         return records, names, keys
 
     def _extras(self) -> dict[str, Any]:
-        names = (
-            "key_rate_continuous",
-            "least_phases",
-            "largest_error",
-            "least_phases_guaranteed",
-            "largest_uncertainty",
-        )
-        return {"summary": {name: getattr(self, name) for name in names}}
+        own = fields(self)[len(fields(Table)) :]
+        return {"summary": {x.name: getattr(self, x.name) for x in own}}
 
 
 def sampled(
@@ -125,9 +118,8 @@ def sampled(
     continuous, error, _ = yardstick.measure(with_continuous_phase(sources[0]))
     if error:
         raise CheckError(error)
-    share = (
-        target.beside(continuous) / continuous if target.key_rate and continuous else target.share
-    )
+    is_absolute = target.key_rate and continuous
+    share = target.beside(continuous) / continuous if is_absolute else target.share
     inputs = inputs | {"target_share": share}
     cells = [(one, size, samples if size else 1) for one in sources for size in sizes]
 
@@ -140,19 +132,23 @@ def sampled(
     return runner.collect(work, draws, sum(count + 1 for _, _, count in cells), study)
 
 
+def _widened(source: Source, size: float) -> Source:
+    """The source with further phase errors of up to this size, which are unknown."""
+    return replace(source, phase_uncertainty=min(source.phase_uncertainty + size, math.pi))
+
+
 def _rate(yardstick: Yardstick, seed: int, draw: tuple[Source, float, int | None]) -> float | str:
     """The key rate of one sample or, for None, the guaranteed one."""
     source, size, sample = draw
     if sample is None:
         if yardstick.task.estimator.method == "cao2015" or not size:
             return math.nan
-        uncertainty = min(source.phase_uncertainty + size, math.pi)
-        source = dataclasses.replace(source, phase_uncertainty=uncertainty)
+        source = _widened(source, size)
     else:
         count = int(source.phases)
         errors = size * np.random.default_rng([seed, count, sample]).uniform(-1, 1, count)
         errors += source.phase_errors or 0
-        source = dataclasses.replace(source, phase_errors=tuple(errors))
+        source = replace(source, phase_errors=tuple(errors))
     row = yardstick.measure(source)
     return row.error or row.key_rate
 
@@ -175,9 +171,8 @@ def _rows(
         assured = guaranteed / continuous if continuous else math.nan
         median, worst = statistics.median(rates), min(rates)
         shares = (median / continuous, worst / continuous) if continuous else (math.nan, math.nan)
-        drawn = dataclasses.replace(
-            source, phase_uncertainty=min(source.phase_uncertainty + size, math.pi)
-        )
+        is_both = task.basis is Basis.BOTH
+        claimed = Claimed((_widened(source, size),), task.receiver, task.estimator.method, is_both)
         yield Tolerance(
             source.phases,
             size,
@@ -194,9 +189,7 @@ def _rows(
             guaranteed_meets_target=assured >= target,
             note=yardstick.note,
             bits_per_second=yardstick.per_second(worst),
-            assumptions=assumptions.of(
-                Claimed((drawn,), task.receiver, task.estimator.method, task.basis is Basis.BOTH)
-            ),
+            assumptions=assumptions.of(claimed),
         )
 
 
@@ -225,9 +218,8 @@ def _summarised(
 ) -> ToleranceStudy:
     angle = functools.partial(in_unit, unit=inputs["units"]["max_error"])
     errors = _largest(rows, lambda row: row.meets_target)
-    uncertainties = _largest(
-        (row for row in rows if row.max_error), lambda row: row.guaranteed_meets_target
-    )
+    with_errors = (row for row in rows if row.max_error)
+    uncertainties = _largest(with_errors, lambda row: row.guaranteed_meets_target)
     known, unknown = _choice(errors), _choice(uncertainties)
     notes = [
         f"The target is {100 * inputs['target_share']:g}% of the continuous-phase rate, "
@@ -255,16 +247,11 @@ def _summarised(
         )
     if not continuous:
         notes = ["Continuous phase gives no key at this distance, so there is no share to meet."]
+    notes += [SAMPLED, *assumed(rows, inputs["units"]), *hard_bounds(inputs["sources"])]
     return ToleranceStudy(
         rows,
         inputs,
-        (
-            *notes,
-            SAMPLED,
-            *assumed(rows, inputs["units"]),
-            *hard_bounds(inputs["sources"]),
-            yardstick.note,
-        ),
+        (*notes, yardstick.note),
         key_rate_continuous=continuous,
         least_phases=known[0] if known else None,
         largest_error=errors,

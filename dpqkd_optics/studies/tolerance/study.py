@@ -87,14 +87,12 @@ def tolerance(
 def answer(request: Request, runner: Runner) -> ToleranceStudy | Table[Allowance]:
     """The table that `tolerance` gives."""
     request.require_single("a study for each", "mu", "distance_km", "loss_db")
-    timing = timing_of(
-        request.pulses, request.clock_rate_hz, request.duration_s, "a study for each"
-    )
+    block = request.pulses, request.clock_rate_hz, request.duration_s
+    timing = timing_of(*block, "a study for each")
     is_finite, link = require_blocks([timing]), request.fibre()
     if request.decoys is None:
-        request = replace(
-            request, decoys=USUAL_DECOYS if request.flaw is None and not is_finite else "auto"
-        )
+        is_quick = request.flaw is None and not is_finite
+        request = replace(request, decoys=USUAL_DECOYS if is_quick else "auto")
     (channel,) = channels_in(request, link)
     tasks = rate_tasks(request, [channel])
     task, sources = tasks.first, tasks.sources
@@ -105,17 +103,15 @@ def answer(request: Request, runner: Runner) -> ToleranceStudy | Table[Allowance
     else:
         given = request.values("mu", "decoys", "mismatched", "shares", "key_basis_share")
         task = task.with_protocols(protocol_of(**given, brightest=brightest_of(sources)))
-        task = replace(
-            task, estimator=FiniteKey, block=block_of(request, timing, link), timing=timing
-        )
+        task = replace(task, estimator=FiniteKey, timing=timing)
+        task = replace(task, block=block_of(request, timing, link))
     yardstick, target = Yardstick(task), Target(request.target_share, None)
     for one in sources:
         yardstick.admit(one)
     if request.target_key is not None:
         most = timing.pulses or 1
-        target = target._replace(
-            key_rate=checks.real("target_key", request.target_key, 0, most, above=True) / most
-        )
+        bits = checks.real("target_key", request.target_key, 0, most, above=True)
+        target = target._replace(key_rate=bits / most)
     inputs = without_channels(tasks.inputs) | request.values("target_share", "target_key")
     inputs |= {"distance_km": channel.distance_km, "loss_db": channel.loss_db, **timing._asdict()}
 
@@ -128,9 +124,8 @@ def answer(request: Request, runner: Runner) -> ToleranceStudy | Table[Allowance
         return flaws.allowances(sources, chosen, yardstick, target, inputs, runner)
     sizes = checks.one_or_more("max_error", request.max_error)
     inputs["max_error"] = sorted({checks.real("max_error", x, 0, math.pi) for x in sizes})
-    inputs |= request.values("samples", "seed") | {
-        "units": _units(request.units, {"max_error": True})
-    }
+    inputs |= request.values("samples", "seed")
+    inputs["units"] = _units(request.units, {"max_error": True})
     return modulators.sampled(sources, yardstick, target, inputs, runner)
 
 
