@@ -39,6 +39,18 @@ def fidelity() -> Iterator[Row]:
         inputs=np.linspace(0.48, 0.52, 12),
     )
     yield faster("Cross-check, N = 10 / textbook qutip", *times, 50)
+    errors = np.random.default_rng(1).uniform(-0.05, 0.05, (100, 10))
+
+    def in_a_loop(top: float) -> list[float]:
+        sources, mus = [Source(10, x) for x in errors], np.linspace(0.1, top, 100).tolist()
+        return [dp.infidelity_exact(one, mu, 1) for one in sources for mu in mus]
+
+    def at_once(top: float) -> Any:
+        mus = np.linspace(0.1, top, 100)[:, None]
+        return dp.infidelity_exact(Source(10), mus, 1, phase_errors=errors)
+
+    times = race(at_once, in_a_loop, inputs=np.linspace(0.9, 1, 4))
+    yield faster("10,000 closed-form fidelities as arrays / in a loop", *times, 20)
 
 
 def rates() -> Iterator[Row]:

@@ -25,6 +25,7 @@ from .files.profile import read_loss_profile as read_loss_profile
 from .files.runs import read_measurements as read_measurements
 from .files.runs import read_runs as read_runs
 from .files.setup import read_setup as read_setup
+from .optics.fidelity import infidelity as infidelity
 from .optics.transmitter import Interferometer as Interferometer
 from .parallel import Interrupted as Interrupted
 from .parallel import WorkersLostError as WorkersLostError

@@ -11,6 +11,9 @@ from . import display
 from .devices.flaws import flaws_of, present_in
 from .devices.source import Source
 
+if TYPE_CHECKING:
+    from .arrays import Array
+
 FORMAT = 1  # of result files
 CARRIED = {"carried": True}  # marks a field that a result carries but leaves out of its record
 LAST = {"last": True}  # marks one that ends the record, so that no earlier column moves
@@ -107,7 +110,7 @@ R_co = TypeVar("R_co", bound=Result, covariant=True)
 class Table(Sequence[R_co]):
     """A sequence of results, with the inputs that made them and any remarks on them.
 
-    `table[0]` is a row, and `table["key_rate"]` a column, as a list.
+    `table[0]` is a row, and `table["key_rate"]` a column as a list; see also `array`.
     """
 
     rows: tuple[R_co, ...]
@@ -132,6 +135,19 @@ class Table(Sequence[R_co]):
         if isinstance(index, slice):
             return Table(self.rows[index], self.inputs, self.notes[-1:])
         return self.rows[index]
+
+    def array(self, name: str) -> "Array":
+        """A column as a numpy array. Among numbers, a missing value is NaN.
+
+        Lists of one length, such as the decoys, give a second axis.
+        """
+        import numpy as np
+
+        values = self[name]
+        if None in values and not any(isinstance(x, str | list | bool) for x in values):
+            values = [np.nan if x is None else x for x in values]
+        lengths = {len(x) if isinstance(x, list) else None for x in values}
+        return np.array(values) if len(lengths) < 2 else np.fromiter(values, object)
 
     def __len__(self) -> int:
         return len(self.rows)

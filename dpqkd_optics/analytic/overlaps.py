@@ -29,22 +29,22 @@ def from_distribution(source: Source, n: Array, q: Array) -> Infidelities:
         series = 1 - _series(matrix * own_phases(source) ** -int(n[q.argmax()]))
         return Infidelities(max(float(exact), 0.0), max(series, 0.0), error)
 
-    # F = |Re a| + |Im a|. Once the signs are known, 1 - F is a sum of terms that are not
-    # negative, and those of n = 0 and n = 1 are written so that they vanish exactly.
-    s = source.split_out
-    z = (1 - s + 1j * s) ** n
-    a = complex(q @ z)
+    return Infidelities(*map(float, of_ideal_pm2(source.split_out, n, q)))
 
-    def deficit(re: float, im: float) -> float:
-        terms = 1 - re * z.real - im * z.imag
-        terms[n == 1] = (1 - s) * (1 - re) + s * (1 - im)
-        return float(q @ np.maximum(terms, 0))
 
-    joint = -1.0 if a.real + a.imag < 0 else 1.0
-    signs = (-1.0 if a.real < 0 else 1.0, -1.0 if a.imag < 0 else 1.0)
-    series = deficit(joint, joint)
-    exact = series if signs == (joint, joint) else min(deficit(*signs), series)
-    return Infidelities(exact, series, ROUNDING * (float(q @ (n * (n > 1))) + series))
+def of_ideal_pm2(s: float, n: Array, q: Array) -> tuple[Array, Array, Array]:
+    """The `Infidelities` at the split s, for each distribution along the last axis of q.
+
+    F = |Re a| + |Im a|. For each choice of the two signs, 1 - F is a sum of terms that are not
+    negative, and those of n = 0 and n = 1 are written so that they vanish exactly.
+    """
+    z = (1 - s + 1j * s) ** n[:, None]
+    re, im = np.array([[1, -1, 1, -1], [1, -1, -1, 1]])
+    terms = 1 - re * z.real - im * z.imag
+    terms[n == 1] = (1 - s) * (1 - re) + s * (1 - im)
+    deficits = q @ np.maximum(terms, 0)
+    series = deficits[..., :2].min(axis=-1)  # the paper's purification takes the signs alike
+    return deficits.min(axis=-1), series, ROUNDING * (q @ (n * (n > 1)) + series)
 
 
 def infidelities(source: Source, n: Array, q: Array) -> Infidelities:

@@ -79,8 +79,13 @@ def _moments(source: Source, size: int) -> Array:
 @lru_cache(maxsize=4)
 def _deviations(source: Source, size: int, power: float) -> Array:
     """(N p_k)^power exp(i n theta_k) less its value on the even grid, for n < size (rows)."""
+    return _deviations_at(source, relative_errors(source), size, power)
+
+
+def _deviations_at(source: Source, errors: Array, size: int, power: float) -> Array:
+    """The same for any modulators, whose relative errors are along the last axis."""
     n, weights = np.arange(size)[:, None], odds(source) ** power
-    turned = weights * np.expm1(1j * n * relative_errors(source)) + (weights - 1)
+    turned = weights * np.expm1(1j * n * errors[..., None, :]) + (weights - 1)
     return np.asarray(_roots(source, n) * turned)
 
 
@@ -111,6 +116,13 @@ def _shares(source: Source, components: tuple[int, ...], size: int) -> Array:
         deviations = _deviations(source, size, 0.5)
         amplitude = amplitude + _roots(source, -j) @ deviations.T / source.phases
     return np.asarray(np.abs(amplitude) ** 2 * source.randomness)
+
+
+def shares_at(source: Source, errors: Array, j: int, size: int) -> Array:
+    """[modulator, n]: component j's `shares`, for modulators with these errors [modulator, k]."""
+    deviations = _deviations_at(source, errors - errors[:, :1], size, 0.5)
+    rest = deviations @ _roots(source, np.array(-j)) / source.phases
+    return np.asarray(np.abs((np.arange(size) % source.phases == j) + rest) ** 2)
 
 
 def ladder(source: Source, mu: float, j: int) -> tuple[Array, Array, float]:

@@ -1,12 +1,47 @@
-"""The fidelity of two states given as factors, rho = X X^dag and sigma = Y Y^dag."""
+"""The fidelity of two states, from their factors: rho = X X^dag and sigma = Y Y^dag."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import qutip
 
 from ..arrays import Array
+from ..devices.states import TRACE, factored
+from ..errors import InputError
 from .components import keeping_small_entries
 
+State: TypeAlias = qutip.Qobj | Sequence[qutip.Qobj]
 _WEAK = 1e-2
+
+
+def infidelity(a: State, b: State) -> float:
+    """1 - F of two states, where F is the root fidelity, as in `qutip.fidelity`.
+
+    It is never negative. From kets it resolves about 1e-28, and from density matrices about 1e-15,
+    where `1 - qutip.fidelity` has 1e-7.
+
+    Args:
+        a, b: Each a ket, a density matrix, or a list of kets whose projectors add up to the state.
+            Their traces must be 1, to within 1e-6.
+
+    >>> tilted = qutip.Qobj([1, 2e-10])
+    >>> f"{infidelity(qutip.basis(2, 0), tilted):.3e}"
+    '2.000e-20'
+    """
+    states = {"a": factored("a", a), "b": factored("b", b)}
+    if states["a"].levels != states["b"].levels:
+        found = " and ".join(str(list(x.levels)) for x in states.values())
+        raise InputError(f"a and b must have the same dimensions; got {found}")
+    for name, state in states.items():
+        if not abs(state.trace - 1) <= TRACE:
+            raise InputError(f"{name} has the trace {state.trace:.9g}, not 1; normalise it")
+    width = max(state.factor.shape[1] for state in states.values())
+    x, y = (
+        np.pad(one.factor / one.trace**0.5, ((0, 0), (0, width - one.factor.shape[1])))
+        for one in states.values()
+    )
+    return min(precise_infidelity(x, y), 1.0)
 
 
 def precise_infidelity(x: Array, y: Array) -> float:
