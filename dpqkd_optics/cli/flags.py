@@ -28,6 +28,7 @@ _PANELS = {
     "Flaws": "Real transmitters (lists make a sweep)",
     "Link": "Link (each flag overrides --link)",
 }
+_RANGES = " A sweep is 0,50 or 0:150:10, with the end included."
 _METAVARS = {"share": "SHARE", "number": "N", "word": "NAME", "file": "FILE", "decoys": "LIST"}
 
 
@@ -105,7 +106,8 @@ class Flags:
         """The request that the flags make. Their sources are a list, so it asks for a table."""
         from ..files.devices import columns_in, link_in, receiver_in
 
-        options = {k: x for k, x in declared(Request).items() if (x.flag or k) in self._inputs}
+        names = {name: x.flag or name for name, x in declared(Request).items() if x.text}
+        options = {k: self._inputs[key] for k, key in names.items() if key in self._inputs}
         texts, source = self.texts, self.sources()
         given = parsing.values_of(options, texts) | further
         given["columns"] = columns_in(texts)
@@ -124,7 +126,7 @@ def _parameter(name: str, one: Input, default: object) -> inspect.Parameter:
     option = typer.Option(
         names,
         metavar="" if is_switch else metavar,
-        help=one.help,
+        help=one.help + (_RANGES if name == "distance" and one.commas else ""),
         rich_help_panel=_PANELS.get(one.panel, one.panel) or None,
         show_default=str(usual) if usual else False,
     )

@@ -17,6 +17,7 @@ _LIGHT = {
     "mu": flag("The mean photon number.", "number", "", commas="sweep"),
     "j": flag("The parts with j, j + N, ... photons. By default 0,1.", "number", "", commas="list"),
 }
+_ONE_MU = {"mu": flag("The mean photon number.", "number", "")}
 _KIND = {"plot_kind": flag("infidelity; or photons, density or wigner, for the first row.", "word")}
 _FIBRE = {"distance": declared(Request)["distance_km"], "loss_db": declared(Request)["loss_db"]}
 _BLOCK = {
@@ -60,7 +61,7 @@ def fidelity(flags: Flags) -> None:
     report.finish(flags, table, draw, [None if row.agrees else row.note for row in table])
 
 
-@command(_LIGHT, SOURCE, RECEIVER, LINK, _FIBRE, OUTPUT, mu="0.5", distance=DISTANCES)
+@command(_LIGHT | _ONE_MU, SOURCE, RECEIVER, LINK, _FIBRE, OUTPUT, mu="0.5", distance=DISTANCES)
 def simulate(flags: Flags) -> None:
     """What do Bob's detectors see?"""
     request = report.checked_request(flags)

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import itertools
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import typer
 
 from .. import checks, display
+from ..declarations import flag_of
 from ..errors import InputError
 from ..inputs.request import Request
 from .flags import Flags
@@ -22,6 +24,10 @@ if TYPE_CHECKING:
 
 # A function that draws a table on axes, or the name of one in `plot`, which is slow to import.
 Picture: TypeAlias = str | Callable[["Table[Any]", Any], object] | None
+_EITHER = (
+    *itertools.combinations(("distance", "loss_db", "loss_profile", "counts"), 2),
+    ("gains", "counts"),
+)
 _READ = "file gains counts plan setup setup_b link phase_errors loss_profile"
 
 
@@ -51,6 +57,9 @@ def check_paths(flags: Flags) -> None:
 
 def checked_request(flags: Flags, **further: Any) -> Request:
     """The request that the flags make, once the files to be written are known to be free."""
+    for first, second in _EITHER:
+        if {first, second} <= flags.texts.keys():
+            raise InputError(f"give {flag_of(first)} or {flag_of(second)}, not both")
     request = flags.request(**further)
     if request.sample is not None and flags["statistics"] is None:
         raise InputError("--sample needs --statistics FILE, to which it writes the counts")

@@ -85,6 +85,7 @@ def switch(name: str, value: object) -> bool:
 def with_documented_fields(kind: type[T]) -> type[T]:
     """Fills the line `{inputs}` of a device's docstring from its declarations."""
     kind.__doc__ = documented(kind.__doc__, flaws_of(cast(type, kind)).items())
+    kind.__init__.__qualname__ = f"{kind.__name__}.__init__"  # for errors, if it is inherited
     return kind
 
 

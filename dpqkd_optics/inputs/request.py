@@ -47,6 +47,7 @@ class Option(Input):
         table: The table of a set-up file in which it may stand.
         scope: A set-up file's value is left out unless the study is of a "link" or of a "run".
         needs_a_block: Whether it is also left out of an asymptotic rate.
+        single_in: The studies that take one value, where others take a list to sweep.
         overrides: The keys of a set-up file that its flag overrides besides its own.
     """
 
@@ -55,6 +56,7 @@ class Option(Input):
     table: str = ""
     scope: Literal["link", "run"] | None = None
     needs_a_block: bool = False
+    single_in: str = ""
     overrides: tuple[str, ...] = ()
 
 
@@ -70,7 +72,12 @@ def _group(panel: str = "", **shared: Any) -> Callable[..., Any]:
 _python = _group(studies=_ALL)
 _fibre = _group("Link", table="link", scope="link", studies="keyrate keylength mdi tolerance")
 _protocol = _group("Protocol", table="protocol", scope="link", studies=_BB84)
-_block = _group("The block (any two of these give the third)", table="protocol", commas="sweep")
+_block = _group(
+    "The block (pulses = clock rate x duration)",
+    table="protocol",
+    commas="sweep",
+    single_in="tolerance analyze",
+)
 _chance = _group("Security", table="protocol", studies=_BLOCKS, metavar="P", check=checks.chance)
 _run = _group("A measured run", studies="keylength mdi")
 _speed = _group("Bits per second", table="protocol", scope="run", studies="analyze")
@@ -99,8 +106,9 @@ class Request:
         studies=f"{_BB84} analyze",
     )
     distance_km: Numbers = _fibre(
-        "The fibre's length: 50, 0,50 or 0:150:10, with the end included.",
+        "The fibre's length in km.",
         "number",
+        single_in="tolerance",
         commas="sweep",
         metavar="KM",
         flag="distance",
@@ -111,6 +119,7 @@ class Request:
         "number",
         commas="sweep",
         metavar="DB",
+        single_in="tolerance",
         overrides=("distance", "loss_profile", "window_s"),
     )
     loss_profile: "LossProfile | Path | None" = _fibre(
@@ -142,6 +151,7 @@ class Request:
         "`split` of it.",
         commas="sweep",
         studies=_ALL,
+        single_in="tolerance analyze",
     )
     decoys: "Decoys | Literal['one'] | None" = _protocol(
         "Up to 8 intensities below mu; none; or auto, for the vacuum and the best weak decoy.",
@@ -185,15 +195,17 @@ class Request:
         studies=f"{_RATES} analyze",
     )
     key_basis: str | None = _protocol(
-        "both, for a key from each basis; or the basis of a table that makes the key, by default "
-        "the one called key or sent more often.",
+        "In BB84, both gives a key from each basis. For a measured table it may name the basis "
+        "that makes the key, by default the one called key or sent more often.",
         "word",
         detail="From both, a length is their sum, and a rate their mean, weighted by their pulses.",
         scope=None,
         studies=_ALL,
     )
     source_b: "Source | None" = _python("Bob's transmitter, if not Alice's.", studies="mdi")
-    mu_b: float | None = _bob("Bob's signal.", "number", check=lambda _, x: checks.signal(x))
+    mu_b: float | None = _bob(
+        "Bob's signal.", "number", metavar="MU", check=lambda _, x: checks.signal(x)
+    )
     decoys_b: "Decoys | None" = _bob("Bob's decoys.", "decoys")
     shares_b: Sequence[float] | None = _bob(
         "Bob's chances of his intensities.", "share", commas="list", needs_a_block=True
@@ -228,7 +240,7 @@ class Request:
     )
     plan: "Path | Mapping[str, Any] | Result | None" = _run(
         "A certificate made before the run. It fixes the analysis in advance, for more key. In a "
-        "table of blocks in the order of time, previous takes the block before.",
+        'table of blocks in the order of time, "previous" takes the block before.',
         "file",
     )
     leaked_bits: float | Sequence[float] | None = _run(
@@ -354,7 +366,10 @@ class Request:
 
 def options_of(study: str) -> dict[str, Option]:
     """The options that the command of this name takes."""
-    return {name: x for name, x in declared(Request).items() if study in x.studies.split()}
+    own = {name: x for name, x in declared(Request).items() if study in x.studies.split()}
+    return {
+        k: replace(x, commas=None) if study in x.single_in.split() else x for k, x in own.items()
+    }
 
 
 def takes_options(study: str, *without: str, **defaults: object) -> Callable[[Function], Function]:
@@ -368,7 +383,7 @@ def takes_options(study: str, *without: str, **defaults: object) -> Callable[[Fu
         own = {k: x for k, x in signature.parameters.items() if x.kind is not x.VAR_KEYWORD}
         keyword = functools.partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
         keywords = [
-            keyword(x.name, default=defaults.get(x.name, x.default), annotation=x.type)
+            keyword(x.name, default=defaults.get(x.name, x.default))
             for x in fields(Request)
             if x.name in options and x.name not in (*own, *without)
         ]

@@ -105,7 +105,7 @@ def key_rate(
     """The asymptotic secret key rate of BB84 with this source, in bits per signal pulse.
 
     The states behind it are simulated in Fock space and held against their closed forms. A passive
-    receiver's rate includes the share of its key arm.
+    receiver's rate includes the share of its key arm. Each input is one value; `sweep` takes lists.
 
     Args:
         {inputs}

@@ -234,3 +234,17 @@ except Interrupted as stop:
     options = {"capture_output": True, "text": True, "start_new_session": True, "timeout": 120}
     done = subprocess.run([sys.executable, "-c", script], cwd=oracles.ROOT, **options)
     assert (done.returncode, done.stdout, done.stderr) == (0, "1\n", "")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("simulate --mu 0.1,0.5", "--mu takes a number"),
+        ("tolerance --distance 0,50", "--distance takes a number"),
+        ("keyrate --distance 5 --loss-db 3", "give --distance or --loss-db, not both"),
+        ("mdi --counts a.csv --gains a.csv", "give --gains or --counts, not both"),
+    ],
+)
+def test_a_refusal_names_the_flags_that_were_typed(dpqkd, line, message):
+    status, _, error = dpqkd(line)
+    assert (status, message in error) == (2, True)
