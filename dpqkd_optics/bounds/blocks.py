@@ -76,9 +76,9 @@ class Space:
         return len(self.kets)
 
     def placed(self, centres: Sequence[Array]) -> Array:
-        """[term, group, row, column]: the entries that belong to each pair of places."""
-        places = self.photons[:, :, None] * len(centres[0]) + self.photons[:, None, :]
-        return np.array([centre.take(places) for centre in centres])
+        """[term, any V, group, row, column]: the entries that belong to each pair of places."""
+        places = self.photons[:, :, None] * centres[0].shape[-1] + self.photons[:, None, :]
+        return np.array([x.reshape(*x.shape[:-2], -1).take(places, axis=-1) for x in centres])
 
     @property
     def same_photons(self) -> Array:
@@ -156,6 +156,11 @@ class Encoded:
             bent[:] = chances * ((1 + gamma) / (1 - gamma))[:, 0] * bends.any(axis=1, keepdims=True)
 
     @property
+    def differs_by_setting(self) -> bool:
+        """Whether each term has an X of its own for each V."""
+        return self.centres[0].ndim > 2
+
+    @property
     def blocks(self) -> int:
         return int(self.space.corners * self.weights.shape[1] * len(self.space.photons))
 
@@ -163,7 +168,11 @@ class Encoded:
         """Each corner's [block, row, column] of a matrix that is at least sum_k c_k S_k."""
         space, factors = self.space, coefficients[:, None, None]
         centred, widened, bent = split(factors * self.weights + np.abs(factors) * self.spreads)
-        inner = np.tensordot(centred, space.placed(self.centres), (0, 0))
+        placed = space.placed(self.centres)
+        if self.differs_by_setting:
+            inner = np.einsum("khv,kvgij->hvgij", centred, placed)
+        else:
+            inner = np.tensordot(centred, placed, (0, 0))
         if widened.any():
             widths = np.tensordot(widened, self.widths, (0, 0))[..., space.photons, None]
             inner += widths * space.same_photons

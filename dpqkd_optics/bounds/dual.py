@@ -29,6 +29,8 @@ class Term(NamedTuple):
     Entry by entry it lies within `uncertainty` + `rounding` of `centre`, and its trace beyond
     the cutoff is at most `tail`. Side channels move its kets by a squared norm of at most `moved`.
     `gamma` splits those two parts from the rest, if the one of `Operators` is not to.
+
+    Where the settings' states are not one state encoded, the `centre` has a first axis for the V.
     """
 
     centre: Array
@@ -100,7 +102,10 @@ class Operators:
 
     def _size(self, term: int) -> Array:
         """A bound on the modulus of each entry, with the uncertainty's operator."""
-        return np.asarray(np.abs(self.centres[term]) + np.diag(self._widths[term]))
+        size = np.abs(self.centres[term])
+        return np.asarray(
+            (size.max(axis=0) if size.ndim > 2 else size) + np.diag(self._widths[term])
+        )
 
     @cached_property
     def _rounding(self) -> Array:

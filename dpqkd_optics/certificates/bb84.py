@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, ClassVar
 
 from flint import acb, acb_mat, arb
 
@@ -20,22 +20,78 @@ from .outcomes import Interval, hidden_outcomes
 from .witness import ROUNDS, Component, FiniteWitness
 
 
-class _Charge(Charge):
+class SenderCharge(Charge):
+    """What BB84's bounds share: Bob's hidden outcomes, and the charges that need no matrix."""
+
+    def __init__(self, claim: Certificate, spans: Sequence[Interval], choices: Component) -> None:
+        self.source, self.bases, self.spans, self.choices = (
+            claim.source,
+            claim.bases,
+            spans,
+            choices,
+        )
+        self.moved, self.rest = leakage.moved(self.source, max(x for _, x in spans)), arb(0)
+        self.outcomes, self.none = hidden_outcomes(claim.receiver, claim.version)
+        self.by_pattern: dict[str, arb] = {}  # what the chance of each adds to tr M_none
+
+    def _split_off(
+        self, name: tuple[int, str], coefficient: arb, tail: arb, dark: Fraction = Fraction(0)
+    ) -> arb:
+        """Charges for the cut-off and the leaked part of a term, and gives the gamma that it took.
+
+        That is once for all the outcomes, as each setting's weight lies between -`dark` and 1.
+        """
+        rest = ((arb(balls.above(2 * tail)).sqrt() + self.moved.sqrt()) ** 2).upper()
+        usual = min((balls.above(rest) * (1 + 1e-9) / self.choices.gain_scale) ** 0.5, 0.5)
+        gamma = arb(self.choices.gammas.get(name, usual))
+        self.rest += abs(coefficient) * rest * (1 + 1 / gamma)
+        if coefficient < 0 < self.moved and dark < 1:
+            self.rest += 2 * coefficient * rest * balls.exact(1 - dark)
+        return gamma
+
+    def _chances(
+        self, row: int, event: str, coefficient: arb, tail: arb
+    ) -> tuple[arb, arb, list[tuple[int, int, Fraction, Fraction]]]:
+        """Charges all of an event that needs no matrix.
+
+        It gives each setting's coefficient; the gamma; and for each outcome and setting, the ends
+        of how much likelier the event is with that outcome than with none.
+        """
+        pairs = pairs_of(self.source, self.bases[row], event)
+        settings = sorted({b for b, _ in pairs})
+        dark = sum((self.none.chance(x)[1] for _, x in pairs), Fraction(0)) / len(settings)
+        gamma = self._split_off((row, event), coefficient, tail, dark)
+        each, found = coefficient / len(settings), []
+        for _, pattern in pairs:
+            self.by_pattern[pattern] = self.by_pattern.get(pattern, arb(0)) + each
+        for (place, h), b in itertools.product(enumerate(self.outcomes), settings):
+            own = [pattern for setting, pattern in pairs if setting == b]
+            low = sum((h.chance(x)[0] - self.none.chance(x)[1] for x in own), Fraction(0))
+            high = sum((h.chance(x)[1] - self.none.chance(x)[0] for x in own), Fraction(0))
+            if low or high:
+                found.append((place, b, low, high))
+        return each, gamma, found
+
+    def _outright(self) -> arb:
+        total = self.rest
+        for pattern, weight in self.by_pattern.items():
+            least, most = (weight * balls.exact(x) for x in self.none.chance(pattern))
+            total += least.max(most)
+        return total
+
+
+class _Charge(SenderCharge):
     """Adds up M_h - M_none = sum_bc V_b K_hbc V_c^dag for each hidden outcome, and bounds c."""
 
     def __init__(self, claim: Certificate, spans: Sequence[Interval], choices: Component) -> None:
-        source, receiver, self.is_known = claim.source, claim.receiver, bool(claim.known)
-        self.source, self.bases, self.spans, self.choices = source, claim.bases, spans, choices
-        self.moved = leakage.moved(source, max(high for _, high in spans))
+        super().__init__(claim, spans, choices)
+        source, self.is_known = claim.source, bool(claim.known)
         self.lights = tagged_lights(source, choices)
         self.light = self.lights[0].light  # for the size, the scales and the period
         self._by_row = list(map(self._light_of, range(len(spans))))
-        self.chi = encoding.photons_of(source)[1]
-        size, self.rest = self.light.size, arb(0)
+        self.chi, size = encoding.photons_of(source)[1], self.light.size
         pairs = [(0, 0), (1, 1), (2, 2), (3, 3), (0, 2), (2, 0)]
-        self.outcomes, self.none = hidden_outcomes(receiver, claim.version)
         self.kernels = [{pair: acb_mat(size, size) for pair in pairs} for _ in self.outcomes]
-        self.by_pattern: dict[str, arb] = {}  # what the chance of each adds to tr M_none
         self.corners = encoding.Corners(source, size) if source.encoding_uncertainty else None
         # For each outcome, what each photon number's identity adds to M between the corners.
         self.bends = [[arb(0)] * size if self.corners else [] for _ in self.outcomes]
@@ -63,43 +119,18 @@ class _Charge(Charge):
             for bend, size in zip(self.bends, sizes, strict=True):
                 bend[n] += size * stretch * row / v[n]
 
-    def _split_off(
-        self, name: tuple[int, str], coefficient: arb, piece: Piece, dark: Fraction = Fraction(0)
-    ) -> arb:
-        """Charges for the cut-off and the leaked part of a term, and gives the gamma that it took.
-
-        That is once for all the outcomes, as each setting's weight lies between -`dark` and 1.
-        """
-        rest = ((arb(balls.above(2 * piece.tail)).sqrt() + self.moved.sqrt()) ** 2).upper()
-        usual = min((balls.above(rest) * (1 + 1e-9) / self.choices.gain_scale) ** 0.5, 0.5)
-        gamma = arb(self.choices.gammas.get(name, usual))
-        self.rest += abs(coefficient) * rest * (1 + 1 / gamma)
-        if coefficient < 0 < self.moved and dark < 1:
-            self.rest += 2 * coefficient * rest * balls.exact(1 - dark)
-        return gamma
-
     def add_event(self, row: int, event: str, coefficient: arb) -> None:
-        pairs = pairs_of(self.source, self.bases[row], event)
         piece = self._by_row[row].light.state(self.spans[row])
-        settings = sorted({b for b, _ in pairs})
-        dark = sum((self.none.chance(x)[1] for _, x in pairs), Fraction(0)) / len(settings)
-        gamma = self._split_off((row, event), coefficient, piece, dark)
-        each = coefficient / len(settings)
+        each, gamma, chances = self._chances(row, event, coefficient, piece.tail)
 
         @functools.cache
         def at_worst(low: Fraction, high: Fraction) -> acb_mat:
             return piece.bounded((each * balls.exact(low)).max(each * balls.exact(high)), gamma)
 
-        for _, pattern in pairs:
-            self.by_pattern[pattern] = self.by_pattern.get(pattern, arb(0)) + each
         sizes = [Fraction(0)] * len(self.outcomes)
-        for (place, h), b in itertools.product(enumerate(self.outcomes), settings):
-            own = [pattern for setting, pattern in pairs if setting == b]
-            low = sum(h.chance(x)[0] - self.none.chance(x)[1] for x in own)
-            high = sum(h.chance(x)[1] - self.none.chance(x)[0] for x in own)
-            if low or high:
-                self.kernels[place][b, b] += at_worst(low, high)
-                sizes[place] += max(Fraction(-low), Fraction(high))
+        for place, b, low, high in chances:
+            self.kernels[place][b, b] += at_worst(low, high)
+            sizes[place] += max(-low, high)
         self._bend(piece, [abs(each) * (1 + gamma) * balls.exact(x) for x in sizes], 0)
 
     def add_tags(self, row: int, coefficients: Sequence[tuple[arb, arb]]) -> None:
@@ -110,7 +141,7 @@ class _Charge(Charge):
                 continue
             piece = own.tag(picked, j, weight, span)
             named = zip(ROUNDS[j], coefficients[j], strict=True)
-            terms = [(c, self._split_off((row, name), c, piece)) for name, c in named]
+            terms = [(c, self._split_off((row, name), c, piece.tail)) for name, c in named]
             bounded = [piece.bounded(c, gamma) / 4 for c, gamma in terms]
             size = sum(abs(c) * (1 + gamma) for c, gamma in terms)
             self._bend(piece, [size * balls.exact(h.good) for h in self.outcomes], 0.5)
@@ -132,10 +163,7 @@ class _Charge(Charge):
         return paid + arb(8).log() if self.is_known else paid
 
     def total(self) -> arb:
-        total, size = self.rest, self.light.size
-        for pattern, weight in self.by_pattern.items():
-            least, most = (weight * balls.exact(x) for x in self.none.chance(pattern))
-            total += least.max(most)
+        total, size = self._outright(), self.light.size
         corners = self.corners.frames() if self.corners else [encoding.frames_of(self.source, size)]
         blocks = [list(range(first, size, self.light.period)) for first in range(self.light.period)]
         placed = [[_placed(kernel, photons) for kernel in self.kernels] for photons in blocks]
@@ -169,9 +197,16 @@ def _placed(kernel: Mapping[tuple[int, int], acb_mat], photons: Sequence[int]) -
 class Bb84Rules(JointRules):
     title = "BB84"
     # Jitter is a channel that Eve could apply herself.
-    flaws = (*light.CHARGED, *encoding.CHARGED, *leakage.CHARGED, "light", "states", "jitter")
+    flaws: ClassVar[tuple[str, ...]] = (
+        *light.CHARGED,
+        *encoding.CHARGED,
+        *leakage.CHARGED,
+        "light",
+        "states",
+        "jitter",
+    )
     bases = tuple(EVENTS)
-    entries = ("receiver", "known_phase")
+    entries: ClassVar[tuple[str, ...]] = ("receiver", "known_phase")
     component_entries = ("order", "trade_off")
 
     def bound_name(self, is_finite: bool) -> str:

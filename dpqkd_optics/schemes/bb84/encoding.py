@@ -27,7 +27,7 @@ from .outcomes import PATTERNS, Outcome, Response, response_of
 CHARGED = ("encoding", "encoding_errors", "encoding_uncertainty", "split", "arm_loss_db", "states")
 # Alice's conjugate result s that counts as guessed, for each tag and test outcome.
 _GUESSES = {0: (1, 1), 1: (1, -1)}
-_CONJUGATES = (0, 1), (0, -1), (1, 1), (1, -1)  # the j and s of the V that follow the settings'
+CONJUGATES = (0, 1), (0, -1), (1, 1), (1, -1)  # the j and s of the V that follow the settings'
 _MIRRORED_CORNERS = {0b0000, 0b0101, 0b1010, 0b1111}
 
 
@@ -43,50 +43,30 @@ class Pm2(NamedTuple):
     corners: tuple[int, ...] = ()
 
 
-class Encoder:
-    """The two-mode space for each corner and hidden outcome, and each event's and tag's pattern.
+class Patterns:
+    """The weight of each hidden outcome and V, in each event and in each round of a tag.
 
-    If `mirrored`, a half turn of PM2 takes each outcome's M to that of its mirror image, so only
-    one of the two is kept, and counted twice.
+    The V are those of the four settings, and then those of the `CONJUGATES`. If `mirrored`, a half
+    turn of PM2 takes each outcome's M to that of its mirror image, so only one of the two is kept,
+    and counted twice.
 
     Attributes:
-        kets: [b, n, coordinate], the coordinates of the stated V_b|n>.
-        corners: The same for each corner.
+        copies: [outcome, 1], how many M each stands for, times its weight.
         tagged: For each tag j, the patterns of a guessed and of a missed round.
     """
 
     def __init__(
-        self, pm2: Pm2, cutoff: int, period: int, response: Response, mirrored: bool
+        self, response: Response, mirrored: bool = False, bends: tuple[Array, Array] | None = None
     ) -> None:
-        photon, chi, width, corners = pm2
-        ideal = kets.is_ideal(photon) and not width
-        self.kets = kets.stated(photon, cutoff)
-        self.corners = {x: kets.at_corner(photon, width, x, cutoff) for x in corners}
-        n, coordinate = np.nonzero(np.arange(4) <= np.arange(cutoff)[:, None])
-        places, used = blocks_of(n % period)
-        each = np.array([*self.corners.values()] or [self.kets])
-        placed = each[:, :, n[places], coordinate[places]] * used  # [corner, b, block, place]
         outcomes = Counter(
             min(h, h.mirrored(), key=_order) if mirrored else h for h in response.outcomes
         )
-        self._copies = np.array([[count * h.weight] for h, count in outcomes.items()])
-        photons, largest = np.arange(cutoff), max(abs(one.error) for one in photon) + width
-        turns = [s * cmath.exp(1j * j * chi) for j, s in _CONJUGATES]
-        mixed = [(placed[:, :1] + turn * placed[:, 2:3]) / 2 for turn in turns]
-        self.space = Space(
-            n[places],
-            used,
-            np.concatenate((placed, *mixed), axis=1),
-            float(self._copies.max()),
-            UNIT * photons * (16 + 2 * largest + (0 if ideal else 48)),
-            (photons > 3) * (0 if ideal else 4 * len(outcomes)),
-        )
-        self._bends = kets.bends(photon, width, cutoff) if width else None
-        good = np.array([[h.good] for h in outcomes])
+        self.copies = np.array([[count * h.weight] for h, count in outcomes.items()])
+        self._bends, good = bends, np.array([[h.good] for h in outcomes])
 
         def tagged(j: int, sign: int) -> Pattern:
-            own = [[(j, sign * _GUESSES[j][h.guess]) == x for x in _CONJUGATES] for h in outcomes]
-            weights = np.concatenate((np.zeros((len(own), 4)), self._copies * good * own), axis=1)
+            own = [[(j, sign * _GUESSES[j][h.guess]) == x for x in CONJUGATES] for h in outcomes]
+            weights = np.concatenate((np.zeros((len(own), 4)), self.copies * good * own), axis=1)
             return Pattern(weights, bend=self._bend(good[:, 0], 0.5))
 
         self._dark = np.array(response.dark)
@@ -100,21 +80,54 @@ class Encoder:
         if self._bends is None:
             return None
         same, cross = self._bends
-        return Bend(self._copies[:, 0] * chances, (1 - crossed) * same + crossed * cross)
+        return Bend(self.copies[:, 0] * chances, (1 - crossed) * same + crossed * cross)
 
     def _pattern(self, clicks: Clicks) -> Pattern:
         """The pattern of an event."""
-        shares = np.zeros((self.space.kets.shape[1], len(PATTERNS)))  # the settings come first
+        shares = np.zeros((4 + len(CONJUGATES), len(PATTERNS)))
         for b, pattern in clicks:
             shares[b, PATTERNS.index(pattern)] = 1 / len({b for b, _ in clicks})
         low, high = np.einsum("bp,hpe->ehb", shares, self._chances)
         middle, half = (low + high) / 2, (high - low) / 2
         dark = shares.sum(axis=0)[:, None] * self._dark if self._dark.any() else None
-        size, copies = np.abs(middle) + half, self._copies
+        size, copies = np.abs(middle) + half, self.copies
         bend = self._bend(size.sum(axis=1), 0)
         if not (half.any() or (middle < 0).any()):
             return Pattern(copies * middle, dark=dark, bend=bend)
         return Pattern(copies * middle, copies * half, copies * size, dark, bend)
+
+
+class Encoder(Patterns):
+    """The two-mode space for each corner, with the patterns that act in it.
+
+    Attributes:
+        kets: [b, n, coordinate], the coordinates of the stated V_b|n>.
+        corners: The same for each corner.
+    """
+
+    def __init__(
+        self, pm2: Pm2, cutoff: int, period: int, response: Response, mirrored: bool
+    ) -> None:
+        photon, chi, width, corners = pm2
+        ideal = kets.is_ideal(photon) and not width
+        self.kets = kets.stated(photon, cutoff)
+        self.corners = {x: kets.at_corner(photon, width, x, cutoff) for x in corners}
+        super().__init__(response, mirrored, kets.bends(photon, width, cutoff) if width else None)
+        n, coordinate = np.nonzero(np.arange(4) <= np.arange(cutoff)[:, None])
+        places, used = blocks_of(n % period)
+        each = np.array([*self.corners.values()] or [self.kets])
+        placed = each[:, :, n[places], coordinate[places]] * used  # [corner, b, block, place]
+        photons, largest = np.arange(cutoff), max(abs(one.error) for one in photon) + width
+        turns = [s * cmath.exp(1j * j * chi) for j, s in CONJUGATES]
+        mixed = [(placed[:, :1] + turn * placed[:, 2:3]) / 2 for turn in turns]
+        self.space = Space(
+            n[places],
+            used,
+            np.concatenate((placed, *mixed), axis=1),
+            float(self.copies.max()),
+            UNIT * photons * (16 + 2 * largest + (0 if ideal else 48)),
+            (photons > 3) * (0 if ideal else 4 * len(self.copies)),
+        )
 
 
 def _order(outcome: Outcome) -> tuple[int, float]:

@@ -40,7 +40,7 @@ def _written_out(terms: Terms) -> Array:
     if np.iscomplexobj(projectors) and has_real_patterns(terms):
         projectors = projectors.real.copy()
     found = np.zeros(terms.shape, np.result_type(placed, projectors))
-    shape = space.corners, terms.weights.shape[1], *placed.shape[1:]
+    shape = space.corners, terms.weights.shape[1], *placed.shape[-3:]
     centred, widened, bent = split(terms.weights)
 
     def patterns(weights: Array) -> Array:
@@ -50,7 +50,13 @@ def _written_out(terms: Terms) -> Array:
     step, places = max(_MOST_ENTRIES // found[0].size, 1), np.arange(found.shape[2])
     for own in (slice(k, k + step) for k in range(0, len(found), step)):
         part = found[own, : encoded.blocks].reshape(-1, *shape)  # a view
-        np.multiply(patterns(centred[own]), placed[which[owners[own]], None, None], out=part)
+        if encoded.differs_by_setting:
+            each = placed[which[owners[own]], None] * projectors.reshape(
+                1, len(projectors), -1, *shape[2:]
+            )
+            np.einsum("khv,kcvgij->kchgij", centred[own], each, out=part)
+        else:
+            np.multiply(patterns(centred[own]), placed[which[owners[own]], None, None], out=part)
         if widened[own].any():
             widths = encoded.widths[owners[own]][:, space.photons, None] * space.same_photons
             part += patterns(widened[own]) * widths[:, None, None]

@@ -51,7 +51,8 @@ class Limits(NamedTuple):
 
 def _matrices_of(terms: Terms) -> Matrices:
     _, kinds, _, size = terms.encoded.space.kets.shape
-    return Factored(terms) if kinds > 1 and size >= LARGE_BLOCK else Dense(terms)
+    has_factors = kinds > 1 and not terms.encoded.differs_by_setting
+    return Factored(terms) if has_factors and size >= LARGE_BLOCK else Dense(terms)
 
 
 class Dual:
@@ -190,7 +191,12 @@ class Dual:
         z = self.held(z)
         if len(self.uncertain):  # the centre, if the yields go as the square of the scales
             operators, v, own = self.operators, self.operators.scales, self.uncertain
-            gains = np.array([x.diagonal().real for x in operators.centres[: self.events]]) @ v**2
+            gains = (
+                np.array(
+                    [np.einsum("...ii->...i", x).real for x in operators.centres[: self.events]]
+                )
+                @ v**2
+            )
             costs = self._spread_costs() * self.data.shares[own]
             above = 0.2 * room * beta * gains.max() / (self.scale * costs + 1e-290)
             z[self._sizes] = np.abs(z[own]) + above
