@@ -63,6 +63,15 @@ def rates() -> Iterator[Row]:
     yield faster("A sweep of 200 distances, for each point / TNO", ours / 200, theirs, 100)
 
 
+def elements() -> Iterator[Row]:
+    def with_kerr(km: float) -> Any:
+        source = Source(8, elements={"splitter": [dp.elements.Kerr(km / 1e4, arm="signal")]})
+        return dp.key_rate(source, LINK, km, mu=0.5)
+
+    times = race(with_kerr, lambda _: python("-c", "import qutip"), inputs=DISTANCES)
+    yield at_most("`key_rate` with one element, at fixed mu / importing qutip", *times, 1)
+
+
 def lengths() -> Iterator[Row]:
     times = _beside_tno(lambda km: dp.key_length(Source(8), LINK, km, 1e11))
     yield faster("`key_length`, N = 8, optimised / TNO", *times, 2)
@@ -149,5 +158,5 @@ def agreement() -> Iterator[Row]:
 
 ALL = {
     case.__name__: case
-    for case in (fidelity, rates, lengths, counts, mdi, commands, growth, agreement)
+    for case in (fidelity, rates, elements, lengths, counts, mdi, commands, growth, agreement)
 }

@@ -1,6 +1,6 @@
 """Fock-space simulation and certified key rates for QKD with discrete phase randomization.
 
-The public names are those of `__all__` and of `dpqkd_optics.plot`. Each is imported on first
+The public names are those of `__all__` and of `plot` and `elements`. Each is imported on first
 use, so that the command line starts without qutip.
 """
 

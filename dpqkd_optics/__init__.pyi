@@ -1,5 +1,6 @@
 # The public names. `lazy_loader` reads this file too, and imports each on first use.
 
+from . import elements as elements
 from . import plot as plot
 from .analytic.fidelity import component_probability as component_probability
 from .analytic.fidelity import infidelity_exact as infidelity_exact

@@ -209,6 +209,8 @@ def hard_bounds(sources: Iterable[Source]) -> list[str]:
 
 def plain(value: Any) -> Any:
     """A value with its dataclasses, tuples and numpy types turned into Python's plain ones."""
+    if hasattr(type(value), "to_plain"):
+        return value.to_plain()
     if dataclasses.is_dataclass(value):
         specs = (x for x in dataclasses.fields(value) if x.metadata not in (CARRIED, LAST))
         return {spec.name: plain(getattr(value, spec.name)) for spec in specs}

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import mpmath
 import numpy as np
+import qutip
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -150,3 +151,25 @@ def sources(draw, most_phases=12, jitter=False):
 
 def intensities(low=1e-4, high=3):
     return st.floats(math.log(low), math.log(high)).map(math.exp)
+
+
+def two_mode(factor, levels):
+    """The kets of a factor whose rows are |n - k, k>, in a space with so many levels a mode."""
+    n, k = np.tril_indices(math.isqrt(2 * len(factor)))
+    found = np.zeros((levels, levels, factor.shape[1]), complex)
+    found[n - k, k] = factor
+    return [qutip.Qobj(x, dims=[[levels] * 2, [1, 1]]) for x in found.reshape(levels**2, -1).T]
+
+
+def emitted(source, mu, size, photons=None):
+    """A laser's four states as lists of kets, with these amplitudes of a photon at each setting."""
+    photons = photons or [(0.5**0.5, 0.5**0.5 * 1j**b) for b in range(4)]
+    thetas = 2 * np.pi * np.arange(source.phases) / source.phases + source.total_phase_errors
+    return [
+        [
+            qutip.tensor([qutip.coherent(size, alpha * x, method="analytic") for x in photon])
+            / math.sqrt(source.phases)
+            for alpha in math.sqrt(mu) * np.exp(1j * thetas)
+        ]
+        for photon in photons
+    ]

@@ -67,8 +67,8 @@ def test_its_links_lead_somewhere(page):
 
 def test_every_public_name_has_a_docstring_and_a_page():
     guide, index = ((ROOT / "docs" / x).read_text("utf-8") for x in ("python.md", "api.rst"))
-    for module, prefix in ((dp, ""), (dp.plot, "plot.")):
-        for name in set(module.__all__) - {"plot"}:
+    for module, prefix in ((dp, ""), (dp.plot, "plot."), (dp.elements, "elements.")):
+        for name in set(module.__all__) - {"plot", "elements"}:
             assert getattr(module, name).__doc__
             assert f"`{name}" in guide
             assert f"   {prefix}{name}\n" in index

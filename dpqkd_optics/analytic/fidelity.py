@@ -93,7 +93,7 @@ def filtered(source: Source, mu: float, weights: Array, highest: float = math.in
 
 
 def _checked(source: Source, mu: object, j: int) -> tuple[Source, float, int]:
-    source = modulators.as_seen(checks.instance("source", source, Source))
+    source = modulators.as_seen(modulators.with_closed_forms(source, "a closed form"))
     return source, checks.signal(mu), modulators.component_index(source, j)
 
 

@@ -153,6 +153,8 @@ def in_a_phrase(source: Source) -> str:
     phases = "continuous phase" if source.continuous else f"{source.phases:g} phases"
     if source.phase_uncertainty:
         phases += f" known to {source.phase_uncertainty:.3g} rad"
+    elif source.emitted or source.elements:
+        phases = "optics of the user's own"
     elif source.light:
         phases = "light of the user's own"
     elif source.randomness < 1:
@@ -160,7 +162,7 @@ def in_a_phrase(source: Source) -> str:
     elif not source.continuous:
         uneven = relative_errors(source).any()
         phases += " with exactly known errors" if uneven else ", exactly even,"
-    if source.further_flaws.keys() - {"randomness", "visibility", "light"}:
+    if source.further_flaws.keys() - {"randomness", "visibility", "light", "emitted", "elements"}:
         phases = ", ".join([phases.rstrip(","), *_flaws(source)]) + ","
     return f"{phases} and {'four' if source.states == 4 else 'three'} states"
 
@@ -174,7 +176,9 @@ def _flaws(source: Source) -> Iterator[str]:
 
 def _pulses(source: Source) -> Iterator[str]:
     """What is secret of a pulse, and what it shows of others."""
-    if source.light:
+    if source.emitted:
+        yield from _emitted(source)
+    elif source.light:
         but = "But for the leakage, each" if source.leakage else "Each"
         yield f"{but} pulse's light is exactly the stated state, whatever the basis and bit."
         yield f"{but} pulse's light is correlated with no other pulse, and with nothing of Eve's."
@@ -186,7 +190,7 @@ def _pulses(source: Source) -> Iterator[str]:
             "Each pulse's phase is secret, and independent of other pulses and of the intensity, "
             "basis and bit."
         )
-    if source.groups > 1 and source.randomness == 1 and not source.light:
+    if source.groups > 1 and source.randomness == 1 and not (source.light or source.emitted):
         yield "PM1 picks each phase independently of all others."
     for name, flaw in present_in(source).items():
         yield from (sentence.format(getattr(source, name)) for sentence in flaw.assumes)
@@ -201,15 +205,28 @@ def _pulses(source: Source) -> Iterator[str]:
     yield from _side_channels(source)
 
 
+def _emitted(source: Source) -> Iterator[str]:
+    assert source.emitted is not None
+    but = "But for the leakage, each" if source.leakage else "Each"
+    stored = (x for mu in source.emitted.intensities for x in source.emitted.at(mu))
+    unknown = max((one.unknown for one in stored), default=0)
+    yield (
+        f"{but} pulse leaves in the stored state of its intensity and setting, to within a weight "
+        f"of {unknown:.1e} that the certificate does not describe."
+    )
+    yield f"{but} pulse is correlated with no other pulse, and with nothing of Eve's."
+    yield "So whatever mixes those states is secret, and any light that is lost stays with Alice."
+
+
 def _side_channels(source: Source) -> Iterator[str]:
+    modes = "in the two stated modes" if source.emitted else "one optical mode"
     if not is_leaky(source):
         yield (
-            "Each pulse is one optical mode, with no side channel and no trace of other pulses' "
-            "choices."
+            f"Each pulse is {modes}, with no side channel and no trace of other pulses' choices."
         )
         return
     if not source.leakage:
-        yield "Each pulse is one optical mode, with no side channel."
+        yield f"Each pulse is {modes}, with no side channel."
     if source.settling and source.leakage and not source.memory:
         yield (
             "A side channel depends on earlier pulses only through the same small turn as the "
@@ -224,6 +241,9 @@ def _side_channels(source: Source) -> Iterator[str]:
 
 
 def _hardware(source: Source, is_alone: bool) -> Iterator[str]:
+    if source.emitted:
+        yield "The states of a basis are equally likely."
+        return
     share = source.intensity_uncertainty
     known = f"within {_share(share)} of its stated value" if share else "exactly as stated"
     yield f"Each intensity is {known}, or within its row's margin if that is wider."

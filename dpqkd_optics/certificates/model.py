@@ -7,7 +7,10 @@ import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
+
 from .. import checks
+from ..devices.emitted import MAX_TOTAL, Emitted, State, rows_below
 from ..devices.flaws import flaws_of
 from ..devices.light import MAX_LEVELS, Column, OwnLight
 from ..devices.receiver import Receiver
@@ -50,6 +53,8 @@ def read_source(given: Any, version: int, flaws: Collection[str], bound: str) ->
         entries["phases"] = math.inf
     if "light" in entries:
         entries["light"] = _light(entries["light"])
+    if "emitted" in entries:
+        entries["emitted"] = _emitted(entries["emitted"])
     source = Source(**entries)
     if problem := _contradiction(source, entries):
         raise InputError(f"its source has no proof: {problem}")
@@ -70,6 +75,8 @@ def _contradiction(source: Source, entries: Mapping[str, Any]) -> str:
         return "without settling, its gain_error and dac_bits belong in its phase_errors"
     if source.light and (further - set(_BESIDE_OWN_LIGHT) or is_uncertain):
         return "its own light stands for the laser and PM1, exactly"
+    if source.emitted and (source.phases != 1 or source.split != 0.5):
+        return "its emitted states stand for the whole transmitter"
     if source.randomness < 1 and (source.phases < math.inf or source.phase_uncertainty):
         return "a gain-switched laser has no PM1"
     if source.visibility and source.memory != 1:
@@ -119,3 +126,32 @@ def _light(given: object) -> OwnLight:
         return tuple((n, a, b) for n, (_, a, b) in zip(levels, found, strict=True))
 
     return OwnLight(tuple(names), tuple(tuple(map(column, listed(x))) for x in states))
+
+
+def _emitted(given: object) -> Emitted:
+    entries, most = exactly(given, ["intensities", "states"], "emitted"), checks.MAX_DECOYS + 1
+    listed = checks.items("the intensities of emitted", entries["intensities"], most)
+    mus = [checks.intensity("an intensity of emitted", mu) for mu in listed]
+    each = checks.items("the states of emitted", entries["states"], most)
+    if len(set(mus)) != len(mus) or len(mus) != len(each):
+        raise InputError("emitted needs states for each of its intensities, and each of those once")
+    states = (tuple(map(_state, checks.items("an intensity's states", x, 4))) for x in each)
+    return Emitted.of_states(dict(zip(mus, states, strict=True)))
+
+
+def _state(given: object) -> State:
+    entries, most = (
+        exactly(given, ["real", "imaginary", "unknown"], "a state"),
+        rows_below(MAX_TOTAL),
+    )
+    real, imaginary = (
+        checks.items(f"a state's {x}", entries[x], most) for x in ("real", "imaginary")
+    )
+    if len(real) != len(imaginary) or len(real) not in map(rows_below, range(2, MAX_TOTAL + 1)):
+        raise InputError("a state's two parts need a row for each |n - k, k> with n below a cutoff")
+    columns = max(len(checks.items("a state's row", real[0], most)), 1)
+    parts = [
+        [numbers("a state's row", x, columns, -2, 2) for x in own] for own in (real, imaginary)
+    ]
+    factor = np.array(parts[0]) + 1j * np.array(parts[1])
+    return State(factor, checks.real("a state's unknown", entries["unknown"], 0, 1e-6))

@@ -12,6 +12,7 @@ from . import fields, model
 from .bb84 import BB84
 from .cao2015 import CAO2015
 from .claim import Certificate, JointRules, Rules
+from .emitted import EMITTED
 from .mdi import MDI
 from .writing import FORMAT
 
@@ -21,6 +22,7 @@ _BOUNDS: dict[str, tuple[Rules, range]] = {
     "joint": (BB84, range(2, FORMAT + 1)),
     "components": (CAO2015, range(1, FORMAT + 1)),
     "finite": (BB84, range(2, FORMAT + 1)),
+    "emitted": (EMITTED, range(4, FORMAT + 1)),
     "mdi": (MDI, range(2, FORMAT + 1)),
 }
 # The keys that any scheme's certificate may have: always, for a length, and in its component.

@@ -58,7 +58,8 @@ def _least_format(proof: Proof) -> int:
     if proof.parts:
         return max(map(_least_format, proof.parts))
     events = proof.evidence.events
-    return FORMAT if events.blank_rows or proof.uncharged or headroom(events.receiver) > 1 else 3
+    differs = events.blank_rows or proof.uncharged or headroom(events.receiver) > 1
+    return FORMAT if differs or proof.sources[0].emitted else 3
 
 
 def _receiver(receiver: Receiver) -> dict[str, Any]:
@@ -91,7 +92,11 @@ def source_entry(source: Source) -> dict[str, Any]:
         "states": source.states,
     }
     further = (name for name in present_in(source) if name not in (*basic, *folded))
-    return basic | {name: plain(getattr(source, name)) for name in further}
+    found = basic | {name: plain(getattr(source, name)) for name in further}
+    if (emitted := source.emitted) and emitted.intensities:
+        states = [plain(emitted.at(mu)) for mu in emitted.intensities]
+        found["emitted"] = {"intensities": list(emitted.intensities), "states": states}
+    return found
 
 
 def _statistics(evidence: Evidence) -> list[dict[str, Any]]:

@@ -54,7 +54,9 @@ def are_equally_sent(first: float, second: float) -> bool:
     return abs(first - second) <= 6 * math.sqrt(first + second)
 
 
-def merged(rows: Sequence[StateRow], receiver: Receiver, bob_key_share: float) -> list[Merged]:
+def merged(
+    rows: Sequence[StateRow], receiver: Receiver, bob_key_share: float, has_vacuum: bool
+) -> list[Merged]:
     """The lines, by a rule that looks at the devices and at `sent`, and never at the clicks."""
     in_key, in_test = (1, 1) if receiver.passive else (bob_key_share, 1 - bob_key_share)
     three_states = all(row.setting < 3 for row in rows)
@@ -93,7 +95,7 @@ def merged(rows: Sequence[StateRow], receiver: Receiver, bob_key_share: float) -
 
     found: list[Merged] = []
     for (mu, margin), group in groups.items():
-        if not (mu or margin):  # the vacuum is one state
+        if has_vacuum and not (mu or margin):  # the vacuum is one state
             found += lines_of("any", group)
             continue
         for basis, name in enumerate(("key", "test")):

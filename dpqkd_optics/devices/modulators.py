@@ -1,6 +1,7 @@
 """What the simulation and the bounds need to know of a source's two modulators."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..errors import InputError
 from .flaws import flaws_of
 from .phases import MAX_ANGLE
 from .source import Source
@@ -150,3 +152,21 @@ def component_count(source: Source) -> float:
 def component_index(source: Source, j: object) -> int:
     """`j`, if the source has such a component."""
     return checks.whole("j", j, 0, int(min(component_count(source), checks.MAX_PHASES)) - 1)
+
+
+def with_closed_forms(source: object, what: str) -> Source:
+    """The source, unless it has elements or emitted states, of which `what` knows nothing."""
+    found = checks.instance("source", source, Source)
+    if found.is_open:
+        raise InputError(
+            f"{what} has no model of elements or emitted states; use Interferometer, cross_check "
+            "or a key"
+        )
+    return found
+
+
+def has_vacuum(source: Source, intensities: Iterable[float]) -> bool:
+    """Whether the intensity 0 is the vacuum at every setting, if it is among these."""
+    if source.emitted is None or all(intensities):
+        return not source.elements
+    return not any(state.factor[1:].any() for state in source.emitted.at(0.0))

@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError
+from .emitted import Emitted
 from .light import OwnLight
 
 LEAST_MU, MOST_MU = 1e-4, 1.0  # of a signal that is optimised
@@ -55,7 +56,7 @@ class Protocol:
         shares = self.test_shares or self.shares
         return Protocol(self.mu, self.decoys, shares, alice, self.mismatched, self.shares, bob)
 
-    def for_light(self, light: OwnLight | None) -> "Protocol":
+    def for_light(self, light: OwnLight | Emitted | None) -> "Protocol":
         """The protocol at the intensities of the user's states. The usual decoys stand for all."""
         if light is None:
             return self

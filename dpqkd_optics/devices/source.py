@@ -11,7 +11,10 @@ from .. import checks
 from ..arrays import Array
 from ..errors import InputError
 from . import phases as pm1
+from .elements import Elements, Lamp
+from .emitted import Emitted
 from .flaws import flaws_of, present_in, with_documented_fields
+from .light import OwnLight
 from .link import transmittance_of
 from .phases import MAX_ANGLE, Calibration
 from .source_flaws import MAX_MEMORY, SourceFlaws
@@ -20,6 +23,9 @@ MAX_SETTLING_PHASES = 256  # its bound has matrices of N rows
 _EXCLUDED = {
     "light": "light of your own with {}: its states stand for the laser and PM1 together, exactly "
     "and for every pulse",
+    "emitted": "emitted states with {}: they stand for the whole transmitter, and leakage is their "
+    "error bar",
+    "elements": "elements with {}; put a Loss in that arm",
     "encoding": "time bins with {}, which describes the phase-encoding interferometer; their four "
     "states are taken as exact",
 }
@@ -53,9 +59,10 @@ class Source(SourceFlaws):
         if isinstance(stated, Calibration):
             values["phase_errors"] = errors and Calibration(errors, warnings=stated.warnings)
             values["phase_uncertainty"] = max(self.phase_uncertainty, stated.uncertainty)
-        values["_is_default"] = all(x is None for x in (self.phases, errors, weights, self.light))
+        own = self.light or self.emitted
+        values["_is_default"] = all(x is None for x in (self.phases, errors, weights, own))
         if values["phases"] is None:
-            values["phases"] = len(errors or weights or ()) or (1 if self.light else 10)
+            values["phases"] = len(errors or weights or ()) or (1 if own else 10)
         values["phase_weights"] = weights if len(set(weights or ())) > 1 else None
         values["visibility"] = pm1.visibility_of(self.visibility)
         values["randomness"] = self._randomness(self.randomness)
@@ -63,6 +70,10 @@ class Source(SourceFlaws):
         checks.fraction("the signal pulse's share after the arm's loss", self.split_out)
         self._check_lists(weights)
         self._check_combinations()
+        if isinstance(lamp := values["light"], Lamp):
+            others = self.elements or Elements({})
+            first = {"laser": (lamp, *others.get("laser", ()))}
+            values.update(light=None, elements=Elements({**others, **first}))
 
     def _randomness(self, given: float | None) -> float:
         implied = pm1.randomness_of(self.visibility)
@@ -103,8 +114,9 @@ class Source(SourceFlaws):
     def _check_combinations(self) -> None:
         """Refuses fields that contradict each other, or that have no proof together."""
         present = present_in(self)
-        if self.light and self.phases != 1:
-            raise InputError(f"there is no proof for {_EXCLUDED['light'].format('phases')}")
+        for name in ("light", "emitted"):
+            if name in present and self.phases != 1:
+                raise InputError(f"there is no proof for {_EXCLUDED[name].format('phases')}")
         for name, flaw in present.items():
             for other in (x for x in flaw.excludes if x in present):
                 words = _EXCLUDED.get(other, f"{other} with {{}}")
@@ -121,6 +133,8 @@ class Source(SourceFlaws):
                 f"there is no proof for {laser} with phase_uncertainty, which is PM1's; a "
                 "gain-switched laser has all its uncertainty in q"
             )
+        if self.randomness < 1 and self.elements:
+            raise InputError(f"there is no proof for {laser} with elements")
         if self.settling and self.phases > MAX_SETTLING_PHASES:
             raise InputError(
                 f"there is a proof for settling only with up to {MAX_SETTLING_PHASES} phases; got "
@@ -153,6 +167,16 @@ class Source(SourceFlaws):
         return max(self.memory + 2, 3) if self.settling else self.memory + 1
 
     @property
+    def is_open(self) -> bool:
+        """Whether it has optics or states of the user's own, which no closed form describes."""
+        return bool(self.elements or self.emitted)
+
+    @property
+    def given(self) -> "OwnLight | Emitted | None":
+        """The user's states, if they are given for some intensities only."""
+        return self.emitted if self.emitted and self.emitted.intensities else self.light
+
+    @property
     def is_default(self) -> bool:
         """Whether nobody stated its number of phases."""
         return bool(self.__dict__.get("_is_default"))
@@ -172,6 +196,8 @@ class Source(SourceFlaws):
 
         That is a quarter turn of the signal arm, which Eve could undo.
         """
+        if self.is_open:
+            raise InputError("a key from both bases has no proof with elements or emitted states")
         if self.encoding == "time-bin-swapped":
             raise InputError("for a key from both bases, give the encoding time-bin")
         if self.encoding == "time-bin":

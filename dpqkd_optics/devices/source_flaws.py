@@ -1,7 +1,7 @@
 """The declaration of each flaw of Alice's transmitter."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -9,27 +9,35 @@ from typing import TYPE_CHECKING, Any
 from .. import checks
 from ..declarations import Converted, check_fields
 from . import phases as pm1
+from .elements import Elements, Lamp
 from .flaws import Flaw, Sizes, between, whole
 from .phases import MAX_ANGLE
 
 if TYPE_CHECKING:  # --help must not wait for numpy
     from ..arrays import Array
+    from .emitted import Emitted
     from .light import OwnLight
 
     _List = Converted[Sequence[float] | Array | None, tuple[float, ...] | None]
-    _States = Mapping[float, Any] | Sequence[Any] | OwnLight
+    _States = Mapping[float, Any] | Sequence[Any] | Callable[[float], Any] | OwnLight
 
 MAX_MEMORY = 1000
 ENCODINGS = ("phase", "time-bin", "time-bin-swapped")
 # Own light takes the place of the laser and PM1, and time bins that of the interferometer.
-_OfTheLaser = partial(Flaw, excludes=("light",))
-_OfTheEncoder = partial(Flaw, excludes=("encoding",))
+_OfTheLaser = partial(Flaw, excludes=("light", "emitted"))
+_OfTheEncoder = partial(Flaw, excludes=("encoding", "emitted"))
 
 
-def _own_light(_: str, given: object) -> "OwnLight":
+def _own_light(_: str, given: Any) -> "OwnLight | Lamp":
     from .light import light_of
 
-    return light_of(given)
+    return Lamp(given) if callable(given) and not hasattr(given, "dims") else light_of(given)
+
+
+def _emitted(_: str, given: object) -> "Emitted":
+    from .emitted import emitted_of
+
+    return emitted_of(given)
 
 
 @dataclass(frozen=True, repr=False)
@@ -268,10 +276,12 @@ class SourceFlaws:
         help="Your own, in place of the laser and PM1: a single-mode `qutip.Qobj` for each "
         "intensity.",
         detail="In a dictionary the keys are the intensities. In a list each state's is its mean "
-        "photon number, to four digits.",
+        "photon number, to four digits. A function of mu lets the intensities be optimised; it "
+        "is kept among the `elements`.",
         text=None,
         check=_own_light,
         words="light of your own",
+        excludes=("emitted",),
     ).field(None)
     arm_loss_db: float = Flaw(
         help="How much more the signal arm loses than the other, as in PM2; negative if less.",
@@ -280,10 +290,29 @@ class SourceFlaws:
         metavar="DB",
         basic=True,
         check=between(-60, 200),
-        excludes=("light", "encoding"),
+        excludes=("light", "encoding", "elements", "emitted"),
         axis="Loss in PM2's arm (dB)",
         legend="arm loss {:g} dB",
     ).field(0.0)
+    elements: "Converted[Mapping[str, Any] | None, Elements | None]" = Flaw(
+        help='A list of `dpqkd_optics.elements` to put after any of "laser", "pm1", "splitter" and '
+        '"pm2".',
+        detail="In an element's place there may be a function of (k, setting) that gives one, or "
+        "None. An intensity is then that of the laser, before any element.",
+        text=None,
+        check=lambda _, x: x if isinstance(x, Elements) else Elements(x) or None,
+        words="elements or a function for the light",
+        excludes=("emitted",),
+    ).field(None)
+    emitted: "Converted[_States | Emitted | None, Emitted | None]" = Flaw(
+        help="What leaves the transmitter: for each intensity, a two-mode `qutip.Qobj` for each "
+        "setting, in the order 0_x, 0_y, 1_x and 1_y.",
+        detail="It is a dictionary or a function of mu. `encoding` says what Bob measures, and "
+        "`leakage` serves as the states' error bar.",
+        text=None,
+        check=_emitted,
+        words="emitted states",
+    ).field(None)
 
     def __post_init__(self) -> None:
         check_fields(self)

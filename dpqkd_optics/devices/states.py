@@ -13,10 +13,14 @@ _MOST_ROWS = 5000  # with any weight, of a density matrix
 
 
 class Factored(NamedTuple):
-    """The state B B^dag of modes with so many `levels`. The rows of B are in qutip's order."""
+    """The state B B^dag of modes with so many `levels`. The rows of B are in qutip's order.
+
+    `noise` is the weight, of either sign, that a density matrix had besides.
+    """
 
     factor: Array
     levels: tuple[int, ...]
+    noise: float
 
     @property
     def trace(self) -> float:
@@ -39,10 +43,10 @@ def factored(name: str, state: Any, faintest: float = 0.0) -> Factored:
         if part.dims[0] != parts[0].dims[0] or not (part.isket or part.dims[0] == part.dims[1]):
             raise InputError(f"{name} has dimensions that do not match: {part.dims}")
     if parts[0].isket:
-        factor = _finite(name, np.hstack([ket.full() for ket in parts]))
+        factor, noise = _finite(name, np.hstack([ket.full() for ket in parts])), 0.0
     else:
-        factor = _of_density(name, state, faintest)
-    return Factored(factor, tuple(parts[0].dims[0]))
+        factor, noise = _of_density(name, state, faintest)
+    return Factored(factor, tuple(parts[0].dims[0]), noise)
 
 
 def _finite(name: str, entries: Array) -> Array:
@@ -51,7 +55,7 @@ def _finite(name: str, entries: Array) -> Array:
     return entries
 
 
-def _of_density(name: str, state: Any, faintest: float) -> Array:
+def _of_density(name: str, state: Any, faintest: float) -> tuple[Array, float]:
     weights = _finite(name, np.asarray(state.diag()))
     rows = np.flatnonzero(np.abs(weights) > faintest)
     if not 0 < len(rows) <= _MOST_ROWS:
@@ -62,14 +66,14 @@ def _of_density(name: str, state: Any, faintest: float) -> Array:
     rho = _finite(name, rho if isinstance(rho, np.ndarray) else rho.toarray())
     if (skew := float(np.abs(rho - rho.conj().T).max())) > SIGN:
         raise InputError(f"{name} is not Hermitian, by {skew:.2g}")
-    factor = root_of(name, (rho + rho.conj().T) / 2)
+    factor, noise = root_of(name, (rho + rho.conj().T) / 2)
     found = np.zeros((len(weights), factor.shape[1]), complex)
     found[rows] = factor
-    return found
+    return found, noise + faintest * len(weights)
 
 
-def root_of(name: str, rho: Array) -> Array:
-    """A B with B B^dag = rho, less the eigenvectors that are only rounding noise.
+def root_of(name: str, rho: Array) -> tuple[Array, float]:
+    """A B with B B^dag = rho, less the eigenvectors that look like noise; and their weight.
 
     The root of that noise would be 1e-8. Scaling the diagonal to 1 first keeps faint levels as
     precise as bright ones, unless their entries are themselves noise.
@@ -85,4 +89,5 @@ def root_of(name: str, rho: Array) -> Array:
             "made it, lower its atol and rtol"
         )
     kept = values > max(-2 * values[0], 4 * _EPSILON * values[-1])
-    return np.asarray(roots[:, None] * vectors[:, kept] * np.sqrt(values[kept]))
+    columns = roots[:, None] * vectors * np.sqrt(np.abs(values))
+    return columns[:, kept], float(np.linalg.norm(columns[:, ~kept])) ** 2

@@ -64,7 +64,7 @@ class Guess(NamedTuple):
 
 def intensities(source: Source, evidence: Evidence, fits: Callable[[Guess], bool]) -> str:
     """The smallest error in the intensities at which the gains are a lossy link's, and `fits`."""
-    if source.light:
+    if source.light or source.is_open:
         return "Check that each row's light is the state that the source has for its intensity."
     stated = source.intensity_uncertainty
     suits = _is_lossy_link(evidence, Guess(stated))
@@ -101,7 +101,12 @@ def intensities(source: Source, evidence: Evidence, fits: Callable[[Guess], bool
 def unlike_a_link(source: Source, evidence: Evidence) -> str:
     """Why a run that fits may yet give no key."""
     as_stated = Guess(source.intensity_uncertainty)
-    if evidence.is_forecast or source.light or _is_lossy_link(evidence, as_stated):
+    if (
+        evidence.is_forecast
+        or source.light
+        or source.is_open
+        or _is_lossy_link(evidence, as_stated)
+    ):
         return ""
     return "No key: the gains are not those of a lossy link at the stated intensities; check them."
 

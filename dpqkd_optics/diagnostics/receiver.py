@@ -124,7 +124,11 @@ def overlapping_modes(evidence: Evidence) -> str:
 def few_cross_clicks(source: Source, evidence: Evidence) -> str:
     """A laser's pulses make the two arms click independently."""
     table = evidence.table
-    if source.light or not (table and table.sent and evidence.events.receiver.passive):
+    if (
+        source.light
+        or source.is_open
+        or not (table and table.sent and evidence.events.receiver.passive)
+    ):
         return ""
     pooled: dict[tuple[int, float], list[StateRow]] = {}
     for row in table.rows:

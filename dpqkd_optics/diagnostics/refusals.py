@@ -39,7 +39,7 @@ def refusal(
     *others, last = map(named, sorted(lines))
     rows = f"{', '.join(others)} and {last} together" if others else f"{last} from this source"
     finding = "no channel can produce" if is_proven else "no channel was found to produce"
-    light = "this light" if source.light else f"{source.phases:g} phases"
+    light = "this light" if source.light or source.is_open else f"{source.phases:g} phases"
     return InconsistentDataError(
         f"{bases.place(data)}inconsistent data: with {light}, {finding} the gains "
         f"and error rates of {rows}.\n{' '.join(filter(None, remedies))}"

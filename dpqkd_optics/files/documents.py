@@ -4,6 +4,7 @@ import json
 import tomllib
 from typing import Any
 
+from .. import checks
 from ..errors import InputError
 from . import text
 
@@ -11,7 +12,7 @@ from . import text
 def read_json(path: text.PathLike) -> Any:
     """A JSON file. A repeated key is refused: people and programs might read different values."""
     name = text.name_of(path)
-    content = next(text.decodings(text.read_bytes(path), name))
+    content = next(text.decodings(text.read_bytes(path, checks.MAX_CERTIFICATE_BYTES), name))
     try:
         return json.loads(content, object_pairs_hook=_unique, parse_constant=_refuse)
     except (ValueError, RecursionError) as error:

@@ -141,4 +141,9 @@ def write_certificate(results: HasCertificate | Iterable[HasCertificate], path: 
     content = json.dumps(found[0] if len(found) == 1 else bundle, indent=1, allow_nan=False)
     if len(content) >= checks.MAX_FILE_BYTES:
         content = json.dumps(bundle, separators=(",", ":"))
+    if len(content) >= checks.MAX_CERTIFICATE_BYTES:
+        raise InputError(
+            f"these certificates take {len(content) / 1e6:.0f} MB, more than verify reads; write "
+            "them to several files"
+        )
     write_bytes(path, (content + "\n").encode())

@@ -34,17 +34,17 @@ def name_of(path: PathLike) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in os.fsdecode(path))
 
 
-def read_bytes(path: PathLike) -> bytes:
+def read_bytes(path: PathLike, most: int = checks.MAX_FILE_BYTES) -> bytes:
     """The content of a file that is neither empty nor too large."""
     name = name_of(path)
     try:
         with open(os.path.expanduser(path), "rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > checks.MAX_FILE_BYTES
-            data = b"" if too_large else file.read(checks.MAX_FILE_BYTES + 1)
+            too_large = os.fstat(file.fileno()).st_size > most
+            data = b"" if too_large else file.read(most + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {name}: {getattr(error, 'strerror', error)}") from None
-    if too_large or len(data) > checks.MAX_FILE_BYTES:
-        raise InputError(f"{name} is larger than the limit of 10 MB")
+    if too_large or len(data) > most:
+        raise InputError(f"{name} is larger than the limit of {most / 1e6:g} MB")
     if not data.strip():
         raise InputError(f"{name} is empty")
     return data

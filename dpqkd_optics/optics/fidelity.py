@@ -18,7 +18,7 @@ _WEAK = 1e-2
 def infidelity(a: State, b: State) -> float:
     """1 - F of two states, where F is the root fidelity, as in `qutip.fidelity`.
 
-    It is never negative. From kets it resolves about 1e-28, and from density matrices about 1e-15,
+    It is never negative. From kets it resolves about 1e-28, and from density matrices about 1e-14,
     where `1 - qutip.fidelity` has 1e-7.
 
     Args:
@@ -36,12 +36,7 @@ def infidelity(a: State, b: State) -> float:
     for name, state in states.items():
         if not abs(state.trace - 1) <= TRACE:
             raise InputError(f"{name} has the trace {state.trace:.9g}, not 1; normalise it")
-    width = max(state.factor.shape[1] for state in states.values())
-    x, y = (
-        np.pad(one.factor / one.trace**0.5, ((0, 0), (0, width - one.factor.shape[1])))
-        for one in states.values()
-    )
-    return min(precise_infidelity(x, y), 1.0)
+    return min(precise_infidelity(*(x.factor / x.trace**0.5 for x in states.values())), 1.0)
 
 
 def precise_infidelity(x: Array, y: Array) -> float:
@@ -50,7 +45,9 @@ def precise_infidelity(x: Array, y: Array) -> float:
     One SVD leaves U arbitrary in the directions whose singular values drown in the largest one's
     rounding, and those can hold the whole answer. They are aligned again, by themselves.
     """
-    total = 0.0
+    total, width = 0.0, max(x.shape[1], y.shape[1])
+    if x.shape != y.shape:
+        x, y = (np.pad(one, ((0, 0), (0, width - one.shape[1]))) for one in (x, y))
     while x.shape[1]:
         left, values, right = np.linalg.svd(y.conj().T @ x)
         x, y = x @ right.conj().T, y @ left

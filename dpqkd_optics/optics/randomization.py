@@ -8,7 +8,7 @@ from ..devices.modulators import as_seen, is_even
 from ..devices.source import Source
 from . import beam, components, randomizer
 from .fidelity import precise_infidelity
-from .transmitter import Interferometer, narrowed
+from .transmitter import Interferometer
 
 
 def distances(source: Source, mu: float, cutoff: int) -> tuple[float, float]:
@@ -30,10 +30,15 @@ def _blocks(source: Source, mu: float, cutoff: int) -> list[Array]:
     seen = as_seen(source)
     if not is_even(source) or source.randomness < 1:
         pulses = Interferometer(source, mu, cutoff).coin_state().full().reshape(-1, cutoff).T
-        return [beam.jittered(seen, Qobj(narrowed(pulses))).full()]
+        return [beam.jittered(seen, Qobj(_narrowed(pulses))).full()]
     step = int(min(source.phases, cutoff))
     kets = (
         beam.selected(source, mu, randomizer.fourier_entries(source, j, cutoff))
         for j in range(min(step, cutoff - step))  # the others have one photon number each
     )
     return [beam.jittered(seen, ket).full()[j::step] for j, ket in enumerate(kets)]
+
+
+def _narrowed(factor: Array) -> Array:
+    """A factor of the same state with no more columns than rows."""
+    return np.asarray(np.linalg.qr(factor.conj().T, mode="r")).conj().T

@@ -2,6 +2,7 @@
 
 from ._analysis import analysis
 from ._curves import infidelity, randomization, reach, simulation
+from ._layout import layout
 from ._rates import key_length, key_rate, mdi_key_rate
 from ._states import density_matrix, photon_numbers, wigner
 from ._tolerance import tolerance
@@ -12,6 +13,7 @@ __all__ = [
     "infidelity",
     "key_length",
     "key_rate",
+    "layout",
     "mdi_key_rate",
     "photon_numbers",
     "randomization",

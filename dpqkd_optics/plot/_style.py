@@ -101,6 +101,8 @@ def phases_label(phases: float) -> str:
 
 
 def light_label(source: Source) -> str:
+    if source.emitted:
+        return "own states"
     if source.light or source.randomness < 1:
         return "own light" if source.light else "gain-switched"
     return phases_label(source.phases)
@@ -163,6 +165,11 @@ def source_label(source: Source, among: Iterable[Source], without: str = "") -> 
     owns = list(dict.fromkeys(one.light for one in others if one.light))
     if source.light and len(owns) > 1:
         parts = [f"own light {owns.index(source.light) + 1}"]
+    optics = list(dict.fromkeys(one.elements or one.emitted for one in others if one.is_open))
+    if source.is_open and len(optics) > 1:
+        parts.append(f"optics {optics.index(source.elements or source.emitted) + 1}")
+    elif source.elements:
+        parts.append("with elements")
     for name in FLAWS:
         value, form = getattr(source, name), flaws_of(Source)[name].legend
         follows = {"randomness": source.visibility, "memory": not source.has_stated_memory}

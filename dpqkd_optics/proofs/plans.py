@@ -86,7 +86,7 @@ def _alike(first: Any, second: Any) -> bool:
 
 
 def _other_source(source: Source, planned: Source) -> str | None:
-    ours, theirs = map(writing.source_entry, (source, planned))
+    ours, theirs = (writing.source_entry(replace(x, emitted=None)) for x in (source, planned))
     if ours["phases"] != theirs["phases"]:
         return f"it is for a source with other phases: {theirs['phases']}, not {ours['phases']}"
     for name in (key for key in ours | theirs if key != "jitter"):
@@ -104,7 +104,8 @@ def misfit(plan: Plan, model: Model[Any], run: Events, by_errors: bool = True) -
     """
     if plan.title != model.title:
         return f"it is for {plan.title}, and not for {model.title}"
-    if problem := next(filter(None, map(_other_source, model.sources, plan.sources)), None):
+    problems = *map(_other_source, model.sources, plan.sources), model.differs_from(plan.sources)
+    if problem := next(filter(None, problems), None):
         return problem
     now, before = (vars(table.receiver) for table in (run, plan.events))
     idle = {"balanced"} if run.receiver.passive else {"balanced", "bob_key_share"}  # in the bound

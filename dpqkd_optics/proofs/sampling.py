@@ -4,15 +4,17 @@ Each pulse of the block makes its own choices and gives at most one kind of clic
 multinomial. `sent` stays nominal, as a key needs it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ..analytic import photons
+from ..analytic.receiver import by_basis
 from ..arrays import Array
 from ..data.evidence import Evidence
+from ..data.full_table import FullTable
 from ..data.measurements import Measurements
 from ..errors import InputError
 from .task import Draw, Task
@@ -67,3 +69,20 @@ def cutoff_for(light: float) -> int:
             f"light needs {size}; lower mu, or add loss"
         )
     return size
+
+
+def with_drawn_clicks(
+    forecast: Evidence, chances: Callable[[list[float]], Array], draw: Draw
+) -> Measurements:
+    """One sender's table, from the `chances` [intensity, setting, column of the full table]."""
+    if (table := forecast.table) is None:
+        data = forecast.measurements
+        gain, wrong = by_basis(chances(list(data.intensity)), data.basis or ())
+        return with_drawn_counts(data, gain, wrong, draw)
+    bob, rows = table.bob_key_share, table.rows
+    arms_of = 1 if bob is None else np.array([bob, bob, 1 - bob, 1 - bob, np.nan])
+    clicks = chances([row.mu for row in rows])
+    means = np.array([row.sent * x[row.setting] for row, x in zip(rows, clicks, strict=True)])
+    found = map(tuple, draw(means * arms_of, [row.sent for row in rows]).tolist())
+    sampled = [row._replace(clicks=x) for row, x in zip(rows, found, strict=True)]
+    return FullTable(sampled, True, bob_key_share=bob)

@@ -114,14 +114,12 @@ class Scheme(abc.ABC, Generic[B]):
     Attributes:
         coverage: The flaws that its joint bound takes.
         rules: The verifier's own account of it.
-        notes: What each of its keys says of itself.
     """
 
     sources: tuple[Source, ...]
 
     coverage: ClassVar[Coverage]
     rules: ClassVar[Rules]
-    notes: ClassVar[tuple[str, ...]] = ()
 
     @property
     def steady(self) -> tuple[Source, ...]:
@@ -183,6 +181,14 @@ class Scheme(abc.ABC, Generic[B]):
     def rates_in(self, component: Component, bound: B) -> list[float]:
         """A certificate's q for each of the bound's tags."""
         return component.phase_errors
+
+    def certified(self, evidence: Evidence) -> tuple[Source, ...]:
+        """The sources as a certificate describes them."""
+        return self.sources
+
+    def notes_on(self, evidence: Evidence) -> tuple[str, ...]:
+        """What a key says of itself, beyond what every key does."""
+        return ()
 
     def entries(self, evidence: Evidence) -> Mapping[str, Any]:
         """Any further entries of the certificate."""
@@ -253,12 +259,12 @@ class Estimator(abc.ABC, Generic[K]):
         )
         return Proof(
             self.rules or scheme.rules,
-            task.sources,
+            scheme.certified(evidence),
             evidence,
             task.link.error_correction,
             key,
             witness,
-            qualified([*filter(None, notes), *scheme.notes], uncharged),
+            qualified([*filter(None, notes), *scheme.notes_on(evidence)], uncharged),
             tuple(dict.fromkeys(filter(None, every_warning))),
             uncharged,
             scheme.entries(evidence),

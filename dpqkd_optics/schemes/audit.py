@@ -23,11 +23,14 @@ from ..search.joint import consistency
 from ..search.model import Model
 from .bb84.format1 import fits_by_kind_of_click
 from .bb84.model import Bb84Model
+from .emitted.model import EmittedModel
 from .mdi.model import MdiModel
 from .mdi.operators import PairChoices
 from .mdi.senders import pair_count
 
-_MODELS = {model.title: model for model in (Bb84Model, MdiModel)} | {CAO2015.title: Bb84Model}
+_MODELS = {model.title: model for model in (Bb84Model, EmittedModel, MdiModel)} | {
+    CAO2015.title: Bb84Model
+}
 
 
 def supported_rate(claim: Certificate, claimed: float) -> float:

@@ -85,6 +85,10 @@ class Model(abc.ABC, Generic[B]):
     def price(self, table: Events) -> float:
         """The nats for choosing the tags after a run, and for any choice of the scheme's own."""
 
+    def differs_from(self, planned: Sequence[Source]) -> str | None:
+        """How the states of a plan's sources differ from these, if they are given outright."""
+        return None
+
     def own_choices(self, stored: Any) -> Any:
         """`Choices.own`, from what a certificate has stored of it."""
         return None

@@ -23,6 +23,7 @@ from ..proofs.task import Task
 from ..results import ASYMPTOTIC, CARRIED, HARD_BOUNDS, NO_DIAGNOSTICS, Table
 from ..schemes.bb84 import both_bases, known_phase
 from ..schemes.bb84.scheme import Bb84, KnownPhase
+from ..schemes.choice import bb84_for
 from .rows import METHODS, Certified, Rows, notes_of, with_rate
 from .runs import tasks_of_runs
 from .tasks import Study, Tasks
@@ -72,7 +73,7 @@ def study(request: Request) -> Study[Analysis]:
             "signal_share and sifting_factor are for bits per second: give a clock rate"
         )
     tasks = tasks_of_runs(
-        request, [Bb84((one,)) for one in sources], [(mu,)], estimator=estimator, link=link
+        request, [bb84_for(one) for one in sources], [(mu,)], estimator=estimator, link=link
     )
     inputs = request.values("method", "failure_probability", "receiver") | clock
     inputs["key_basis"] = "both" if tasks.first.basis is Basis.BOTH else request.key_basis
@@ -135,7 +136,9 @@ def _notes(request: Request, tasks: Tasks, rows: Sequence[Analysis]) -> tuple[st
         notes.append(NO_DIAGNOSTICS)
     if any(run.intensity_margin or run.gain_margin or run.qber_margin for run in runs):
         notes.insert(0, HARD_BOUNDS)
-    if any(x.cross_checked and x.key_rate_continuous is None and not x.source.light for x in rows):
+    if any(
+        x.cross_checked and x.key_rate_continuous is None and _has_a_laser(x.source) for x in rows
+    ):
         notes.append("Where the data do not fit continuous phase, no rate is given for it.")
     if request.clock_rate_hz is not None:
         notes.append(
@@ -146,6 +149,11 @@ def _notes(request: Request, tasks: Tasks, rows: Sequence[Analysis]) -> tuple[st
         notes.append("With no basis column, the statistics are taken to hold in both bases.")
     notes += ["key_rate is in bits per signal pulse whose bases matched.", ASYMPTOTIC]
     return tuple(dict.fromkeys(notes))
+
+
+def _has_a_laser(source: Source) -> bool:
+    """Whether the source has a twin with continuous phase, for comparison."""
+    return not (source.light or source.is_open)
 
 
 def _blank(inputs: Mapping[str, Any], task: Task[Rate]) -> Analysis:
@@ -172,7 +180,7 @@ def _filled(row: Analysis, task: Task[Rate], rate: Rate) -> Analysis:
     kept = row.inputs["signal_share"] * row.inputs["sifting_factor"]
     ideal = replace(with_continuous_phase(row.source), intensity_uncertainty=share)
     continuous, scheme = None, KnownPhase if known_phase.is_needed(task) else Bb84
-    if not row.source.light:
+    if _has_a_laser(row.source):
         continuous = _rate_if_any(replace(task, scheme=scheme((ideal,)), cutoff=None))
     if rate.proof.evidence.events.known_phase:  # that key holds for continuous phase too
         continuous = max(continuous or 0, rate.proof.key)

@@ -16,7 +16,7 @@ from ..errors import CutoffWarning, InputError
 from ..parallel import Progress, Runner
 from ..results import Table, hard_bounds
 from ..schemes.bb84.signal_alone import KNOWN_PHASE, intensity_alone, signal_alone
-from ..validation import settling
+from ..validation import elements, settling
 from ..validation.crosscheck import FidelityCheck, check
 
 ROOT_FIDELITY = "F is the root fidelity, as in qutip; an infidelity is 1 - F."
@@ -43,7 +43,8 @@ def cross_check(
 ) -> Table[FidelityCheck]:
     """Simulates F(rho_x, rho_y) and holds it against the closed forms, a row for each component.
 
-    A disagreement does not raise; it shows as `agrees` being False.
+    A disagreement does not raise; it shows as `agrees` being False. A source with `elements` has no
+    series. It is held against coherent light if they are linear, and else against a larger cutoff.
 
     Args:
         source: One source or several.
@@ -60,6 +61,8 @@ def cross_check(
     sources = sources_of(source)
     brightest = reference.brightest_of(sources)
     mus = tuple(checks.signal(x, brightest) for x in checks.one_or_more("mu", mu))
+    if any(one.is_open and hard_bounds([one]) for one in sources):
+        raise InputError("there is no proof of the worst fidelity for an uncertainty with elements")
     for one in sources if max(mus) > checks.MAX_MU else ():
         limit = reference.brightest_of([one])
         checks.real(f"mu, at a split of {one.split_out:g},", max(mus), 0, limit)
@@ -87,6 +90,8 @@ def cross_check(
 
 def _row(cutoff: int | None, point: tuple[Source, float, int]) -> FidelityCheck:
     stated, mu, j = point
+    if stated.is_open:
+        return elements.check(stated, mu, j, cutoff)
     if mu > checks.MAX_MU:
         weak = min(intensity_alone(stated, mu), checks.MAX_MU)
         row = _row(cutoff, (signal_alone(stated), weak, 0))

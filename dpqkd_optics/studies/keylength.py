@@ -1,6 +1,6 @@
 """The length of a finite key: for a link, with its protocol optimised, or for a run."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack, overload
@@ -15,15 +15,16 @@ from ..errors import InputError
 from ..inputs.keywords import ManyPoints, OnePoint
 from ..inputs.request import Numbers, Request, takes_options
 from ..proofs.finite_key import FiniteKey
+from ..proofs.task import Scheme
 from ..results import Table
-from ..schemes.bb84.scheme import Bb84
+from ..schemes.choice import bb84_for
 from . import passes
 from .lengths import LENGTHS, KeyLength, lengths_table
 from .runs import tasks_of_runs
 from .tasks import Study, Tasks, channels_in, tasks_on_a_link
 
 
-def _on_a_link(request: Request, schemes: list[Bb84]) -> Tasks:
+def _on_a_link(request: Request, schemes: Sequence[Scheme[Any]]) -> Tasks:
     link, sources = request.fibre(), [scheme.sources[0] for scheme in schemes]
     channels = channels_in(request, link, len(schemes))
     if profile := channels[0].profile:
@@ -38,7 +39,7 @@ def _on_a_link(request: Request, schemes: list[Bb84]) -> Tasks:
         )
     mus = checks.one_or_more("mu", request.mu)
     decoys = "auto" if request.decoys is None else request.decoys
-    if (light := sources[0].light) and len(sources) == len(mus) == 1 and str(decoys) == "auto":
+    if (light := sources[0].given) and len(sources) == len(mus) == 1 and str(decoys) == "auto":
         own = protocol_of(mus[0], "auto").for_light(light)  # so that shares can be counted
         mus, decoys = (own.mu,), own.intensities[1:]
     chances = request.values("mismatched", "shares", "test_shares", "key_basis_share")
@@ -56,7 +57,7 @@ def _on_a_link(request: Request, schemes: list[Bb84]) -> Tasks:
 
 def study(request: Request) -> Study[KeyLength]:
     """The lengths that `key_length` gives."""
-    schemes = [Bb84((one,)) for one in sources_of(request.source)]
+    schemes = [bb84_for(one) for one in sources_of(request.source)]
     if request.loss_profile is None:
         request.refuse("a loss profile; give one", "window_s")
     if request.counts is None:

@@ -16,7 +16,7 @@ from ..inputs.request import Numbers, Request, takes_options
 from ..proofs.records import Basis, Rate, Scenario
 from ..proofs.task import Task
 from ..results import ASYMPTOTIC, CARRIED, Table
-from ..schemes.bb84.scheme import Bb84
+from ..schemes.choice import bb84_for
 from .rows import METHODS, Certified, Rows, notes_of, of_a_profile, with_rate
 from .tasks import Study, Tasks, channels_in, runner_of, tasks_on_a_link
 
@@ -67,7 +67,7 @@ def rate_tasks(request: Request, channels: Sequence[Channel]) -> Tasks:
     limit = brightest_of(sources)
     mus = checks.one_or_more("mu", request.mu)
     protocols = [protocol_of(mu, decoys, request.mismatched, brightest=limit) for mu in mus]
-    schemes, places = [Bb84((one,)) for one in sources], [(x, 0.5) for x in channels]
+    schemes, places = [bb84_for(one) for one in sources], [(x, 0.5) for x in channels]
     tasks = tasks_on_a_link(
         request, schemes, [(x,) for x in protocols], places, estimator=estimator, link=link
     )

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -21,6 +22,7 @@ from ..proofs.task import Estimator, Task
 from ..results import ASYMPTOTIC, CARRIED, KNOWN_PHASE, LAST, NO_DIAGNOSTICS, Result, hard_bounds
 from ..schemes.cao2015.rate import PaperRate
 
+_CHECKED = re.compile(r"The (?:simulated )?states were [^.]*\.")
 METHODS: dict[str, type[Estimator[Rate]]] = {x.method: x for x in (JointRate, PaperRate)}
 
 
@@ -194,6 +196,7 @@ def notes_of(sources: Iterable[Source], rows: Sequence[Any]) -> list[str]:
     if len(notes) == 1 and NO_DIAGNOSTICS in notes[0]:
         reasons.append(NO_DIAGNOSTICS)
     reasons += of_known_phase(rows)
+    reasons += [found for note in notes for found in _CHECKED.findall(note)]
     return hard_bounds(sources) + list(dict.fromkeys(reasons)) + in_brief(rows)
 
 

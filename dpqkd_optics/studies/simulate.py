@@ -16,7 +16,7 @@ from ..analytic.receiver import ReceiverModel, as_received
 from ..arrays import Array
 from ..devices.channel import Channel, channel_inputs, channels_of
 from ..devices.link import Link, transmittance_of
-from ..devices.modulators import component_count
+from ..devices.modulators import component_count, with_closed_forms
 from ..devices.receiver import Receiver, receiver_of
 from ..devices.source import Source, sources_of
 from ..errors import CutoffWarning, InputError
@@ -135,7 +135,8 @@ def simulate(
     >>> f"{row.gain_simulated:.5e} {row.qber_simulated:.5f}", row.agrees
     ('2.24917e-03 0.03335', True)
     """
-    sources, link = sources_of(source), checks.instance("link", link, Link)
+    sources = tuple(with_closed_forms(x, "simulate") for x in sources_of(source))
+    link = checks.instance("link", link, Link)
     channels, js = channels_of(link, distance_km, loss_db, len(sources)), components_of(sources, j)
     mu, cutoff = checks.signal(mu), checks.cutoff(cutoff)
     bob = receiver_of(receiver)

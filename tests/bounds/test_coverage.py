@@ -13,6 +13,7 @@ from dpqkd_optics import Link, Receiver, Source
 from dpqkd_optics.certificates import model, writing
 from dpqkd_optics.devices.channel import Channel
 from dpqkd_optics.devices.protocol import Protocol
+from dpqkd_optics.elements import Kerr
 from dpqkd_optics.proofs import path
 from dpqkd_optics.proofs.joint_rate import JointRate
 from dpqkd_optics.proofs.records import Scenario
@@ -50,6 +51,8 @@ PLACED = {
     "settling": (0.001, {}, "kkkrrr"),
     "light": (OWN, {"phases": 1}, "kkrrrr"),
     "arm_loss_db": (0.5, {}, "kkkkkk"),
+    "elements": ({"pm1": [Kerr(0.01)]}, {}, "kkrrrr"),
+    "emitted": (lambda mu: oracles.emitted(Source(6), mu, 12), {"phases": 1}, "kkrrrr"),
     "passive": (True, {"bob_key_share": 0.9}, "kkk-r-"),
     "bob_key_share": (0.7, {}, "kkk-k-"),
     "efficiencies": ((1, 0.99, 1, 1), {}, "kkk-r-"),

@@ -18,7 +18,6 @@ from ...search.joint.weights import Start
 from ...search.model import Model
 from .forecast import Forecast
 from .guesses import ideal_terms, likely_signal
-from .model import Bb84Model
 
 _LEAST_SHARE = 1e-9
 # The climb with equal chances in both bases only finds a start for the one that sets them apart.
@@ -142,7 +141,7 @@ class _Coordinates:
 
 
 def best_protocol(
-    forecast: Forecast, block: Block, given: Protocol, alike: bool = False
+    model: Model[Any], forecast: Forecast, block: Block, given: Protocol, alike: bool = False
 ) -> tuple[Protocol, Start]:
     """The protocol with nothing left open, and where the search for its weights should start.
 
@@ -152,8 +151,6 @@ def best_protocol(
     if not coordinates.hopeful or not forecast.model.eta > 1e-18:
         x = coordinates.guesses()[0][0]
         return coordinates.protocol(x, DIGITS), Start(x)
-
-    model = Bb84Model((forecast.source,))
 
     def case_at(x: Array, own: Model[Any] = model) -> Case:
         table = forecast.events(coordinates.protocol(x), block.pulses)

@@ -17,6 +17,7 @@ from ...data.expected import Expected, as_counts, as_gains, lines_of
 from ...data.full_table import FullTable, StateRow, merged
 from ...devices.channel import Channel
 from ...devices.link import Link
+from ...devices.modulators import has_vacuum
 from ...devices.protocol import Intensities, Protocol
 from ...devices.receiver import IDEAL, Receiver
 from ...devices.source import Source
@@ -46,7 +47,7 @@ class Forecast:
         self.channel = channel
         even, dimmed_db = as_received(source, receiver, 0.0)
         self.model = LinkModel(even, link, dimmed_db + channel.loss_db)
-        self.has_detectors = not (bases and receiver.is_textbook)
+        self.has_detectors = source.is_open or not (bases and receiver.is_textbook)
         self._times, losses = zip(*channel.levels, strict=True)
         self._models: Sequence[LinkModel] = [self.model]
         self._detectors: Sequence[ReceiverModel] = []
@@ -109,7 +110,7 @@ class Forecast:
             return self._by_basis(protocol, pulses, whole)
         rows, bob = self._states(protocol, pulses, whole)
         found = []
-        for line in merged(rows, self.receiver, bob):
+        for line in merged(rows, self.receiver, bob, has_vacuum(self.source, protocol.intensities)):
             gain, wrong = min(line.detected / line.sent, 1), line.errors / line.sent
             sent = line.sent if pulses else 1
             found.append(Expected.of(line.basis, (line.mu,), gain, wrong, sent))
@@ -141,7 +142,9 @@ def forecast_of(task: Task[Any], scenario: Scenario) -> Forecast:
     """A full table where the devices need one; else each basis, or one set of lines for both."""
     (source,), link, bob = task.scheme.steady, task.link, task.receiver
     errors, mixed = misalignments(source, link), scenario.protocols[0].mismatched
-    alike = errors["key"] == errors["test"] or task.estimator.method == "cao2015"
+    alike = (
+        errors["key"] == errors["test"] and not source.is_open
+    ) or task.estimator.method == "cao2015"
     names: tuple[str, ...] = ("key", "test", "mixed") if mixed else ("key", "test")
     if bob.passive or source.states < 4 or (mixed and task.basis is not Basis.ONE):
         names = ()
@@ -151,6 +154,6 @@ def forecast_of(task: Task[Any], scenario: Scenario) -> Forecast:
     if found.has_detectors and link.afterpulse:
         raise InputError(
             "afterpulses (--afterpulse) have a model only for four states and an active receiver "
-            "with equal detectors"
+            "with equal detectors, and no model with elements or emitted states"
         )
     return found

@@ -1,13 +1,13 @@
 """BB84 in qutip: the check of the bound's states and of a receiver, and sampled runs."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...analytic.receiver import as_received, by_basis
+from ...analytic.receiver import as_received
 from ...arrays import Array
 from ...data.evidence import Evidence
-from ...data.full_table import FullTable
 from ...data.measurements import Measurements
 from ...devices.link import transmittance_of
 from ...devices.modulators import at_corner, settings
@@ -16,7 +16,12 @@ from ...errors import CrossCheckError
 from ...optics import arms, relay
 from ...optics.beam import Beam, encoded_overlaps
 from ...proofs.records import Scenario
-from ...proofs.sampling import LARGEST_CUTOFF, TAIL, cutoff_for, with_drawn_counts
+from ...proofs.sampling import (
+    LARGEST_CUTOFF,
+    TAIL,
+    cutoff_for,
+    with_drawn_clicks,
+)
 from ...proofs.task import Draw, Task
 from ...validation import settling
 from ...validation.gate import Checked, check_tag, component_of
@@ -81,17 +86,7 @@ def _check_states(source: Source, bound: JointBound, cutoff: int | None) -> Chec
 
 
 def sample(task: Task[Any], forecast: Evidence, draw: Draw) -> Measurements:
-    if (table := forecast.table) is None:
-        data = forecast.measurements
-        gain, wrong = by_basis(_clicks(task, list(data.intensity)), data.basis or ())
-        return with_drawn_counts(data, gain, wrong, draw)
-    bob, rows = table.bob_key_share, table.rows
-    arms_of = 1 if bob is None else np.array([bob, bob, 1 - bob, 1 - bob, np.nan])
-    clicks = _clicks(task, [row.mu for row in rows])
-    means = np.array([row.sent * x[row.setting] for row, x in zip(rows, clicks, strict=True)])
-    found = map(tuple, draw(means * arms_of, [row.sent for row in rows]).tolist())
-    sampled = [row._replace(clicks=x) for row, x in zip(rows, found, strict=True)]
-    return FullTable(sampled, True, bob_key_share=bob)
+    return with_drawn_clicks(forecast, partial(_clicks, task), draw)
 
 
 def _clicks(task: Task[Any], mus: list[float]) -> Array:

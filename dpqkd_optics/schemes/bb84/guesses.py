@@ -8,6 +8,7 @@ from scipy import special
 from ...arrays import Array
 from ...bounds.phase_error import entropy
 from ...devices.protocol import MOST_MU
+from ...devices.source import Source
 from ...search.guesses import log_stray_limit
 from .forecast import Forecast
 
@@ -27,8 +28,8 @@ def ideal_terms(forecast: Forecast, mu: Array) -> tuple[Array, Array]:
 
 def likely_signal(forecast: Forecast, least: float, with_decoys: bool) -> tuple[float, bool]:
     """Roughly the best mu, and whether even an ideal source would give key."""
-    if forecast.source.light:
-        return forecast.source.light.intensities[0], True
+    if given := forecast.source.given:
+        return given.intensities[0], True
     mu, model = least * (MOST_MU / least) ** _STEPS, forecast.model
     secret, leak = ideal_terms(forecast, mu)
     rate = secret + np.exp(-mu) * model.background * (1 + model.afterpulse) - leak
@@ -40,6 +41,10 @@ def likely_signal(forecast: Forecast, least: float, with_decoys: bool) -> tuple[
         best *= float(mu[1] / mu[0]) ** ((after - before) / (2 * (2 * here - before - after) or 1))
     # Eve lets the (N + 1)-photon term of tag 1 through, and without decoys every pair.
     eta = max(model.eta, 1e-300)
-    stray = math.exp(log_stray_limit(forecast.source, 1e-3 * eta))
+    source = forecast.source
+    if source.emitted:  # other light than a laser's may give key where that gives none
+        laser = source.emitted.origin
+        source, hopeful = laser if laser and laser.phases > 1 else Source(math.inf), True
+    stray = math.exp(log_stray_limit(source, 1e-3 * eta))
     ceiling = min(max(stray, 0.1 * eta), math.inf if with_decoys else 0.5 * eta)
     return max(min(best, ceiling), float(mu[0])), hopeful

@@ -88,10 +88,7 @@ class Bb84Model(Model[JointBound]):
         return bound.choices._replace(yields=tuple(yields))
 
     def paired_totals(self, table: Events) -> list[Event]:
-        """Hidden outcomes come in pairs only for an active receiver with equal dark counts."""
-        if table.receiver.passive or table.receiver.has_unequal_dark_counts:
-            return []
-        return [row.total for row in table.rows if not row.basis.endswith(("/T0", "/T1"))]
+        return paired_totals(table)
 
     def price(self, table: Events) -> float:
         """Besides K there are the trade-off and a step for each weight; for own light, 0 too.
@@ -102,6 +99,13 @@ class Bb84Model(Model[JointBound]):
         steps = 9 ** len(source.light.intensities) if source.light else 4
         of_bound = math.log(8) * (1 + 1e-12) if table.known_phase else 0
         return price.of_tags(source, len(tags.TRADE_OFFS) * steps) + of_bound
+
+
+def paired_totals(table: Events) -> list[Event]:
+    """Hidden outcomes come in pairs only for an active receiver with equal dark counts."""
+    if table.receiver.passive or table.receiver.has_unequal_dark_counts:
+        return []
+    return [row.total for row in table.rows if not row.basis.endswith(("/T0", "/T1"))]
 
 
 def _dark(table: Events) -> float:

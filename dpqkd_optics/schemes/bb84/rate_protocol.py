@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -17,13 +18,14 @@ from ...search.joint import even_grid, multipliers
 from ...search.joint.case import Case
 from ...search.joint.climb import Axis, climb, held_at, signal_axis
 from ...search.joint.weights import Start
+from ...search.model import Model
 from .forecast import Forecast
 from .guesses import likely_signal
 from .model import Bb84Model
 
 
 def best_intensities(
-    forecast: Forecast, protocol: Protocol, before: Start | None = None
+    model: Model[Any], forecast: Forecast, protocol: Protocol, before: Start | None = None
 ) -> tuple[Intensities, Start | None]:
     """The best intensities, and where any search for them ended. `before` is a similar link's."""
     source, mu, decoys = forecast.source, protocol.mu, protocol.given_decoys
@@ -46,8 +48,6 @@ def best_intensities(
     def intensities(x: Array) -> Intensities:
         chosen = mu or rounded(x[0])
         return (chosen, *((rounded(x[0] + x[1]), 0.0) if decoys is None else decoys))
-
-    model = Bb84Model((source,))
 
     def case_at(x: Array) -> Case:
         return Case.of_rate(model, forecast.gains(intensities(x)), forecast.link.error_correction)
@@ -77,4 +77,4 @@ def best_intensities(
 def _of_even_grid(
     even: Source, shared: tuple[Link, Channel, tuple[str, ...], Receiver], protocol: Protocol
 ) -> Start | None:
-    return best_intensities(Forecast(even, *shared), protocol)[1]
+    return best_intensities(Bb84Model((even,)), Forecast(even, *shared), protocol)[1]

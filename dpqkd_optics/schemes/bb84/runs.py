@@ -10,7 +10,8 @@ from ...data.events import BASES
 from ...data.evidence import Evidence
 from ...data.full_table import FullTable
 from ...data.measurements import Measurements
-from ...devices.modulators import pm2_errors
+from ...devices.modulators import has_vacuum, pm2_errors
+from ...devices.source import Source
 from ...diagnostics import causes, suspicions
 from ...diagnostics import receiver as signs
 from ...errors import InputError
@@ -39,6 +40,7 @@ def evidence_of(task: Task[Any], run: Run, data: Measurements) -> Evidence:
         roles = Roles(data.basis or (), table.names[0][0])
     else:
         roles = bases.roles_of(data, run.key_basis, run.on_tie)
+        _check_key_basis(task, data, roles)
         data = _by_both_sides(task, data, roles)
         roles = roles.swapped() if is_second else roles
     _check_devices(task, data := _with_shared_margins(data), roles)
@@ -90,15 +92,34 @@ def likely_causes(task: Task[Any], evidence: Evidence) -> list[str]:
     ]
 
 
+def _what_differs(source: Source) -> str:
+    """What tells the source's settings apart, so that they cannot change their roles."""
+    if source.is_open:
+        return "the source's settings"
+    return "the --encoding-errors" if len(set(pm2_errors(source))) > 1 else ""
+
+
+def _check_key_basis(task: Task[Any], data: Measurements, roles: Roles) -> None:
+    """Refuses a key from what the table calls the test basis, if that has states of its own."""
+    names, chosen = {x.casefold() for x in data.basis or ()}, str(roles.key_basis).casefold()
+    is_turned = chosen != "key" and ("key" in names or chosen == "test")
+    if is_turned and (own := _what_differs(task.sources[0])):
+        raise InputError(
+            f"{bases.place(data)}the key would come from the table's test basis, but {own} would "
+            "still be taken in their stated order; call the basis that makes the key key, and "
+            "describe its states as the settings 0 and 2"
+        )
+
+
 def _check_names(task: Task[Any], run: Run, given: FullTable, table: FullTable) -> None:
     """Refuses devices that tell the states apart, if the table leaves open which state is which."""
     receiver = task.receiver.swapped() if task.basis is Basis.SECOND else task.receiver
     by_roles, turned = "key" in given.names[0], table.names != given.names
     flipped = any(a.setting > 1 >= b.setting for a, b in zip(given.rows, table.rows, strict=True))
     roles = "call its states and columns key_0, key_1, test_0 and test_1"
-    if len(set(pm2_errors(task.sources[0]))) > 1 and (turned or not by_roles):
+    if (own := _what_differs(task.sources[0])) and (turned or not by_roles):
         raise InputError(
-            f"{bases.place(given)}its names do not say which state each of the --encoding-errors "
+            f"{bases.place(given)}its names do not say which state each of {own} "
             f"belongs to; {roles}, with PM2 at 0, pi, pi/2 and 3pi/2"
         )
     unsure = turned and (by_roles or run.key_basis is None) and len(set(receiver.efficiencies)) > 1
@@ -151,7 +172,8 @@ def _merged(task: Task[Any], table: FullTable) -> Measurements:
     rows = [
         x._replace(clicks=tuple(0 if math.isnan(n) else n for n in x.clicks)) for x in table.rows
     ]
-    lines = full_table.merged(rows, receiver, inferred.bob_key_share(task, table))
+    is_dark = has_vacuum(task.scheme.steady[0], table.intensity)
+    lines = full_table.merged(rows, receiver, inferred.bob_key_share(task, table), is_dark)
     if lines[0].basis != "key":
         raise InputError(
             f"{place}a key needs an intensity above 0 at which both key states are sent, and "
@@ -189,7 +211,7 @@ def _check_devices(task: Task[Any], data: Measurements, roles: Roles) -> None:
             f"{place}a passive receiver's run needs a bound on each detector's dark counts in one "
             "pulse (--dark-counts)"
         )
-    if light := task.sources[0].light:
+    if light := task.sources[0].given:
         if any(data.intensity_margin or ()):
             raise InputError(f"{place}there is no proof for a margin on light of your own")
         try:

@@ -19,29 +19,25 @@ from ...errors import InconsistentDataError, InputError
 from ...proofs import path
 from ...proofs.chain import Memory
 from ...proofs.consistency import Conflict
-from ...proofs.records import Basis, BlockSize, K, Length, Rate, Run, Scenario
-from ...proofs.task import Draw, Scheme, Task
+from ...proofs.records import Basis, K, Length, Rate, Run, Scenario
+from ...proofs.task import Draw, Task
 from ...search.model import is_uncertain
 from . import (
-    block_protocol,
     both_bases,
     encoding,
-    inferred,
     known_phase,
     outcomes,
-    rate_protocol,
-    runs,
 )
-from .forecast import forecast_of
 from .model import Bb84Model
 from .operators import JointBound
+from .sender import OneSender
 from .signal_alone import KNOWN_PHASE, signal_alone, with_known_phase
 from .yields import single_photon
 
 _TOO_BRIGHT = 1e-3  # the gain from which a passive receiver's pulses of several photons may matter
 
 
-class Bb84(Scheme[JointBound]):
+class Bb84(OneSender[JointBound]):
     rules = BB84
     coverage = Coverage(
         "the bound for BB84",
@@ -75,41 +71,7 @@ class Bb84(Scheme[JointBound]):
     def admit(self, task: Task[Any]) -> None:
         if known_phase.is_needed(task):
             task = replace(task, scheme=KnownPhase(self.sources))
-        for part in both_bases.split(task):
-            path.admit(part)
-            if isinstance(part.origin, Scenario):
-                forecast_of(part, part.origin)
-                part.origin.protocols[0].for_light(self.sources[0].light)
-
-    def design_rate(self, task: Task[Rate], scenario: Scenario) -> Task[Rate]:
-        given = scenario.protocols[0].for_light(self.sources[0].light)
-        memory, loss_db = task.memory(), scenario.channel.loss_db
-        if not memory.still_serves(loss_db):
-            forecast = forecast_of(task, scenario)
-            design = rate_protocol.best_intensities(forecast, given, memory.before(loss_db))
-            memory.keep(design, loss_db)
-        assert memory.design is not None
-        best, start = memory.design
-        return replace(task.with_protocols(given.at(best)), start=start)
-
-    def design_block(self, task: Task[Length], scenario: Scenario) -> Task[Length]:
-        assert task.block is not None
-        given = scenario.protocols[0].for_light(self.sources[0].light)
-        given = replace(given, bob_key_share=task.receiver.bob_key_share or given.bob_key_share)
-        protocol, start = block_protocol.best_protocol(
-            forecast_of(task, scenario), task.block, given, task.basis is not Basis.ONE
-        )
-        return replace(task.with_protocols(protocol), start=start)
-
-    def forecast(self, task: Task[Any], scenario: Scenario) -> Evidence:
-        pulses = task.block and task.block.pulses
-        return forecast_of(task, scenario).evidence(scenario.protocols[0], pulses)
-
-    def measure(self, task: Task[Any], run: Run, data: Measurements) -> Evidence:
-        return runs.evidence_of(task, run, data)
-
-    def block_size(self, task: Task[Length], evidence: Evidence) -> BlockSize:
-        return inferred.block_size(task, evidence)
+        super().admit(task)
 
     def simulate(self, task: Task[Any], bound: JointBound) -> tuple[float, int]:
         from . import gate  # qutip is slow to import
@@ -141,9 +103,6 @@ class Bb84(Scheme[JointBound]):
     def rates_in(self, component: Component, bound: JointBound) -> list[float]:
         return [component.phase_errors[tag.photons] for tag in bound.tags]
 
-    def likely_causes(self, task: Task[Any], evidence: Evidence) -> list[str]:
-        return runs.likely_causes(task, evidence)
-
     def why_no_key(self, evidence: Evidence, bound: JointBound, is_hopeless: bool) -> str:
         source, table = bound.source, bound.table
         has_outcomes_apart = any(x.basis.endswith("/T1") for x in table.rows)
@@ -161,7 +120,6 @@ class KnownPhase(Bb84):
     """BB84 with each pulse's phase given to Eve. Its key holds for any N and any reference."""
 
     coverage = KNOWN_PHASE
-    notes = (results.KNOWN_PHASE,)
 
     @property
     def model(self) -> Bb84Model:
@@ -183,6 +141,9 @@ class KnownPhase(Bb84):
         events = with_known_phase(self.sources[0], found.events)
         return found._replace(events=events, whole=found.events)
 
+    def notes_on(self, evidence: Evidence) -> tuple[str, ...]:
+        return (results.KNOWN_PHASE,)
+
     def entries(self, evidence: Evidence) -> Mapping[str, Any]:
         intensity = evidence.events.signal.total.span[1]
         return {"known_phase": {"split": self.model.sources[0].split, "intensity": intensity}}
@@ -195,6 +156,8 @@ def margin(task: Task[Any]) -> float:
         found = (x for x in map(path.solve, both_bases.parts(one)) if not isinstance(x, Conflict))
         return max((x.secret / max(x.leak, 1e-3 * x.secret, 1e-300) for x in found), default=0) - 1
 
+    if not isinstance(task.scheme, Bb84):
+        return of(task)
     if known_phase.is_needed(task):
         return of(_known(task))
     plain = of(task)

@@ -19,7 +19,7 @@ _CLOSE = 0.015  # of the key. The true best is below the even grid's, so no more
 
 def even_source(source: Source) -> Source:
     """The source without the known flaws of PM1."""
-    if source.light or source.settling or period(source) == source.phases:
+    if source.light or source.emitted or source.settling or period(source) == source.phases:
         return source
     return replace(source, phase_errors=None, gain_error=0, dac_bits=None, phase_weights=None)
 

@@ -109,6 +109,8 @@ def sampled(
         raise InputError(
             f"tolerance needs finite, distinct phases, or else a flaw; got {checks.quoted(counts)}"
         )
+    if any(one.is_open for one in sources):
+        raise InputError("sampled modulators have no proof with elements; name a flaw to vary")
     if len({(one.encoding_errors, one.split_out, one.states, one.encoding) for one in sources}) > 1:
         raise InputError(
             "a tolerance study's sources must share encoding, encoding_errors, split and states"
