@@ -100,7 +100,7 @@ def laser(source: Source, mu: float, cutoff: int, count: int = 1) -> Pulses:
 
 def modulated(light: Pulses, angles: Array, chances: Array) -> Pulses:
     """The light after PM1, which picks each of these angles with its chance."""
-    turns = np.transpose([components.phase_modulator(light.cutoff, x).diag() for x in angles])
+    turns = np.exp(1j * np.outer(np.arange(light.cutoff), angles))
     weights = np.sqrt(chances * light.factor.shape[1])
     # The loss was shared equally by any k, and may have been all of the likeliest one's.
     growth = float(weights.max()) if light.factor.shape[1] > 1 else 1.0
