@@ -11,9 +11,9 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError
+from .states import CUT_OFF, SIGN, TRACE
 
 MAX_LEVELS = 100
-_TRACE, _SIGN, _CUT_OFF = 1e-6, 1e-8, 1e-9  # what a solver's output may be off by
 _NOISE = 1e-15
 _LABEL = 0.1  # how far an intensity may be from its state's mean photon number, as a share
 
@@ -153,14 +153,14 @@ def _density(name: str, state: Any) -> Array:
     if not np.isfinite(entries).all():
         raise InputError(f"{name} has entries that are not finite")
     rho = entries @ entries.conj().T if width == 1 else entries
-    if (skew := float(np.abs(rho - rho.conj().T).max())) > _SIGN:
+    if (skew := float(np.abs(rho - rho.conj().T).max())) > SIGN:
         raise InputError(f"{name} is not Hermitian, by {skew:.2g}")
     rho = (rho + rho.conj().T) / 2
-    if not -_CUT_OFF <= (trace := float(rho.trace().real)) - 1 <= _TRACE:
+    if not -CUT_OFF <= (trace := float(rho.trace().real)) - 1 <= TRACE:
         raise InputError(
             f"{name} has the trace {trace:.11g}, not 1; if its space cuts it off, use more levels"
         )
-    if (least := float(np.linalg.eigvalsh(rho)[0])) < -_SIGN:
+    if (least := float(np.linalg.eigvalsh(rho)[0])) < -SIGN:
         raise InputError(
             f"{name} has the negative eigenvalue {least:.2g}, so it is no state; if a solver made "
             "it, lower its atol and rtol"
@@ -168,10 +168,10 @@ def _density(name: str, state: Any) -> Array:
     # Light with only every third photon number, say, can be cut off with its last two levels empty.
     filled = np.flatnonzero(rho.diagonal().real > _NOISE)
     top = max(min(_period([rho]), math.gcd(*np.diff(filled).tolist())), 2)
-    if (last := float(rho.diagonal().real[max(size - top, 1) :].sum())) > _CUT_OFF:
+    if (last := float(rho.diagonal().real[max(size - top, 1) :].sum())) > CUT_OFF:
         raise InputError(
             f"{name} has a weight of {last:.2g} at the top of its {size} levels, so they may cut "
-            f"off photons that Eve would get; use more, until that is below {_CUT_OFF:g}"
+            f"off photons that Eve would get; use more, until that is below {CUT_OFF:g}"
         )
     return np.asarray(rho if rho.imag.any() else rho.real)
 

@@ -9,18 +9,18 @@ from ...analytic import photons
 from ...arrays import Array
 from ...bounds import price, tags
 from ...bounds.common import Choices
-from ...bounds.phase_error import secret
 from ...bounds.states import Light, light_of
 from ...bounds.tags import has_fixed_tags
 from ...data.events import Event, Events
 from ...devices.modulators import rank, settings
 from ...devices.source import Source
-from ...search.model import Model, is_uncertain
+from ...search.model import is_uncertain
 from . import kets
 from .operators import JointBound
+from .sender_model import SenderModel, likely_yields, rough_key
 
 
-class Bb84Model(Model[JointBound]):
+class Bb84Model(SenderModel[JointBound]):
     title = "BB84"
     idle = Choices(np.ones(4), 1.0, 1)
 
@@ -40,11 +40,10 @@ class Bb84Model(Model[JointBound]):
         if source.encoding_uncertainty:
             cutoff = len(kets.stretches(settings(source), source.encoding_uncertainty, cutoff))
         uncertain = is_uncertain(source, table)
-        single = gain / max(table.brightest, gain)
         chosen = Choices(
             yield_roots(source, table, cutoff) if uncertain else np.ones(cutoff),
             gain,
-            yields=((table.least_gain, 0.0), (single, 0.03 * single)),
+            yields=likely_yields(table),
         )
         # Bob's test outcomes for key states would else seem to show these to be exactly opposite.
         is_mixed = any({(0, "T0"), (0, "T1")} & event.clicks for event in table.used)
@@ -75,20 +74,9 @@ class Bb84Model(Model[JointBound]):
             if promise >= share * usable[0][0]
         } or {1: base._replace(order=1)}
 
-    def for_attack(
-        self, bound: JointBound, gains: Array, phase_errors: Sequence[float]
-    ) -> Choices | None:
-        if not bound.moved:
-            return None
-        yields = list(bound.choices.yields)
-        for k, tag in enumerate(bound.tags):  # the signal's pairs come first
-            weight = float(bound.operators.centres[len(bound.events) + 2 * k].trace().real)
-            guessed, missed = np.maximum(gains[2 * k : 2 * k + 2] / weight, 0).tolist()
-            yields[tag.j] = guessed, missed
-        return bound.choices._replace(yields=tuple(yields))
-
-    def paired_totals(self, table: Events) -> list[Event]:
-        return paired_totals(table)
+    def tag_weights(self, bound: JointBound) -> list[tuple[int, float]]:
+        centres = bound.operators.centres[len(bound.events) :: 2]
+        return [(tag.j, float(x.trace().real)) for tag, x in zip(bound.tags, centres, strict=False)]
 
     def price(self, table: Events) -> float:
         """Besides K there are the trade-off and a step for each weight; for own light, 0 too.
@@ -99,13 +87,6 @@ class Bb84Model(Model[JointBound]):
         steps = 9 ** len(source.light.intensities) if source.light else 4
         of_bound = math.log(8) * (1 + 1e-12) if table.known_phase else 0
         return price.of_tags(source, len(tags.TRADE_OFFS) * steps) + of_bound
-
-
-def paired_totals(table: Events) -> list[Event]:
-    """Hidden outcomes come in pairs only for an active receiver with equal dark counts."""
-    if table.receiver.passive or table.receiver.has_unequal_dark_counts:
-        return []
-    return [row.total for row in table.rows if not row.basis.endswith(("/T0", "/T1"))]
 
 
 def _dark(table: Events) -> float:
@@ -150,8 +131,4 @@ def _rated(
     single = min(gain / span[1], 1.0)
     caps = np.minimum(roots[2:] * math.sqrt(single), 1)
     stray = float(np.linalg.norm(ket[2:] * caps) + 3 * error[2:] @ caps)
-    weight = abs(ket[1]) ** 2 * single
-    rate = min(table.signal.wrong.gain[1] / max(gain, 1e-300), 0.05)
-    right = max(math.sqrt(weight * (1 - rate)) - stray, 0) ** 2
-    wrong = (math.sqrt(weight * rate) + stray) ** 2
-    return secret(right + wrong, wrong, 0), -stray, order, trade_off
+    return rough_key(table, abs(ket[1]) ** 2 * single, stray), -stray, order, trade_off

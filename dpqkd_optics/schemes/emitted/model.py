@@ -8,21 +8,19 @@ import numpy as np
 from ...analytic.emitted import ideal_photons
 from ...arrays import Array
 from ...bounds.common import Choices
-from ...bounds.phase_error import secret
 from ...bounds.tags import LARGEST_ORDER, TRADE_OFFS
 from ...data.events import Event, Events
 from ...devices.emitted import numbers_of, rows_below
 from ...devices.source import Source
 from ...errors import InputError
-from ...search.model import Model
-from ..bb84.model import paired_totals
+from ..bb84.sender_model import SenderModel, likely_yields, rough_key
 from . import tags
 from .operators import EmittedBound, states_of
 
 LARGEST_CUTOFF = 20  # its matrices have 210 rows
 
 
-class EmittedModel(Model[EmittedBound]):
+class EmittedModel(SenderModel[EmittedBound]):
     title = "BB84 with any states"
     idle = Choices(np.ones(rows_below(3)), 1.0, 2)
 
@@ -37,9 +35,8 @@ class EmittedModel(Model[EmittedBound]):
             for state in states_of(self.sources[0], event.span):
                 beyond = np.cumsum(state.weights[::-1])
                 cutoff = max(cutoff, int(np.count_nonzero(beyond > (accuracy / 5) ** 2 * gain)))
-        single = gain / max(table.brightest, gain)
-        yields = (table.least_gain, 0.0), (single, 0.03 * single)
-        return Choices(np.ones(rows_below(min(cutoff, LARGEST_CUTOFF))), gain, yields=yields)
+        scales = np.ones(rows_below(min(cutoff, LARGEST_CUTOFF)))
+        return Choices(scales, gain, yields=likely_yields(table))
 
     def tagged(self, table: Events, base: Choices) -> dict[int, Choices]:
         """A larger K sheds multi-photon terms, but loses weight."""
@@ -76,24 +73,10 @@ class EmittedModel(Model[EmittedBound]):
         trade_off = max(TRADE_OFFS, key=lambda x: round(worth(x) / gain, 9))
         own = by_photons(trade_off)[1]
         stray, weight = math.sqrt(own @ caps), own[1] * single
-        rate = min(table.signal.wrong.gain[1] / gain, 0.05)
-        right = max(math.sqrt(weight * (1 - rate)) - stray, 0) ** 2
-        wrong = (math.sqrt(weight * rate) + stray) ** 2
-        return secret(right + wrong, wrong, 0), stray / math.sqrt(weight or 1e-300), trade_off
+        return rough_key(table, weight, stray), stray / math.sqrt(weight or 1e-300), trade_off
 
-    def for_attack(
-        self, bound: EmittedBound, gains: Array, phase_errors: Sequence[float]
-    ) -> Choices | None:
-        if not bound.moved:
-            return None
-        yields = list(bound.choices.yields)
-        for k, (j, weight) in enumerate(zip(bound.tags, bound.weights, strict=True)):
-            guessed, missed = np.maximum(gains[2 * k : 2 * k + 2] / (weight or 1), 0).tolist()
-            yields[j] = guessed, missed
-        return bound.choices._replace(yields=tuple(yields))
-
-    def paired_totals(self, table: Events) -> list[Event]:
-        return paired_totals(table)
+    def tag_weights(self, bound: EmittedBound) -> list[tuple[int, float]]:
+        return list(zip(bound.tags, bound.weights, strict=True))
 
     def price(self, table: Events) -> float:
         """The tags follow from K and the trade-off."""

@@ -59,10 +59,13 @@ class AnyStates(OneSender[EmittedBound]):
         return path.prove(task)
 
     def check(self, task: Task[Any]) -> None:
-        """Eve could add jitter herself, but only if it commutes with all that follows PM1."""
+        """Refuses a key from both bases, and jitter that Eve could not add herself.
+
+        She can add it only if it commutes with all that follows PM1.
+        """
+        (source,) = self.sources
         if task.basis is not Basis.ONE:
-            self.sources[0].swapped()
-        source = self.sources[0]
+            source.swapped()  # raises, since these states cannot change their roles
         later = (
             x for stage, own in (source.elements or {}).items() if stage != "laser" for x in own
         )
